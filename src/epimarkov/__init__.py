@@ -1,0 +1,71 @@
+"""Stochastic epidemic models: declare one once, then simulate or solve it as any kind of Markov chain."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from epimarkov._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from epimarkov._api.files import read_result as read_result
+    from epimarkov._api.files import save as save
+    from epimarkov._api.outcomes import extinction as extinction
+    from epimarkov._api.outcomes import final_size as final_size
+    from epimarkov._api.outcomes import first_time as first_time
+    from epimarkov._api.outcomes import peak as peak
+    from epimarkov._api.outcomes import quasi_stationary as quasi_stationary
+    from epimarkov._api.plot import plot as plot
+    from epimarkov._api.simulate import event_log as event_log
+    from epimarkov._api.simulate import simulate as simulate
+    from epimarkov._api.solve import solve as solve
+    from epimarkov._api.summarize import summarize as summarize
+    from epimarkov._api.thresholds import critical_value as critical_value
+    from epimarkov._api.thresholds import equilibria as equilibria
+    from epimarkov._api.thresholds import growth_rate as growth_rate
+    from epimarkov._api.thresholds import herd_immunity as herd_immunity
+    from epimarkov._api.thresholds import r0 as r0
+    from epimarkov._errors import Error as Error
+    from epimarkov._errors import LimitError as LimitError
+    from epimarkov._errors import ModelError as ModelError
+    from epimarkov._errors import SettingError as SettingError
+    from epimarkov._model.loading import load as load
+    from epimarkov._model.model import Model as Model
+
+# Each name is imported when first used, so that the command line starts quickly.
+_HOMES = {
+    "Error": "_errors",
+    "LimitError": "_errors",
+    "Model": "_model.model",
+    "ModelError": "_errors",
+    "SettingError": "_errors",
+    "critical_value": "_api.thresholds",
+    "equilibria": "_api.thresholds",
+    "event_log": "_api.simulate",
+    "extinction": "_api.outcomes",
+    "final_size": "_api.outcomes",
+    "first_time": "_api.outcomes",
+    "growth_rate": "_api.thresholds",
+    "herd_immunity": "_api.thresholds",
+    "load": "_model.loading",
+    "peak": "_api.outcomes",
+    "plot": "_api.plot",
+    "quasi_stationary": "_api.outcomes",
+    "r0": "_api.thresholds",
+    "read_result": "_api.files",
+    "save": "_api.files",
+    "simulate": "_api.simulate",
+    "solve": "_api.solve",
+    "summarize": "_api.summarize",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'epimarkov' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"epimarkov.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

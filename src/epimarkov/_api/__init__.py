@@ -1,0 +1,1 @@
+"""The public verbs: they check their arguments and call the layers beneath."""

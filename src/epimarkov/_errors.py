@@ -1,0 +1,86 @@
+"""Everything that a user can get wrong, as exceptions whose parts each front end can show its own way."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a fault lies: a file's line, or the key of a model built in Python."""
+
+    file: str | None = None
+    line: int | None = None
+    column: int | None = None
+    width: int = 1
+    key: str | None = None
+    text: str | None = None
+
+    def __str__(self) -> str:
+        if self.file is not None and self.line is not None:
+            return f"{self.file}:{self.line}" + (f":{self.column}" if self.column else "")
+        return ": ".join(part for part in (self.file, self.key) if part)
+
+    def excerpt(self) -> str:
+        """The offending line, underlined, and cut to fit a terminal."""
+        if not self.text:
+            return ""
+        offset = max((self.column or 1) - 1, 0)
+        skipped = max(0, offset - 60)
+        shown = "".join(c if c.isprintable() else " " for c in self.text[skipped : skipped + 110])
+        if not self.column:
+            return f"  {shown}"
+        return f"  {shown}\n  {' ' * (offset - skipped)}{'^' * max(1, min(self.width, 50))}"
+
+
+class Error(Exception):
+    """A fault in a model, a file or a request.
+
+    Attributes
+    ----------
+    code : a short stable name for the kind of fault, listed in docs/errors.md
+    message : what is wrong
+    hint : what to try, or None
+    place : where it is, or None
+    """
+
+    def __init__(
+        self, message: str, code: str = "error", hint: str | None = None, place: Place | None = None
+    ) -> None:
+        super().__init__(message)
+        self.message, self.code, self.hint, self.place = message, code, hint, place
+
+    def __str__(self) -> str:
+        where = str(self.place) if self.place else ""
+        lines = [
+            f"{where + ': ' if where else ''}{self.message} [{self.code}]",
+            self.place.excerpt() if self.place else "",
+            f"hint: {self.hint}" if self.hint else "",
+        ]
+        return "\n".join(line for line in lines if line)
+
+
+class ModelError(Error):
+    """The model cannot be read, or gives a rate that has no meaning."""
+
+
+class SettingError(Error):
+    """An argument or a file path is wrong, or asks a question that the model cannot answer."""
+
+
+class LimitError(Error):
+    """The request is past a stated limit on size, memory or work."""
+
+
+def suggest(wrong: object, known: Iterable[str], otherwise: str | None = None) -> str:
+    """A hint that names the closest of the known words, or else lists them."""
+    words = list(known)
+    folded = {word.casefold(): word for word in words}
+    close = difflib.get_close_matches(str(wrong)[:100].casefold(), folded, n=1)
+    if close:
+        return f"did you mean {folded[close[0]]!r}?"
+    if otherwise or not words:
+        return otherwise or "there are none to choose from"
+    return "choose from " + ", ".join(words[:20]) + (", ..." if len(words) > 20 else "")

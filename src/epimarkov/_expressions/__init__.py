@@ -1,0 +1,1 @@
+"""The expression language: its tree, parser, values, derivatives, ranges and printed forms."""

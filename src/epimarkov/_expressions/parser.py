@@ -1,0 +1,274 @@
+"""A recursive-descent parser for expressions. Text is only ever parsed, never evaluated by Python."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import NoReturn
+
+from epimarkov._errors import LimitError, ModelError, Place, suggest
+from epimarkov._expressions.tree import COMPARISONS, Call, Expression, Name, Number, Span
+
+MAX_DEPTH = 50
+MAX_LENGTH = 100_000
+
+# The least and the most arguments.
+FUNCTIONS = {
+    **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "abs", "floor", "ceil", "round"), (1, 1)),
+    "min": (2, MAX_DEPTH),
+    "max": (2, MAX_DEPTH),
+    "mod": (2, 2),
+    "if": (3, 3),
+    "sum": (1, 9),
+    "mix": (2, 3),
+}
+
+# What word processors and PDFs put in place of plain signs. Each is one character, so columns hold.
+_PLAIN_SIGNS = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("×·⋅∙∗•", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("\u200b\ufeff\u2060\u2061\u00ad", " ")
+    | {"\u2062": "*", "（": "(", "）": ")", "＋": "+", "ˆ": "^"}
+)
+_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+NAME_PATTERN = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
+_TOKEN = re.compile(
+    rf"\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<raised>⁻?[{_RAISED}]+)"
+    rf"|(?P<name>{NAME_PATTERN})|(?P<sign>\*\*|<=|>=|==|!=|\S))"
+)
+_SIGN_HINTS = {
+    "=": "write == to compare",
+    "%": "write 0.05 for 5%, or mod(a, b) for a remainder",
+    "&": "write 'and'",
+    "|": "write 'or'",
+    "[": "use round brackets; groups are picked with 'where', 'sum' or 'mix'",
+}
+
+
+@dataclass(frozen=True)
+class _Token:
+    kind: str
+    text: str
+    span: Span
+
+
+def plain_signs(text: str) -> str:
+    return text.translate(_PLAIN_SIGNS)
+
+
+def canonical(name: str) -> str:
+    """One spelling for look-alike letters, such as a PDF's italic beta or the micro sign."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def place_in(text: str, span: Span | None) -> Place:
+    if span is None:
+        return Place(text=text)
+    return Place(text=text, column=span[0] + 1, width=span[1] - span[0])
+
+
+def parse(text: str, start: int = 0) -> Expression:
+    """Parse text[start:]. Spans, and the places of errors, refer to the whole text."""
+    if len(text) > MAX_LENGTH:
+        raise LimitError(
+            f"the expression is longer than {MAX_LENGTH:,} characters",
+            "too-large",
+            "use [groups] with sum() or mix()",
+        )
+    return _Parser(text, start).whole()
+
+
+class _Parser:
+    def __init__(self, text: str, start: int) -> None:
+        self.text = text
+        self.tokens = []
+        for match in _TOKEN.finditer(plain_signs(text).rstrip(), start):
+            kind = str(match.lastgroup)
+            self.tokens.append(_Token(kind, _SPELLINGS.get(match[kind], match[kind]), match.span(kind)))
+        self.tokens.append(_Token("end", "", (len(text), len(text) + 1)))
+        self.position = 0
+        self.nesting = 0
+        self.depths: dict[int, int] = {}
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.position]
+
+    def take(self, *texts: str) -> _Token | None:
+        token = self.next
+        if token.text not in texts:
+            return None
+        self.position += 1
+        return token
+
+    def fail(self, message: str, hint: str, span: Span, code: str = "syntax") -> NoReturn:
+        raise ModelError(message, code, hint, place_in(self.text, span))
+
+    def too_deep(self) -> NoReturn:
+        raise LimitError(
+            f"the expression nests more than {MAX_DEPTH} levels deep",
+            "too-deep",
+            "name its parts under [derived]",
+            place_in(self.text, self.next.span),
+        )
+
+    def node(self, op: str, args: list[Expression], span: Span) -> Call:
+        made = Call(op, tuple(args), span)
+        self.depths[id(made)] = 1 + max(self.depths[id(a)] if isinstance(a, Call) else 0 for a in args)
+        if self.depths[id(made)] > MAX_DEPTH:
+            self.too_deep()
+        return made
+
+    def whole(self) -> Expression:
+        tree = self.either()
+        if self.next.kind != "end":
+            self.unexpected()
+        return tree
+
+    def unexpected(self) -> NoReturn:
+        token = self.next
+        before = self.tokens[max(self.position - 1, 0)]
+        self.refuse_decimal_comma(self.position)
+        if token.kind == "end":
+            self.fail("the expression ends too soon", "a value or a ')' is missing", token.span)
+        if token.kind in ("name", "number") or token.text == "(":
+            self.fail(
+                f"an operator is missing before {token.text!r}",
+                f"to multiply, write {before.text} * {token.text}; write numbers without thousands marks",
+                token.span,
+            )
+        hint = _SIGN_HINTS.get(token.text, "check the operators and brackets around it")
+        self.fail(f"{token.text!r} does not belong here", hint, token.span)
+
+    def refuse_decimal_comma(self, position: int) -> None:
+        if not 0 < position < len(self.tokens) - 1:
+            return
+        left, comma, right = self.tokens[position - 1 : position + 2]
+        touching = left.span[1] + 1 == right.span[0]
+        if comma.text == "," and left.kind == right.kind == "number" and touching:
+            self.fail(
+                f"'{left.text},{right.text}' has a decimal comma or a thousands mark",
+                f"write decimals with a point, as in {left.text}.{right.text}, and no thousands marks",
+                (left.span[0], right.span[1]),
+                "decimal-comma",
+            )
+
+    def either(self) -> Expression:
+        tree = self.both()
+        while token := self.take("or"):
+            tree = self.node("or", [tree, self.both()], token.span)
+        return tree
+
+    def both(self) -> Expression:
+        tree = self.negation()
+        while token := self.take("and"):
+            tree = self.node("and", [tree, self.negation()], token.span)
+        return tree
+
+    def negation(self) -> Expression:
+        nots = []
+        # Names are free, so "not" is an operator only before something that it can negate.
+        while self.next.text == "not":
+            after = self.tokens[self.position + 1]
+            if after.kind not in ("name", "number") and after.text != "(":
+                break
+            nots.append(self.next.span)
+            self.position += 1
+        tree = self.comparison()
+        for span in nots:
+            tree = self.node("not", [tree], span)
+        return tree
+
+    def comparison(self) -> Expression:
+        left = self.terms()
+        chain = None
+        while token := self.take(*COMPARISONS):
+            right = self.terms()
+            link = self.node(token.text, [left, right], token.span)
+            chain = link if chain is None else self.node("and", [chain, link], token.span)
+            left = right
+        return left if chain is None else chain
+
+    def terms(self) -> Expression:
+        terms, span = [self.factors()], self.next.span
+        while token := self.take("+", "-"):
+            term = self.factors()
+            terms.append(term if token.text == "+" else self.node("neg", [term], token.span))
+        return terms[0] if len(terms) == 1 else self.node("+", terms, span)
+
+    def factors(self) -> Expression:
+        tree = self.signed()
+        while token := self.take("*", "/"):
+            tree = self.node(token.text, [tree, self.signed()], token.span)
+        return tree
+
+    def signed(self) -> Expression:
+        self.nesting += 1
+        if self.nesting > MAX_DEPTH:
+            self.too_deep()
+        if token := self.take("-", "+"):
+            tree = self.signed()
+            tree = self.node("neg", [tree], token.span) if token.text == "-" else tree
+        else:
+            tree = self.power()
+        self.nesting -= 1
+        return tree
+
+    def power(self) -> Expression:
+        base = self.atom()
+        if token := self.take("^"):
+            return self.node("^", [base, self.signed()], token.span)
+        token = self.next
+        if token.kind == "raised":
+            self.position += 1
+            return self.node("^", [base, Number(float(plain_signs(canonical(token.text))))], token.span)
+        return base
+
+    def atom(self) -> Expression:
+        token = self.next
+        if self.take("("):
+            tree = self.either()
+            return tree if self.take(")") else self.unexpected()
+        if token.kind == "number":
+            self.position += 1
+            if math.isinf(float(token.text)):
+                self.fail(f"{token.text[:20]} is too large a number", "check its exponent", token.span)
+            return Number(float(token.text))
+        if token.kind != "name":
+            self.unexpected()
+        self.position += 1
+        return self.function(token) if self.take("(") else Name(token.text, token.span)
+
+    def function(self, name: _Token) -> Expression:
+        if name.text not in FUNCTIONS:
+            hint = suggest(name.text, FUNCTIONS, f"to multiply, write {name.text} * (...)")
+            hint = "log is the natural logarithm" if name.text == "ln" else hint
+            self.fail(f"{name.text!r} is not a function", hint, name.span, "unknown-function")
+        args, commas = [self.either()], []
+        while self.take(","):
+            commas.append(self.position - 1)
+            args.append(self.either())
+        if not self.take(")"):
+            self.unexpected()
+        least, most = FUNCTIONS[name.text]
+        # min(I, 0,5) would otherwise pass as the least of three values.
+        if len(args) > most or (len(args) > 2 and name.text in ("min", "max")):
+            for comma in commas:
+                self.refuse_decimal_comma(comma)
+        if not least <= len(args) <= most:
+            wanted = str(least) if least == most else f"{least} to {most}"
+            self.fail(
+                f"{name.text} takes {wanted} argument{'s' * (most > 1)}, not {len(args)}",
+                "separate arguments with commas",
+                name.span,
+            )
+        if name.text not in ("min", "max"):
+            return self.node(name.text, args, name.span)
+        tree = args[0]
+        for arg in args[1:]:
+            tree = self.node(name.text, [tree, arg], name.span)
+        return tree

@@ -1,0 +1,1 @@
+"""Turning a flat system into cached machine code."""

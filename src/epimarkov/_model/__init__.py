@@ -1,0 +1,1 @@
+"""Reading and checking a model, and expanding it into a flat system."""

@@ -1,0 +1,177 @@
+"""A model as it was declared: parsed and checked, with its groups and stages not yet expanded."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from epimarkov._errors import Place
+from epimarkov._expressions.parser import canonical, place_in
+from epimarkov._expressions.tree import Call, Expression, Name, Span
+from epimarkov._expressions.values import Floats
+from epimarkov._model.source import Key, Source
+
+# The labels picked from each group named, as indices.
+Where = Mapping[str, tuple[int, ...]]
+# How many people of each compartment.
+Side = Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Written:
+    """An expression, with the text and the key that it came from."""
+
+    tree: Expression
+    text: str
+    key: Key
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Values by group. Entries in `formulas` replace those of `numbers`. A matrix is by one group twice."""
+
+    numbers: Floats
+    formulas: Mapping[tuple[int, ...], Written]
+    by: tuple[str, ...] | None
+    key: Key
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A value in some cells, and 0 elsewhere."""
+
+    where: Where
+    value: Value
+    key: Key
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    times: Floats
+    values: tuple[Value, ...]
+    linear: bool
+    period: float | None
+    key: Key
+
+
+Value = Written | Grid | Part | Table
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """`form` says what `amount` is: "rate", "chance", "count" or "after"."""
+
+    name: str
+    takes: Side
+    gives: Side
+    form: str
+    amount: Value
+    stages: int = 1
+    where: Where = field(default_factory=dict)
+
+    @property
+    def change(self) -> dict[str, int]:
+        net = {name: self.gives.get(name, 0) - self.takes.get(name, 0) for name in (*self.takes, *self.gives)}
+        return {name: amount for name, amount in net.items() if amount}
+
+    @property
+    def source(self) -> str | None:
+        """The compartment that loses one person, if that is the only loss."""
+        losses = [(name, amount) for name, amount in self.change.items() if amount < 0]
+        return losses[0][0] if len(losses) == 1 and losses[0][1] == -1 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Movement:
+    """`form` is "rate" (per person) or "chance". With `onward`, people move to the next label."""
+
+    name: str
+    compartments: tuple[str, ...]
+    along: str
+    onward: bool
+    form: str
+    amount: Value
+    where: Where
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    source: str | None
+    target: str | None
+    amount: Written
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    label: str
+    at: tuple[Written, ...]
+    when: Written | None
+    repeat: bool
+    settings: Mapping[str, Value]
+    transfers: tuple[Transfer, ...]
+    where: Where
+    key: Key
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    source: Source
+    name: str
+    description: str
+    time_unit: str
+    start_date: datetime.date | None
+    groups: Mapping[str, tuple[str, ...]]
+    compartments: Mapping[str, Value]
+    parameters: Mapping[str, Value]
+    derived: Mapping[str, Value]
+    transitions: Mapping[str, Transition | Movement]
+    events: tuple[Event, ...]
+    infected: tuple[str, ...] | None
+    infections: tuple[str, ...] | None
+    run: Mapping[str, Any]
+
+    def place(self, written: Written, span: Span | None = None) -> Place:
+        return self.source.place(written.key, place_in(written.text, span))
+
+    def spelling(self, name: str) -> str:
+        """The declared name that an expression's name stands for."""
+        return self._spellings.get(canonical(name), "t" if name == "time" else canonical(name))
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {canonical(name): name for name in (*self.compartments, *self.parameters, *self.derived)}
+
+    def values(self) -> Iterator[Value]:
+        """Every value that the model holds."""
+        for section in (self.compartments, self.parameters, self.derived):
+            yield from section.values()
+        yield from (transition.amount for transition in self.transitions.values())
+        for event in self.events:
+            yield from (*event.at, *event.settings.values(), *(move.amount for move in event.transfers))
+            if event.when:
+                yield event.when
+
+
+def expressions_in(value: Value) -> Iterator[Written]:
+    match value:
+        case Written():
+            yield value
+        case Grid():
+            yield from value.formulas.values()
+        case Part():
+            yield from expressions_in(value.value)
+        case Table():
+            for entry in value.values:
+                yield from expressions_in(entry)
+
+
+def names_used(tree: Expression) -> Iterator[Name]:
+    """The names that stand for values, which leaves out the groups that sum and mix are told."""
+    if isinstance(tree, Name):
+        yield tree
+    elif isinstance(tree, Call):
+        for arg in tree.args[: {"sum": 1, "mix": 2}.get(tree.op)]:
+            yield from names_used(arg)

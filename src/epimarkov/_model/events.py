@@ -1,0 +1,119 @@
+"""Expanding a model's events, and the one alarm slot that tells an engine when a condition needs them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from epimarkov._errors import ModelError
+from epimarkov._model import declaration
+from epimarkov._model.builder import Field
+from epimarkov._model.cells import cells_in, selection
+from epimarkov._model.declaration import Declaration, Table
+from epimarkov._model.names import all_uses
+from epimarkov._model.resolver import LITERAL, Reading, Resolver
+from epimarkov._system.blocks import Ints
+from epimarkov._system.system import Event, Move
+
+_TOTALS = Reading(totals=True, switched=True)
+
+
+def varies_with_time(model: Declaration, names: list[str]) -> bool:
+    return any(
+        name == "t" or isinstance(model.parameters.get(name), Table) for name in all_uses(model, names)
+    )
+
+
+def axes_set(resolve: Resolver) -> dict[str, frozenset[int]]:
+    """For each parameter that events set, the axes along which they can make it differ."""
+    axes: dict[str, frozenset[int]] = {}
+    for event in resolve.model.events:
+        for name, value in event.settings.items():
+            if varies_with_time(resolve.model, [name]):
+                raise resolve.model.source.error(
+                    value.key,
+                    f"{event.label} sets {name!r}, which varies with time",
+                    "bad-event",
+                    f'add a multiplier, as in scale = 1, write "scale * {name}" in the rate, and set that',
+                )
+            own, given = resolve.name(name, LITERAL).axes, resolve.value(value, LITERAL).axes
+            if given - own - resolve.build.cell_axes:
+                message = f"{event.label} sets {name!r} to a matrix, but it is not one"
+                raise resolve.model.source.error(value.key, message, "bad-shape", "declare it as a matrix")
+            axes[name] = axes.get(name, own) | given | selection(resolve.model, event.where)[1]
+    return axes
+
+
+def expand_events(resolve: Resolver) -> tuple[tuple[Event, ...], int | None]:
+    """The events, and the alarm slot."""
+    build = resolve.build
+    events, alarms = [], []
+    for event in resolve.model.events:
+        memory = build.number(0.0 if event.when else math.nan)
+        condition = _condition(resolve, event)
+        if condition:
+            alarms.append(build.apply("!=" if event.repeat else ">", condition, memory))
+        settings, new_values = _settings(resolve, event)
+        events.append(
+            Event(
+                name=event.label,
+                place=resolve.model.source.place(event.key),
+                times=np.array([_slot(resolve, _time(resolve, time)) for time in event.at], np.int64),
+                condition=_slot(resolve, condition) if condition else None,
+                repeat=event.repeat,
+                memory=_slot(resolve, memory),
+                settings=settings,
+                new_values=new_values,
+                moves=tuple(_move(resolve, event, transfer) for transfer in event.transfers),
+            )
+        )
+    return tuple(events), _slot(resolve, build.apply("+", *alarms)) if alarms else None
+
+
+def _slot(resolve: Resolver, field: Field) -> int:
+    return int(resolve.build.spread(field, ()).item())
+
+
+def _time(resolve: Resolver, written: declaration.Written) -> Field:
+    field = resolve.value(written, LITERAL)
+    if field.follows or field.axes:
+        hint = "use 'when' for a condition, and an event for each group that has its own time"
+        raise ModelError("'at' must be one fixed time", "bad-event", hint, resolve.model.place(written))
+    return field
+
+
+def _condition(resolve: Resolver, event: declaration.Event) -> Field | None:
+    if event.when is None:
+        return None
+    field = resolve.value(event.when, _TOTALS)
+    if field.axes:
+        raise ModelError(
+            f"the condition of {event.label} differs from cell to cell",
+            "bad-event",
+            "'when' reads totals over all cells: put what is by group inside sum(...)",
+            resolve.model.place(event.when),
+        )
+    return resolve.build.apply("!=", field, resolve.build.zero)
+
+
+def _settings(resolve: Resolver, event: declaration.Event) -> tuple[Ints, Ints]:
+    build = resolve.build
+    inside, named = selection(resolve.model, event.where)
+    targets, sources = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    for name, value in event.settings.items():
+        pin = resolve.pins[name]
+        picked = np.broadcast_to(inside.reshape(build.shape_of(named)), build.shape_of(pin.axes))
+        targets.append(build.spread(pin, pin.axes)[picked])
+        sources.append(build.spread(resolve.value(value, LITERAL), pin.axes)[picked])
+    return np.concatenate(targets), np.concatenate(sources)
+
+
+def _move(resolve: Resolver, event: declaration.Event, transfer: declaration.Transfer) -> Move:
+    picked = cells_in(resolve.model, event.where)
+    sources, targets = (
+        resolve.states[name].reshape(len(picked), -1)[picked] if name else None
+        for name in (transfer.source, transfer.target)
+    )
+    amounts = resolve.build.per_cell(resolve.people(transfer.amount, LITERAL, event.where))[picked]
+    return Move(amounts, sources, None if targets is None else targets[:, 0])

@@ -1,0 +1,154 @@
+"""From a declaration to its flat system."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from epimarkov._errors import LimitError, ModelError
+from epimarkov._model.builder import Builder, Field
+from epimarkov._model.cells import cells_in
+from epimarkov._model.copies import expand_transitions
+from epimarkov._model.declaration import Declaration, Transition, Value
+from epimarkov._model.events import axes_set, expand_events, varies_with_time
+from epimarkov._model.infection import infected_and_infections
+from epimarkov._model.names import all_uses, value_uses
+from epimarkov._model.resolver import AT_START, LITERAL, Reading, Resolver
+from epimarkov._system.blocks import Ints
+from epimarkov._system.system import System
+from epimarkov._system.timeline import settle
+
+MAX_STATES = 1_000_000
+MAX_STAY_STEPS = 10_000
+
+
+def flatten(
+    model: Declaration,
+    dt: float | None = None,
+    pinned: Collection[str] = (),
+    by_cell: Mapping[str, Value] | None = None,
+    totals: Mapping[str, Value] | None = None,
+) -> System:
+    """Expand the model. A fixed stay gets a stage for each step of `dt`, or a single one without it.
+
+    The values in `by_cell` and `totals` get slots in `System.named`. The latter read a compartment as
+    its total over all cells.
+    """
+    stays = _stays_in_steps(model, dt, pinned) if dt else {}
+    stages = _stages(model, stays)
+    shape = tuple(map(len, model.groups.values()))
+    count = math.prod(shape) * sum(stages.values())
+    if count > MAX_STATES:
+        message = f"the model expands to {count:,} counts, past the limit of {MAX_STATES:,}"
+        raise LimitError(message, "too-large", "use fewer labels or stages, or a longer dt")
+    ends = np.cumsum([math.prod(shape) * length for length in stages.values()])
+    states = {
+        name: slots.reshape(*shape, -1)
+        for name, slots in zip(stages, np.split(np.arange(count), ends[:-1]), strict=True)
+    }
+    # An event can make a parameter differ by group, which can do so to the next: widen until none does.
+    settable = {name: frozenset[int]() for event in model.events for name in event.settings}
+    while True:
+        resolve = Resolver(model, Builder(shape, count), states, pinned, settable)
+        needed = axes_set(resolve)
+        if all(needed[name] <= resolve.pins[name].axes for name in needed):
+            break
+        settable = needed
+    build = resolve.build
+    transitions = expand_transitions(resolve, stays)
+    events, alarm = expand_events(resolve)
+    starts = np.full(count, build.zero_slot)
+    for name, slots in states.items():
+        starts[slots[..., 0].ravel()] = build.per_cell(resolve.name(name, AT_START))
+    named = {name: _slots(build, resolve.name(name, LITERAL)) for name in model.parameters}
+    named |= {name: _slots(build, resolve.value(value, LITERAL)) for name, value in (by_cell or {}).items()}
+    for name, value in (totals or {}).items():
+        named[name] = _slots(build, resolve.by_cell(value, Reading(totals=True)))
+    infected, infections = infected_and_infections(model)
+    sections = {"compartments": model.compartments, "transitions": model.transitions}
+    return System(
+        name=model.name,
+        time_unit=model.time_unit,
+        start_date=model.start_date,
+        groups=model.groups,
+        compartments=states,
+        starts=starts,
+        transition_names=tuple(model.transitions),
+        transitions=transitions,
+        events=events,
+        alarm=alarm,
+        named=named,
+        pins={name: _slots(build, field) for name, field in resolve.pins.items()},
+        infected=infected,
+        infections=infections,
+        places={
+            (part, name): model.source.place((part, name))
+            for part, names in sections.items()
+            for name in names
+        },
+        **build.finish(),
+    )
+
+
+def _slots(build: Builder, field: Field) -> Ints:
+    slots = build.spread(field, field.axes)
+    return slots if field.axes - build.cell_axes else slots.reshape(slots.shape[: len(build.shape)])
+
+
+def _stays_in_steps(model: Declaration, dt: float, pinned: Collection[str]) -> dict[str, Ints]:
+    lengths = {t.name: t.amount for t in model.transitions.values() if t.form == "after"}
+    if not lengths:
+        return {}
+    changing = {*pinned, *model.compartments, *(name for event in model.events for name in event.settings)}
+    for name, length in lengths.items():
+        uses = value_uses(model, length)
+        if varies_with_time(model, uses) or changing & all_uses(model, uses):
+            message = f"the stay of {name!r} must be the same in every run and at all times"
+            raise model.source.error(
+                length.key, message, "bad-stay", "for a stay that changes, use a rate and stages"
+            )
+    system = flatten(model, by_cell={f"after {name}": length for name, length in lengths.items()})
+    values = system.literals[:, None].copy()
+    settle(system, values)
+    stays = {}
+    for name, length in lengths.items():
+        found = np.broadcast_to(values[system.named[f"after {name}"], 0], system.shape).ravel()
+        found = np.where(cells_in(model, model.transitions[name].where), found, dt)
+        steps = np.rint(found / dt)
+        faulty = ~((steps >= 1) & (np.abs(found / dt - steps) <= 1e-9 * steps))
+        if faulty.any():
+            message = f"the stay of {name!r}, {found[faulty][0]:g}, is not a positive multiple of dt = {dt:g}"
+            raise model.source.error(length.key, message, "bad-stay", "choose a dt that divides it")
+        if steps.max() > MAX_STAY_STEPS:
+            message = f"the stay of {name!r} lasts more than {MAX_STAY_STEPS:,} steps"
+            raise LimitError(message, "too-large", "choose a longer dt", model.source.place(length.key))
+        stays[name] = steps.astype(np.int64)
+    return stays
+
+
+def _stages(model: Declaration, stays: Mapping[str, Ints]) -> dict[str, int]:
+    stages = dict.fromkeys(model.compartments, 1)
+    earlier: dict[str, list[Transition]] = {}
+    for transition in model.transitions.values():
+        if not isinstance(transition, Transition) or (transition.stages == 1 and transition.form != "after"):
+            continue
+        source = str(transition.source)
+        for other in earlier.setdefault(source, []):
+            shared = (cells_in(model, other.where) & cells_in(model, transition.where)).any()
+            if other.stages != transition.stages or (shared and transition.form == "after"):
+                raise _two_stays(model, source, other, transition)
+        earlier[source].append(transition)
+        length = int(stays[transition.name].max()) if transition.name in stays else transition.stages
+        stages[source] = max(stages[source], length)
+    return stages
+
+
+def _two_stays(model: Declaration, source: str, first: Transition, second: Transition) -> ModelError:
+    return model.source.error(
+        ("transitions", second.name),
+        f"{first.name!r} and {second.name!r} both set how long people stay in {source}",
+        "bad-stay",
+        f"give both the same number of stages, or split {source} into a compartment for each outcome",
+    )

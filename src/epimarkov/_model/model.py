@@ -1,0 +1,205 @@
+"""The public model: immutable data, checked when it is made."""
+
+from __future__ import annotations
+
+import copy
+import datetime
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epimarkov._errors import ModelError, SettingError, suggest
+from epimarkov._model.declaration import Declaration, Written
+from epimarkov._model.files import inline_files
+from epimarkov._model.flatten import flatten
+from epimarkov._model.names import check_known
+from epimarkov._model.plain import plain
+from epimarkov._model.reading import FORMAT, read_declaration
+from epimarkov._model.source import Source
+from epimarkov._model.toml_text import read_toml, write_toml
+from epimarkov._model.validation import validate
+from epimarkov._model.value_reader import ValueReader
+from epimarkov._system.system import System
+from epimarkov._system.timeline import start
+
+
+class Model:
+    """A compartmental model. Its keyword arguments are the keys of a model file.
+
+    Examples
+    --------
+    >>> sir = Model(
+    ...     compartments={"S": 990, "I": 10, "R": 0},
+    ...     parameters={"beta": 0.3, "gamma": "1 / 10"},
+    ...     transitions={"infection": "S -> I : beta * S * I / N", "recovery": "I -> R : gamma * I"},
+    ... )
+    >>> sir.with_values(beta=0.2).parameters
+    {'beta': 0.2, 'gamma': 0.1}
+    """
+
+    def __init__(self, /, **keys: Any) -> None:
+        self._read({name: value for name, value in keys.items() if value is not None}, Source(), Path())
+
+    @classmethod
+    def from_toml(cls, text: str) -> Model:
+        """The model that this text declares. Having no folder, it cannot take values from files."""
+        if not isinstance(text, str):
+            raise SettingError("from_toml takes the text of a model", "bad-setting", "for a file, use load")
+        return model_from_text(text.lstrip("\ufeff").replace("\r\n", "\n"), "model", None)
+
+    def _read(self, keys: dict[str, Any], source: Source, folder: Path | None) -> None:
+        given = plain(keys, source)
+        self._keys = inline_files(given, source, folder)
+        self._text = source.text if self._keys == given and not source.replaced else ""
+        self._declaration = read_declaration(self._keys, source)
+        self._system = validate(self._declaration)
+        self._start = start(self._system, whole=False)[:, 0]
+
+    @property
+    def name(self) -> str:
+        return self._declaration.name
+
+    @property
+    def description(self) -> str:
+        return self._declaration.description
+
+    @property
+    def time_unit(self) -> str:
+        return self._declaration.time_unit
+
+    @property
+    def start_date(self) -> datetime.date | None:
+        return self._declaration.start_date
+
+    @property
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """The labels of each group."""
+        return dict(self._declaration.groups)
+
+    @property
+    def compartments(self) -> dict[str, Any]:
+        """The initial counts, worked out: numbers, or arrays over the groups."""
+        counts = {
+            name: self._start[states].sum(axis=-1) for name, states in self._system.compartments.items()
+        }
+        whole = all((np.abs(count - np.rint(count)) < 1e-9).all() for count in counts.values())
+        return {name: _item(np.rint(n).astype(np.int64) if whole else n) for name, n in counts.items()}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The parameters at time 0, before any event: numbers, or arrays over the groups that they are by."""
+        return {
+            name: _item(self._start[self._system.named[name]].squeeze())
+            for name in self._declaration.parameters
+        }
+
+    @property
+    def transitions(self) -> dict[str, Any]:
+        """The transitions as they were declared."""
+        return copy.deepcopy(self._keys["transitions"])
+
+    @property
+    def infected(self) -> tuple[str, ...]:
+        """The infected compartments, as declared or inferred; empty if that is not clear."""
+        return self._system.infected
+
+    @property
+    def infections(self) -> tuple[str, ...]:
+        """The transitions that count as new cases, as declared or inferred."""
+        return self._system.infections
+
+    @property
+    def run(self) -> dict[str, Any]:
+        """The defaults for method, until, every and dt."""
+        return dict(self._declaration.run)
+
+    def with_values(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
+        """A new model with these parameters and initial counts. What is defined from them follows."""
+        if values is not None and not hasattr(values, "items"):
+            raise SettingError(
+                "with_values takes names and values", "bad-setting", "write with_values(beta=0.2)"
+            )
+        keys, declared = dict(self._keys), self._declaration
+        replaced = set(declared.source.replaced)
+        for given, value in {**dict(values.items() if values is not None else ()), **named}.items():
+            name = declared.spelling(str(given))
+            section = "compartments" if name in declared.compartments else "parameters"
+            if name not in keys.get(section, {}):
+                hint = suggest(name, [*declared.parameters, *declared.compartments])
+                hint = "it is derived: set what it is made from" if name in declared.derived else hint
+                raise ModelError(f"{given!r} is not a parameter or a compartment", "unknown-name", hint)
+            keys[section] = {**keys[section], name: value}
+            replaced.add((section, name))
+        model = object.__new__(Model)
+        model._read(keys, replace(declared.source, replaced=frozenset(replaced)), Path())
+        return model
+
+    def to_toml(self) -> str:
+        """The text of a model file that stands alone: values from other files are written into it."""
+        self._text = self._text or write_toml({"format": FORMAT, **self._keys})
+        return self._text
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and {"format": FORMAT, **self._keys} == {
+            "format": FORMAT,
+            **other._keys,
+        }
+
+    def __hash__(self) -> int:
+        return hash((self.name, frozenset(self._declaration.compartments)))
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(self._declaration.compartments)}>"
+
+
+def model_from_text(text: str, file: str, folder: Path | None, name: str | None = None) -> Model:
+    keys, text = read_toml(text, file)
+    default = {"name": name} if name and "name" not in keys else {}
+    model = object.__new__(Model)
+    model._read(default | keys, Source(file, text), folder)
+    model._text = model._text and write_toml(default) + text
+    return model
+
+
+def declaration_of(model: Model) -> Declaration:
+    if not isinstance(model, Model):
+        raise SettingError(
+            f"this needs a model, not a {type(model).__name__}", "bad-setting", "make one with load"
+        )
+    return model._declaration
+
+
+def system_of(
+    model: Model,
+    *,
+    dt: float | None = None,
+    pinned: Collection[str] = (),
+    by_cell: Sequence[str] = (),
+    totals: Sequence[str] = (),
+) -> System:
+    """The model's flat system. Pass `dt` under a method that steps, which gives a fixed stay its stages.
+
+    `pinned` names go to `System.pins`. The expressions in `by_cell` and `totals` go to `System.named`
+    under their own text; in `totals`, a compartment is its total over all cells.
+    """
+    declared = declaration_of(model)
+    if not any(transition.form == "after" for transition in declared.transitions.values()):
+        dt = None
+    if dt is None and not pinned and not by_cell and not totals:
+        return model._system
+
+    def read(text: str) -> Written:
+        written = ValueReader(declared.source, declared.groups).expression(text, ("expression",))
+        check_known(declared, written)
+        return written
+
+    return flatten(
+        declared, dt, pinned, {text: read(text) for text in by_cell}, {text: read(text) for text in totals}
+    )
+
+
+def _item(values: Any) -> Any:
+    return values.item() if np.ndim(values) == 0 else values

@@ -1,0 +1,90 @@
+"""Which names a model's expressions may use, and the order in which its definitions can be worked out."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Iterable, Iterator
+
+from epimarkov._errors import ModelError, suggest
+from epimarkov._expressions.tree import Name
+from epimarkov._model.declaration import Declaration, Value, Written, expressions_in, names_used
+
+
+def check_names(model: Declaration) -> None:
+    for value in model.values():
+        for written in expressions_in(value):
+            check_known(model, written)
+    for parameter, value in model.parameters.items():
+        for written, name in _uses(value):
+            used = model.spelling(name.text)
+            if used not in model.parameters and (
+                used in (*model.compartments, *model.derived) or used == "N"
+            ):
+                raise ModelError(
+                    f"the parameter {parameter!r} uses {used!r}, which can change with the counts",
+                    "parameter-uses-count",
+                    f"move {parameter!r} to [derived], or give the number as a parameter",
+                    model.place(written, name.span),
+                )
+    _check_cycles(model)
+
+
+def check_known(model: Declaration, written: Written) -> None:
+    for name in names_used(written.tree):
+        used = model.spelling(name.text)
+        if definition(model, used, at_start=True) is not None or used in ("N", "t", "pi"):
+            continue
+        known = [*model.compartments, *model.parameters, *model.derived]
+        hint = suggest(used, known, "declare it under [parameters], or put * between names to multiply them")
+        if used in model.transitions:
+            hint = "a transition's count cannot be used here; give its people a compartment of their own"
+        message = f"{name.text!r} is not a compartment, a parameter or a derived value"
+        raise ModelError(message, "unknown-name", hint, model.place(written, name.span))
+
+
+def definition(model: Declaration, name: str, *, at_start: bool = False) -> Value | None:
+    """What the name is declared as. A compartment is defined only at the start."""
+    found = model.parameters.get(name) or model.derived.get(name)
+    return found or (model.compartments.get(name) if at_start else None)
+
+
+def direct_uses(model: Declaration, name: str, *, at_start: bool = False) -> list[str]:
+    value = definition(model, name, at_start=at_start)
+    if value is None:
+        return list(model.compartments) if name == "N" and name not in model.compartments else []
+    return value_uses(model, value)
+
+
+def value_uses(model: Declaration, value: Value) -> list[str]:
+    return list(dict.fromkeys(model.spelling(name.text) for _, name in _uses(value)))
+
+
+def all_uses(model: Declaration, names: Iterable[str]) -> set[str]:
+    """These names and all that their definitions lead to."""
+    found, pending = set(), list(names)
+    while pending:
+        name = pending.pop()
+        if name not in found:
+            found.add(name)
+            pending.extend(direct_uses(model, name))
+    return found
+
+
+def _uses(value: Value) -> Iterator[tuple[Written, Name]]:
+    return ((written, name) for written in expressions_in(value) for name in names_used(written.tree))
+
+
+def _check_cycles(model: Declaration) -> None:
+    names = (*model.parameters, *model.derived, *model.compartments, "N")
+    try:
+        graphlib.TopologicalSorter(
+            {name: direct_uses(model, name, at_start=True) for name in names}
+        ).prepare()
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+        hint = "give one of them as a number"
+        if "N" in cycle and definition(model, "N", at_start=True) is None:
+            hint = "N is the sum of the compartments unless declared: add N = ... under [parameters]"
+        value = next(filter(None, (definition(model, name, at_start=True) for name in cycle)))
+        path = " -> ".join(cycle if len(cycle) < 12 else [*cycle[:5], "...", *cycle[-5:]])
+        raise model.source.error(value.key, f"these are defined in a cycle: {path}", "cycle", hint) from None

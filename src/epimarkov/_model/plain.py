@@ -1,0 +1,54 @@
+"""Python's and NumPy's values as the plain data that a model file can hold."""
+
+from __future__ import annotations
+
+import datetime
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from epimarkov._errors import LimitError
+from epimarkov._model.source import Key, Source
+
+_MAX_NESTING = 20
+
+
+def plain(value: Any, source: Source, key: Key = ()) -> Any:
+    """A deep copy made of dicts, lists, text, numbers and dates."""
+    if len(key) > _MAX_NESTING:
+        raise LimitError("the lists nest too deeply", "too-deep", "check the brackets", source.place(key[:2]))
+    if type(value) in (str, bool, int, float):
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): plain(item, source, (*key, str(name))) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        if set(map(type, value)) <= {int, float}:
+            return list(value)
+        return [plain(item, source, (*key, k)) for k, item in enumerate(value)]
+    if isinstance(value, datetime.datetime):
+        moment = datetime.datetime.combine(value.date(), value.time())
+        return moment if moment.time() != datetime.time() else moment.date()
+    if isinstance(value, datetime.date):
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if (
+        hasattr(value, "to_numpy")
+        and hasattr(value, "index")
+        and list(value.index) != list(range(len(value)))
+    ):
+        message = "a labelled pandas object would be read by position, not by its labels"
+        raise source.error(key, message, "bad-value", "put it in the order of [groups] and pass .to_numpy()")
+    if hasattr(value, "to_numpy"):
+        value = value.to_numpy()
+    if hasattr(value, "dtype") and hasattr(value, "tolist"):
+        return plain(
+            (value.astype("datetime64[s]") if value.dtype.kind == "M" else value).tolist(), source, key
+        )
+    if isinstance(value, numbers.Real):
+        return float(value)
+    message = f"a model cannot hold {'None' if value is None else 'a ' + type(value).__name__}"
+    raise source.error(
+        key, message, "bad-value", 'write a number, or an expression as text: "beta * S * I / N"'
+    )

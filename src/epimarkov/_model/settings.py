@@ -1,0 +1,122 @@
+"""The arguments that several verbs share, checked, with what is left out taken from the model's [run]."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from epimarkov._errors import LimitError, SettingError
+from epimarkov._expressions.values import Floats
+from epimarkov._model.calendar import as_date, days_in, time_of
+from epimarkov._model.model import Model
+from epimarkov._system.blocks import tidy
+
+# Told the share of the work that is done, from 0 to 1. It may raise to cancel the work.
+Progress = Callable[[float], None]
+
+MAX_OUTPUTS = 10_000_000
+MAX_STEPS = 2**50
+
+
+def positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise SettingError(f"{name} must be a positive number, not {value!r}", "bad-setting")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
+        raise SettingError(f"{name} must be a whole number of {least} or more, not {value!r}", "bad-setting")
+    return math.floor(value)
+
+
+def thread_count(threads: Any) -> int:
+    """The number given, or else one for each core that this process may use."""
+    if threads is not None:
+        return min(whole("threads", threads), 256)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def as_time(model: Model, name: str, value: Any) -> float:
+    """A time of 0 or more, given as a number or as a date."""
+    date = as_date(value.astype("datetime64[s]").item() if isinstance(value, np.datetime64) else value)
+    if date is not None:
+        if model.start_date is None:
+            hint = "add start_date, the date of time 0, to the model"
+            raise SettingError(f"{name} is a date, but the model has no calendar", "no-start-date", hint)
+        value = time_of(date, model.start_date, days_in(model.time_unit) or 1.0)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+        raise SettingError(f"{name} must be a time of 0 or more, not {date or value!r}", "bad-setting")
+    return float(value)
+
+
+def output_times(
+    model: Model, until: Any = None, every: Any = None, times: Any = None, dt: float = 0.0
+) -> Floats:
+    """The times given, or else 0, every, 2 every, ... and `until` itself.
+
+    Without `every` they are one time unit apart, or one step if that does not divide the unit.
+    """
+    if times is not None:
+        if until is not None or every is not None:
+            raise SettingError("times cannot go with until or every", "bad-setting", "give one or the other")
+        listed = times if isinstance(times, Iterable) and not isinstance(times, str) else [times]
+        found = tidy(np.array([as_time(model, "each of times", time) for time in listed]))
+        if not len(found) or (np.diff(found) <= 0).any():
+            hint = "sort them, and give each only once"
+            raise SettingError("times must be a list of increasing times", "bad-setting", hint)
+        return found
+    until = model.run.get("until") if until is None else until
+    if until is None:
+        raise SettingError("there is no time to stop at", "bad-setting", "give until, or add it under [run]")
+    end = as_time(model, "until", until)
+    every = model.run.get("every") if every is None else every
+    spacing = positive("every", every) if every is not None else dt if dt and not on_grid(1.0, dt) else 1.0
+    if end / spacing > MAX_OUTPUTS:
+        message = f"{end / spacing:.3g} output times are past the limit of {MAX_OUTPUTS:,}"
+        raise LimitError(message, "too-large", "use a larger 'every'")
+    return tidy(np.append(np.arange(math.ceil(end / spacing * (1 - 1e-12))) * spacing, end))
+
+
+def in_steps(times: Any, dt: float) -> Floats:
+    """Times as numbers of steps, made whole where they miss a step by rounding alone."""
+    with np.errstate(invalid="ignore"):
+        steps = np.asarray(times, float) / dt
+        return np.where(np.abs(steps - np.rint(steps)) <= 1e-9 + 1e-12 * steps, np.rint(steps), steps)
+
+
+def on_grid(times: Any, dt: float) -> Any:
+    steps = in_steps(times, dt)
+    return steps == np.floor(steps)
+
+
+def output_steps(times: Floats, dt: float, *, exact: bool) -> Floats:
+    """How many steps are complete at each time. With `exact`, each time must be the end of a step."""
+    if exact and not on_grid(times, dt).all():
+        raise SettingError(
+            f"the output time {times[~on_grid(times, dt)][0]:g} is not a multiple of dt = {dt:g}",
+            "off-grid",
+            "choose a dt that divides every output time, or other times",
+        )
+    if times[-1] / dt > MAX_STEPS:
+        raise LimitError(f"dt = {dt:g} makes more than {MAX_STEPS:.0e} steps", "too-large", "use a larger dt")
+    return np.floor(in_steps(times, dt))
+
+
+def dates_of(model: Model, times: Floats) -> np.ndarray | None:
+    """The date of each time, to the second, if the model has a calendar."""
+    if model.start_date is None:
+        return None
+    seconds = times * (days_in(model.time_unit) or 1.0) * 86400
+    room = (datetime.date.max - datetime.date(model.start_date.year, 12, 31)).days * 86400
+    if len(times) and seconds.max() > room:
+        raise SettingError(
+            "the last time lies past the year 9999", "bad-setting", "stop sooner, or drop start_date"
+        )
+    return np.datetime64(model.start_date, "s") + np.rint(seconds).astype("timedelta64[s]")

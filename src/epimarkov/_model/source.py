@@ -1,0 +1,88 @@
+"""Where each key of a model was written, so that an error can point at it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from epimarkov._errors import Error, ModelError, Place
+
+Key = tuple[str | int, ...]
+
+_PART = r"""(?:"[^"]*"|'[^']*'|[^\s=.\[\]#"'{},]+)"""
+_DOTTED = rf"{_PART}(?:\s*\.\s*{_PART})*"
+_HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]\]?\s*(?:#.*)?$")
+_ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=(?!=)")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A model's file, or nothing for one built in Python. `replaced` keys no longer hold what it says."""
+
+    file: str | None = None
+    text: str = ""
+    replaced: frozenset[Key] = frozenset()
+
+    def error(self, key: Key, message: str, code: str, hint: str | None = None) -> ModelError:
+        return ModelError(message, code, hint, self.place(key))
+
+    def locate(self, error: Error, key: Key) -> Error:
+        """Move an error from its place within an expression to that expression's place in the model."""
+        error.place = self.place(key, error.place)
+        return error
+
+    def place(self, key: Key, within: Place | None = None) -> Place:
+        dotted = ".".join(str(part + 1) if isinstance(part, int) else part for part in key)
+        known = next((key[:n] for n in range(len(key), 0, -1) if key[:n] in self._first_lines), None)
+        if known is None or key[:2] in self.replaced:
+            file = None if key[:2] in self.replaced else self.file
+            return replace(within or Place(), file=file, key=dotted)
+        first = self._first_lines[known]
+        inner = next((part for part in reversed(key[len(known) :]) if isinstance(part, str)), None)
+        sought = within.text if within and within.text else inner
+        for number in range(first, self._next_line.get(first, len(self._lines))):
+            line = self._lines[number]
+            quoted = [line.find(quote + sought + quote) + 1 for quote in "\"'"] if sought else []
+            if within and any(quoted):
+                column = next(filter(None, quoted)) + (within.column or 1)
+                return Place(self.file, number + 1, column, within.width, dotted, line)
+            if inner and not within and (match := re.search(rf"(?<!\w){re.escape(inner)}\W?\s*=", line)):
+                return Place(self.file, number + 1, match.start() + 1, len(inner), dotted, line)
+        return Place(self.file, first + 1, key=dotted, text=self._lines[first])
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    @cached_property
+    def _next_line(self) -> dict[int, int]:
+        starts = sorted(set(self._first_lines.values()))
+        return dict(zip(starts, starts[1:], strict=False))
+
+    @cached_property
+    def _first_lines(self) -> dict[Key, int]:
+        found: dict[Key, int] = {}
+        table: Key = ()
+        items: dict[Key, int] = {}
+        open_brackets = 0
+        for number, line in enumerate(self._lines):
+            if not open_brackets and (header := _HEADER.match(line)):
+                table = _split(header[2])
+                if header[1] == "[[":
+                    found.setdefault(table, number)
+                    items[table] = items.get(table, -1) + 1
+                    table = (*table, items[table])
+                elif table[:1] in items:
+                    table = (table[0], items[table[:1]], *table[1:])
+                found.setdefault(table, number)
+                continue
+            if not open_brackets and (assignment := _ASSIGNMENT.match(line)):
+                found.setdefault((*table, *_split(assignment[1])), number)
+            bare = re.sub(r""""[^"]*"|'[^']*'|#.*""", "", line)
+            open_brackets = max(0, open_brackets + bare.count("[") - bare.count("]"))
+        return found
+
+
+def _split(dotted: str) -> Key:
+    return tuple(part.strip("\"'") for part in re.findall(_PART, dotted))

@@ -1,0 +1,100 @@
+"""A model's keys from TOML text and back, forgiving what word processors do and explaining the rest."""
+
+from __future__ import annotations
+
+import datetime
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from epimarkov._errors import LimitError, ModelError, Place
+
+_PLAIN = str.maketrans(
+    dict.fromkeys("“”„‟″", '"')
+    | dict.fromkeys("‘’", "'")
+    | dict.fromkeys("−–—", "-")
+    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\u200b\ufeff\f", " ")
+)
+_STRING_COMMENT_OR_KEY = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|(?<![\w-])(\w++)(?=[ \t]*=(?!=))""")
+
+
+def read_toml(text: str, file: str | None) -> tuple[dict[str, Any], str]:
+    """The keys, and the text that they were read from once pasted characters are mended."""
+    for attempt in (text, text.translate(_PLAIN)):
+        try:
+            return tomllib.loads(_STRING_COMMENT_OR_KEY.sub(_quote_foreign_key, attempt)), attempt
+        except RecursionError:
+            raise LimitError(
+                "the lists nest too deeply", "too-deep", "check the brackets", Place(file)
+            ) from None
+        except ValueError as error:
+            reason = str(error)
+    raise _explain(reason, attempt, file)
+
+
+def _quote_foreign_key(match: re.Match[str]) -> str:
+    # TOML 1.0 wants quotes around a key such as β.
+    return f'"{match[1]}"' if match[1] and not match[1].isascii() else match[0]
+
+
+def _explain(reason: str, text: str, file: str | None) -> ModelError:
+    lines = text.rstrip().split("\n")
+    position = re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)", reason)
+    number = min(int(position[1]), len(lines)) if position and position[1] else len(lines)
+    line = lines[number - 1]
+    column = min(int(position[2]), len(line) + 1) if position and position[2] else None
+    place = Place(file or "model", number, column, text=line)
+    reason = reason[: position.start()] if position else reason
+    name, equals, value = (part.strip() for part in line.partition("#")[0][:500].partition("="))
+    comma = re.search(r"(\d[\d.]*),(\d+)", value)
+    if comma and (re.fullmatch(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?", value) or "{" in value and "[" not in value):
+        hint = f"write decimals with a point, as in {comma[1].replace('.', '')}.{comma[2]}, and no thousands marks"
+        return ModelError(
+            f"{comma[0]!r} has a decimal comma or a thousands mark", "decimal-comma", hint, place
+        )
+    if "overwrite" in reason or "twice" in reason or "Duplicate" in reason:
+        return ModelError(f"{name[:60]!r} is given twice", "duplicate-name", "keep one, or rename one", place)
+    if re.fullmatch(r"\d{1,3}([. ]\d{3})+", value):
+        hint = f"write the number without thousands marks: {re.sub(r'[. ]', '', value)}"
+    elif re.fullmatch(r"\d+[/-]\d+[/-]\d+", value):
+        hint = "write a date as year-month-day, such as 2021-06-01"
+    elif equals and value and value[0] not in "\"'[{":
+        hint = f'put text and expressions in quotes: {name[:40]} = "{value[:60]}"'
+    elif "\\" in value:
+        hint = "write a path with / between its folders"
+    else:
+        hint = 'each line is [section] or name = value; check the quotes, commas and brackets, as in beta = "1 / 3"'
+    return ModelError(f"this is not valid TOML: {reason[:1].lower()}{reason[1:200]}", "syntax", hint, place)
+
+
+def write_toml(keys: Mapping[str, Any]) -> str:
+    """The layout that people type: a line for each name, with lists and options kept on that line."""
+    sections = [_assignments({k: v for k, v in keys.items() if k != "events" and not isinstance(v, dict)})]
+    for name, value in keys.items():
+        if isinstance(value, dict):
+            sections.append(f"[{_key(name)}]\n{_assignments(value)}")
+        elif name == "events":
+            sections.extend(f"[[events]]\n{_assignments(event)}" for event in value)
+    return "\n".join(filter(None, sections))
+
+
+def _assignments(table: Mapping[str, Any]) -> str:
+    return "".join(f"{_key(name)} = {_value(value)}\n" for name, value in table.items())
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(name)} = {_value(item)}" for name, item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return repr(value)

@@ -1,0 +1,1 @@
+"""Drawing paths, and summarising them."""

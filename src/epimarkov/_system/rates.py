@@ -1,0 +1,78 @@
+"""The rates of a flat system's transitions, and the error for one that has no meaning."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epimarkov._errors import ModelError
+from epimarkov._expressions.values import Floats
+from epimarkov._system.system import MAX_RATE, Flags, Kind, System
+
+
+def enabled(system: System, values: Floats, *, whole: bool = True) -> Flags:
+    """Which copies have the people that they need, shaped (copies, lanes).
+
+    Where people are not whole, any amount above 0 will do.
+    """
+    needs = system.transitions.needs
+    present = values[needs.slots]
+    lacking = present < needs.amounts[:, None] if whole else present <= 0
+    lacks = np.concatenate([np.zeros((1, values.shape[1]), np.int64), np.cumsum(lacking, axis=0)])
+    return lacks[needs.starts[1:]] == lacks[needs.starts[:-1]]
+
+
+def rates(system: System, values: Floats, *, whole: bool = True) -> Floats:
+    """The rate of each copy, shaped (copies, lanes), from evaluated values. Faulty rates are left in."""
+    copies = system.transitions
+    people = values[np.where(copies.per_person, copies.source, system.one)]
+    with np.errstate(all="ignore"):
+        return np.where(enabled(system, values, whole=whole), values[copies.pace] * people, 0.0)
+
+
+def check_rates(system: System, values: Floats, found: Floats, *, run: int | None = None) -> None:
+    """Raise for the first lane in which a rate is negative or not finite."""
+    faulty = ~((found >= 0) & (found < MAX_RATE))
+    if faulty.any():
+        lane = int(faulty.any(axis=0).argmax())
+        copy = int(faulty[:, lane].argmax())
+        raise rate_error(system, values[:, lane], copy, float(found[copy, lane]), run)
+
+
+def rate_error(system: System, values: Floats, copy: int, rate: float, run: int | None = None) -> ModelError:
+    """The error for a faulty rate, given one lane's values."""
+    copies = system.transitions
+    name = system.transition_names[copies.declared[copy]]
+    label = f"{name!r}{system.cell_label(int(copies.cell[copy]))}"
+    situation = describe_moment(system, values, int(copies.cell[copy]), run)
+    place = system.places.get(("transitions", name))
+    if copies.kind[copy] in (Kind.CHANCE, Kind.MOVEMENT) and rate >= MAX_RATE:
+        return ModelError(
+            f"the chance of {label} is 1, or its rate is infinite, {situation}",
+            "bad-rate",
+            "a chance of 1 has no finite rate: use the method 'binomial' or 'expected', or a chance below 1",
+            place,
+        )
+    if copies.kind[copy] == Kind.CHANCE:
+        found = "below 0" if rate < 0 else "above 1 or not a number"
+        hint = "a chance is a probability per person, from 0 to 1; for a total, use 'rate'"
+        return ModelError(f"the chance of {label} is {found} {situation}", "bad-chance", hint, place)
+    if rate < 0:
+        found, hint = f"negative ({rate:.6g})", "check its signs, or write max(0, ...) if it should stop at 0"
+    else:
+        found = "infinite" if rate >= MAX_RATE else "not a number (NaN)"
+        hint = "look for a division by zero, or the log, root or power of a negative number"
+    if copies.kind[copy] == Kind.MOVEMENT:
+        hint += "; the chances of leaving a place add up to at most 1"
+    return ModelError(f"the rate of {label} is {found} {situation}", "bad-rate", hint, place)
+
+
+def describe_moment(system: System, values: Floats, cell: int = 0, run: int | None = None) -> str:
+    """Such as "at time 3.2 of run 0, in the state S = 98, I = 2"."""
+    counts = {
+        f"{name}{system.cell_label(cell)}": values[states.reshape(system.cells, -1)[cell]].sum()
+        for name, states in system.compartments.items()
+    }
+    shown = [f"{name} = {count:.15g}" for name, count in counts.items()]
+    state = ", ".join(shown[:12]) + (", ..." if len(shown) > 12 else "")
+    of_run = "" if run is None else f" of run {run}"
+    return f"at time {values[system.time]:.6g}{of_run}, in the state {state}"

@@ -1,0 +1,235 @@
+"""The flat, immutable form of a model. Engines see nothing else.
+
+Everything that a run knows is one column of numbers, its *values*, addressed by slot. The first slots
+are the states: one for each compartment, cell and stage. Then come the time, the constants 0 and 1,
+and the rest, which blocks fill in order:
+
+- *fixed* blocks (parameters, table pieces, switches) hold still between stops; `timeline` settles them;
+- *live* blocks follow the states and, smoothly, the time; `System.evaluate` and kernels fill them.
+
+Copy j of a transition fires at the rate values[pace[j]], times the count of its source if `per_person[j]`,
+and only while values[slot] >= amount for each of its needs.
+"""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimarkov._errors import Place
+from epimarkov._expressions.values import Floats
+from epimarkov._system.blocks import Formula, Ints, Lookup, Total
+from epimarkov._system.switches import Switch
+
+Flags = NDArray[np.bool_]
+Block = Formula | Total | Lookup | Switch
+
+# Doubles hold whole numbers exactly up to 9e15.
+MAX_COUNT = 1e15
+# Anything larger counts as infinite. It lies below the hazard of a chance of 1.
+MAX_RATE = 1e150
+
+
+class Kind(IntEnum):
+    """How a transition was declared. A chance has become its hazard, past MAX_RATE for a chance of 1."""
+
+    RATE = 0
+    CHANCE = 1
+    COUNT = 2
+    STAY = 3
+    MOVEMENT = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Ragged:
+    """A short list of (slot, amount) for each copy: entries starts[j] to starts[j + 1]."""
+
+    starts: Ints
+    slots: Ints
+    amounts: Ints
+
+    def __getitem__(self, copy: int) -> list[tuple[int, int]]:
+        part = slice(self.starts[copy], self.starts[copy + 1])
+        return list(zip(self.slots[part].tolist(), self.amounts[part].tolist(), strict=True))
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The copy of each entry."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """Every copy of every transition, as parallel arrays.
+
+    declared : index into `System.transition_names`
+    cell : the flat index of its cell (of departure, for movement)
+    source : the one state that it takes one person from, or -1 (births, or several people)
+    pace, per_person : its rate, as the module describes. A STAY copy has no rate: it moves everyone
+        left in its source at the end of each step.
+    counter : where its firings are counted, declared * cells + cell, or -1 (from one stage to the next)
+    changes : the net change of states
+    needs : what must be present; a slot is a state, or the total over the stages of a compartment
+    """
+
+    declared: Ints
+    kind: Ints
+    cell: Ints
+    source: Ints
+    pace: Ints
+    per_person: Flags
+    counter: Ints
+    changes: Ragged
+    needs: Ragged
+
+    def __len__(self) -> int:
+        return len(self.pace)
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """Per cell, move values[amounts] people from the stages `sources` (cells, stages) to `targets`."""
+
+    amounts: Ints
+    sources: Ints | None
+    targets: Ints | None
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A scheduled change: at the times in the slots `times`, or when the slot `condition` turns true.
+
+    `memory` is a slot of its own: the last time at which it fired (NaN before), or whether the condition
+    held. Firing copies values[new_values] to values[settings], and makes the moves.
+    """
+
+    name: str
+    place: Place
+    times: Ints
+    condition: int | None
+    repeat: bool
+    memory: int
+    settings: Ints
+    new_values: Ints
+    moves: tuple[Move, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A model with its groups and stages expanded.
+
+    compartments : the states of each, shaped (*groups, stages)
+    literals : the values before any block is filled
+    starts : for each state, the slot of its initial count
+    named : the slots of the parameters, and of the other names and expressions asked for, shaped to
+        broadcast against the groups. Expressions of t in them are taken literally, not as switches.
+    pins : for each parameter or initial count that can be overridden, slots that do so unless NaN
+    alarm : a slot that is not 0 while an event's condition calls for attention, or None
+    infected, infections : names of compartments and of transitions; empty where ambiguous
+    """
+
+    name: str
+    time_unit: str
+    start_date: datetime.date | None
+    groups: Mapping[str, tuple[str, ...]]
+    compartments: Mapping[str, Ints]
+    literals: Floats
+    fixed: tuple[Block, ...]
+    live: tuple[Formula | Total, ...]
+    follows_state: Flags
+    follows_time: Flags
+    starts: Ints
+    transition_names: tuple[str, ...]
+    transitions: Transitions
+    events: tuple[Event, ...]
+    alarm: int | None
+    named: Mapping[str, Ints]
+    pins: Mapping[str, Ints]
+    infected: tuple[str, ...]
+    infections: tuple[str, ...]
+    places: Mapping[tuple[str, str], Place]
+
+    @property
+    def states(self) -> int:
+        return len(self.starts)
+
+    @property
+    def time(self) -> int:
+        """The slot of the time."""
+        return self.states
+
+    @property
+    def one(self) -> int:
+        """A slot that holds 1."""
+        return self.states + 2
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.groups.values())
+
+    @property
+    def cells(self) -> int:
+        return int(np.prod(self.shape))
+
+    @property
+    def counters(self) -> int:
+        return len(self.transition_names) * self.cells
+
+    @cached_property
+    def varies_smoothly(self) -> bool:
+        """Whether a rate or an event's condition changes with time between stops."""
+        return bool(self.follows_time[self.engine_slots].any())
+
+    @cached_property
+    def has_stops(self) -> bool:
+        """Whether anything is scheduled by time: a timed event, a table or a switch."""
+        timed = any(isinstance(block, Lookup | Switch) for block in self.fixed)
+        return timed or any(event.condition is None for event in self.events)
+
+    @cached_property
+    def engine_slots(self) -> Ints:
+        """The slots that decide what fires next."""
+        alarm = np.array([] if self.alarm is None else [self.alarm], np.int64)
+        return np.unique(np.concatenate([self.transitions.pace, self.transitions.needs.slots, alarm]))
+
+    @cached_property
+    def infected_states(self) -> Ints:
+        parts = [self.compartments[name].ravel() for name in self.infected]
+        return np.concatenate([np.empty(0, np.int64), *parts])
+
+    def evaluate(self, values: Floats) -> None:
+        """Fill the live slots from the states and the time in `values`."""
+        for block in self.live:
+            block.fill(values)
+
+    def upstream(self, slots: Iterable[int] | Ints, *, through_fixed: bool = False) -> Flags:
+        """Which slots are among these or are read, however indirectly, by the live blocks that fill them."""
+        needed = np.zeros(len(self.literals), bool)
+        needed[np.fromiter(slots, np.int64)] = True
+        for block in reversed((*self.fixed, *self.live) if through_fixed else self.live):
+            owners, read = block.reads()
+            needed[read[needed[owners]]] = True
+        return needed
+
+    def cell_label(self, cell: int) -> str:
+        """Such as "[north, 0-4]", or nothing in a model without groups."""
+        index = np.unravel_index(cell, self.shape) if self.groups else ()
+        labels = [labels[i] for labels, i in zip(self.groups.values(), index, strict=True)]
+        return f"[{', '.join(labels)}]" if labels else ""
+
+    @cached_property
+    def state_labels(self) -> tuple[str, ...]:
+        """Such as "S", "I[north]" or "E[north]#2" for a second stage."""
+        cells = [self.cell_label(cell) for cell in range(self.cells)]
+        return tuple(
+            f"{name}{cell}" + (f"#{stage + 1}" if states.shape[-1] > 1 else "")
+            for name, states in self.compartments.items()
+            for cell in cells
+            for stage in range(states.shape[-1])
+        )

@@ -1,0 +1,174 @@
+"""Starting a run, and what happens at its stops: tables move on, switches flip and events fire.
+
+Every method shares this. An engine advances a lane until its *horizon*, the next scheduled stop, or
+until the system's alarm slot is not 0. It then writes the time into the values and calls `pass_instant`.
+Values are shaped (slots, lanes), and lanes may stand at different times.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from epimarkov._errors import LimitError, ModelError
+from epimarkov._expressions.values import Floats, round_half_up
+from epimarkov._system.blocks import Lookup
+from epimarkov._system.rates import describe_moment
+from epimarkov._system.switches import Switch
+from epimarkov._system.system import MAX_COUNT, Event, Flags, Move, System
+
+MAX_FIRINGS_AT_ONCE = 100
+
+
+def start(
+    system: System, lanes: int = 1, *, whole: bool = True, pinned: Mapping[str, Any] | None = None
+) -> Floats:
+    """The values at time 0, before any event. `pinned` overrides names in `system.pins`, lane by lane."""
+    values = np.repeat(system.literals[:, None], lanes, axis=1)
+    for name, value in (pinned or {}).items():
+        values[system.pins[name].ravel()] = value
+    settle(system, values)
+    values[: system.states] = _checked_counts(system, values[system.starts], whole)
+    system.evaluate(values)
+    return values
+
+
+def settle(system: System, values: Floats) -> Floats:
+    """Fill the fixed and then the live slots, and return each lane's horizon."""
+    now = values[system.time]
+    horizon = np.full(len(now), np.inf)
+    for block in system.fixed:
+        if isinstance(block, Lookup | Switch):
+            horizon = np.minimum(horizon, block.settle(values, system.time))
+        else:
+            block.fill(values)
+    for event in system.events:
+        times = values[event.times]
+        horizon = np.minimum(horizon, np.where(times > now, times, np.inf).min(axis=0, initial=np.inf))
+    system.evaluate(values)
+    return horizon
+
+
+def pass_instant(system: System, values: Floats, *, whole: bool = True) -> Floats:
+    """Fire the events that are due at each lane's time, in file order, and return the new horizons.
+
+    Call it at time 0 too. Calling it where nothing is due changes nothing.
+    """
+    horizon = settle(system, values)
+    for _ in range(MAX_FIRINGS_AT_ONCE):
+        last = None
+        for event in system.events:
+            due = _take_due(system, event, values)
+            if due.any():
+                last = event
+                part = values[:, due]
+                _fire(system, event, part, whole)
+                horizon[due] = settle(system, part)
+                values[:, due] = part
+                _rearm(event, values)
+        if last is None:
+            if system.alarm is not None:
+                system.evaluate(values)
+            return horizon
+    assert last is not None
+    raise endless_firing(last, float(values[system.time].max()))
+
+
+def endless_firing(event: Event, time: float) -> ModelError:
+    return ModelError(
+        f"{event.name} fires without end at time {time:.6g}",
+        "endless-events",
+        "leave a gap between the conditions that switch a measure on and off, or drop 'repeat'",
+        event.place,
+    )
+
+
+def _take_due(system: System, event: Event, values: Floats) -> Flags:
+    now, memory = values[system.time], values[event.memory]
+    if event.condition is None:
+        due = (values[event.times] == now).any(axis=0) & (memory != now)
+        memory[due] = now[due]
+        return due
+    holds = values[event.condition]
+    if np.isnan(holds).any():
+        moment = describe_moment(system, values[:, np.isnan(holds).argmax()])
+        hint = "look for the log, root or power of a negative number"
+        raise ModelError(
+            f"the condition of {event.name} is not a number {moment}", "bad-event", hint, event.place
+        )
+    due = (holds != 0) & (memory == 0)
+    memory[due] = 1.0
+    _rearm(event, values)
+    return due
+
+
+def _rearm(event: Event, values: Floats) -> None:
+    if event.repeat and event.condition is not None:
+        values[event.memory, values[event.condition] == 0] = 0.0
+
+
+def _fire(system: System, event: Event, values: Floats, whole: bool) -> None:
+    new_values = values[event.new_values]
+    amounts = [values[move.amounts] for move in event.moves]
+    for found, least in [(new_values, -np.inf), *((amount, 0.0) for amount in amounts)]:
+        faulty = ~(np.isfinite(found) & (found >= least))
+        if faulty.any():
+            row, lane = np.argwhere(faulty)[0]
+            raise ModelError(
+                f"{event.name} {'moves' if least == 0 else 'sets a parameter to'} {found[row, lane]:.6g} "
+                + describe_moment(system, values[:, lane]),
+                "bad-event",
+                "a new value must be finite, and a number of people must also be 0 or more",
+                event.place,
+            )
+    values[event.settings] = new_values
+    for move, amount in zip(event.moves, amounts, strict=True):
+        _move(move, values, round_half_up(amount) if whole else amount, whole)
+    if values[: system.states].max() > MAX_COUNT:
+        raise LimitError(
+            f"{event.name} takes a count past {MAX_COUNT:g}",
+            "count-too-large",
+            "check its amount",
+            event.place,
+        )
+
+
+def _move(move: Move, values: Floats, amount: Floats, whole: bool) -> None:
+    if move.sources is not None:
+        stages = np.cumsum(values[move.sources], axis=1)
+        present = stages[:, -1]
+        amount = np.minimum(amount, present)
+        # Stages give in proportion. Rounding their running total keeps the sum exact.
+        taken = amount[:, None] * (stages / np.where(present > 0, present, 1.0)[:, None])
+        taken = np.diff(round_half_up(taken) if whole else taken, axis=1, prepend=0.0)
+        left = np.maximum(values[move.sources] - taken, 0.0)
+        values[move.sources] = np.where((amount == present)[:, None], 0.0, left)
+    if move.targets is not None:
+        values[move.targets] += amount
+
+
+def _checked_counts(system: System, counts: Floats, whole: bool) -> Floats:
+    with np.errstate(invalid="ignore"):
+        nearest = np.rint(counts)
+        # 100 * 0.29 is 29, though floating point makes it 28.999999999999996.
+        close = np.abs(counts - nearest) <= np.clip(1e-14 * np.abs(counts).max(axis=0), 1e-9, 1e-3)
+    counts = np.where(close & (whole | (counts < 0)), nearest + 0.0, counts)
+    for faulty, code, problem, hint in (
+        (~(counts >= 0), "bad-count", "is not a count of 0 or more", "check the values that it is made from"),
+        (counts > MAX_COUNT, "count-too-large", f"is past the limit of {MAX_COUNT:g}", "use fewer people"),
+        (
+            ~close & whole,
+            "fractional-count",
+            "is not a whole number of people",
+            "write it without thousands marks, or use round(...); only 'ode' and 'sde' take fractions",
+        ),
+    ):
+        if faulty.any():
+            state, lane = np.argwhere(faulty)[0]
+            name = next(name for name, states in system.compartments.items() if state in states)
+            label = system.state_labels[state].removesuffix("#1")
+            message = f"the initial count {label} = {counts[state, lane]:.15g} {problem}"
+            raise ModelError(message, code, hint, system.places.get(("compartments", name)))
+    return counts

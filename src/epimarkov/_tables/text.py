@@ -1,0 +1,42 @@
+"""The text of a file, whichever encoding an editor or a spreadsheet gave it."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+
+from epimarkov._errors import LimitError, Place, SettingError
+
+MAX_BYTES = 10_000_000
+
+
+def read_text(path: Path) -> str:
+    """The file's text, without a byte-order mark and with plain newlines."""
+    place = Place(file=str(path))
+    try:
+        if path.exists() and not path.is_file():
+            raise SettingError("this is not a file", "unreadable-file", "give the path of a file", place)
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+        raise SettingError(
+            f"cannot read the file: {reason}", "unreadable-file", "check its path", place
+        ) from None
+    if len(data) > MAX_BYTES:
+        message = f"the file is larger than the limit of {MAX_BYTES // 10**6} MB"
+        raise LimitError(message, "too-large", "check that it is the right file", place)
+    text = _decode(data)
+    if "\0" in text:
+        hint = "save it as plain text: a model as .toml, a table as .csv"
+        raise SettingError("this is not a text file", "unreadable-file", hint, place)
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
