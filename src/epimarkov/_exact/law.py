@@ -1,0 +1,294 @@
+"""The probability law that `solve` and `quasi_stationary` return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._exact.reach import count_bounds, never_holds
+from epimarkov._exact.snapshot import Part, Snapshot, Tally, chance_of, listed, tallies
+from epimarkov._expressions.values import Floats
+from epimarkov._model.model import Model, system_of
+from epimarkov._model.settings import dates_of
+from epimarkov._system.system import System
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# Solves again: given a tolerance and a number of times, yields the snapshots at that many first times.
+Sweep = Callable[[float, int], Iterable[Snapshot]]
+
+KEPT_BYTES = 256 * 2**20
+MAX_ENTRIES = 50_000_000
+SMALLEST_TOLERANCE = 1e-290
+
+
+class Law:
+    """The probability law of a model's counts, at each of some times or with no time axis.
+
+    Attributes
+    ----------
+    mean, sd : xarray.Dataset with a variable for each compartment, over time and the groups
+    error : a bound on the error of any probability; NaN for an approximation
+    error_is_estimate : whether `error` includes an estimate for integrating rates that vary with time
+    approximate : whether this is the linear noise approximation
+    attrs : what is needed to make the result again
+    """
+
+    approximate = False
+
+    def __init__(self, model: Model, system: System, times: Floats | None, attrs: Mapping[str, Any]) -> None:
+        self._model, self._system, self._timed = model, system, times is not None
+        self._times = np.zeros(1) if times is None else times
+        self._dates = None if times is None else dates_of(model, times)
+        self.attrs = dict(attrs)
+        self.error = float("nan")
+        self.error_is_estimate = False
+
+    @cached_property
+    def mean(self) -> xr.Dataset:
+        return self._dataset(0)
+
+    @cached_property
+    def sd(self) -> xr.Dataset:
+        return self._dataset(1)
+
+    def probability(self, condition: str, *, tighten: bool = True) -> xr.DataArray:
+        """The probability of a condition such as "I == 0", in which a compartment is its total over all cells.
+
+        Where the answer is not large beside `error`, the law is solved again with a tighter tolerance. So 0
+        means that the condition cannot hold, or is less likely than 1e-290. `tighten=False` skips this.
+        """
+        if not isinstance(condition, str):
+            raise SettingError("a condition must be text", "bad-setting", 'write probability("I == 0")')
+        asked = system_of(self._model, dt=self._stay_step, totals=[condition])
+        if asked.named[condition].size > 1:
+            hint = "a condition reads totals over all cells: put what is by group inside sum(...)"
+            raise SettingError(f"{condition!r} differs from cell to cell", "bad-condition", hint)
+        return self._labelled(self._chances(asked, condition, tighten), "probability")
+
+    def marginal(self, compartment: str, *, by_cell: bool = False) -> xr.DataArray:
+        """The probability of each count of a compartment: of its total, or else of its count in each cell.
+
+        The last dimension is the count, and is named after the compartment.
+        """
+        counts, table = self._marginal(self._known(compartment), self._columns(by_cell))
+        return self._labelled(table, "probability", by_cell, {compartment: counts.astype(np.int64)})
+
+    def quantile(self, compartment: str, q: Any, *, by_cell: bool = False) -> xr.DataArray:
+        """The least count x with P(count <= x) >= q. A list of levels adds the dimension "quantile"."""
+        try:
+            levels = np.array(q, float)
+        except (TypeError, ValueError):
+            levels = np.array(np.nan)
+        if levels.ndim > 1 or not ((levels > 0) & (levels < 1)).all():
+            raise SettingError(f"q must lie strictly between 0 and 1, not {q!r}", "bad-setting")
+        found = self._quantiles(self._known(compartment), self._columns(by_cell), levels.ravel())
+        return self._labelled(found, compartment, by_cell, {"quantile": levels} if levels.ndim else None)
+
+    def covariance(self, first: str, second: str) -> xr.DataArray:
+        """The covariance of two compartments' totals."""
+        slots = [self._system.compartments[self._known(name)].ravel() for name in (first, second)]
+        return self._labelled(self._covariances(*slots), "covariance")
+
+    def __repr__(self) -> str:
+        if self.approximate:
+            accuracy = "an approximation"
+        else:
+            accuracy = f"error {'about' if self.error_is_estimate else 'at most'} {self.error:.2g}"
+        last = self._times[-1]
+        span = f"{len(self._times)} times from {self._times[0]:g} to" if len(self._times) > 1 else "time"
+        when = f" at {span} {last:g}" if self._timed else ""
+        lines = [f"<Law of {self._model.name!r} ({self.attrs.get('method')}){when}; {accuracy}>"]
+        width = max(map(len, self._system.compartments))
+        lines.append(
+            f"  {'':{width}}  {'mean':>12}  {'sd':>12}" + (f"  (at {last:g})" if self._timed else "")
+        )
+        for name in self._system.compartments:
+            mean, sd = self._moments(name)[:, -1, -1]
+            lines.append(f"  {name:{width}}  {mean:12.6g}  {sd:12.6g}")
+        return "\n".join(lines)
+
+    @property
+    def _stay_step(self) -> float | None:
+        return self.attrs.get("dt") if self.attrs.get("method") == "binomial" else None
+
+    def _known(self, name: str) -> str:
+        if not isinstance(name, str) or name not in self._system.compartments:
+            hint = suggest(name, self._system.compartments)
+            raise SettingError(f"{name!r} is not a compartment", "unknown-name", hint)
+        return name
+
+    def _columns(self, by_cell: bool) -> slice:
+        """A compartment has a column for each cell, and its last column is the total."""
+        return slice(self._system.cells) if by_cell else slice(-1, None)
+
+    def _dataset(self, moment: int) -> xr.Dataset:
+        import xarray as xr
+
+        cells = self._columns(by_cell=True)
+        return xr.Dataset(
+            {
+                name: self._labelled(self._moments(name)[moment][:, cells], name, by_cell=True)
+                for name in self._system.compartments
+            },
+            attrs=self.attrs,
+        )
+
+    def _labelled(
+        self, table: Floats, name: str, by_cell: bool = False, last: Mapping[str, Any] | None = None
+    ) -> xr.DataArray:
+        import xarray as xr
+
+        axes: dict[str, Any] = {"time": self._times} if self._timed else {}
+        axes |= {group: list(labels) for group, labels in self._system.groups.items() if by_cell}
+        axes |= last or {}
+        shape = [len(labels) for labels in axes.values()]
+        dates = {} if self._dates is None or "date" in axes else {"date": ("time", self._dates)}
+        return xr.DataArray(table.reshape(shape), axes | dates, list(axes), name)
+
+    def _count_axis(self, name: str, least: float, most: float, rows: int) -> Floats:
+        """The counts that a marginal lists: from 0, unless that would waste much room."""
+        least = 0 if most * rows <= MAX_ENTRIES / 10 else least
+        if (most - least + 1) * rows > MAX_ENTRIES:
+            message = f"the marginal of {name} has {(most - least + 1) * rows:.3g} entries"
+            hint = "solve for fewer times, or use quantile"
+            raise LimitError(f"{message}, past the limit of {MAX_ENTRIES:,}", "too-large", hint)
+        return np.arange(least, most + 1, dtype=float)
+
+    def _moments(self, name: str) -> Floats:
+        """Means and standard deviations, shaped (2, times, columns)."""
+        raise NotImplementedError
+
+    def _chances(self, asked: System, condition: str, tighten: bool) -> Floats:
+        raise NotImplementedError
+
+    def _marginal(self, name: str, columns: slice) -> tuple[Floats, Floats]:
+        raise NotImplementedError
+
+    def _quantiles(self, name: str, columns: slice, levels: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _covariances(self, first: np.ndarray, second: np.ndarray) -> Floats:
+        raise NotImplementedError
+
+
+class ListedLaw(Law):
+    """A law given state by state. Marginals are always kept, and whole snapshots while there is room."""
+
+    def __init__(
+        self,
+        model: Model,
+        system: System,
+        times: Floats | None,
+        attrs: Mapping[str, Any],
+        snapshots: Iterable[Snapshot],
+        sweep: Sweep | None = None,
+        tolerance: float = 1e-10,
+    ) -> None:
+        super().__init__(model, system, times, attrs)
+        self._sweep, self._tolerance = sweep, tolerance
+        self._tallies: list[dict[str, list[Tally]]] = []
+        self._kept: list[Snapshot] = []
+        lost, room, states, self.error = [], KEPT_BYTES, 0, 0.0
+        for snapshot in snapshots:
+            self._tallies.append(tallies(system, snapshot))
+            lost.append(snapshot.lost)
+            room -= snapshot.nbytes
+            if room >= 0 or sweep is None or len(self._times) == 1:
+                self._kept.append(snapshot)
+            self.error, states = max(self.error, float(snapshot.error)), max(states, snapshot.size)
+        self._lost = np.array(lost)
+        self.attrs |= {"error": self.error, "states": states}
+
+    def _snapshots(self) -> Iterable[Snapshot]:
+        if self._sweep is None or len(self._kept) == len(self._times):
+            return self._kept
+        return self._sweep(self._tolerance, len(self._times))
+
+    def _moments(self, name: str) -> Floats:
+        return np.moveaxis(np.array([[tally.moments() for tally in at[name]] for at in self._tallies]), -1, 0)
+
+    def _marginal(self, name: str, columns: slice) -> tuple[Floats, Floats]:
+        rows = [tally for at in self._tallies for tally in at[name][columns]]
+        least, most = min(row.counts[0] for row in rows), max(row.counts[-1] for row in rows)
+        possible = count_bounds(self._system)[1][self._system.compartments[name]].max()
+        counts = self._count_axis(name, least, max(most, possible if possible <= 2000 else 0), len(rows))
+        table = np.zeros((len(rows), len(counts)))
+        for line, row in zip(table, rows, strict=True):
+            line[(row.counts - counts[0]).astype(np.intp)] = row.probabilities
+        return counts, table
+
+    def _quantiles(self, name: str, columns: slice, levels: Floats) -> Floats:
+        found = [tally.quantiles(levels) for at in self._tallies for tally in at[name][columns]]
+        return np.array(found, np.int64)
+
+    def _covariances(self, first: np.ndarray, second: np.ndarray) -> Floats:
+        found = []
+        for snapshot in self._snapshots():
+            parts = [(s[first].sum(axis=0), s[second].sum(axis=0), p) for s, p, _ in snapshot.parts()]
+            x, y, weights = map(np.concatenate, zip(*parts, strict=True))
+            x, y = (z - np.average(z, weights=weights) for z in (x, y))
+            found.append(np.average(x * y, weights=weights))
+        return np.array(found)
+
+    def _chances(self, asked: System, condition: str, tighten: bool) -> Floats:
+        pairs = zip(self._times, self._parts_for(asked, condition), strict=True)
+        found = np.array([chance_of(asked, condition, time, parts) for time, parts in pairs])
+        return self._tightened(asked, condition, found) if tighten else found
+
+    def _parts_for(self, asked: System, condition: str) -> Iterator[Iterator[Part]]:
+        """For each time, enough of the law to judge the condition: a marginal, if it reads just one count."""
+        read = asked.upstream(asked.named[condition].ravel(), through_fixed=True)
+        names = [name for name, slots in asked.compartments.items() if read[slots].any()]
+        plain = not any(read[event.settings].any() for event in asked.events)
+        if plain and len(names) == 1 and asked.cells == 1:
+            for at in self._tallies:
+                tally = at[names[0]][-1]
+                states = np.zeros((asked.states, len(tally.counts)))
+                states[asked.compartments[names[0]][0]] = tally.counts
+                yield listed(asked, states, tally.probabilities, 0.0).parts()
+        else:
+            yield from (snapshot.parts() for snapshot in self._snapshots())
+
+    def _tightened(self, asked: System, condition: str, found: Floats) -> Floats:
+        """Solve again, up to the last time whose answer is still small beside what was left out."""
+        if self._sweep is None:
+            return found
+        share = min(max(1e-6, 1e4 * self._tolerance), 1e-2)
+        lost, tolerance = self._lost.copy(), self._tolerance
+        for last in range(len(found) - 1, -1, -1):
+            if found[last] == 0 and lost[last] > 0 and never_holds(asked, condition, self._times[last]):
+                continue
+            while lost[last] > max(share * found[last], SMALLEST_TOLERANCE):
+                needed = share * found[last] / 10 if found[last] else tolerance**2.5
+                # Earlier times tend to need still more, so go well past what this one needs.
+                tolerance = max(min(needed, tolerance**1.5, tolerance / 100), SMALLEST_TOLERANCE)
+                try:
+                    for k, snapshot in enumerate(self._sweep(tolerance, last + 1)):
+                        found[k] = chance_of(asked, condition, self._times[k], snapshot.parts())
+                        lost[k] = snapshot.lost
+                except LimitError as limit:
+                    raise LimitError(
+                        f"the probability of {condition!r} at time {self._times[last]:g} lies between "
+                        f"{found[last]:.3g} and {found[last] + lost[last]:.3g}; to narrow that, {limit.message}",
+                        limit.code,
+                        "pass tighten=False to accept an error of up to law.error, or raise solve's budgets",
+                    ) from None
+        return found
+
+
+def law_of(
+    model: Model,
+    system: System,
+    states: Floats,
+    probabilities: Floats,
+    error: float,
+    attrs: Mapping[str, Any],
+) -> Law:
+    """A law with no time axis, from states shaped (system.states, n)."""
+    return ListedLaw(model, system, None, attrs, [listed(system, states, probabilities, error)])

@@ -1,0 +1,126 @@
+"""A law at one time, as a list of states with their probabilities, and what can be read off it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from epimarkov._errors import ModelError
+from epimarkov._expressions.values import Floats
+from epimarkov._system.blocks import Ints
+from epimarkov._system.rates import describe_moment
+from epimarkov._system.system import System
+from epimarkov._system.timeline import settle
+
+
+class Part(NamedTuple):
+    """Some states (states, n), their probabilities, and their `remembered_slots` unless no event has fired."""
+
+    states: Floats
+    probabilities: Floats
+    remembered: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """`lost` bounds the probability of all that was left out; `error` adds rounding and integration to it."""
+
+    parts: Callable[[], Iterator[Part]]
+    lost: float
+    error: float
+    size: int
+    nbytes: int
+
+
+class Tally(NamedTuple):
+    """The law of one count: its values in rising order, and their probabilities."""
+
+    counts: Floats
+    probabilities: Floats
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation."""
+        shares, offsets = self.probabilities / self.probabilities.sum(), self.counts - self.counts[0]
+        mean = float((shares * offsets).sum())
+        return self.counts[0] + mean, float(np.sqrt((shares * (offsets - mean) ** 2).sum()))
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """The least counts at which the distribution function reaches these levels, rounding aside."""
+        running = np.cumsum(self.probabilities)
+        return self.counts[np.searchsorted(running, levels * running[-1] * (1 - 1e-12))]
+
+
+def remembered_slots(system: System) -> Ints:
+    """What events leave behind: their own memory, and the parameters that they set."""
+    parts = [np.append(event.settings, event.memory) for event in system.events]
+    return np.unique(np.concatenate([np.empty(0, np.int64), *parts]))
+
+
+def lanes_at_once(system: System) -> int:
+    """How many states to evaluate together, so that their values stay in the processor's cache."""
+    return max(64, 2**19 // len(system.literals))
+
+
+def listed(system: System, states: Floats, probabilities: Floats, error: float) -> Snapshot:
+    """The snapshot of states shaped (states, n)."""
+
+    def parts() -> Iterator[Part]:
+        size = lanes_at_once(system)
+        for first in range(0, len(probabilities), size):
+            yield Part(
+                np.asarray(states[:, first : first + size], float), probabilities[first : first + size]
+            )
+
+    return Snapshot(parts, error, error, len(probabilities), states.nbytes + probabilities.nbytes)
+
+
+def tallies(system: System, snapshot: Snapshot) -> dict[str, list[Tally]]:
+    """For each compartment, the law of its count in each cell, and last the law of its total."""
+    pieces: dict[str, list[list[Tally]]] = {name: [] for name in system.compartments}
+    for part in snapshot.parts():
+        for name, slots in system.compartments.items():
+            cells = part.states[slots.reshape(system.cells, -1)].sum(axis=1)
+            counts = [*cells, cells.sum(axis=0)] if system.cells > 1 else cells
+            pieces[name].append([_tally(row, part.probabilities) for row in counts])
+    return {name: [_joined(same) for same in zip(*found, strict=True)] for name, found in pieces.items()}
+
+
+def _joined(pieces: tuple[Tally, ...]) -> Tally:
+    return pieces[0] if len(pieces) == 1 else _tally(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def _tally(counts: Floats, probabilities: Floats) -> Tally:
+    least, most = counts.min(), counts.max()
+    if most - least <= 4 * len(counts):
+        values, places = np.arange(least, most + 1), (counts - least).astype(np.intp)
+    else:
+        values, places = np.unique(counts, return_inverse=True)
+    sums = np.bincount(places, probabilities)
+    return Tally(values[sums > 0], sums[sums > 0])
+
+
+def chance_of(asked: System, condition: str, time: float, parts: Iterator[Part]) -> float:
+    """The probability of a condition that is among the system's named totals."""
+    column = asked.literals[:, None].copy()
+    column[asked.time] = time
+    settle(asked, column)
+    total = 0.0
+    for part in parts:
+        values = np.repeat(column, len(part.probabilities), axis=1)
+        values[: asked.states] = part.states
+        if part.remembered is None:
+            asked.evaluate(values)
+        else:
+            values[remembered_slots(asked)] = part.remembered
+            settle(asked, values)
+        holds = values[asked.named[condition].item()]
+        unclear = np.isnan(holds) & (part.probabilities > 0)
+        if unclear.any():
+            moment = describe_moment(asked, values[:, unclear.argmax()])
+            hint = "look for the log, root or power of a negative number"
+            raise ModelError(f"the condition {condition!r} is not a number {moment}", "bad-condition", hint)
+        total += float(part.probabilities[holds != 0].sum())
+    return min(total, 1.0)
