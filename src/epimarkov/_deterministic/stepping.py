@@ -1,0 +1,232 @@
+"""Following the ODE: smooth pieces, and between them the instants at which something happens.
+
+SciPy's DOP853 takes the steps, and Radau takes over where they are held back by stiffness (Hairer and
+Wanner, Solving Ordinary Differential Equations, I and II). The error is held relative to each state,
+however small, since an epidemic can return from a trough of 1e-40. Only a state that is still rising from
+0, like a high power of t that no method follows in relative terms, has an absolute floor.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.integrate import DOP853, Radau
+
+from epimarkov._deterministic.flows import TRACE, Flows
+from epimarkov._deterministic.interruptions import Alarm, check_piece, fault_at, first_emptying
+from epimarkov._deterministic.laws import calm_stretches
+from epimarkov._deterministic.pieces import Piece
+from epimarkov._deterministic.slopes import change_matrix, rate_slopes
+from epimarkov._errors import Error, LimitError, ModelError
+from epimarkov._expressions.values import Floats
+from epimarkov._system import timeline
+from epimarkov._system.rates import describe_moment
+from epimarkov._system.system import MAX_COUNT
+
+MAX_STEPS = 500_000
+LEAST_FOLLOWED = 1e-250
+_LEAST_IF_STIFF = 1e-100
+_DENSE_STATES = 150
+_STIFFNESS_EVERY = 40
+_STALL_STEPS = 400
+_CHATTER_STOPS = 100
+
+
+@dataclass(frozen=True)
+class Instant:
+    """A stop, after its events. The values are in the `Flows`."""
+
+    time: float
+
+
+@dataclass(frozen=True)
+class Step:
+    """A piece, with the flow into each counter at its points, as `Flows.counted` gives it."""
+
+    piece: Piece
+    counted: Floats
+
+
+class Stepper:
+    """Iterate over it with NumPy's warnings off. `flows` holds the parameters of what was last yielded."""
+
+    def __init__(self, flows: Flows, end: float, tolerance: float, least: float = LEAST_FOLLOWED) -> None:
+        self.flows, self.system, self.end = flows, flows.system, end
+        self._tolerance, self._least = min(tolerance, 1e-2), least
+        states = flows.values[: self.system.states]
+        self._rising_floor = max(1e-10 * states[states > 0].min(initial=1.0), least)
+        self._alarm = None if self.system.alarm is None else Alarm(flows, self.system.alarm)
+        self._stiff, self._step_size, self._steps = False, 0.1, 0
+        self._checked = (float(flows.values[self.system.time]), states.copy())
+        self._unplanned: list[float] = []
+
+    def __iter__(self) -> Iterator[Instant | Step]:
+        system, values = self.system, self.flows.values
+        while True:
+            horizon = float(timeline.pass_instant(system, values[:, None], whole=False)[0])
+            now, states = float(values[system.time]), values[: system.states].copy()
+            self.flows.empty[:] = states <= 0
+            yield Instant(now)
+            if now >= self.end:
+                return
+            stop = min(horizon, self.end)
+            now, states = yield from self._stretch(now, states, stop)
+            values[system.time], values[: system.states] = now, states
+            if now < stop:
+                self._check_chatter(now)
+
+    def _stretch(
+        self, origin: float, states: Floats, stop: float
+    ) -> Generator[Step, None, tuple[float, Floats]]:
+        """Step until `stop` or an interruption, and return the time and the states there."""
+        flows = self.flows
+        if error := fault_at(flows, origin, states, 1e-12 if self._steps == 0 else self._slack):
+            raise error
+        calm = None
+        if flows.phases:
+            calm = calm_stretches(self.system, flows.phases, flows.values, origin, stop) - origin
+        solver = self._solver(origin, stop, 0.0, states)
+        rising = states <= 0
+        while True:
+            rising &= solver.y < self._rising_floor
+            least = max(self._least, _LEAST_IF_STIFF) if self._stiff else self._least
+            solver.atol = np.where(rising, max(solver.rtol * self._rising_floor, least), least)
+            if calm is not None:
+                solver.max_step = (
+                    calm[min(np.searchsorted(calm, solver.t, "right") + 1, len(calm) - 1)] - solver.t
+                )
+            if not _stepped(solver):
+                return (yield from self._hop(origin, solver.t, solver.y, stop))
+            piece = Piece(origin, solver.t_old, solver.t, stop, solver.dense_output())
+            self._step_size = solver.h_abs
+            noise = 1e3 * solver.atol
+            emptying = first_emptying(piece, flows.empty, noise)
+            piece = piece if emptying is None else piece.up_to(emptying)
+            ringing = self._alarm.first(piece) if self._alarm else None
+            piece = piece if ringing is None else piece.up_to(ringing)
+            yield self._checked_step(piece)
+            if emptying is not None or ringing is not None or solver.status == "finished":
+                states = piece.samples[1][-1]
+                return piece.end, np.maximum(states, np.where(flows.empty | (states < -noise), 0.0, TRACE))
+            flows.empty &= solver.y <= 0
+            if self._steps % _STIFFNESS_EVERY == 0 and self._suits_other_solver(piece):
+                self._stiff = not self._stiff
+                solver = self._solver(origin, stop, solver.t, solver.y)
+
+    @property
+    def _rtol(self) -> float:
+        # Radau's estimate of its error is of a far lower order than the error itself.
+        return max(self._tolerance * (1e-2 if self._stiff else 1e-4), 3e-14)
+
+    @property
+    def _slack(self) -> float:
+        return max(self._tolerance * 0.1, 1e-11)
+
+    def _solver(self, origin: float, stop: float, elapsed: float, states: Floats) -> Any:
+        def slopes(elapsed: float, states: Floats) -> Floats:
+            return self.flows.slopes(min(origin + elapsed, stop), states)
+
+        span = stop - origin
+        first_step = min(max(self._step_size, 1e-9 * span), span - elapsed)
+        options = {"rtol": self._rtol, "atol": self._least, "first_step": first_step}
+        if self._stiff:
+            options["jac"] = lambda elapsed, states: self._jacobian(min(origin + elapsed, stop), states)
+        solver = (Radau if self._stiff else DOP853)(slopes, elapsed, states, span, **options)
+        solver.fun = slopes  # SciPy's wrappers cost more than the function.
+        return solver
+
+    def _jacobian(self, time: float, states: Floats) -> Any:
+        flows = self.flows
+        base = flows.slopes(time, states)
+        if len(states) <= _DENSE_STATES and flows.empty.any():
+            # Differences also see how an empty source hands its inflow on.
+            nudges = np.where(flows.empty, 0.0, 1e-7 * np.maximum(np.abs(states), _LEAST_IF_STIFF))
+            moved = np.array([flows.slopes(time, states + nudge) - base for nudge in np.diag(nudges)])
+            return np.nan_to_num(moved.T / nudges, posinf=0.0, neginf=0.0)
+        found = change_matrix(self.system) @ rate_slopes(self.system, flows.values)
+        found.data = np.nan_to_num(found.data, posinf=0.0, neginf=0.0)
+        found = found.multiply(~(flows.empty & (base == 0))[:, None])
+        return found.toarray() if len(states) <= _DENSE_STATES else found.tocsc()
+
+    def _suits_other_solver(self, piece: Piece) -> bool:
+        """Whether the step is long beside the fastest decay, as an explicit method's cannot be, or short."""
+        if not self._stiff and piece.stop - piece.end < 1000 * piece.length:
+            return False
+        fastest = np.abs(self._jacobian(piece.end, piece.samples[1][-1]).diagonal()).max()
+        return bool(fastest * piece.length < 0.05 if self._stiff else fastest * piece.length > 1)
+
+    def _hop(
+        self, origin: float, elapsed: float, states: Floats, stop: float
+    ) -> Generator[Step, None, tuple[float, Floats]]:
+        """One minute Euler step, over a jump in a rate or the last moment of a state that runs dry."""
+        slopes = self.flows.slopes(min(origin + elapsed, stop), states)
+        length = min(1e-12 * (origin + elapsed) or 1e-100, stop - origin - elapsed)
+        drained = states < length * self.flows.outflows()
+        if (states[drained] > 1e-6 * states.max()).any():
+            raise self._stall()
+
+        def line(times: Floats) -> Floats:
+            return states[:, None] + slopes[:, None] * (times - elapsed)
+
+        piece = Piece(origin, elapsed, elapsed + length, stop, line)
+        yield self._checked_step(piece)
+        after = np.maximum(piece.samples[1][-1], np.where(self.flows.empty, 0.0, TRACE))
+        return piece.end, np.where(drained & ~self.flows.empty, 0.0, after)
+
+    def _checked_step(self, piece: Piece) -> Step:
+        times, states = piece.samples
+        counted, faulty = self.flows.counted(times, states)
+        if not states.max() <= MAX_COUNT * (1 + 1e-9):
+            raise LimitError(
+                f"{self.system.state_labels[states[-1].argmax()]} grows past {MAX_COUNT:g} by time {piece.end:.6g}",
+                "count-too-large",
+                "the model explodes: check the rates that add people, or stop sooner",
+            )
+        if faulty:
+            check_piece(self.flows, piece, faulty, self._slack)
+        self._steps += 1
+        if self._steps % _STALL_STEPS == 0:
+            (then, before), self._checked = self._checked, (piece.end, states[-1])
+            still = np.abs(states[-1] - before) <= 0.1 * np.abs(before) + 1e3 * self._rising_floor
+            if piece.end - then < 1e-5 * min(self.end, 1e3 * piece.end + 1) and still.all():
+                raise self._stall()
+        if self._steps > MAX_STEPS:
+            message = f"the ODE needs more than {MAX_STEPS:,} steps, and reached only time {piece.end:.6g}"
+            raise LimitError(message, "too-much-work", "stop sooner, or use a larger tolerance")
+        return Step(piece, counted)
+
+    def _check_chatter(self, now: float) -> None:
+        self._unplanned = [*self._unplanned[-_CHATTER_STOPS:], now]
+        if len(self._unplanned) <= _CHATTER_STOPS or now - self._unplanned[0] > 1e-3 * min(
+            now, self.end - now
+        ):
+            return
+        values = self.flows.values
+        self.system.evaluate(values[:, None])
+        for event in self.system.events:
+            if (
+                event.repeat
+                and event.condition is not None
+                and values[event.condition] != values[event.memory]
+            ):
+                raise timeline.endless_firing(event, now)
+        raise self._stall()
+
+    def _stall(self) -> Error:
+        return ModelError(
+            f"the ODE cannot get past the point {describe_moment(self.system, self.flows.values)}",
+            "ode-stalled",
+            "a rate there grows without bound, or jumps back and forth at a threshold: make the change "
+            "gradual, or use two events with a gap between their conditions",
+        )
+
+
+def _stepped(solver: Any) -> bool:
+    try:
+        solver.step()
+    except (ValueError, RuntimeError):  # Radau's linear algebra refuses numbers that have overflowed.
+        return False
+    return bool(solver.status != "failed")
