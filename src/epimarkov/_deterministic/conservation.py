@@ -7,8 +7,8 @@ columns sum to at most 0 cannot grow. Otherwise a linear programme over f bounds
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,17 +34,6 @@ class Pools:
         np.add.at(totals, self.of, counts)
         return totals
 
-    def log10_states(self) -> float:
-        """An upper bound on the number of states, as a power of ten."""
-        sizes = np.bincount(self.of) - (self.least == self.most)
-        if not np.isfinite(self.most).all():
-            return math.inf
-        ways = (
-            math.lgamma(most + size + 1) - math.lgamma(most + 1) - math.lgamma(size + 1)
-            for most, size in zip(self.most, sizes, strict=True)
-        )
-        return sum(ways) / math.log(10)
-
 
 def pools_of(
     system: System, counts: Floats, active: Flags | None = None, added: Floats | None = None
@@ -53,7 +42,7 @@ def pools_of(
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    changes = _changes(system, active)
+    changes = change_matrix(system, active)
     touched = csr_array(abs(changes))
     count, of = connected_components(touched @ touched.T, directed=False)
     entries = changes.tocoo()
@@ -69,12 +58,12 @@ def pools_of(
         most[pool] = ceiling[inside] = np.inf
         if 1 < len(inside) <= _MAX_PROGRAMMED and system.cells == 1 and np.isfinite(supply[inside]).all():
             block = changes[inside].toarray()
-            ceiling[inside] = [_largest(row, block, supply[inside]) for row in np.eye(len(inside))]
-            most[pool] = _largest(np.ones(len(inside)), block, supply[inside])
+            ceiling[inside] = supply[inside] + [most_gained(row, block, supply[inside]) for row in block]
+            most[pool] = supply[inside].sum() + most_gained(block.sum(axis=0), block, supply[inside])
     return Pools(of.astype(np.int64), least, most, ceiling)
 
 
-def _changes(system: System, active: Flags | None):  # type: ignore[no-untyped-def]
+def change_matrix(system: System, active: Flags | None) -> Any:
     """A sparse matrix with a column for each copy, and for each way in which an event can move a person."""
     from scipy.sparse import csr_array
 
@@ -94,9 +83,9 @@ def _changes(system: System, active: Flags | None):  # type: ignore[no-untyped-d
     return csr_array((np.concatenate(amounts).astype(float), places), shape=(system.states, count))
 
 
-def _largest(weights: Floats, changes: Floats, counts: Floats) -> float:
+def most_gained(gains: Floats, changes: Any, counts: Floats) -> float:
+    """The largest whole gains . f over firings f >= 0 that leave no count below 0."""
     from scipy.optimize import linprog
 
-    scale = max(counts.max(), 1.0)
-    best = linprog(-weights @ changes, A_ub=-changes, b_ub=counts / scale + 1e-6)
-    return float(np.floor(weights @ counts - best.fun * scale + 1e-3)) if best.status == 0 else np.inf
+    best = linprog(-gains, A_ub=-changes, b_ub=counts)
+    return float(np.floor(1e-3 - best.fun * (1 + 1e-12))) if best.status == 0 else np.inf

@@ -8,33 +8,36 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._kernels.compile import jit, part
 from epimarkov._kernels.packs import call
 from epimarkov._kernels.program import program_for
 from epimarkov._system.blocks import Ints
-from epimarkov._system.rates import check_rates, rates
+from epimarkov._system.rates import check_rates, describe_moment, rates
 from epimarkov._system.system import MAX_RATE, Flags, System
 
-DONE, TOO_MANY, BAD_RATE = range(3)
+# What a search does at a state: goes on, stops because the condition holds, or gives up on it.
+OPEN, STOPPED, LOST = range(3)
+_DONE, _TOO_MANY, _FAULT = range(3)
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """From `states[i]`, copy j leads to `states[targets[i, j]]` at `rates[i, j]`; -1 and 0 if it cannot fire.
+    """From `states[i]`, copy j leads to `states[targets[i, j]]` at `rates[i, j]`.
 
-    The first states are the ones started from. Nothing leads out of a `stopped` state.
+    The target is -1 where the copy cannot fire or is not followed. Nothing leads out of a state whose
+    mark is not OPEN. `starts` are the indices of the states started from.
     """
 
     states: Floats
     targets: NDArray[np.int32]
     rates: Floats
-    stopped: Flags
+    marks: NDArray[np.int8]
+    starts: Ints
 
 
-class Rules(NamedTuple):
-    """What compiled code needs to find the jumps out of a state. `steps` are the copies' changes of hash."""
-
+class _Rules(NamedTuple):
     evaluator: int
     code: NDArray[np.int32]
     nodes: NDArray[np.int32]
@@ -43,65 +46,99 @@ class Rules(NamedTuple):
     need_starts: Ints
     need_slots: Ints
     need_amounts: Ints
+    followed: Flags
     changes: Floats
+    # A state's hash is its dot product with the weights, so each copy changes it by a fixed step.
     weights: Ints
     steps: Ints
+    stop: int
+    crowded: Floats
 
 
-def rules_of(system: System, also: tuple[int, ...] = ()) -> Rules:
-    """`also` are further slots for the evaluator to fill."""
-    copies = system.transitions
-    program = program_for(system, np.append(system.engine_slots, np.array(also, np.int64)))
-    changes = np.zeros((len(copies), system.states), np.int64)
-    np.add.at(changes, (copies.changes.owners, copies.changes.slots), copies.changes.amounts)
-    weights = np.random.default_rng(0).integers(0, 2**63, system.states) * 2 + 1
-    return Rules(
-        program.evaluator(),
-        program.code,
-        program.nodes,
-        np.array(copies.pace, np.int64),
-        np.where(copies.per_person, copies.source, system.one).astype(np.int64),
-        *(np.array(a, np.int64) for a in (copies.needs.starts, copies.needs.slots, copies.needs.amounts)),  # type: ignore[call-arg, arg-type]
-        changes.astype(float),
-        weights,
-        changes @ weights,
+class Explorer:
+    """A breadth-first search under one lane's `values`.
+
+    stop : a slot that is not 0 in the states from which to go no further
+    kept : the states that change; the others, which nothing may read, hold still
+    followed : the copies whose targets are searched
+    crowded : the states whose total is held against a search's `ceiling`
+    """
+
+    def __init__(
+        self,
+        system: System,
+        values: Floats,
+        *,
+        stop: int | None = None,
+        kept: Flags | None = None,
+        followed: Flags | None = None,
+        crowded: Flags | None = None,
+    ) -> None:
+        copies, zero = system.transitions, system.time + 1
+        stop = zero if stop is None else stop
+        program = program_for(system, np.append(system.engine_slots, stop))
+        changes = np.zeros((len(copies), system.states), np.int64)
+        np.add.at(changes, (copies.changes.owners, copies.changes.slots), copies.changes.amounts)
+        changes *= 1 if kept is None else kept
+        weights = np.random.default_rng(0).integers(0, 2**62, system.states) * 2 + 1
+        self.system, self.changes = system, changes.astype(float)
+        self.first = np.array(values[None, : system.states], float)
+        self._values, self._room = np.array(values, float), 1024
+        self._rules = _Rules(
+            program.evaluator(),
+            program.code,
+            program.nodes,
+            np.array(copies.pace, np.int64),
+            np.where(copies.per_person, copies.source, system.one).astype(np.int64),
+            np.array(copies.needs.starts, np.int64),
+            np.array(copies.needs.slots, np.int64),
+            np.array(copies.needs.amounts, np.int64),
+            np.ones(len(copies), bool) if followed is None else np.array(followed),
+            self.changes,
+            weights,
+            changes @ weights,
+            int(stop),
+            np.zeros(system.states) if crowded is None else crowded.astype(float),
+        )
+
+    def search(self, cap: int, starts: Floats | None = None, ceiling: float = np.inf) -> Graph | None:
+        """Search from the rows of `starts`, or else from the lane's own state. None past `cap` states."""
+        first = self.first if starts is None else np.ascontiguousarray(starts)
+        while True:
+            room = min(self._room, cap)
+            status, *found = _search(self._rules, self._values, first, room, float(ceiling))
+            if status == _FAULT:
+                self._raise_fault()
+            if status == _DONE:
+                self._room = len(found[0]) * 5 // 4 + 1024
+                return Graph(*found)
+            if room == cap:
+                return None
+            self._room = room * 8
+
+    def _raise_fault(self) -> None:
+        lane = self._values[:, None].copy()
+        self.system.evaluate(lane)
+        if not np.isnan(lane[self._rules.stop, 0]):
+            check_rates(self.system, lane, rates(self.system, lane))
+        raise not_a_number(self.system, lane[:, 0])
+
+
+def not_a_number(system: System, values: Floats) -> SettingError:
+    return SettingError(
+        f"the expression asked about is not a number {describe_moment(system, values)}",
+        "bad-condition",
+        "look for the log, root or power of a negative number",
     )
 
 
-def explore(
-    system: System, values: Floats, cap: int, *, starts: Floats | None = None, stop: int | None = None
-) -> Graph | None:
-    """Search from the state in one lane's `values`, or from the distinct rows of `starts`.
-
-    The search goes no further where the slot `stop` is not 0. Returns None past `cap` states.
-    """
-    rules = rules_of(system, () if stop is None else (stop,))
-    first = np.array(values[None, : system.states] if starts is None else starts, float, order="C")
-    scratch = np.array(values, float)
-    room = 4096
-    while True:
-        room = min(max(room, len(first)), cap)
-        if len(first) > room:
-            return None
-        status, *found = _search(rules, scratch, first, room, system.time + 1 if stop is None else stop)
-        if status == BAD_RATE:
-            raise_bad_rate(system, scratch)
-        if status == DONE:
-            return Graph(*found)
-        if room == cap:
-            return None
-        room *= 16
-
-
-def raise_bad_rate(system: System, values: Floats) -> None:
-    lane = values[:, None].copy()
-    system.evaluate(lane)
-    check_rates(system, lane, rates(system, lane))
-    raise AssertionError("compiled code found a faulty rate where NumPy finds none")
+def explore(system: System, values: Floats, cap: int) -> Graph | None:
+    """Every state that can follow the one in a lane's `values`. None past `cap` states."""
+    return Explorer(system, values).search(cap)
 
 
 @part
-def rate_of(rules: Any, values: Any, copy: int) -> float:
+def _rate(rules: Any, values: Any, copy: int) -> float:
     for k in range(rules.need_starts[copy], rules.need_starts[copy + 1]):
         if values[rules.need_slots[k]] < rules.need_amounts[k]:
             return 0.0
@@ -109,67 +146,64 @@ def rate_of(rules: Any, values: Any, copy: int) -> float:
 
 
 @part
-def hash_of(weights: Any, state: Any) -> int:
-    total = 0
-    for k in range(len(weights)):
-        total += weights[k] * np.int64(state[k])
-    return total
+def _load(rules: Any, values: Any, states: Any, row: int) -> int:
+    """Copy a state into the values, and return its hash."""
+    key = 0
+    for k in range(states.shape[1]):
+        values[k] = states[row, k]
+        key += rules.weights[k] * np.int64(values[k])
+    return key
 
 
 @part
-def place_of(table: Any, states: Any, key: int, values: Any, changes: Any, copy: int) -> int:
-    """Where the table holds, or would hold, the index of the state that this copy leads to; -1 is no copy."""
+def _index(table: Any, states: Any, count: int, key: int) -> int:
+    """The index of the state in the row `count`, which is `count` itself if the state is new."""
     place = (key >> 32) & (len(table) - 1)
     while table[place] >= 0:
         same = True
         for k in range(states.shape[1]):
-            same &= states[table[place], k] == values[k] + (changes[copy, k] if copy >= 0 else 0.0)
+            same &= states[table[place], k] == states[count, k]
         if same:
-            break
+            return table[place]
         place = (place + 1) & (len(table) - 1)
-    return place
-
-
-@part
-def table_size(entries: int) -> int:
-    size = 16
-    while size < 2 * entries + 2:
-        size *= 2
-    return size
+    table[place] = count
+    return count
 
 
 @jit
-def _search(rules: Any, values: Any, first: Any, room: int, stop: int) -> Any:
-    width, copies = first.shape[1], len(rules.pace)
-    states, stopped = np.empty((room, width)), np.zeros(room, np.bool_)
+def _search(rules: Any, values: Any, first: Any, room: int, ceiling: float) -> Any:
+    width, copies, size = first.shape[1], len(rules.pace), 16
+    while size < 2 * room + 4:
+        size *= 2
+    states, marks = np.empty((room + 1, width)), np.empty(room, np.int8)
     targets, found = np.empty((room, copies), np.int32), np.empty((room, copies))
-    table = np.full(table_size(room), -1, np.int32)
+    table, starts = np.full(size, -1, np.int32), np.empty(len(first), np.int64)
+    count = 0
     for i in range(len(first)):
         for k in range(width):
-            values[k] = states[i, k] = first[i, k]
-        table[place_of(table, states, hash_of(rules.weights, values), values, rules.changes, -1)] = i
-    count, i = len(first), 0
+            states[count, k] = first[i, k]
+        starts[i] = _index(table, states, count, _load(rules, values, first, i))
+        count += starts[i] == count
+        if count > room:
+            return _TOO_MANY, states, targets, found, marks, starts
+    i = 0
     while i < count:
+        key, crowd = _load(rules, values, states, i), 0.0
         for k in range(width):
-            values[k] = states[i, k]
+            crowd += rules.crowded[k] * values[k]
         call(rules.evaluator, (values, rules.code, rules.nodes, len(rules.nodes)))
-        key = hash_of(rules.weights, values)
-        stopped[i] = values[stop] != 0
+        marks[i] = STOPPED if values[rules.stop] != 0 else LOST if crowd > ceiling else OPEN
         for copy in range(copies):
-            rate = 0.0 if stopped[i] else rate_of(rules, values, copy)
-            if not 0 <= rate < MAX_RATE:
-                return BAD_RATE, states, targets, found, stopped
+            rate = _rate(rules, values, copy) if marks[i] == OPEN else 0.0
+            if not 0 <= rate < MAX_RATE or np.isnan(values[rules.stop]):
+                return _FAULT, states, targets, found, marks, starts
             targets[i, copy], found[i, copy] = -1, rate
-            if rate == 0:
-                continue
-            place = place_of(table, states, key + rules.steps[copy], values, rules.changes, copy)
-            if table[place] < 0:
-                if count == room:
-                    return TOO_MANY, states, targets, found, stopped
+            if rate > 0 and rules.followed[copy]:
                 for k in range(width):
                     states[count, k] = values[k] + rules.changes[copy, k]
-                table[place] = count
-                count += 1
-            targets[i, copy] = table[place]
+                targets[i, copy] = _index(table, states, count, key + rules.steps[copy])
+                count += targets[i, copy] == count
+                if count > room:
+                    return _TOO_MANY, states, targets, found, marks, starts
         i += 1
-    return DONE, states[:count], targets[:count], found[:count], stopped[:count]
+    return _DONE, states[:count], targets[:count], found[:count], marks[:count], starts

@@ -141,7 +141,7 @@ def _highest_totals(ranges: Ranges, least: Floats, most: Floats) -> Floats:
         np.add.at(totals, index, terms)
         return totals
 
-    # A pool's people cannot be in two states at once: at worst, those not yet placed go where they leave fastest.
+    # Nobody is in two states at once: at worst, those not yet placed go where they leave fastest.
     shared = (
         copies.per_person[:, None]
         & (pace < MAX_RATE)

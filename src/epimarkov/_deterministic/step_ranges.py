@@ -18,7 +18,7 @@ from epimarkov._expressions.tree import Call, Expression, Operand, call
 from epimarkov._expressions.values import Floats
 from epimarkov._system.blocks import Formula, Ints, Lookup, Total
 from epimarkov._system.switches import Switch
-from epimarkov._system.system import Event, System
+from epimarkov._system.system import Event, Kind, System
 from epimarkov._system.timeline import start
 
 _MAX_ROUNDS = 1000
@@ -27,7 +27,7 @@ _Range = tuple[Floats, Floats]
 
 
 class Ranges:
-    """`slots` gives the range of every slot over boxes. `rates` are the slots of the copies' rates."""
+    """`rates` are the slots of the copies' rates, and `active` tells which copies might ever fire."""
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -47,7 +47,8 @@ class Ranges:
         for _ in range(2 if system.events else 1):
             self._follow_events()
             high = self.slots(*self.root())[1][:, 0]
-            self._use(pools_of(system, counts, high[system.transitions.pace] != 0, self._arrivals(high)))
+            self.active = (high[system.transitions.pace] != 0) | (system.transitions.kind == Kind.STAY)
+            self._use(pools_of(system, counts, self.active, self._arrivals(high)))
 
     def root(self) -> _Range:
         """The box that holds every reachable state."""
