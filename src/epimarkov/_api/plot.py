@@ -1,0 +1,69 @@
+"""Figures of results."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from epimarkov._errors import Error
+from epimarkov._files.saving import check_target, save_result
+from epimarkov._model.model import Model
+from epimarkov._plots.drawing import Request, draw
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot(
+    result: Any,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    show: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
+    style: str | None = None,
+    separate: bool | None = None,
+    ode: bool | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw a result, and save it if `path` is given (.png, .svg or .pdf).
+
+    Up to 20 runs are drawn as paths. More become a fan: at each time, the median and the ranges that hold the
+    middle 50% and 95% of runs. A fan is not a path: its median can peak lower than most runs do.
+
+    Parameters
+    ----------
+    show : the compartments, transitions or recorded values to draw; by default the compartments
+    by : the group or groups that get a panel for each label; the others are summed over, and [] sums over all
+    style : "paths" (the first 100) or "fan"
+    separate : whether each name gets its own panel; by default, when their sizes differ greatly
+    ode : whether to draw the deterministic limit on top; by default, wherever there is one
+    title : replaces the title; "" removes it
+
+    References
+    ----------
+    Juul, Græsbøll, Christiansen and Lehmann (2021), "Fixed-time descriptive statistics underestimate extremes
+    of epidemic curve ensembles", Nature Physics 17, 5-8.
+    """
+    if path is not None:
+        check_target(path, "figure")
+    limit = functools.partial(_ode_path, required=bool(ode))
+    figure = draw(result, Request(show, by, style, separate, ode, title, limit))
+    if path is not None:
+        save_result(figure, path)
+    return figure
+
+
+def _ode_path(model: Model, times: np.ndarray, names: list[str], *, required: bool) -> xr.Dataset | None:
+    from epimarkov._api.simulate import simulate
+
+    try:
+        return simulate(model, "ode", times=times, record=names)
+    except Error:
+        if required:
+            raise
+        return None

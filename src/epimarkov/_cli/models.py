@@ -1,0 +1,95 @@
+"""`epimarkov models`: list the bundled models, show one, or copy one to edit."""
+
+from __future__ import annotations
+
+import os
+from typing import Annotated
+
+import typer
+
+from epimarkov._cli import options, printing
+from epimarkov._errors import Place, SettingError, suggest
+
+app = typer.Typer(rich_markup_mode="markdown")
+
+
+@app.callback(invoke_without_command=True)
+def _start(context: typer.Context, as_json: options.Json = False) -> None:
+    """List the bundled models, show one, or copy one to edit."""
+    if context.invoked_subcommand is None:
+        list_models(as_json)
+
+
+@app.command("list")
+def list_models(as_json: options.Json = False) -> None:
+    """List the bundled models."""
+    from epimarkov._model.loading import bundled_names, load
+
+    models = {name: load(name) for name in bundled_names()}
+    if as_json:
+        printing.show_json(
+            [
+                {
+                    "name": name,
+                    "description": model.description,
+                    "compartments": list(model.compartments),
+                    "groups": list(model.groups),
+                    "method": model.run.get("method", "ctmc"),
+                }
+                for name, model in models.items()
+            ]
+        )
+        return
+    width = max(map(len, models)) + 2
+    printing.show(
+        "\n".join(printing.wrapped(f"{n:{width}}{m.description}", width) for n, m in models.items())
+    )
+    printing.notify(
+        "\nNext: epimarkov models show NAME, epimarkov models copy NAME, or epimarkov simulate NAME"
+    )
+
+
+@app.command()
+def show(
+    model: options.ModelName,
+    part: Annotated[
+        str | None, options.option("--part", "NAME", "Only transitions, odes, probabilities or forward.")
+    ] = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX.")] = False,
+    assignments: options.Set = None,
+    as_json: options.Json = False,
+) -> None:
+    """Print a model's values, transitions, ODEs and transition probabilities."""
+    loaded = options.load_model(model, assignments)
+    text = loaded.describe(part, "latex" if latex else "text")
+    if as_json:
+        printing.show_json({"name": loaded.name, "model": loaded.to_toml(), "text": text})
+    else:
+        printing.show(text)
+
+
+@app.command()
+def copy(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled model.")],
+    file: Annotated[
+        str | None, typer.Argument(metavar="[FILE]", help="Where to. NAME.toml by default.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Copy a bundled model to a file, to edit it."""
+    from epimarkov._files.whole import as_path, check_writable, written_whole
+    from epimarkov._model.loading import bundled_names, load
+
+    if name not in bundled_names():
+        raise SettingError(
+            f"there is no bundled model {name!r}", "unknown-model", suggest(name, bundled_names())
+        )
+    path = as_path("." if file is None else file)
+    check_writable(path := path / f"{name}.toml" if os.path.isdir(path) else path)  # noqa: PTH112
+    if path.exists() and not force:
+        hint = "give another name, or add --force to replace it"
+        raise SettingError("this file already exists", "file-exists", hint, Place(file=str(path)))
+    with written_whole(path) as draft:
+        draft.write_text(load(name).to_toml(), encoding="utf-8")
+    quoted = f'"{path}"' if " " in str(path) else path
+    printing.show(f"Copied {name} to {path}. Edit it, then run: epimarkov simulate {quoted}")

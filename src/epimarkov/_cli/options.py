@@ -1,0 +1,116 @@
+"""The options that several commands share, and how their text is read."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from epimarkov._errors import SettingError
+
+if TYPE_CHECKING:
+    from epimarkov._model.model import Model
+
+FILES = "Files"
+
+
+def option(flag: str, metavar: str, help: str, panel: str | None = None) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
+
+
+# Numbers arrive as text, so that a decimal comma gets our message, and 1e6 and 1/12 are understood.
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file, or the name of a bundled model.")
+]
+Until = Annotated[str | None, option("--until", "TIME", "The last time, or date.")]
+Every = Annotated[str | None, option("--every", "TIME", "The time between outputs.")]
+Times = Annotated[list[str] | None, option("--times", "LIST", "The output times or dates, as in 0,7,30.")]
+Runs = Annotated[str | None, option("--runs", "COUNT", "How many runs.")]
+Seed = Annotated[str | None, option("--seed", "NUMBER", "Makes the runs repeatable. Drawn if not given.")]
+Dt = Annotated[str | None, option("--dt", "TIME", "The step of a method that has one, as in 0.25 or 1/12.")]
+Threads = Annotated[str | None, option("--threads", "COUNT", "How many cores to use. All, by default.")]
+Tolerance = Annotated[str | None, option("--tolerance", "NUMBER", "The accuracy of a solver.")]
+Set = Annotated[
+    list[str] | None,
+    option("--set", "NAME=VALUE", "Change a parameter or an initial count. Repeat it for several."),
+]
+Plot = Annotated[str | None, option("--plot", "FILE", "Save a figure: .png, .svg or .pdf.", FILES)]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document in place of the table.")]
+
+_DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+
+
+def number(flag: str, text: str | None) -> int | float | None:
+    if text is None:
+        return None
+    plain = text.strip().replace("−", "-")
+    if re.fullmatch(r"[+-]?\d{1,30}", plain):
+        return int(plain)
+    if (found := re.fullmatch(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?", plain)) and float(found[2] or 1):
+        return float(found[1]) / float(found[2] or 1)
+    if re.search(r"\d,\d|\d\.\d+\.\d", plain):
+        hint = "write decimals with a point, as in 0.2, and no thousands marks"
+        raise SettingError(f"{flag} {text} has a decimal comma or a thousands mark", "decimal-comma", hint)
+    raise SettingError(f"{flag} takes a number, not {text!r}", "bad-setting")
+
+
+def count(flag: str, text: str | None) -> int | float | None:
+    """A number of things. In much of the world 10.000 is ten thousand, so it is not taken as ten."""
+    if text is not None and re.fullmatch(r"\d{1,3}\.\d{3}", text.strip()):
+        hint = f"write {text.replace('.', '')}, with no thousands mark"
+        raise SettingError(f"{flag} {text} could be read in two ways", "decimal-comma", hint)
+    return number(flag, text)
+
+
+def moment(flag: str, text: str | None) -> int | float | str | None:
+    """A time, or the text of a date."""
+    if text is not None and re.match(r"\s*\d{4}-\d\d-\d\d", text):
+        return text.strip()
+    if text is not None and re.fullmatch(r"\s*\d+[-/]\d+[-/]\d+\s*", text):
+        raise SettingError(f"{flag} {text} is not clear as a date", "bad-setting", "write it like 2021-06-30")
+    return number(flag, text)
+
+
+def listed(texts: Sequence[str] | None) -> list[str] | None:
+    """The items of an option that may be repeated or hold commas. Those in brackets are kept."""
+    if not texts:
+        return None
+    return [item.strip() for text in texts for item in re.split(r",(?![^(]*\))", text) if item.strip()]
+
+
+def output_grid(until: str | None, every: str | None, times: Sequence[str] | None) -> dict[str, Any]:
+    # PowerShell hands 0,7,30 over with spaces for the commas.
+    items = listed([re.sub(r"(?<=\d)\s+(?=\d)(?!\d\d:)", ",", text) for text in times or ()])
+    return {
+        "until": moment("--until", until),
+        "every": number("--every", every),
+        "times": None if items is None else [moment("--times", item) for item in items],
+    }
+
+
+def load_model(name: str, assignments: Sequence[str] | None = None) -> Model:
+    from epimarkov._model.loading import load
+
+    values: dict[str, Any] = {}
+    for assignment in assignments or ():
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and text) or re.match(r"[^{]*[,;\s]\w+\s*=(?!=)", text):
+            hint = "write --set beta=0.2, once for each name"
+            raise SettingError(f"--set takes one name and its value, not {assignment!r}", "bad-setting", hint)
+        if key in values:
+            raise SettingError(f"--set gives {key!r} twice", "bad-setting", "keep one of them")
+        values[key] = _value(text)
+    model = load(name)
+    return model.with_values(values) if values else model
+
+
+def _value(text: str) -> Any:
+    """A number, a list or a table as a model file would hold it; or else the text of an expression."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+    return value if type(value) in (int, float, str, list, dict) else text

@@ -1,0 +1,151 @@
+"""`epimarkov simulate`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+from epimarkov._cli import options, printing
+from epimarkov._cli.options import FILES, option
+from epimarkov._cli.progress import progress_bar
+from epimarkov._cli.targets import check_targets, save_to
+from epimarkov._errors import SettingError, suggest
+
+if TYPE_CHECKING:
+    from epimarkov._simulation.plan import Plan
+
+METHODS_HELP = "ctmc (exact; the default), dtmc, jump, binomial, expected, sde or ode."
+_FIGURE = "The figure"
+_ROWS_OF_STATISTICS = 9
+
+
+def simulate(
+    model: options.ModelName,
+    method: Annotated[str | None, option("--method", "NAME", METHODS_HELP)] = None,
+    until: options.Until = None,
+    every: options.Every = None,
+    times: options.Times = None,
+    runs: options.Runs = None,
+    seed: options.Seed = None,
+    dt: options.Dt = None,
+    assignments: options.Set = None,
+    record: Annotated[
+        list[str] | None, option("--record", "LIST", "Keep only these names, as in S,I.")
+    ] = None,
+    track: Annotated[
+        list[str] | None, option("--track", "LIST", "Give the peak and duration of these totals too.")
+    ] = None,
+    tolerance: options.Tolerance = None,
+    max_events: Annotated[
+        str | None, option("--max-events", "COUNT", "The limit on events in a run.")
+    ] = None,
+    threads: options.Threads = None,
+    out: Annotated[str | None, option("--out", "FILE", "Save the paths: .csv, .xlsx or .nc.", FILES)] = None,
+    summary_file: Annotated[
+        str | None, option("--summary", "FILE", "Save the summary: .csv, .xlsx, .nc or .json.", FILES)
+    ] = None,
+    event_log: Annotated[
+        str | None, option("--event-log", "FILE", "Save every event of the first run: .csv or .xlsx.", FILES)
+    ] = None,
+    plot: options.Plot = None,
+    show: Annotated[list[str] | None, option("--show", "LIST", "The names to draw.", _FIGURE)] = None,
+    by: Annotated[
+        list[str] | None, option("--by", "GROUP", "A panel for each of its labels.", _FIGURE)
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Draw paths of a model, and print their peak, duration and final counts.
+
+    What is left out comes from the model's [run]. Without --out no paths are kept, so any number of runs fits
+    in memory.
+    """
+    loaded = options.load_model(model, assignments)
+    infected = ["+".join(loaded.infected)] if loaded.infected else []
+    settings = options.output_grid(until, every, times) | {
+        "runs": options.count("--runs", runs),
+        "seed": options.number("--seed", seed),
+        "dt": options.number("--dt", dt),
+        "threads": options.count("--threads", threads),
+        "tolerance": options.number("--tolerance", tolerance),
+        "max_events": options.count("--max-events", max_events),
+        "record": options.listed(record),
+        "track": infected + (options.listed(track) or []),
+    }
+    from epimarkov._simulation.plan import make_plan
+
+    plan = make_plan(loaded, method, **settings)
+    figure = {"show": options.listed(show), "by": options.listed(by)}
+    split = _split_to_plot(plan, plot, **figure)
+    rows = len(plan.times) * plan.system.cells
+    check_targets(
+        (out, "paths", plan.runs * rows),
+        (summary_file, "summary", _ROWS_OF_STATISTICS * rows),
+        (event_log, "table", 0),
+        (plot, "figure", 0),
+    )
+    printing.notify_choices(plan.attrs, seed_given=seed is not None)
+    log = None if event_log is None else _log_of(plan, settings["dt"], event_log)
+    # Only the groups that are asked for are summarised: every cell of a large model is slow to do.
+    splits = None if summary_file else list(dict.fromkeys([(), split]))
+    paths, summary = _run(plan, splits, keep=out is not None, plotted=plot is not None)
+    if out is not None:
+        save_to(out, paths.drop_vars([name for name in paths if paths[name].attrs["kind"] == "tracked"]))
+    save_to(summary_file, summary)
+    save_to(event_log, log)
+    if plot is not None:
+        from epimarkov._api.plot import plot as draw
+
+        with progress_bar("Drawing"):
+            drawing = draw(summary if paths is None else paths, show=figure["show"], by=split)
+        save_to(plot, drawing)
+    _print(summary, as_json=as_json)
+
+
+def _split_to_plot(
+    plan: Plan, plot: str | None, show: list[str] | None, by: list[str] | None
+) -> tuple[str, ...]:
+    if plot is None:
+        if show or by:
+            raise SettingError("--show and --by shape a figure", "bad-setting", "add --plot figure.png")
+        return ()
+    from epimarkov._plots.courses import default_split
+
+    recorded = plan.outputs.kinds
+    for name in show or ():
+        if name not in recorded:
+            hint = suggest(name, recorded, "add it to --record")
+            raise SettingError(f"--show names {name!r}, which is not recorded", "unknown-name", hint)
+    return default_split({group: len(labels) for group, labels in plan.model.groups.items()}, by)
+
+
+def _log_of(plan: Plan, dt: float | None, path: str) -> Any:
+    from epimarkov._api.simulate import event_log
+
+    with progress_bar("Listing events") as progress:
+        until = float(plan.times[-1])
+        log = event_log(plan.model, plan.method.name, until=until, seed=plan.seed, dt=dt, progress=progress)
+    check_targets((path, "table", len(log)))
+    return log
+
+
+def _run(plan: Plan, splits: Any, *, keep: bool, plotted: bool) -> tuple[Any, Any]:
+    """The paths, if they are needed, and their summary."""
+    from epimarkov._plots.courses import FEW_RUNS
+    from epimarkov._simulation.ensemble import run_plan
+    from epimarkov._simulation.summary_making import summarize_paths, summarize_plan
+
+    with progress_bar("Simulating") as progress:
+        if not keep and not (plotted and plan.runs <= FEW_RUNS):
+            return None, summarize_plan(plan, splits=splits, progress=progress)
+        paths = run_plan(plan, progress)
+        return paths, summarize_paths(paths, splits=splits and [()])
+
+
+def _print(summary: Any, *, as_json: bool) -> None:
+    from epimarkov._simulation.summary_text import as_text, digest_of
+
+    if as_json:
+        printing.show_json(summary.to_dict())
+    else:
+        digest = digest_of(summary)
+        printing.show(as_text(replace(digest, notes=[printing.wrapped(note) for note in digest.notes])))

@@ -1,0 +1,90 @@
+"""NetCDF-4: the one format that gives a result back as it was.
+
+The root's attributes hold the provenance, with `format`, and `result`, which names the kind. A result with
+several datasets keeps the others in groups, whose number is `parts`.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epimarkov._errors import Place, SettingError
+from epimarkov._model.provenance import RESULT_FORMAT
+
+_PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
+
+
+def write_netcdf(kind: str, datasets: Sequence[xr.Dataset], path: Path) -> None:
+    for k, dataset in enumerate(datasets):
+        attrs = dataset.attrs | ({} if k else {"result": kind, "parts": len(datasets)})
+        # NetCDF has no truth values and no integers past 64 bits, so such attributes go as JSON.
+        if odd := [name for name, value in attrs.items() if not _storable(value)]:
+            attrs["as_json"] = json.dumps({name: attrs.pop(name) for name in odd}, default=str)
+        stored = dataset.drop_encoding()
+        stored.attrs = attrs
+        large = [name for name in stored if stored[name].size > 1000 and stored[name].dtype.kind in "iuf"]
+        stored.to_netcdf(
+            path,
+            mode="a" if k else "w",
+            group=f"part{k}" if k else None,
+            engine="h5netcdf",
+            encoding=dict.fromkeys(large, _PACKED),
+        )
+
+
+def read_netcdf(path: Path) -> tuple[str, list[xr.Dataset]]:
+    """The kind of result in the file, and its datasets."""
+    place = Place(file=str(path))
+    root = _read(path, None)
+    kind, parts, version = (
+        root.attrs.pop("result", None),
+        root.attrs.pop("parts", None),
+        root.attrs.get("format"),
+    )
+    if not (isinstance(kind, str) and isinstance(parts, int) and isinstance(version, int)):
+        hint = "open other NetCDF files with xarray.open_dataset"
+        raise SettingError("this file was not saved by epimarkov", "unreadable-file", hint, place)
+    if version > RESULT_FORMAT:
+        message = f"this file has format {version}, and this version reads up to {RESULT_FORMAT}"
+        raise SettingError(message, "unknown-format", "upgrade epimarkov", place)
+    return kind, [root, *(_read(path, f"part{k}") for k in range(1, parts))]
+
+
+def _read(path: Path, group: str | None) -> xr.Dataset:
+    place = Place(file=str(path))
+    try:
+        path.open("rb").close()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise SettingError(
+            f"cannot read the file: {reason}", "unreadable-file", "check its path", place
+        ) from None
+    # Older versions of xarray know only nanoseconds.
+    dates = xr.coders.CFDatetimeCoder(time_unit="s") if hasattr(xr, "coders") else True
+    try:
+        dataset = xr.load_dataset(
+            path, engine="h5netcdf", group=group, decode_times=dates, decode_timedelta=False
+        )
+    except (OSError, ValueError, KeyError, RuntimeError):
+        hint = "only a result saved as .nc can be read back"
+        raise SettingError(
+            "this is not a NetCDF file, or it is damaged", "unreadable-file", hint, place
+        ) from None
+    for holder in (dataset, *dataset.variables.values()):
+        holder.attrs = {
+            name: v.item() if isinstance(v, np.generic) else v for name, v in holder.attrs.items()
+        }
+    dataset.attrs |= json.loads(dataset.attrs.pop("as_json", "{}"))
+    return dataset.drop_encoding()
+
+
+def _storable(value: Any) -> bool:
+    if isinstance(value, int):
+        return not isinstance(value, bool) and abs(value) < 2**63
+    return isinstance(value, float | np.number) or (isinstance(value, str) and "\0" not in value)

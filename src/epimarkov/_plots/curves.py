@@ -1,0 +1,152 @@
+"""Drawing counts over time."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, mark_dates, panels, time_label
+from epimarkov._plots.colours import colours_of
+from epimarkov._plots.courses import Course, Panel
+from epimarkov._plots.words import WORDS
+from epimarkov._simulation.summary_scope import kind_of, model_of
+
+_ODE: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": (0, (4, 2.5))}
+_BAND_OPACITY = 0.2
+
+
+def draw_course(course: Course, layout: list[Panel], columns: int | None, title: str | None) -> Figure:
+    model = model_of(course.attrs)
+    colours = colours_of([*model.compartments, *model.infections, *model.transitions, *course.values])
+    drawing, all_axes = panels(len(layout), columns)
+    dated = "date" in course.coords and course.coords["date"].dtype.kind == "M"
+    x = course.coords["date" if dated else "time"].values
+    for axes, panel in zip(all_axes, layout, strict=True):
+        for name in panel.names:
+            _draw_name(axes, x, course, name, panel, colours[name])
+        axes.set_title(panel.title, fontsize=9.5, color=INK, loc="left", pad=4, **LITERAL)
+        _set_axes(axes, course, panel, dated=dated, narrow=len(layout) > 1)
+    # Panels of one name, side by side, are there to be compared.
+    for _, row in itertools.groupby(zip(layout, all_axes, strict=True), lambda pair: pair[0].names):
+        _share_scale([axes for _, axes in row])
+    together = layout[0].names if len(layout[0].names) > 1 or (course.split and not columns) else []
+    key: list[tuple[Artist, str]] = [(Line2D([], [], color=colours[n], linewidth=2.5), n) for n in together]
+    names = list(dict.fromkeys(name for panel in layout for name in panel.names))
+    x_label = WORDS["date"] if dated else time_label(course.attrs)
+    finish(
+        drawing,
+        _title(course) if title is None else title,
+        x_label,
+        _y_label(course, names),
+        key + _key(course),
+    )
+    return drawing
+
+
+def _in_cell(variable: xr.Variable, panel: Panel) -> np.ndarray:
+    return variable.isel(panel.cell, missing_dims="ignore").values.astype(float)
+
+
+def _draw_name(axes: Axes, x: np.ndarray, course: Course, name: str, panel: Panel, colour: str) -> None:
+    variable = course.values[name]
+    rows, marker = _in_cell(variable, panel), "o" if len(x) == 1 else None
+    # Nothing has been counted yet at time 0, which is not the same as a count of none.
+    start = int(kind_of(variable) == "transition" and len(x) > 1 and course.coords["time"].values[0] == 0)
+    x, rows = x[start:], rows[:, start:]
+    if course.statistics is None:
+        few = len(rows) == 1
+        steps = "steps-pre" if kind_of(variable) == "transition" else "steps-post"
+        axes.plot(
+            x,
+            rows.T,
+            color=colour,
+            linewidth=1.6 if few else 0.8,
+            alpha=1 if few else max(0.15, min(0.7, 2 / len(rows) ** 0.5)),
+            drawstyle=steps if variable.dtype.kind != "f" else "default",
+            marker=marker,
+        )
+    else:
+        row = dict(zip(course.statistics, rows, strict=True))
+        bands, middle = _bands(course)
+        for low, high in bands:
+            outline = {"linewidth": 8, "edgecolor": colour} if marker else {"linewidth": 0}
+            axes.fill_between(x, row[low], row[high], facecolor=colour, alpha=_BAND_OPACITY, **outline)  # type: ignore[arg-type]
+        if middle:
+            axes.plot(x, row[middle], color=colour, linewidth=1.6, marker=marker)
+    if name in course.ode:
+        axes.plot(x, _in_cell(course.ode[name], panel)[0, start:], marker=marker and "x", zorder=3, **_ODE)
+
+
+def _bands(course: Course) -> tuple[list[tuple[str, str]], str | None]:
+    """Pairs of quantiles from the outside in, and the one left in the middle."""
+    quantiles = [name for name in course.statistics or () if name.endswith("%")]
+    if course.runs == 1:
+        return [], quantiles[0]
+    pairs = [(quantiles[k], quantiles[-1 - k]) for k in range(len(quantiles) // 2)]
+    return pairs, quantiles[len(pairs)] if len(quantiles) % 2 else None
+
+
+def _set_axes(axes: Axes, course: Course, panel: Panel, *, dated: bool, narrow: bool) -> None:
+    axes.margins(x=0)
+    bottom, top = axes.dataLim.intervaly
+    if bottom >= 0:
+        top = 1.05 * top if top > 0 else 1
+        axes.set_ylim(-0.01 * top, top)
+    counts = all(kind_of(course.values[name]) != "derived" for name in panel.names)
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(4 if narrow else 6, steps=[1, 2, 5, 10], integer=counts))
+    if dated:
+        mark_dates(axes, narrow=narrow)
+    else:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(4 if narrow else 8, steps=[1, 2, 5, 10]))
+
+
+def _share_scale(row: list[Axes]) -> None:
+    """One scale for all, unless it would flatten some."""
+    bottoms, tops = zip(*(axes.get_ylim() for axes in row), strict=True)
+    if min(tops) > max(tops) / 5:
+        for axes in row:
+            axes.set_ylim(min(bottoms), max(tops))
+
+
+def _key(course: Course) -> list[tuple[Artist, str]]:
+    key: list[tuple[Artist, str]] = []
+    if course.statistics and course.runs > 1:
+        bands, middle = _bands(course)
+        if middle:
+            label = WORDS["median"] if middle == "50%" else WORDS["quantile"].format(share=middle)
+            key.append((Line2D([], [], color=FAINT, linewidth=1.6), label))
+        for depth, (low, high) in reversed(list(enumerate(bands, 1))):
+            below, above = float(low[:-1]), float(high[:-1])
+            label = WORDS["band" if abs(below + above - 100) < 1e-6 else "band_between"]
+            patch = Patch(facecolor=FAINT, alpha=1 - (1 - _BAND_OPACITY) ** depth, linewidth=0)
+            key.append((patch, label.format(share=f"{above - below:.6g}%", low=low, high=high)))
+    return key + ([(Line2D([], [], **_ODE), WORDS["ode"])] if course.ode else [])
+
+
+def _y_label(course: Course, names: list[str]) -> str:
+    kinds = {kind_of(course.values[name]) for name in names}
+    word = (
+        {"compartment": "people", "transition": "new"}.get(kinds.pop(), "value")
+        if len(kinds) == 1
+        else "value"
+    )
+    return f"{WORDS[word]}: {names[0]}" if len(names) == 1 else WORDS[word]
+
+
+def _title(course: Course) -> str:
+    method = course.attrs["method"]
+    shown = course.runs if course.statistics else len(next(iter(course.values.values())))
+    runs = WORDS["one_run" if course.runs == 1 else "runs" if shown == course.runs else "some_runs"]
+    runs = method if course.runs == 1 and "seed" not in course.attrs else runs
+    parts = [runs.format(method=method, runs=course.runs, shown=shown)]
+    if course.summed_over:
+        parts.append(WORDS["totals"].format(groups=WORDS["and"].join(course.summed_over)))
+    return ": ".join(filter(None, [course.attrs.get("name"), ", ".join(parts)]))

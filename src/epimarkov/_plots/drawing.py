@@ -1,0 +1,67 @@
+"""Which figure a result gets. A new kind of result is one entry in `_DRAWERS`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from epimarkov._errors import SettingError, suggest
+from epimarkov._plots.courses import Limit, arrange, course_of_paths, course_of_summary
+from epimarkov._simulation.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STYLES = ("paths", "fan")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `plot`. `ode` says whether to draw the deterministic limit, and `limit` computes it."""
+
+    show: Any
+    by: Any
+    style: str | None
+    separate: bool | None
+    ode: bool | None
+    title: str | None
+    limit: Limit
+
+
+def _over_time(result: xr.Dataset | Summary, request: Request) -> Figure:
+    from epimarkov._plots.curves import draw_course
+
+    if request.style not in (None, *_STYLES):
+        raise SettingError(
+            f"{request.style!r} is not a style", "bad-setting", suggest(request.style, _STYLES)
+        )
+    options = (request.show, request.by, request.style, None if request.ode is False else request.limit)
+    course = (
+        course_of_summary(result, *options)
+        if isinstance(result, Summary)
+        else course_of_paths(result, *options)
+    )
+    if request.ode and not course.ode and course.attrs["method"] != "ode":
+        hint = (
+            "there is none for the jump chain, for parameters by run or for a selection; leave out ode=True"
+        )
+        raise SettingError("no ODE matches these runs", "bad-setting", hint)
+    layout, columns = arrange(course, request.separate, chosen=request.show is not None)
+    return draw_course(course, layout, columns, request.title)
+
+
+_DRAWERS: tuple[tuple[str, Callable[[Any], bool], Callable[[Any, Request], Figure]], ...] = (
+    ("paths", lambda result: isinstance(result, xr.Dataset), _over_time),
+    ("a summary", lambda result: isinstance(result, Summary), _over_time),
+)
+
+
+def draw(result: Any, request: Request) -> Figure:
+    for _, holds, drawer in _DRAWERS:
+        if holds(result):
+            return drawer(result, request)
+    hint = "plot takes " + ", ".join(name for name, _, _ in _DRAWERS)
+    raise SettingError(f"a {type(result).__name__} cannot be plotted", "bad-setting", hint)

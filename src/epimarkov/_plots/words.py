@@ -1,0 +1,28 @@
+"""Every word that a figure can show, apart from the user's own names."""
+
+WORDS = {
+    "time": "Time",
+    "time_in": "Time ({unit})",
+    "events": "Number of events",
+    "date": "Date",
+    "people": "People",
+    "new": "New since the previous output",
+    "value": "Value",
+    "median": "Median",
+    "quantile": "{share} quantile",
+    "band": "{share} of runs",
+    "band_between": "{low} to {high}",
+    "ode": "ODE",
+    "one_run": "{method}, one run",
+    "runs": "{method}, {runs:,} runs",
+    "some_runs": "{method}, {shown:,} of {runs:,} runs",
+    "totals": "summed over {groups}",
+    "and": " and ",
+    "unit.hour": "hours",
+    "unit.day": "days",
+    "unit.week": "weeks",
+    "unit.month": "months",
+    "unit.year": "years",
+    "unit.period": "periods",
+    "unit.generation": "generations",
+}

@@ -1,0 +1,109 @@
+"""What a dataset of paths covers. A user's selection from it cannot answer all that the whole can."""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epimarkov._errors import SettingError, suggest
+from epimarkov._model.model import Model
+from epimarkov._model.settings import output_times
+
+# The groups that are kept apart. The others are summed over.
+Split = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Scope:
+    infected: tuple[str, ...]
+    infections: tuple[str, ...]
+    groups: Split
+    all_cells: bool = True
+    all_times: bool = True
+    # No output is missing before the last, so a transition's counts add up to its total.
+    unbroken: bool = True
+    reaches_zero: bool = True
+
+    @property
+    def complete(self) -> bool:
+        return self.all_cells and self.all_times
+
+
+def scope_of_model(model: Model, method: str) -> Scope:
+    return Scope(model.infected, model.infections, tuple(model.groups), reaches_zero=method != "ode")
+
+
+def as_paths(result: xr.Dataset) -> xr.Dataset:
+    """The dataset with its run and time axes, which selecting one run or one time takes away."""
+    if not {"model", "method"} <= result.attrs.keys() or not {"run", "time"} <= result.coords.keys():
+        hint = "pass what simulate returned, or a selection from it; sums need keep_attrs=True"
+        raise SettingError("this dataset is not a set of simulated paths", "bad-setting", hint)
+    for axis in ("time", "run"):
+        if axis not in result.dims:
+            per_run = [name for name in result if axis == "time" and kind_of(result[name]) == "tracked"]
+            result = result.drop_vars(per_run).expand_dims(axis)
+    if not all(result.sizes.values()):
+        raise SettingError("this selection of paths is empty", "bad-setting", "check what was selected")
+    return result
+
+
+def kind_of(variable: xr.DataArray | xr.Variable) -> str:
+    return variable.attrs.get("kind", "derived")
+
+
+def model_of(attrs: Mapping[Any, Any]) -> Model:
+    """The model that made a result."""
+    return _read_model(attrs["model"])
+
+
+@functools.lru_cache(maxsize=2)
+def _read_model(text: str) -> Model:
+    return Model.from_toml(text)
+
+
+def scope_of_paths(paths: xr.Dataset) -> Scope:
+    model, settings = model_of(paths.attrs), json.loads(paths.attrs.get("settings", "{}"))
+    kept = paths["time"].values
+    if settings.get("times") is not None:
+        made = output_times(model, times=settings["times"])
+    else:
+        made = output_times(model, settings.get("until", float(kept.max())), settings.get("every"))
+    unbroken = len(kept) <= len(made) and np.allclose(kept, made[: len(kept)], rtol=1e-9, atol=0)
+    return Scope(
+        model.infected,
+        model.infections,
+        tuple(group for group in model.groups if group in paths.dims),
+        all_cells=all(paths.sizes.get(group) == len(labels) for group, labels in model.groups.items()),
+        all_times=unbroken and math.isclose(kept[-1], made[-1]),
+        unbroken=unbroken,
+        reaches_zero=paths.attrs["method"] != "ode",
+    )
+
+
+def as_split(by: Any, groups: Split) -> Split:
+    """The groups that `by` names, in the model's order."""
+    names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    for name in names:
+        if name not in groups:
+            hint = suggest(name, groups) if groups else "this result has no groups"
+            raise SettingError(f"{name!r} is not a group", "unknown-name", hint)
+    return tuple(group for group in groups if group in names)
+
+
+def summed(paths: xr.Dataset, name: str, split: Split, groups: Split) -> xr.Variable | None:
+    """The variable, summed over the groups outside `split`; None if it is no count, and so has no sum."""
+    variable = paths.variables[name]
+    over = [group for group in groups if group in variable.dims and group not in split]
+    if "time" not in variable.dims or "run" not in variable.dims or (over and kind_of(variable) == "derived"):
+        return None
+    if over:
+        values = variable.values.sum(axis=variable.get_axis_num(over))
+        variable = xr.Variable([dim for dim in variable.dims if dim not in over], values, variable.attrs)
+    return variable if variable.dims[:2] == ("run", "time") else variable.transpose("run", "time", ...)
