@@ -220,6 +220,19 @@ def lanes_in(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def mask_of(_: Any, bits: Any, like: Any) -> Any:
+    """The reverse of `lanes_in`, for lanes like these."""
+    result = _like(types.boolean, like)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(
+            builder.trunc(values[0], ir.IntType(like.width)), context.get_value_type(result)
+        )
+
+    return result(types.int64, like), emit
+
+
+@intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), lambda context, builder, _, values: builder.cttz(
         values[0], ir.IntType(1)(1)

@@ -94,7 +94,7 @@ class Switch:
             low, high = (self._step(bound) for bound in enclose(self.law, over(edges[:-1], edges[1:])))
             doubtful = ~(_same(low, value) & _same(high, value))
             # A law that only grazes its threshold leaves doubt at every scale.
-            if b - a < 1e-5 * max(b, 1.0) and doubtful.sum() > 4 or b - a < 1e-10 * max(b, 1.0):
+            if (b - a < 1e-5 * max(b, 1.0) and doubtful.sum() > 4) or b - a < 1e-10 * max(b, 1.0):
                 doubtful[:] = False
             parts = np.flatnonzero(doubtful | changed)
             if changed.any():

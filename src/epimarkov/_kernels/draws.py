@@ -1,0 +1,155 @@
+"""Exact binomial, Poisson and normal draws, for a pack of lanes or for one.
+
+Small means are drawn by inversion, and large ones by Hörmann's transformed rejection (BTRS and PTRS). Lanes
+that are rejected draw again while the others stand still, so a lane's draws never depend on its neighbours.
+Ratios near 1 go through log1p, which keeps the test of acceptance right for counts up to 1e15.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from epimarkov._kernels.compile import part, subroutine
+from epimarkov._kernels.elementary import decay, least, log, log1p
+from epimarkov._kernels.packs import Mask, Real, Rows, absolute, floor, fma, lanes_in, select, spread, sqrt
+from epimarkov._kernels.streams import uniform
+
+# Inversion takes a few cycles for each unit of the mean; past this, rejection is quicker.
+_SMALL_MEAN = 60.0
+# Over 24 standard deviations above that mean: only rounding leads here, and the draw is made again.
+_RECIPROCALS = 1 / np.arange(1.0, 257.0)
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
+
+
+@part
+def _invert(stream: Rows, first: Real, rise: Real, fall: Real, largest: Real, drawing: Mask) -> Real:
+    """A draw from the law with P(0) = first and P(k) / P(k - 1) = rise / k - fall."""
+    result = spread(0.0, first)
+    while True:
+        rest = select(drawing, uniform(stream, drawing) - first, 0.0)
+        chance, count = first, spread(0.0, first)
+        for k in range(0, len(_RECIPROCALS), 4):
+            if not lanes_in(rest > 0.0):
+                break
+            for j in range(4):
+                beyond = rest > 0.0
+                count = select(beyond, count + 1.0, count)
+                chance = select(beyond, chance * fma(rise, _RECIPROCALS[k + j], -fall), 0.0)
+                rest -= chance
+        result = select(drawing, count, result)
+        drawing = (rest > 0.0) | (count > largest)
+        if not lanes_in(drawing):
+            return result
+
+
+@part
+def _stirling_rest(x: Real) -> Real:
+    """ln Gamma(x) less Stirling's formula. Past a mean of 60, an x under 10 has a chance below 1e-15."""
+    r = 1.0 / x
+    w = r * r
+    return r * fma(w, fma(w, fma(w, -1 / 1680, 1 / 1260), -1 / 360), 1 / 12)
+
+
+@subroutine
+def _large_binomial(stream: Rows, n: Real, p: Real, q: Real, drawing: Mask) -> Real:
+    variance = n * p * q
+    sd, per_variance = sqrt(variance), 1.0 / variance
+    b = fma(2.53, sd, 1.15)
+    a = fma(0.0248, b, fma(0.01, p, -0.0873))
+    per_b, centre, mode = 1.0 / b, fma(n, p, 0.5), floor((n + 1.0) * p)
+    sure, alpha = fma(-4.2, per_b, 0.92), fma(5.1, per_b, 2.83) * sd
+    result = spread(0.0, n)
+    while True:
+        u, v = uniform(stream, drawing) - 0.5, uniform(stream, drawing)
+        edge = 0.5 - absolute(u)
+        per_edge = 1.0 / edge
+        k = floor(fma(fma(2.0 * a, per_edge, b), u, centre))
+        accepted = (edge >= 0.07) & (v <= sure)
+        doubtful = drawing & ~accepted & (k >= 0.0) & (k <= n)
+        if lanes_in(doubtful):
+            height = log(v * alpha / fma(a, per_edge * per_edge, b))
+            # Kachitvichyanukul and Schmeiser's bounds on ln P(k) / P(mode) settle nearly all the rest.
+            gap = absolute(k - mode)
+            middle = -0.5 * gap * gap * per_variance
+            margin = gap * per_variance * fma(fma(gap, fma(gap, 1 / 3, 0.625), 1 / 6), per_variance, 0.5)
+            near = gap < fma(0.5, variance, -1.0)
+            accepted |= doubtful & near & (height < middle - margin)
+            doubtful &= ~accepted & ~(near & (height > middle + margin))
+            if lanes_in(doubtful):
+                accepted |= doubtful & (
+                    height <= _log_binomial_ratio(n, p, q, select(doubtful, k, mode), mode)
+                )
+        result = select(drawing & accepted, k, result)
+        drawing &= ~accepted
+        if not lanes_in(drawing):
+            return result
+
+
+@part
+def _log_binomial_ratio(n: Real, p: Real, q: Real, k: Real, mode: Real) -> Real:
+    """ln P(k) / P(mode)."""
+    gap, below, above = k - mode, mode + 1.0, n - mode + 1.0
+    ratio = (
+        gap * log(above * p / (below * q))
+        - (k + 0.5) * log1p(gap / below)
+        - (n - k + 0.5) * log1p(-gap / above)
+    )
+    return (
+        ratio
+        + _stirling_rest(below)
+        + _stirling_rest(above)
+        - _stirling_rest(k + 1.0)
+        - _stirling_rest(n - k + 1.0)
+    )
+
+
+@subroutine
+def binomial(stream: Rows, n: Real, p: Real, q: Real, drawing: Mask) -> Real:
+    """Successes in n trials, or 0 where not drawing. Give q = 1 - p too, so that neither loses precision."""
+    rare, common = least(p, q), select(p < q, q, p)
+    random = drawing & (n > 0.0) & (rare > 0.0)
+    small = random & (n * rare < _SMALL_MEAN)
+    large = random & ~small
+    count = spread(0.0, n)
+    if lanes_in(small):
+        odds = rare / common
+        count = _invert(stream, decay(-n * log1p(-rare))[0], (n + 1.0) * odds, odds, n, small)
+    if lanes_in(large):
+        count += _large_binomial(stream, n, rare, common, large)
+    return select(drawing, select(p <= q, count, n - count), 0.0)
+
+
+@subroutine
+def poisson(stream: Rows, mean: Real, drawing: Mask) -> Real:
+    small = drawing & (mean > 0.0) & (mean < _SMALL_MEAN)
+    drawing &= mean >= _SMALL_MEAN
+    count = spread(0.0, mean)
+    if lanes_in(small):
+        count = _invert(stream, decay(mean)[0], mean, spread(0.0, mean), spread(math.inf, mean), small)
+    b = fma(2.53, sqrt(mean), 0.931)
+    a = fma(0.02483, b, -0.059)
+    while lanes_in(drawing):
+        u, v = uniform(stream, drawing) - 0.5, uniform(stream, drawing)
+        edge = 0.5 - absolute(u)
+        k = floor(fma(2.0 * a / edge + b, u, mean + 0.43))
+        height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b) * sqrt(math.tau * mean)
+        gap = k + 1.0 - mean
+        density = gap - (k + 0.5) * log1p(gap / mean) - _stirling_rest(k + 1.0)
+        accepted = (edge >= 0.07) & (v <= 0.9277 - 3.6224 / (b - 2.0))
+        accepted |= (k >= 0.0) & ((edge >= 0.013) | (v <= edge)) & (log(height) <= density)
+        count = select(drawing & accepted, k, count)
+        drawing &= ~accepted
+    return count
+
+
+@part
+def normal(stream: Rows, drawing: Mask) -> Real:
+    """A standard normal draw, by Box and Muller's transform."""
+    radius = sqrt(-2.0 * log(uniform(stream, drawing)))
+    angle = math.pi * (uniform(stream, drawing) - 0.5)
+    sine = spread(0.0, angle)
+    for coefficient in _SINE:
+        sine = fma(sine, angle * angle, coefficient)
+    return radius * angle * sine

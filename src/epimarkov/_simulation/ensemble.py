@@ -1,0 +1,139 @@
+"""Running a plan: its runs in blocks, on threads or an executor, gathered into one dataset or mapped."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from epimarkov._errors import LimitError
+from epimarkov._expressions.values import Floats
+from epimarkov._model.settings import Progress, dates_of
+from epimarkov._simulation.plan import Plan
+from epimarkov._simulation.workers import in_order
+from epimarkov._system.blocks import Ints
+from epimarkov._system.timeline import start
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+T = TypeVar("T")
+
+MAX_RESULT_BYTES = 4 * 10**9
+_BLOCK_BYTES = 32 * 10**6
+_MOST_RUNS_IN_BLOCK = 4096
+
+
+def run_plan(plan: Plan, progress: Progress | None = None) -> xr.Dataset:
+    raw = _room_for(plan, plan.runs)
+    watches = np.empty((len(plan.outputs.tracked), 3, plan.runs))
+    blocks = _blocks(plan, plan.runs / (8 if plan.executor else plan.threads))
+    tasks = [
+        partial(_draw, plan, runs, None if plan.executor else raw[runs.start : runs.stop]) for runs in blocks
+    ]
+    results = in_order(tasks, len(tasks), plan.threads, plan.executor, progress)
+    for runs, (part, watched) in zip(blocks, results, strict=True):
+        watches[..., runs.start : runs.stop] = watched
+        if plan.executor:
+            raw[runs.start : runs.stop] = part
+    return _dataset(plan, range(plan.runs), raw, watches)
+
+
+def map_blocks(
+    plan: Plan, function: Callable[[xr.Dataset], T], progress: Progress | None = None
+) -> Iterator[T]:
+    """`function` of each block of runs, in order. The blocks follow from the plan, never from the threads."""
+    blocks = _blocks(plan, max(plan.runs / 8, min(64, plan.runs / 2)))
+    tasks = (partial(_apply, plan, function, runs) for runs in blocks)
+    return in_order(tasks, len(blocks), plan.threads, plan.executor, progress)
+
+
+def _blocks(plan: Plan, wished: float) -> list[range]:
+    lane_bytes = 8 * (len(plan.system.literals) + plan.system.counters)
+    fitting = max(_BLOCK_BYTES // (plan.result_bytes // plan.runs + lane_bytes), 1)
+    # Equal blocks, as many as fill the wished number of workers evenly.
+    shares = round(plan.runs / max(wished, 1))
+    count = shares * -(-plan.runs // (shares * min(fitting, _MOST_RUNS_IN_BLOCK)))
+    edges = np.unique(np.arange(count + 1) * plan.runs // count).tolist()
+    return [range(first, last) for first, last in itertools.pairwise(edges)]
+
+
+def _room_for(plan: Plan, runs: int) -> Ints:
+    size = plan.result_bytes * runs // plan.runs
+    hint = "use fewer runs or output times, record fewer names, or summarize the model, which keeps no paths"
+    if size > MAX_RESULT_BYTES:
+        message = (
+            f"the result would take {size / 1e9:,.1f} GB, past the limit of {MAX_RESULT_BYTES // 10**9} GB"
+        )
+        raise LimitError(message, "too-large", hint)
+    try:
+        return np.empty((runs, len(plan.times), plan.outputs.columns), np.int64)
+    except MemoryError:
+        raise LimitError(f"there is no room for a result of {size / 1e9:.1f} GB", "too-large", hint) from None
+
+
+def _apply(plan: Plan, function: Callable[[xr.Dataset], T], runs: range, poll: Progress | None) -> T:
+    return function(_dataset(plan, runs, *_draw(plan, runs, None, poll)))
+
+
+def _draw(plan: Plan, runs: range, raw: Ints | None, poll: Progress | None) -> tuple[Ints, Floats]:
+    """The recorded columns of these runs, and their watches."""
+    raw = _room_for(plan, len(runs)) if raw is None else raw
+    pinned = {name: column[runs.start : runs.stop] for name, column in plan.pinned.items()}
+    distinct = len(runs) if plan.method.random or pinned else 1
+    if plan.method.kernel is None:
+        watches = _integrate(plan, pinned, raw[:distinct].view(np.float64), poll)
+    else:
+        from epimarkov._simulation.lanes import Lanes, Recording
+
+        outputs = plan.outputs
+        lanes = Lanes(plan.sampler, plan.seed, runs.start, distinct, pinned)
+        recording = Recording(plan.ticks, outputs.states, outputs.counters, outputs.fixed, raw[:distinct])
+        lanes.advance(plan.ticks[-1], recording, poll=poll)
+        watches = lanes.watches
+    raw[distinct:] = raw[0]
+    return raw, np.broadcast_to(watches, (*watches.shape[:2], len(runs)))
+
+
+def _integrate(plan: Plan, pinned: dict[str, Floats], out: Floats, poll: Progress | None) -> Floats:
+    from epimarkov._deterministic.ode import solve_ode
+
+    outputs, states = plan.outputs, len(plan.outputs.states)
+    watches = np.empty((len(outputs.tracked), 3, len(out)))
+    for run, values in enumerate(start(plan.system, len(out), whole=False, pinned=pinned).T):
+        path = solve_ode(
+            plan.system,
+            values.copy(),
+            plan.times,
+            tolerance=plan.tolerance,
+            keep=np.append(outputs.states, outputs.fixed),
+            watched=outputs.watches,
+            progress=poll and partial(_share_of_runs, poll, run, len(out)),
+        )
+        out[run] = np.hstack(
+            [path.values[:, :states], path.counts[:, outputs.counters], path.values[:, states:]]
+        )
+        watches[..., run] = np.stack([path.peak, path.peak_time, path.duration], axis=1)
+    return watches
+
+
+def _share_of_runs(poll: Progress, run: int, runs: int, share: float) -> None:
+    poll((run + share) / runs)
+
+
+def _dataset(plan: Plan, runs: range, raw: Ints, watches: Floats) -> xr.Dataset:
+    import xarray as xr
+
+    variables = plan.outputs.variables(raw, plan.times, watches, whole=plan.method.whole)
+    coordinates: dict[str, Any] = {"run": np.arange(runs.start, runs.stop), "time": plan.times}
+    coordinates |= {group: list(labels) for group, labels in plan.system.groups.items()}
+    coordinates |= plan.outputs.stage_coordinates()
+    if plan.method.has_clock and (dates := dates_of(plan.model, plan.times)) is not None:
+        coordinates["date"] = ("time", dates)
+    for name, column in plan.pinned.items():
+        taken = name in variables or name in coordinates or name in plan.system.compartments
+        coordinates[f"{name}(0)" if taken else name] = ("run", column[runs.start : runs.stop])
+    return xr.Dataset(variables, coordinates, dict(plan.attrs))

@@ -1,0 +1,64 @@
+"""Why a lane failed. Kernels only halt; the reason is worked out again here, from the lane's values."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epimarkov._errors import Error, LimitError, ModelError, SettingError
+from epimarkov._expressions.values import Floats
+from epimarkov._kernels.lanes import HORIZON, NOW, VALUES
+from epimarkov._simulation.sampler import Sampler
+from epimarkov._system.rates import describe_moment, rate_error, rates
+from epimarkov._system.system import MAX_COUNT, MAX_RATE, Kind, System
+
+
+def explain_failure(sampler: Sampler, lane: Floats, run: int) -> Error:
+    system, now = sampler.system, lane[NOW]
+    # A step answers for every instant in it.
+    ticks = np.linspace(now, min(np.floor(now) + 1, lane[HORIZON]), 257) if sampler.dt else np.array([now])
+    ticks = ticks if system.varies_smoothly else ticks[:1]
+    values = np.repeat(lane[VALUES : sampler.layout.counters, None], len(ticks), axis=1)
+    values[system.time] = sampler.times_of(ticks) if sampler.dt else ticks
+    system.evaluate(values)
+    found = rates(system, values, whole=sampler.whole)
+    chained = sampler.method in ("binomial", "expected")
+    may_be_certain = (
+        np.isin(system.transitions.kind, [Kind.MOVEMENT] if sampler.method == "dtmc" else []) | chained
+    )
+    faulty = ~((found >= 0) & (found < np.where(may_be_certain, np.inf, MAX_RATE)[:, None]))
+    if faulty.any():
+        instant = int(faulty.any(axis=0).argmax())
+        copy = int(faulty[:, instant].argmax())
+        return rate_error(system, values[:, instant], copy, float(found[copy, instant]), run)
+    if sampler.method == "dtmc":
+        return _invalid_step(system, values[:, 0], found.mean(axis=1), sampler.dt or 1.0, run)
+    moment = describe_moment(system, values[:, 0], run=run)
+    if sampler.method == "sde" and values[: system.states].max() < MAX_COUNT / 100:
+        paces = np.where(
+            system.transitions.per_person & (found[:, 0] > 0), values[system.transitions.pace, 0], 0
+        )
+        if paces.max() * (sampler.dt or 1.0) > 0.5:
+            name = system.transition_names[system.transitions.declared[paces.argmax()]]
+            message = (
+                f"dt = {sampler.dt:g} is too long: {name!r} would empty its source within one step {moment}"
+            )
+            return SettingError(message, "invalid-dt", f"use a dt of {0.05 / paces.max():.1g} or less")
+    if sampler.dt:
+        message = f"a count would pass the limit of {MAX_COUNT:g} in the step that starts {moment}"
+        return LimitError(message, "count-too-large", "the model explodes: check its rates, or stop sooner")
+    hint = "look for a division by something that reaches 0, or simplify how the rates depend on t"
+    return ModelError(f"the rates have no finite bound just after the instant {moment}", "bad-rate", hint)
+
+
+def _invalid_step(system: System, values: Floats, found: Floats, dt: float, run: int) -> SettingError:
+    from epimarkov._deterministic.step_bound import working_dt
+
+    copies = system.transitions
+    totals = np.bincount(copies.cell, np.where(copies.kind == Kind.MOVEMENT, 0.0, found))
+    cell = int(totals.argmax())
+    return SettingError(
+        f"dt = {dt:g} is not a valid step: the probabilities of the events add up to {totals[cell] * dt:.6g}, "
+        f"more than 1, {describe_moment(system, values, cell, run)}",
+        "invalid-dt",
+        f"use dt = {working_dt(system, float(totals[cell])):g}, or the method 'ctmc', which needs no step",
+    )

@@ -1,0 +1,230 @@
+"""A simulation with every setting checked and settled. Nothing is drawn or compiled until it is run."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._expressions.values import Floats
+from epimarkov._model import settings
+from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._model.provenance import provenance
+from epimarkov._simulation.methods import Method, method_named
+from epimarkov._simulation.outputs import Outputs, recorded_names, tracked_expressions
+from epimarkov._system.system import System
+from epimarkov._system.timeline import start
+
+if TYPE_CHECKING:
+    from epimarkov._simulation.sampler import Sampler
+
+MAX_EVENTS = 10**10
+MAX_RUNS = 10**9
+MAX_SEED = 2**63 - 1
+# A step in every lane costs about as much as this many events.
+_EVENTS_PER_STEP = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`ticks` are the output times on the method's clock. `pinned` holds a value for each run."""
+
+    model: Model
+    method: Method
+    outputs: Outputs
+    times: Floats
+    ticks: Floats
+    runs: int
+    seed: int
+    dt: float | None
+    tolerance: float
+    max_events: int
+    pinned: Mapping[str, Floats]
+    threads: int
+    executor: Executor | None
+    attrs: dict[str, Any]
+
+    @property
+    def system(self) -> System:
+        return self.outputs.system
+
+    @property
+    def result_bytes(self) -> int:
+        return 8 * self.runs * (len(self.times) * self.outputs.width + 3 * len(self.outputs.tracked) + 1)
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        from epimarkov._simulation.sampler import Sampler
+
+        return Sampler(self.method, self.system, self.dt, self.outputs.watches, self.max_events)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Machine code and pools of workers stay with their process.
+        return {name: value for name, value in vars(self).items() if name != "sampler"} | {"executor": None}
+
+
+def make_plan(
+    model: Model,
+    method: str | None = None,
+    *,
+    until: Any = None,
+    every: Any = None,
+    times: Any = None,
+    runs: Any = None,
+    seed: Any = None,
+    dt: Any = None,
+    threads: Any = None,
+    executor: Any = None,
+    record: Any = None,
+    parameters: Any = None,
+    tolerance: Any = None,
+    track: Any = None,
+    max_events: Any = None,
+) -> Plan:
+    defaults = declaration_of(model).run
+    chosen = method_named(defaults.get("method", "ctmc") if method is None else method)
+    pinned, runs = _runs(model, parameters, runs)
+    dt = _given_dt(chosen, dt, defaults.get("dt"))
+    if tolerance is not None and chosen.kernel is not None:
+        raise SettingError(f"the method {chosen.name!r} takes no tolerance", "bad-setting", "it is for 'ode'")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise SettingError("executor must be a concurrent.futures.Executor", "bad-setting")
+    chosen.check(system_of(model))
+    start(system_of(model), whole=chosen.whole and not pinned)
+    automatic = dt is None and chosen.automatic_dt is not None
+    if dt is None and chosen.automatic_dt:
+        dt = chosen.automatic_dt(system_of(model))
+    # A chain binomial's own step is part of the process, so it is never passed over in silence.
+    exact_grid = not automatic or chosen.chained
+    found = settings.output_times(model, until, every, times, dt if dt and exact_grid else 0.0)
+    kinds, tracked = recorded_names(model, record), tracked_expressions(model, track)
+    derived = [name for name, kind in kinds.items() if kind == "derived"]
+    if set(derived) & set(tracked) and model.groups:
+        raise SettingError(
+            "a derived value cannot be both recorded and tracked", "bad-setting", "track sum(...) of it"
+        )
+    system = system_of(model, dt=dt, pinned=list(pinned), by_cell=derived, totals=tracked)
+    limit = MAX_EVENTS if max_events is None else settings.whole("max_events", max_events)
+    ticks = _ticks(chosen, found, dt, exact_grid, limit)
+    if dt and exact_grid:
+        _check_moves_on_grid(system, pinned, runs, dt, found[-1])
+    seed = secrets.randbelow(2**32) if seed is None else settings.whole("seed", seed, 0)
+    if seed > MAX_SEED:
+        raise SettingError(f"seed must be at most {MAX_SEED}", "bad-setting")
+    tolerance = 1e-6 if tolerance is None else settings.positive("tolerance", tolerance)
+    grid = (
+        {"times": found.tolist()}
+        if times is not None
+        else {"until": found[-1], "every": found[:2][-1] or None}
+    )
+    attrs = provenance(
+        model,
+        chosen.name,
+        **grid,
+        runs=runs,
+        seed=seed if chosen.random else None,
+        dt=dt,
+        record=None if record is None else list(kinds),
+        track=list(tracked) or None,
+        tolerance=None if chosen.kernel else tolerance,
+        parameters={name: column.tolist() for name, column in pinned.items()} or None,
+    ) | ({"dt_automatic": 1} if automatic else {})
+    outputs, threads = Outputs(system, kinds, tracked, dt), settings.thread_count(threads)
+    return Plan(
+        model,
+        chosen,
+        outputs,
+        found,
+        ticks,
+        runs,
+        seed,
+        dt,
+        tolerance,
+        limit,
+        pinned,
+        threads,
+        executor,
+        attrs,
+    )
+
+
+def _given_dt(method: Method, dt: Any, default: float | None) -> float | None:
+    if method.automatic_dt is None:
+        if dt is not None:
+            hint = "leave it out, or choose 'dtmc', 'binomial' or 'sde'; 'every' spaces the outputs"
+            raise SettingError(
+                f"the method {method.name!r} has no step, so it takes no dt", "bad-setting", hint
+            )
+        return None
+    return default if dt is None else settings.positive("dt", dt)
+
+
+def _ticks(method: Method, times: Floats, dt: float | None, exact_grid: bool, max_events: int) -> Floats:
+    if not method.has_clock and (times % 1).any():
+        message = (
+            f"under {method.name!r} time counts events, and {times[times % 1 > 0][0]:g} is not a whole number"
+        )
+        raise SettingError(message, "off-grid", "give whole numbers for until, every and times")
+    ticks = settings.output_steps(times, dt, exact=exact_grid) if dt else times
+    every_tick_costs = _EVENTS_PER_STEP if dt and not method.one_at_a_time else 0
+    if ticks[-1] * every_tick_costs > max_events:
+        message = f"{ticks[-1]:.3g} steps are past the limit of {max_events // _EVENTS_PER_STEP:,} for a run"
+        raise LimitError(message, "too-many-events", "use a larger dt, or raise max_events")
+    return ticks
+
+
+def _runs(model: Model, parameters: Any, runs: Any) -> tuple[dict[str, Floats], int]:
+    """The values that differ from run to run, and the number of runs."""
+    pinned: dict[str, Floats] = {}
+    count = None if runs is None else settings.whole("runs", runs)
+    if parameters is not None and not hasattr(parameters, "items"):
+        raise SettingError("parameters must be a DataFrame with a row for each run", "bad-setting")
+    declared = declaration_of(model)
+    known = [*declared.parameters, *declared.compartments]
+    for name, column in parameters.items() if parameters is not None else ():
+        if name not in known or name in pinned:
+            problem = "is given twice" if name in pinned else "is not a parameter or a compartment"
+            raise SettingError(f"the column {name!r} {problem}", "unknown-name", suggest(name, known))
+        try:
+            pinned[name] = np.array(column, float)
+        except (TypeError, ValueError):
+            raise SettingError(
+                f"the column {name!r} must hold numbers", "bad-setting", "use decimal points"
+            ) from None
+        if pinned[name].ndim != 1 or not len(column) or len(column) != (count := count or len(column)):
+            message = f"parameters must have one row for each of the {count or 1} runs"
+            raise SettingError(
+                message,
+                "bad-setting",
+                "leave runs out, or repeat the rows; to set one value, use with_values",
+            )
+        if not np.isfinite(pinned[name]).all():
+            row = int((~np.isfinite(pinned[name])).argmax())
+            raise SettingError(
+                f"the column {name!r} has no finite value for run {row}", "bad-setting", "fill it in"
+            )
+    if (count or 1) > MAX_RUNS:
+        raise LimitError(f"{count:,} runs are past the limit of {MAX_RUNS:,}", "too-large", "use fewer runs")
+    return pinned, count or 1
+
+
+def _check_moves_on_grid(
+    system: System, pinned: Mapping[str, Floats], runs: int, dt: float, until: float
+) -> None:
+    moving = [event for event in system.events if event.moves and len(event.times)]
+    if not moving:
+        return
+    values = start(system, runs if pinned else 1, whole=False, pinned=pinned)
+    for event in moving:
+        times = values[event.times].ravel()
+        if len(missed := times[(times <= until) & ~settings.on_grid(times, dt)]):
+            message = (
+                f"{event.name} moves people at time {missed[0]:g}, which is not a multiple of dt = {dt:g}"
+            )
+            raise SettingError(message, "off-grid", "choose a dt that divides it", event.place)

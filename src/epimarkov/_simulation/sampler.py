@@ -1,0 +1,47 @@
+"""A system made ready to draw from under one method."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from epimarkov._expressions.values import Floats
+from epimarkov._kernels.lanes import VALUES, Job, Layout
+from epimarkov._model.settings import in_steps
+from epimarkov._simulation.methods.method import Method
+from epimarkov._system.blocks import Ints, tidy
+from epimarkov._system.system import System
+
+
+class Kernel(Protocol):
+    """Compiled code that keeps the contract of _kernels/lanes.py, on `width` lanes at a time."""
+
+    width: int
+    extra_fields: int
+    fields: Ints
+    changing: int
+
+    def run(self, job: Job, work: Floats, owners: Ints) -> None: ...
+
+
+class Sampler:
+    """`dt` is the length of a tick under a method that steps. `watches` are slots to track at every change."""
+
+    def __init__(
+        self, method: Method, system: System, dt: float | None, watches: Ints, max_events: int
+    ) -> None:
+        assert method.kernel is not None
+        self.method, self.system, self.whole, self.dt = method.name, system, method.whole, dt
+        self.watches, self.max_events = watches, max_events
+        counters = VALUES + len(system.literals)
+        first_watch = counters + system.counters + 1
+        self.layout = Layout(counters, first_watch, first_watch + 3 * len(watches))
+        self.kernel = method.kernel(system, self.layout, watches)
+        self.fields = self.layout.extra + self.kernel.extra_fields
+
+    def ticks_of(self, times: Floats) -> Floats:
+        return in_steps(times, self.dt) if self.dt else np.asarray(times, float)
+
+    def times_of(self, ticks: Floats) -> Floats:
+        return tidy(ticks * self.dt) if self.dt else ticks
