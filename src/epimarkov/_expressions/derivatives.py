@@ -51,7 +51,9 @@ def derivative(tree: Expression, leaf: Expression) -> Expression:
         case "^":
             lower = Number(b.value - 1) if isinstance(b, Number) else call("+", b, -1)
             by_base = _times(_times(b, call("^", a, lower)), da)
-            return _sum(by_base, _times(_times(tree, call("log", a)), db))
+            # 0^b is 0 for every positive b, though log(0) is not finite.
+            growth = _either(call("==", tree, 0), ZERO, _times(tree, call("log", a)))
+            return _sum(by_base, _times(growth, db))
         case "exp":
             return _times(tree, da)
         case "log":
@@ -65,7 +67,10 @@ def derivative(tree: Expression, leaf: Expression) -> Expression:
         case "cos":
             return _minus(_times(call("sin", a), da))
         case "abs":
-            return derivative(call("max", a, call("neg", a)), leaf)
+            return _either(call("==", a, 0), call("abs", da), _either(call(">", a, 0), da, _minus(da)))
+        case "override":
+            # 0 * a is NaN exactly where a is, so the same argument is picked.
+            return call("override", call("+", call("*", 0, a), da), db)
         case "min" | "max":
             first_wins = call("<" if tree.op == "min" else ">", a, b)
             return _either(call("==", a, b), call(tree.op, da, db), _either(first_wins, da, db))

@@ -152,7 +152,7 @@ class _Parser:
         if comma.text == "," and left.kind == right.kind == "number" and touching:
             self.fail(
                 f"'{left.text},{right.text}' has a decimal comma or a thousands mark",
-                f"write decimals with a point, as in {left.text}.{right.text}, and no thousands marks",
+                f"write {left.text}.{right.text}, with no thousands marks; between arguments, add a space",
                 (left.span[0], right.span[1]),
                 "decimal-comma",
             )

@@ -77,6 +77,8 @@ def enclose_with(
                 at_zero = apply("^", apply("if", straddles(a), zero, a[0]), b[0])
                 pole = apply("and", straddles(a), apply("<", b[0], zero))
                 return unbounded_if(pole, hull(at_zero, *corners("^", a, b)))
+            case "override":
+                return apply(op, a[0], b[0]), apply(op, a[1], b[1])
             case "abs":
                 low = apply("max", apply("max", a[0], apply("neg", a[1])), zero)
                 return low, apply("max", apply("neg", a[0]), a[1])

@@ -43,7 +43,11 @@ def matrix_groups(model: Declaration) -> dict[Grid, str]:
     found: dict[Grid, str] = {}
 
     def mark(values: list[Value], names: list[str], group: str) -> None:
-        defined = filter(None, (definition(model, name) for name in sorted(all_uses(model, names))))
+        used = all_uses(model, names)
+        # What an event sets a matrix to is a matrix too.
+        later = [value for event in model.events for name, value in event.settings.items() if name in used]
+        used |= all_uses(model, (name for value in later for name in value_uses(model, value)))
+        defined = [*later, *filter(None, (definition(model, name) for name in sorted(used)))]
         for grid in (grid for value in (*values, *defined) for grid in _grids(value)):
             size = len(model.groups[group])
             by_cell = len(model.groups) == 2 and grid.numbers.shape == tuple(map(len, model.groups.values()))
@@ -79,7 +83,7 @@ def grid_axes(model: Declaration, grid: Grid, matrix_over: str | None) -> list[i
         elif square and shape != tuple(map(len, model.groups.values())):
             by = (square[0],) * 2
         elif len(shape) < len(groups):
-            hint = f'write {{ by = ["{groups[-1]}"], values = [...] }}, or nest a list for each of {", ".join(groups)}'
+            hint = f'write {{ by = ["{groups[-1]}"], values = [...] }}, or nest a list for each group'
             raise model.source.error(
                 grid.key, "with several groups, this list must say which it is by", "bad-shape", hint
             )
@@ -88,9 +92,10 @@ def grid_axes(model: Declaration, grid: Grid, matrix_over: str | None) -> list[i
     wanted = tuple(len(model.groups[group]) for group in by)
     if shape != wanted or any(by.count(group) > 2 for group in by):
         name = next(part for part in reversed(grid.key[:2]) if isinstance(part, str))
+        given, needed = (" x ".join(map(str, sizes)) for sizes in (shape, wanted))
         raise model.source.error(
             grid.key,
-            f"{name} has {' x '.join(map(str, shape))} values, but {' x '.join(by)} has {' x '.join(map(str, wanted))}",
+            f"{name} has {given} values, but {' x '.join(by) or 'an empty by'} has {needed or 'none'}",
             "bad-shape",
             "give one value for each label, in the order of [groups], with decimal points",
         )

@@ -78,6 +78,14 @@ class Transition:
         return {name: amount for name, amount in net.items() if amount}
 
     @property
+    def gains(self) -> set[str]:
+        return {name for name, amount in self.change.items() if amount > 0}
+
+    @property
+    def losses(self) -> set[str]:
+        return {name for name, amount in self.change.items() if amount < 0}
+
+    @property
     def source(self) -> str | None:
         """The compartment that loses one person, if that is the only loss."""
         losses = [(name, amount) for name, amount in self.change.items() if amount < 0]
@@ -168,10 +176,14 @@ def expressions_in(value: Value) -> Iterator[Written]:
                 yield from expressions_in(entry)
 
 
+def value_args(tree: Call) -> tuple[Expression, ...]:
+    """The arguments that stand for values, which leaves out the groups that sum and mix are told."""
+    return tree.args[: {"sum": 1, "mix": 2}.get(tree.op)]
+
+
 def names_used(tree: Expression) -> Iterator[Name]:
-    """The names that stand for values, which leaves out the groups that sum and mix are told."""
     if isinstance(tree, Name):
         yield tree
     elif isinstance(tree, Call):
-        for arg in tree.args[: {"sum": 1, "mix": 2}.get(tree.op)]:
+        for arg in value_args(tree):
             yield from names_used(arg)

@@ -10,8 +10,7 @@ from epimarkov._errors import ModelError
 from epimarkov._model import declaration
 from epimarkov._model.builder import Field
 from epimarkov._model.cells import cells_in, selection
-from epimarkov._model.declaration import Declaration, Table
-from epimarkov._model.names import all_uses
+from epimarkov._model.names import timed_names
 from epimarkov._model.resolver import LITERAL, Reading, Resolver
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import Event, Move
@@ -19,18 +18,13 @@ from epimarkov._system.system import Event, Move
 _TOTALS = Reading(totals=True, switched=True)
 
 
-def varies_with_time(model: Declaration, names: list[str]) -> bool:
-    return any(
-        name == "t" or isinstance(model.parameters.get(name), Table) for name in all_uses(model, names)
-    )
-
-
 def axes_set(resolve: Resolver) -> dict[str, frozenset[int]]:
     """For each parameter that events set, the axes along which they can make it differ."""
     axes: dict[str, frozenset[int]] = {}
+    timed = timed_names(resolve.model)
     for event in resolve.model.events:
         for name, value in event.settings.items():
-            if varies_with_time(resolve.model, [name]):
+            if name in timed:
                 raise resolve.model.source.error(
                     value.key,
                     f"{event.label} sets {name!r}, which varies with time",

@@ -5,9 +5,69 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from epimarkov._model.source import Source
+from epimarkov._errors import SettingError
+from epimarkov._model.labelled import labelled_values
+from epimarkov._model.reading import read_setting
+from epimarkov._model.source import Key, Source
+from epimarkov._model.value_reader import ValueReader
+from epimarkov._tables.dates import ORDERS
+from epimarkov._tables.sheet import read_sheet
+
+# Where a value can stand. None is any name or position.
+_HOMES = (
+    *((section, None) for section in ("compartments", "parameters", "derived")),
+    *(("transitions", None, form) for form in ("rate", "chance", "count", "after")),
+    ("events", None, "set", None),
+)
+_WITHIN_A_VALUE = (("value",), ("values", None))
+_OPTIONS = {"decimal": (".", ","), "dates": ORDERS}
 
 
 def inline_files(keys: dict[str, Any], source: Source, folder: Path | None) -> dict[str, Any]:
     """The keys with each { file = ... } replaced by its values. With no folder, files are refused."""
+    read = read_setting(keys, source)
+
+    def visit(raw: Any, key: Key, path: tuple[str | None, ...]) -> Any:
+        if not path and isinstance(raw, dict):
+            if "file" in raw:
+                return _values_of(read, raw, key, folder)
+            for inner in _WITHIN_A_VALUE:
+                raw = visit(raw, key, inner)
+        elif path and isinstance(raw, dict):
+            return {k: visit(v, (*key, k), path[1:]) if path[0] in (k, None) else v for k, v in raw.items()}
+        elif path and path[0] is None and isinstance(raw, list):
+            return [visit(item, (*key, k), path[1:]) for k, item in enumerate(raw)]
+        return raw
+
+    for home in _HOMES:
+        keys = visit(keys, (), home)
     return keys
+
+
+def _values_of(read: ValueReader, raw: dict[str, Any], key: Key, folder: Path | None) -> dict[str, Any]:
+    read.table(raw, key, ("file", "column", "between", "period", *_OPTIONS))
+    if folder is None:
+        hint = "write the values into the model, or save it and load it from its folder"
+        raise read.source.error(key, "a model given as text cannot read files", "no-folder", hint)
+    path = folder / read.text(raw["file"], (*key, "file")).replace("\\", "/")
+    column = read.text(raw["column"], (*key, "column")) if "column" in raw else None
+    options = {
+        name: read.choice(raw[name], (*key, name), choices, f"a choice for {name!r}")
+        for name, choices in _OPTIONS.items()
+        if name in raw
+    }
+    labels = [label for labels in read.groups.values() for label in labels]
+    headings = [column] if column else [*labels, *read.groups, "time", "date"]
+    try:
+        sheet = read_sheet(path, headings=headings, labels=labels)
+    except SettingError as error:
+        if error.code != "unreadable-file":
+            raise
+        hint = f"{error.hint}; a path starts from the model's folder"
+        raise read.source.error((*key, "file"), f"{path}: {error.message}", error.code, hint) from None
+    values = labelled_values(read, sheet, column, **options)
+    timing = {name: raw[name] for name in ("between", "period") if name in raw}
+    if timing and "times" not in values:
+        message = f"{next(iter(timing))!r} is for values over time, but {path.name} has no times"
+        raise read.source.error(key, message, "bad-table", "head a column 'time' or 'date'")
+    return values | timing

@@ -12,9 +12,9 @@ from epimarkov._model.builder import Builder, Field
 from epimarkov._model.cells import cells_in
 from epimarkov._model.copies import expand_transitions
 from epimarkov._model.declaration import Declaration, Transition, Value
-from epimarkov._model.events import axes_set, expand_events, varies_with_time
+from epimarkov._model.events import axes_set, expand_events
 from epimarkov._model.infection import infected_and_infections
-from epimarkov._model.names import all_uses, value_uses
+from epimarkov._model.names import all_uses, timed_names, value_uses
 from epimarkov._model.resolver import AT_START, LITERAL, Reading, Resolver
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import System
@@ -104,7 +104,7 @@ def _stays_in_steps(model: Declaration, dt: float, pinned: Collection[str]) -> d
     changing = {*pinned, *model.compartments, *(name for event in model.events for name in event.settings)}
     for name, length in lengths.items():
         uses = value_uses(model, length)
-        if varies_with_time(model, uses) or changing & all_uses(model, uses):
+        if (changing | timed_names(model)) & all_uses(model, uses):
             message = f"the stay of {name!r} must be the same in every run and at all times"
             raise model.source.error(
                 length.key, message, "bad-stay", "for a stay that changes, use a rate and stages"

@@ -2,109 +2,105 @@
 
 A *driver* of a transition is another compartment that raises its rate. An infection is a transition
 whose people can go on to become drivers of infections. The infected are everyone on the way there.
-Only the form of the rates counts, so the answer holds for any values of the parameters.
+Only the form of the rates counts, so the answer holds for any values of the parameters. A wrong answer
+would be a wrong R0, so wherever the form allows two readings the answer is left empty.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from epimarkov._expressions.tree import ZERO, Call, Expression, Name
-from epimarkov._model.declaration import Declaration, Transition, expressions_in
+from epimarkov._model.declaration import Declaration, Transition
+from epimarkov._model.drivers import drivers_of
 
-# The compartments that raise a value, and those that lower it.
-_Effects = tuple[frozenset[str], frozenset[str]]
-_NONE: _Effects = (frozenset(), frozenset())
+_Drivers = Mapping[Transition, set[str]]
 
 
 def infected_and_infections(model: Declaration) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    local = [t for t in model.transitions.values() if isinstance(t, Transition)]
+    if model.infected is not None and model.infections is not None:
+        return model.infected, model.infections
+    drivers = drivers_of(model, [t for t in model.transitions.values() if isinstance(t, Transition)])
     infected, infections = model.infected, model.infections
     if infected is None:
-        try:
-            found = _infer(model, local)
-        except RecursionError:
-            found = set()
+        found = _infected(drivers, infections) or _named_infected(model, drivers)
         infected = tuple(name for name in model.compartments if name in found)
-        infected = infected or (("I",) if "I" in model.compartments else ())
     if infections is None:
-        inside = set(infected)
-        entering = [t for t in local if _gains(t) & inside and not _losses(t) & inside]
-        infections = tuple(t.name for t in [t for t in entering if _losses(t)] or entering)
+        infections = _infections(drivers, set(infected), declared=model.infected is not None)
     return infected, infections
 
 
-def _gains(transition: Transition) -> set[str]:
-    return {name for name, amount in transition.change.items() if amount > 0}
-
-
-def _losses(transition: Transition) -> set[str]:
-    return {name for name, amount in transition.change.items() if amount < 0}
-
-
-def _infer(model: Declaration, local: list[Transition]) -> set[str]:
-    drivers = {t: _drivers(model, t) for t in local}
-    given = model.infections is not None
-    candidates = [
-        t for t in local if (t.name in (model.infections or ()) if given else drivers[t] and _losses(t))
-    ]
+def _infected(drivers: _Drivers, declared: Collection[str] | None) -> set[str]:
+    driven = [t for t in drivers if drivers[t] and t.losses]
+    candidates = driven if declared is None else [t for t in drivers if t.name in declared]
     while True:
-        at_risk = set().union(*map(_losses, candidates)) - set().union(*(drivers[t] for t in candidates))
-        forward: dict[str, set[str]] = {}
-        backward: dict[str, set[str]] = {}
-        for transition in local:
-            for before in (_losses(transition) or drivers[transition]) - at_risk:
-                for after in _gains(transition) - at_risk:
-                    forward.setdefault(before, set()).add(after)
-                    backward.setdefault(after, set()).add(before)
-        reached = _reach((name for t in candidates for name in _gains(t) - at_risk), forward)
-        on_the_way = reached & _reach((name for t in candidates for name in drivers[t]), backward)
-        if given:
-            return on_the_way.union(*map(_gains, candidates))
-        kept = [t for t in candidates if _gains(t) & on_the_way and drivers[t] & reached]
+        driving = _union(drivers[t] for t in candidates)
+        at_risk = _union(t.losses for t in candidates) - driving - _latent(drivers, candidates, driving)
+        links = [
+            (before, after)
+            for t in drivers
+            for before in (t.losses or drivers[t]) - at_risk
+            for after in t.gains - at_risk
+        ]
+        reached = _reach(_union(t.gains for t in candidates) - at_risk, links)
+        on_the_way = reached & _reach(driving, [link[::-1] for link in links])
+        if declared is not None:
+            # Without a driver, nothing shows how far past its first compartment the infection goes.
+            return on_the_way | _union(t.gains for t in candidates) if on_the_way else set()
+        kept = [t for t in candidates if t.gains & on_the_way and drivers[t] & reached]
         if len(kept) == len(candidates):
-            return on_the_way
+            break
         candidates = kept
+    born_into = _union(t.gains for t in drivers if not t.losses and not drivers[t] & on_the_way)
+    if all(t.losses & on_the_way for t in kept) or any(t.losses & on_the_way & born_into for t in kept):
+        return set()
+    return on_the_way
 
 
-def _reach(names: Iterable[str], links: Mapping[str, set[str]]) -> set[str]:
+def _latent(drivers: _Drivers, candidates: Sequence[Transition], driving: set[str]) -> set[str]:
+    """Those who become drivers by themselves once infected, though they may be traced or infected again."""
+    chosen = set(candidates)
+    links = [(a, b) for t in drivers if t not in chosen for a in t.losses - driving for b in t.gains]
+    return _reach(_union(t.gains for t in candidates), links) & _reach(driving, [(b, a) for a, b in links])
+
+
+def _named_infected(model: Declaration, drivers: _Drivers) -> set[str]:
+    """I, by custom, where no rate shows how infection spreads and nothing could be a latent stage."""
+    if "I" not in model.compartments or any(drivers[t] - {"I"} and t.losses for t in drivers):
+        return set()
+    feeding = _union(t.losses for t in drivers if "I" in t.gains)
+    return set() if any(t.gains & feeding and t.losses - {"I", "R"} for t in drivers) else {"I"}
+
+
+def _infections(drivers: _Drivers, infected: set[str], *, declared: bool) -> tuple[str, ...]:
+    entering = [t for t in drivers if t.gains & infected and not t.losses & infected]
+    of_people = [t for t in entering if t.losses]
+    at_risk = _union(t.losses for t in of_people)
+    # Such a move could be an infection that never spreads, or a vaccination out of fear.
+    unclear = (
+        t.losses & at_risk and drivers[t] & infected and t.gains - at_risk and not t.gains & infected
+        for t in drivers
+    )
+    if any(unclear) and not declared:
+        return ()
+    # Being born infected is a new case. An import is not, nor is virus shed into the water.
+    people = _reach(at_risk, [(a, b) for t in drivers for a in t.losses for b in t.gains])
+    born = [t for t in entering if drivers[t] & infected and t.gains & infected & people]
+    chosen = {*of_people, *born} if of_people else {t for t in entering if drivers[t] & infected} or entering
+    return tuple(t.name for t in entering if t in chosen)
+
+
+def _union(sets: Iterable[set[str]]) -> set[str]:
+    return set().union(*sets)
+
+
+def _reach(names: Iterable[str], links: Iterable[tuple[str, str]]) -> set[str]:
+    onward: dict[str, list[str]] = {}
+    for before, after in links:
+        onward.setdefault(before, []).append(after)
     found, pending = set(), list(names)
     while pending:
         name = pending.pop()
         if name not in found:
             found.add(name)
-            pending.extend(links.get(name, ()))
+            pending.extend(onward.get(name, ()))
     return found
-
-
-def _drivers(model: Declaration, transition: Transition) -> set[str]:
-    losses = _losses(transition)
-    known: dict[str, _Effects] = {}
-
-    def joined(parts: Iterable[_Effects]) -> _Effects:
-        raising, lowering = zip(_NONE, *parts, strict=True)
-        return frozenset().union(*raising), frozenset().union(*lowering)
-
-    def effects(tree: Expression) -> _Effects:
-        if isinstance(tree, Name):
-            name = model.spelling(tree.text)
-            if name in model.derived and name not in known:
-                known[name] = joined(effects(written.tree) for written in expressions_in(model.derived[name]))
-            return (frozenset([name]), frozenset()) if name in model.compartments else known.get(name, _NONE)
-        if not isinstance(tree, Call):
-            return _NONE
-        parts = [effects(arg) for arg in tree.args[: {"sum": 1, "mix": 2}.get(tree.op)]]
-        if tree.op == "+" and any(isinstance(arg, Name) and arg.text in losses for arg in tree.args):
-            return _NONE  # A population total.
-        if tree.op in ("neg", "not", "<", "<="):
-            parts[0] = parts[0][::-1]
-        elif tree.op in ("/", "^", ">", ">="):
-            parts[1] = parts[1][::-1]  # A count in an exponent belongs to a chance of escape, below 1.
-        elif tree.op == "if":
-            parts[0] = parts[0] if tree.args[2] == ZERO else parts[0][::-1] if tree.args[1] == ZERO else _NONE
-        elif tree.op == "==":
-            parts = [part[::-1] for part in parts]
-        return joined(parts)
-
-    raising = joined(effects(written.tree) for written in expressions_in(transition.amount))[0]
-    return set(raising | set(transition.takes)) - losses

@@ -142,6 +142,24 @@ class Model:
         self._text = self._text or write_toml({"format": FORMAT, **self._keys})
         return self._text
 
+    def describe(self, part: str | None = None, format: str = "text") -> str:
+        """The model as "text" or as "latex" (a fragment that needs amsmath).
+
+        `part` is "transitions", "odes", "probabilities" or "forward" (Kolmogorov's forward equation).
+        Without it, the description holds the model's values and the first three.
+        """
+        from epimarkov._model.description import describe
+
+        return describe(self._declaration, part, format)
+
+    def __str__(self) -> str:
+        return self.describe()
+
+    def _repr_markdown_(self) -> str:
+        from epimarkov._model.description import for_notebook
+
+        return for_notebook(self._declaration)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and {"format": FORMAT, **self._keys} == {
             "format": FORMAT,

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from epimarkov._errors import ModelError, suggest
 from epimarkov._expressions.tree import Name
-from epimarkov._model.declaration import Declaration, Value, Written, expressions_in, names_used
+from epimarkov._model.declaration import Declaration, Table, Value, Written, expressions_in, names_used
 
 
 def check_names(model: Declaration) -> None:
@@ -68,6 +68,16 @@ def all_uses(model: Declaration, names: Iterable[str]) -> set[str]:
             found.add(name)
             pending.extend(direct_uses(model, name))
     return found
+
+
+def timed_names(model: Declaration) -> set[str]:
+    """t, and the parameters and derived values that follow it or a table."""
+    timed = {"t", *(name for name, value in model.parameters.items() if isinstance(value, Table))}
+    uses = {name: direct_uses(model, name) for name in (*model.parameters, *model.derived)}
+    for name in graphlib.TopologicalSorter(uses).static_order():
+        if timed.intersection(uses.get(name, ())):
+            timed.add(name)
+    return timed
 
 
 def _uses(value: Value) -> Iterator[tuple[Written, Name]]:

@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import datetime
+import decimal
 import numbers
 import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from epimarkov._errors import LimitError
 from epimarkov._model.source import Key, Source
 
 _MAX_NESTING = 20
+_MAX_ITEMS = 20_000_000
 
 
 def plain(value: Any, source: Source, key: Key = ()) -> Any:
     """A deep copy made of dicts, lists, text, numbers and dates."""
     if len(key) > _MAX_NESTING:
         raise LimitError("the lists nest too deeply", "too-deep", "check the brackets", source.place(key[:2]))
+    if type(value) is int and value.bit_length() > 1000:
+        raise source.error(key, "the number is too large", "bad-value", "check its digits")
     if type(value) in (str, bool, int, float):
         return value
+    if isinstance(value, range) and value[_MAX_ITEMS:]:
+        raise LimitError("the list is too long", "too-large", "check its length", source.place(key))
     if isinstance(value, Mapping):
         return {str(name): plain(item, source, (*key, str(name))) for name, item in value.items()}
     if isinstance(value, list | tuple | range):
@@ -27,26 +35,30 @@ def plain(value: Any, source: Source, key: Key = ()) -> Any:
             return list(value)
         return [plain(item, source, (*key, k)) for k, item in enumerate(value)]
     if isinstance(value, datetime.datetime):
+        if value != value:
+            raise source.error(key, "a date is missing", "bad-value", "write a date such as 2021-06-01")
         moment = datetime.datetime.combine(value.date(), value.time())
         return moment if moment.time() != datetime.time() else moment.date()
     if isinstance(value, datetime.date):
         return value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if (
-        hasattr(value, "to_numpy")
-        and hasattr(value, "index")
-        and list(value.index) != list(range(len(value)))
-    ):
-        message = "a labelled pandas object would be read by position, not by its labels"
+    # pandas keeps labels in `axes`, and xarray in `dims`.
+    labelled = any(list(axis) != list(range(len(axis))) for axis in getattr(value, "axes", ()))
+    if hasattr(value, "to_numpy") and (labelled or len(getattr(value, "dims", ())) > 0):
+        message = "a labelled array would be read by position, not by its labels"
         raise source.error(key, message, "bad-value", "put it in the order of [groups] and pass .to_numpy()")
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()
-    if hasattr(value, "dtype") and hasattr(value, "tolist"):
+    if isinstance(value, np.floating):
+        return float(value)
+    if isinstance(value, np.ndarray | np.generic):
         return plain(
             (value.astype("datetime64[s]") if value.dtype.kind == "M" else value).tolist(), source, key
         )
-    if isinstance(value, numbers.Real):
+    if isinstance(value, str):
+        return "".join(value)
+    if isinstance(value, numbers.Real | decimal.Decimal):
         return float(value)
     message = f"a model cannot hold {'None' if value is None else 'a ' + type(value).__name__}"
     raise source.error(

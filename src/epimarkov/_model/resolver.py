@@ -13,7 +13,7 @@ from epimarkov._expressions.tree import COMPARISONS, Call, Expression, Name, Num
 from epimarkov._model.builder import TIME, Builder, Field
 from epimarkov._model.cells import grid_axes, matrix_groups, selection
 from epimarkov._model.declaration import Declaration, Grid, Part, Table, Value, Where, Written
-from epimarkov._model.names import definition, direct_uses
+from epimarkov._model.names import definition, direct_uses, timed_names
 from epimarkov._model.steps_in_time import as_switches
 from epimarkov._system.blocks import Ints
 
@@ -49,7 +49,7 @@ class Resolver:
         self.model, self.build, self.states = model, build, states
         self.pinned, self.settable = pinned, settable
         self.pins: dict[str, Field] = {}
-        self._matrices = matrix_groups(model)
+        self._matrices, self._timed = matrix_groups(model), timed_names(model)
         self._known: dict[tuple[str, Reading | None], Field] = {}
         self._pieces: dict[Table, list[Field]] = {}
 
@@ -57,21 +57,15 @@ class Resolver:
         # A stack in place of recursion, so that a long chain of definitions is no trouble.
         pending = [name]
         while pending:
-            current = pending[-1]
-            uses = (
-                []
-                if self._found(current, reading)
-                else direct_uses(self.model, current, at_start=reading.at_start)
-            )
-            waiting = [used for used in uses if not self._found(used, reading)]
-            if waiting:
-                pending.extend(waiting)
-            elif not self._found(pending.pop(), reading):
-                plain = current in self.model.parameters and all((used, None) in self._known for used in uses)
-                plain = current == "pi" and not uses and current not in self.states or plain
-                shared = plain and not isinstance(self.model.parameters.get(current), Table)
-                self._known[current, None if shared else reading] = self._define(current, reading)
-        return self._known.get((name, None)) or self._known[name, reading]
+            key = self._key(pending[-1], reading)
+            if key not in self._known:
+                uses = direct_uses(self.model, pending[-1], at_start=reading.at_start)
+                if waiting := [used for used in uses if self._key(used, reading) not in self._known]:
+                    pending += waiting
+                    continue
+                self._known[key] = self._define(pending[-1], reading)
+            pending.pop()
+        return self._known[self._key(name, reading)]
 
     def value(self, value: Value, reading: Reading) -> Field:
         match value:
@@ -99,8 +93,8 @@ class Resolver:
         field = self.by_cell(value, reading)
         picked = [group for group, labels in (where or {}).items() if len(labels) == 1]
         terms = [field]
-        if isinstance(value, Written) and isinstance(value.tree, Call) and value.tree.op == "+":
-            terms = [self._expression(term, value, reading) for term in value.tree.args]
+        if isinstance(value, Written) and len(self.model.groups) > 1:
+            terms = [self._expression(term, value, reading) for term in _headcounts(value.tree)]
         for term in terms:
             missing = [
                 group
@@ -110,14 +104,15 @@ class Resolver:
             if missing:
                 raise self.model.source.error(
                     value.key,
-                    f"this count of people is not given by {missing[0]!r}, and would be repeated for each label",
+                    f"this count of people is not given by {missing[0]!r}, and would be repeated along it",
                     "partial-count",
-                    f"name {missing[0]} in 'by' or 'where' too, or multiply by shares that are by {missing[0]}",
+                    f"name {missing[0]} in 'by' or 'where' too, or multiply by each label's share",
                 )
         return field
 
-    def _found(self, name: str, reading: Reading) -> bool:
-        return (name, None) in self._known or (name, reading) in self._known
+    def _key(self, name: str, reading: Reading) -> tuple[str, Reading | None]:
+        """A parameter that does not vary with time is the same however it is read."""
+        return name, None if name in self.model.parameters and name not in self._timed else reading
 
     def _define(self, name: str, reading: Reading) -> Field:
         build = self.build
@@ -136,11 +131,9 @@ class Resolver:
             if name not in self.pins:
                 self.pins[name] = build.number(math.nan, field.axes | self.settable.get(name, frozenset()))
             field = self.pins[name] if field.follows else build.apply("override", self.pins[name], field)
-        return (
-            build.leaf(build.spread(field, build.cell_axes), build.cell_axes)
-            if name in self.states
-            else field
-        )
+        if name in self.states:
+            return build.leaf(build.spread(field, build.cell_axes), build.cell_axes)
+        return field
 
     def _expression(self, tree: Expression, written: Written, reading: Reading) -> Field:
         build = self.build
@@ -252,6 +245,13 @@ class Resolver:
         # Weights in place of a slope: a table that falls to 0 must not round to below it.
         rest = build.apply("+", build.one, build.apply("neg", weight))
         return build.apply("+", build.apply("*", first, rest), build.apply("*", last, weight))
+
+
+def _headcounts(tree: Expression) -> list[Expression]:
+    """The parts of a count of people that are counts of people themselves."""
+    if isinstance(tree, Call) and tree.op in ("+", "neg", "round", "floor", "ceil", "min", "max"):
+        return [part for arg in tree.args for part in _headcounts(arg)]
+    return [tree]
 
 
 def _clock_of(field: Field) -> Field | None:

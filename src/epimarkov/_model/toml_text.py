@@ -50,7 +50,9 @@ def _explain(reason: str, text: str, file: str | None) -> ModelError:
     name, equals, value = (part.strip() for part in line.partition("#")[0][:500].partition("="))
     comma = re.search(r"(\d[\d.]*),(\d+)", value)
     if comma and (re.fullmatch(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?", value) or "{" in value and "[" not in value):
-        hint = f"write decimals with a point, as in {comma[1].replace('.', '')}.{comma[2]}, and no thousands marks"
+        hint = (
+            f"write decimals with a point, as in {comma[1].replace('.', '')}.{comma[2]}, and 1000 for 1,000"
+        )
         return ModelError(
             f"{comma[0]!r} has a decimal comma or a thousands mark", "decimal-comma", hint, place
         )
@@ -65,7 +67,7 @@ def _explain(reason: str, text: str, file: str | None) -> ModelError:
     elif "\\" in value:
         hint = "write a path with / between its folders"
     else:
-        hint = 'each line is [section] or name = value; check the quotes, commas and brackets, as in beta = "1 / 3"'
+        hint = "each line is [section] or name = value; check the quotes, commas and brackets"
     return ModelError(f"this is not valid TOML: {reason[:1].lower()}{reason[1:200]}", "syntax", hint, place)
 
 

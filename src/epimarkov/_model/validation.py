@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from epimarkov._errors import LimitError
+from epimarkov._expressions.values import Floats
 from epimarkov._model.cells import cells_in
-from epimarkov._model.declaration import Declaration, Value
+from epimarkov._model.declaration import Declaration, Movement, Value
 from epimarkov._model.flatten import flatten
 from epimarkov._system.system import System
 from epimarkov._system.timeline import settle
@@ -41,6 +42,10 @@ def validate(model: Declaration) -> System:
                 message = f"the chance of {transition.name!r} is {found[faulty][0]:g}, outside 0 to 1"
                 hint = "a chance is a probability per person; write 0.05 for 5%, or use 'rate'"
                 raise model.source.error(transition.amount.key, message, "bad-chance", hint)
+            if slots.ndim > len(everything.shape) and isinstance(transition, Movement):
+                _check_rows(
+                    model, transition, np.where(everything.follows_state[slots], 0.0, values[slots, 0])
+                )
     for event, flat in zip(model.events, everything.events, strict=True):
         times = values[flat.times, 0]
         if not (times >= 0).all():
@@ -49,6 +54,19 @@ def validate(model: Declaration) -> System:
                 (*event.key, "at"), message, "bad-event", "use time 0, or an earlier start"
             )
     return system
+
+
+def _check_rows(model: Declaration, movement: Movement, chances: Floats) -> None:
+    """The diagonal stands for staying, so it is no part of the chance of leaving."""
+    axis, labels = list(model.groups).index(movement.along), model.groups[movement.along]
+    matrix = np.moveaxis(chances, (axis, len(model.groups) + axis), (-2, -1))
+    leaving = np.where(np.eye(len(labels), dtype=bool), 0.0, matrix).sum(axis=-1)
+    if leaving.max() >= 1 + 1e-12:
+        label = labels[int(leaving.argmax()) % len(labels)]
+        message = (
+            f"the chances of leaving {label!r} by {movement.name!r} add up to {leaving.max():g}, above 1"
+        )
+        raise model.source.error(movement.amount.key, message, "bad-chance", "row = from, column = to")
 
 
 def _per_cell_values(model: Declaration) -> dict[str, Value]:

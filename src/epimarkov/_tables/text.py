@@ -7,7 +7,8 @@ from pathlib import Path
 
 from epimarkov._errors import LimitError, Place, SettingError
 
-MAX_BYTES = 10_000_000
+# Room for a 1,000 x 1,000 matrix written to full precision.
+MAX_BYTES = 32_000_000
 
 
 def read_text(path: Path) -> str:
@@ -34,9 +35,15 @@ def read_text(path: Path) -> str:
 
 
 def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", errors="replace")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
+    # Without a byte-order mark, UTF-16 shows as a zero in every other byte of plain letters.
+    for zeros, letters, encoding in ((data[1:40:2], data[:40:2], "le"), (data[:40:2], data[1:40:2], "be")):
+        if 2 * zeros.count(0) > len(zeros) and 0 not in letters:
+            return data.decode(f"utf-16-{encoding}", errors="replace")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")

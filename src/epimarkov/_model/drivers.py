@@ -1,0 +1,86 @@
+"""The compartments that raise each transition's rate, other than those it takes from, read off its form."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from epimarkov._expressions.tree import ZERO, Call, Expression, Name
+from epimarkov._model.declaration import Declaration, Transition, Value, expressions_in, value_args
+
+
+class _Effects(NamedTuple):
+    """The compartments that raise a value and that lower it, and whether it is 0 without the first."""
+
+    raising: frozenset[str] = frozenset()
+    lowering: frozenset[str] = frozenset()
+    vanishes: bool = False
+
+    def flipped(self) -> _Effects:
+        return _Effects(self.lowering, self.raising)
+
+
+def drivers_of(model: Declaration, transitions: Sequence[Transition]) -> dict[Transition, set[str]]:
+    try:
+        first = {t: _drivers(model, t, []) for t in transitions}
+        spans = [t.losses | t.gains for t in transitions if first[t] and t.losses and t.gains]
+        return {t: first[t] and _drivers(model, t, spans) for t in transitions}
+    except RecursionError:
+        return {t: set() for t in transitions}
+
+
+def _joined(parts: Iterable[_Effects], *, vanishes: bool = False) -> _Effects:
+    raising, lowering, _ = zip(_Effects(), *parts, strict=True)
+    return _Effects(frozenset().union(*raising), frozenset().union(*lowering), vanishes)
+
+
+def _drivers(model: Declaration, transition: Transition, spans: Sequence[set[str]]) -> set[str]:
+    """A sum is a population, not a driver, if it holds the transition's source or all of one of `spans`."""
+    losses = transition.losses
+    known: dict[str, _Effects] = {}
+
+    def of_value(value: Value) -> _Effects:
+        parts = [effects(written.tree) for written in expressions_in(value)]
+        return _joined(parts, vanishes=bool(parts) and all(part.vanishes for part in parts))
+
+    def effects(tree: Expression) -> _Effects:
+        if isinstance(tree, Name):
+            name = model.spelling(tree.text)
+            if name in model.derived and name not in known:
+                known[name] = of_value(model.derived[name])
+            if name in model.compartments and name not in losses:
+                return _Effects(frozenset([name]), vanishes=True)
+            return known.get(name, _Effects())
+        if not isinstance(tree, Call):
+            return _Effects()
+        parts = [effects(arg) for arg in value_args(tree)]
+        match tree.op:
+            case "+":
+                terms = {model.spelling(arg.text) for arg in tree.args if isinstance(arg, Name)}
+                if terms & losses or any(span <= terms for span in spans):
+                    return _Effects()
+                return _joined(parts, vanishes=all(part.vanishes for part in parts))
+            case "*" | "mix":
+                # A factor that is never 0, such as 1 + k * V, only modifies what the other drives.
+                needed = [part for part in parts if part.vanishes]
+                return _joined(needed or parts, vanishes=bool(needed))
+            case "/" | "^":
+                # A count in an exponent belongs to a chance of escape, below 1.
+                return parts[0] if parts[0].vanishes else _joined([parts[0], parts[1].flipped()])
+            case "sum" | "sqrt":
+                return parts[0]
+            case "neg" | "not" | "<" | "<=":
+                parts[0] = parts[0].flipped()
+            case ">" | ">=":
+                parts[1] = parts[1].flipped()
+            case "==":
+                parts = [part.flipped() for part in parts]
+            case "if" if ZERO in tree.args[1:]:
+                on = tree.args[2] == ZERO
+                value = parts[1 if on else 2]
+                return value if value.vanishes else _joined([parts[0] if on else parts[0].flipped(), value])
+            case "if":
+                return _joined(parts[1:], vanishes=parts[1].vanishes and parts[2].vanishes)
+        return _joined(parts)
+
+    return set(of_value(transition.amount).raising | set(transition.takes)) - losses

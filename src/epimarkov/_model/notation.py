@@ -1,0 +1,115 @@
+"""The pieces that a description is made of, and how each format sets them: text, LaTeX or Markdown."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from epimarkov._expressions.latex import latex_prose, latex_words, printable
+from epimarkov._expressions.printing import to_latex, to_text
+from epimarkov._expressions.tree import Expression
+
+
+@dataclass(frozen=True)
+class Signs:
+    """Our own notation, as text and as LaTeX. It never holds a user's words."""
+
+    text: str
+    latex: str | None = None
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+# A str is words, and may be a user's.
+Entry = Sequence[Signs | Expression | str]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Entries in columns. With `equals`, they are the cases of that entry, behind a brace."""
+
+    rows: Sequence[Sequence[Entry]]
+    header: Sequence[str] = ()
+    equals: Entry = ()
+
+
+# A str is a paragraph.
+Piece = Heading | Rows | str
+
+
+def listed(entries: Sequence[Entry], between: Signs = Signs(", ", r",\ ")) -> Entry:  # noqa: B008 - immutable
+    return [item for entry in entries for item in (between, *entry)][1:]
+
+
+def bracketed(entries: Sequence[Entry]) -> Entry:
+    return [Signs("("), *listed(entries), Signs(")")]
+
+
+def as_text(pieces: Sequence[Piece]) -> str:
+    def show(piece: Piece) -> str:
+        if isinstance(piece, Heading):
+            return f"{printable(piece.text)}\n{'-' * len(piece.text)}"
+        if isinstance(piece, str):
+            return textwrap.fill(printable(piece), 100)
+        rows = [[_text(entry) for entry in row] for row in piece.rows]
+        rows = [list(piece.header), *rows] if piece.header else rows
+        # One long entry must not push every row past the edge of the screen.
+        widths = [
+            max((len(e) for e in column if len(e) <= 70), default=0) for column in zip(*rows, strict=True)
+        ]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        opening = [f"  {_text(piece.equals)} ="] if piece.equals else []
+        return "\n".join(opening + [("    | " if piece.equals else "  ") + line for line in lines])
+
+    return "\n\n".join(map(show, pieces))
+
+
+def as_latex(pieces: Sequence[Piece]) -> str:
+    """A fragment for a document that uses amsmath."""
+
+    def show(piece: Piece) -> str:
+        if isinstance(piece, Heading):
+            return rf"\subsection*{{{latex_prose(piece.text)}}}"
+        return latex_prose(piece) if isinstance(piece, str) else f"\\[\n{_array(piece)}\n\\]"
+
+    return "\n\n".join(map(show, pieces))
+
+
+def as_markdown(pieces: Sequence[Piece]) -> str:
+    def words(text: str) -> str:
+        # A span of its own keeps MathJax from pairing a dollar or a backslash with another.
+        escaped = re.sub(r"[^\w\s,.;]|_", lambda sign: f"&#{ord(sign[0])};", printable(text).strip())
+        return re.sub("&#(?:36|92);", r"<span>\g<0></span>", escaped)
+
+    def show(piece: Piece) -> str:
+        if isinstance(piece, Heading):
+            return f"#### {words(piece.text)}"
+        return words(piece) if isinstance(piece, str) else f"$$\n{_array(piece)}\n$$"
+
+    return "\n\n".join(map(show, pieces))
+
+
+def _text(entry: Entry) -> str:
+    parts = (i.text if isinstance(i, Signs) else i if isinstance(i, str) else to_text(i) for i in entry)
+    return printable("".join(parts))
+
+
+def _latex(entry: Entry) -> str:
+    return " ".join(
+        (i.latex or i.text) if isinstance(i, Signs) else latex_words(i) if isinstance(i, str) else to_latex(i)
+        for i in entry
+    )
+
+
+def _array(piece: Rows) -> str:
+    rows = [" & ".join(rf"\displaystyle {_latex(entry)}" for entry in row) for row in piece.rows]
+    body = " \\\\[1.5ex]\n".join(rows)
+    if piece.equals:
+        return f"{_latex(piece.equals)} = \\begin{{cases}}\n{body}\n\\end{{cases}}"
+    header = " & ".join(map(latex_words, piece.header)) + " \\\\ \\hline\n" if piece.header else ""
+    return f"\\begin{{array}}{{{'l' * len(piece.rows[0])}}}\n{header}{body}\n\\end{{array}}"

@@ -1,0 +1,90 @@
+"""Dates in cells, in figures or with English or Indonesian months. Their order must be shown, or said."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Sequence
+
+from epimarkov._tables.sheet import Cell, Sheet
+
+ORDERS = ("dmy", "mdy", "ymd")
+
+_MONTH_NAMES = (
+    *("january januari", "february februari pebruari", "march maret", "april", "may mei", "june juni"),
+    *("july juli", "august agustus agt ags", "september sept", "october oktober", "november nopember"),
+    "december desember",
+)
+_MONTHS = {
+    spelling: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for spelling in (name, name[:3])
+}
+_WEEKDAY = re.compile(
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|senin|selasa|rabu|kamis|jum'?at|sabtu|minggu)\b"
+)
+_CLOCK = re.compile(r"[t ,]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?$")
+# A spreadsheet counts days from here. Only counts within 1954 to 2119 are taken for dates.
+_SERIAL_ZERO, _SERIALS = datetime.datetime(1899, 12, 30), range(20_000, 80_000)
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether this is a date that could not be a number."""
+    return not text.isdigit() and any(_moment(text, order) for order in ORDERS)
+
+
+def read_dates(sheet: Sheet, cells: Sequence[Cell], order: str | None = None) -> list[datetime.date]:
+    """The cells' dates, with the time of day where they have one. They share one of the `ORDERS`."""
+    distinct = {cell.text: cell for cell in cells}
+    readings = {
+        way: {text: _moment(text, way) for text in distinct} for way in ([order] if order else ORDERS)
+    }
+    whole = {way: found for way, found in readings.items() if None not in found.values()}
+    if not whole:
+        best = max(readings.values(), key=lambda found: sum(map(bool, found.values())))
+        cell = next(cell for cell in cells if not best[cell.text])
+        problem = "is not a date, or not written like the others" if cell.text else "is blank"
+        raise sheet.bad_cell(cell, problem, "bad-date", "write year-month-day, such as 2021-06-01")
+    # Two-digit years come first only in dashed dates, such as 21-06-01.
+    if len(whole) > 1 and not any(re.match(r"\d\d-\d\d-\d\d\b", text) for text in distinct):
+        whole.pop("ymd", None)
+    (way, first), *others = whole.items()
+    for other, second in others:
+        for text, cell in distinct.items():
+            if first[text] != second[text]:
+                hint = f'add dates = "{way}" for the first, or dates = "{other}" for the second'
+                problem = f"could be {first[text]:%d %B %Y} or {second[text]:%d %B %Y}"
+                raise sheet.bad_cell(cell, problem, "ambiguous-date", hint)
+    moments = filter(None, (first[cell.text] for cell in cells))
+    return [moment if moment.time() != datetime.time() else moment.date() for moment in moments]
+
+
+def _moment(text: str, order: str) -> datetime.datetime | None:
+    text = _WEEKDAY.sub("", " ".join(text[:80].lower().split()))
+    if re.fullmatch(r"[0-9]{5}", text):
+        return _SERIAL_ZERO + datetime.timedelta(int(text)) if int(text) in _SERIALS else None
+    hour = minute = second = 0
+    if clock := _CLOCK.search(text):
+        text = text[: clock.start()]
+        hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
+        hour = hour % 12 + 12 * (clock[4] == "pm") if clock[4] else hour
+    text = re.sub(r"^([0-9]{4})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", text)
+    parts = re.findall(r"[0-9]+|[^\W\d_]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text))
+    if len(parts) != 3:
+        return None
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif parts[0] in _MONTHS:
+        order = "mdy"
+    elif parts[1] in _MONTHS:
+        order = "dmy"
+    day, month, year = (parts[order.index(letter)] for letter in "dmy")
+    if len(year) not in (2, 4):
+        return None
+    try:
+        century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+        number = _MONTHS.get(month) or int(month)
+        return datetime.datetime(century + int(year), number, int(day), hour, minute, second)
+    except (ValueError, OverflowError):
+        return None

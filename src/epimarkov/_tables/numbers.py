@@ -1,0 +1,56 @@
+"""Numbers in cells, with a decimal point or a decimal comma. Which it is must be shown, or said."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+
+from epimarkov._tables.sheet import Cell, Sheet
+
+_MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
+_PLAIN = str.maketrans(dict.fromkeys("−–", "-") | dict.fromkeys("\u00a0\u2009\u202f'’_", " "))
+_NAMES = {".": "point", ",": "comma"}
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:(?:[{thousands}][0-9]{{3}})+|(?: [0-9]{{3}})+)"
+    number = rf"(?:{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
+    return re.compile(rf"([-+]?(?:{number})(?:[eE][-+]?[0-9]+)?) ?(%?)")
+
+
+_FORMS = {
+    ".": (_pattern(".", ","), str.maketrans("", "", ", ")),
+    ",": (_pattern(",", "."), str.maketrans(",", ".", ". ")),
+}
+
+
+def read_numbers(sheet: Sheet, cells: Sequence[Cell], decimal: str | None = None) -> list[float]:
+    """The cells' values, NaN where one is missing. They share one decimal mark, "." or ","."""
+    distinct = {cell.text: cell for cell in reversed(cells) if cell.text.lower() not in _MISSING}
+    readings = {
+        mark: {text: _number(text, mark) for text in distinct} for mark in ([decimal] if decimal else _FORMS)
+    }
+    whole = [found for found in readings.values() if None not in found.values()]
+    if not whole:
+        unread = {mark: [distinct[t] for t in found if found[t] is None] for mark, found in readings.items()}
+        for cell in sorted(set.intersection(*map(set, unread.values())), key=lambda cell: cell.line):
+            problem = f"is not a number with a decimal {_NAMES[decimal]}" if decimal else "is not a number"
+            raise sheet.bad_cell(cell, problem, "bad-number", "write digits only, with no unit or formula")
+        odd, usual = sorted(unread.values(), key=len)
+        problem = f"uses its point or comma differently from {usual[0].text!r} on line {usual[0].line}"
+        raise sheet.bad_cell(odd[0], problem, "bad-number", "use one decimal mark throughout")
+    values = whole[0]
+    if values != whole[-1]:
+        cell = next(cell for cell in cells if values.get(cell.text) != whole[-1].get(cell.text))
+        point, comma = values[cell.text], whole[-1][cell.text]
+        hint = f'add decimal = "." to read {point:g}, or decimal = "," to read {comma:g}'
+        raise sheet.bad_cell(cell, f"could be {point:g} or {comma:g}", "ambiguous-number", hint)
+    return [math.nan if (value := values.get(cell.text)) is None else value for cell in cells]
+
+
+def _number(text: str, decimal: str) -> float | None:
+    pattern, plain = _FORMS[decimal]
+    match = pattern.fullmatch(text.translate(_PLAIN))
+    value = float(match[1].translate(plain)) if match else math.inf
+    return value / (100 if match[2] else 1) if match and math.isfinite(value) else None
