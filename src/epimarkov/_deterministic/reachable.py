@@ -80,7 +80,7 @@ class Explorer:
         changes = np.zeros((len(copies), system.states), np.int64)
         np.add.at(changes, (copies.changes.owners, copies.changes.slots), copies.changes.amounts)
         changes *= 1 if kept is None else kept
-        weights = np.random.default_rng(0).integers(0, 2**62, system.states) * 2 + 1
+        weights = _weights(system.states)
         self.system, self.changes = system, changes.astype(float)
         self.first = np.array(values[None, : system.states], float)
         self._values, self._room = np.array(values, float), 1024
@@ -137,6 +137,15 @@ def explore(system: System, values: Floats, cap: int) -> Graph | None:
     return Explorer(system, values).search(cap)
 
 
+def distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
+    """The distinct rows of whole numbers, in the order in which they first occur, and the index of each row."""
+    return _distinct(np.ascontiguousarray(rows, float), _weights(rows.shape[1]))
+
+
+def _weights(count: int) -> Ints:
+    return np.random.default_rng(0).integers(0, 2**62, count) * 2 + 1
+
+
 @part
 def _rate(rules: Any, values: Any, copy: int) -> float:
     for k in range(rules.need_starts[copy], rules.need_starts[copy + 1]):
@@ -171,13 +180,33 @@ def _index(table: Any, states: Any, count: int, key: int) -> int:
 
 
 @jit
-def _search(rules: Any, values: Any, first: Any, room: int, ceiling: float) -> Any:
-    width, copies, size = first.shape[1], len(rules.pace), 16
-    while size < 2 * room + 4:
+def _empty_table(entries: int) -> Any:
+    size = 16
+    while size < 2 * entries + 4:
         size *= 2
+    return np.full(size, -1, np.int32)
+
+
+@jit
+def _distinct(rows: Any, weights: Any) -> Any:
+    table, found, index = _empty_table(len(rows)), np.empty_like(rows), np.empty(len(rows), np.int64)
+    count = 0
+    for i in range(len(rows)):
+        key = 0
+        for k in range(len(weights)):
+            found[count, k] = rows[i, k]
+            key += weights[k] * np.int64(rows[i, k])
+        index[i] = _index(table, found, count, key)
+        count += index[i] == count
+    return found[:count].copy(), index
+
+
+@jit
+def _search(rules: Any, values: Any, first: Any, room: int, ceiling: float) -> Any:
+    width, copies = first.shape[1], len(rules.pace)
     states, marks = np.empty((room + 1, width)), np.empty(room, np.int8)
     targets, found = np.empty((room, copies), np.int32), np.empty((room, copies))
-    table, starts = np.full(size, -1, np.int32), np.empty(len(first), np.int64)
+    table, starts = _empty_table(room), np.empty(len(first), np.int64)
     count = 0
     for i in range(len(first)):
         for k in range(width):

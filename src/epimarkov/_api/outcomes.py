@@ -1,0 +1,174 @@
+"""Exact answers about an epidemic's whole course."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epimarkov._errors import SettingError
+from epimarkov._exact.outcomes.budget import MEMORY, WORK, Budget
+from epimarkov._exact.outcomes.final_size import chain_law, final_size_law
+from epimarkov._exact.outcomes.first_time import Extinction, FirstTime
+from epimarkov._exact.outcomes.peak import peak_law
+from epimarkov._exact.outcomes.quasi_stationary import quasi_stationary_law
+from epimarkov._exact.outcomes.question import Question
+from epimarkov._model.model import Model
+from epimarkov._model.settings import positive
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epimarkov._exact.law import Law
+
+_MAX_FILLED = 1_000_000
+
+
+def final_size(
+    model: Model,
+    method: str | None = None,
+    *,
+    dt: float | None = None,
+    chains: bool = False,
+    memory: float = MEMORY,
+    work: float = WORK,
+) -> pd.Series:
+    """The probability of each number of new infections over the whole epidemic, from 0 to the most possible.
+
+    The first cases are not counted. The law is found in one pass over the jump chain, by sums of positive
+    terms, so it is stable for thousands of people. It needs constant rates and a limit to the infections.
+
+    Parameters
+    ----------
+    method : "ctmc", "dtmc", "jump" or "binomial"; by default that of [run], or else "ctmc"
+    dt : the step of "dtmc" or "binomial"
+    chains : under "binomial", give the probability of each chain of cases, such as "1-2-0"
+    memory, work : the budget, in gigabytes and in operations
+
+    References
+    ----------
+    House, Ross and Sirl (2013), How big is an outbreak likely to be? Methods for epidemic final-size
+    calculation. Proceedings of the Royal Society A 469.
+    """
+    question = Question(model, method, dt, _budget(memory, work), "the final size")
+    if chains:
+        law = chain_law(question)
+        names = sorted(law, key=lambda name: (sum(cases := list(map(int, name.split("-")))), cases))
+        return _series(question, [law[name] for name in names], names, "chain")
+    probabilities = final_size_law(question)
+    return _series(question, probabilities, range(len(probabilities)), "infections")
+
+
+def extinction(
+    model: Model,
+    method: str | None = None,
+    *,
+    dt: float | None = None,
+    memory: float = MEMORY,
+    work: float = WORK,
+) -> Extinction:
+    """When the infection dies out: the law of the first time at which nobody is infected.
+
+    The result has the parts of `first_time`, and `minor_outbreak`, the chance that the branching process
+    of the first cases dies out. For SIR with i first cases that is min(1, 1 / R0)^i. It holds for a large
+    population and needs no chain, so it suits any size. Each part is computed when it is asked for.
+
+    References
+    ----------
+    Whittle (1955), The outcome of a stochastic epidemic: a note on Bailey's paper. Biometrika 42.
+    """
+    question = Question(model, method, dt, _budget(memory, work), "the time to extinction")
+    return Extinction(question, question.need_infected())
+
+
+def first_time(
+    model: Model,
+    condition: str,
+    method: str | None = None,
+    *,
+    dt: float | None = None,
+    memory: float = MEMORY,
+    work: float = WORK,
+) -> FirstTime:
+    """The law of the first time at which a condition holds, such as "I >= 87". Under "jump", time counts events.
+
+    A compartment in the condition is its total over all cells. The result has `ever`, `probability(times)`,
+    `quantile(q)`, `mean_time` and `mean_time_if_ever`. The mean solves -Q T = 1 on the states where the
+    condition fails, by an elimination that never subtracts, so it is right however large it is.
+
+    References
+    ----------
+    Grassmann, Taksar and Heyman (1985), Regenerative analysis and steady state distributions for Markov
+    chains. Operations Research 33.
+    """
+    question = Question(
+        model, method, dt, _budget(memory, work), "the first time", _text("condition", condition)
+    )
+    question.slot(condition)
+    return FirstTime(question, condition)
+
+
+def peak(
+    model: Model,
+    quantity: str,
+    method: str | None = None,
+    *,
+    dt: float | None = None,
+    memory: float = MEMORY,
+    work: float = WORK,
+) -> pd.Series:
+    """The probability of each highest value of a total, such as "I" or "E + I", while the infection lasts.
+
+    P(peak >= m) is the chance that the chain ever reaches m. Where infection can return from outside, the
+    peak is over all time. The options are those of `final_size`.
+    """
+    question = Question(model, method, dt, _budget(memory, work), "the peak", _text("quantity", quantity))
+    levels, probabilities = peak_law(question, quantity)
+    counts = bool((np.abs(levels) < 2**53).all() and (levels == np.rint(levels)).all())
+    law = _series(question, probabilities, levels.astype(np.int64) if counts else levels, quantity)
+    filled = counts and levels[0] >= 0 and levels[-1] <= _MAX_FILLED
+    return law.reindex(range(int(levels[-1]) + 1), fill_value=0.0) if filled else law
+
+
+def quasi_stationary(
+    model: Model,
+    method: str | None = None,
+    *,
+    dt: float | None = None,
+    memory: float = MEMORY,
+    work: float = WORK,
+) -> Law:
+    """The law at which an endemic model settles, given that the infection has not died out.
+
+    It is the left eigenvector v Q = -a v of the rates among the infected states, for the least a. The
+    result is a law like that of `solve`, with no time axis. `attrs["decay_rate"]` is a: from this law, the
+    time to extinction is exponential with mean 1 / a.
+
+    References
+    ----------
+    Darroch and Seneta (1967), On quasi-stationary distributions in absorbing continuous-time finite Markov
+    chains. Journal of Applied Probability 4.
+    """
+    return quasi_stationary_law(
+        Question(model, method, dt, _budget(memory, work), "the quasi-stationary law")
+    )
+
+
+def _budget(memory: float, work: float) -> Budget:
+    return Budget(positive("memory", memory), positive("work", work))
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise SettingError(
+            f"the {name} must be text, not {value!r}", "bad-setting", 'write it as in "I >= 10" or "I"'
+        )
+    return value
+
+
+def _series(question: Question, probabilities: Any, index: Any, name: str) -> pd.Series:
+    import pandas as pd
+
+    series = pd.Series(probabilities, pd.Index(index, name=name), name="probability")
+    series.attrs = question.provenance()
+    return series

@@ -1,0 +1,153 @@
+"""The objects that `first_time` and `extinction` return."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epimarkov._deterministic.reachable import STOPPED
+from epimarkov._errors import LimitError, SettingError
+from epimarkov._exact.outcomes.absorption import Absorption, finite
+from epimarkov._exact.outcomes.chain import Chain
+from epimarkov._exact.outcomes.listing import chain_of
+from epimarkov._exact.outcomes.question import Question
+from epimarkov._expressions.values import Floats
+from epimarkov._model.settings import as_time, output_times
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epimarkov._exact.outcomes.waiting import Waiting
+
+# Chances by a time are right to about 1e-11, which places no quantile further out than this.
+_EDGE = 1e-9
+
+
+class FirstTime:
+    """The law of the first time at which a condition holds. Each part is computed when it is asked for."""
+
+    def __init__(self, question: Question, condition: str) -> None:
+        self._question, self.condition = question, condition
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What is needed to make the result again."""
+        return self._question.provenance(condition=self.condition)
+
+    @cached_property
+    def ever(self) -> float:
+        """The chance that the condition ever holds."""
+        absorption = self._absorption
+        if absorption is None:
+            return float(self._chain.marks[0] == STOPPED)
+        if not absorption.trapping.any():
+            return 1.0
+        return min(float(finite(absorption.times) @ absorption.arriving), 1.0)
+
+    @cached_property
+    def mean_time(self) -> float:
+        """The mean, to a relative 1e-6 or better. It is infinite if the condition may never hold."""
+        if self._absorption is None:
+            return 0.0 if self.ever else math.inf
+        return math.inf if self._absorption.trapping.any() else float(finite(self._absorption.times).sum())
+
+    @cached_property
+    def mean_time_if_ever(self) -> float:
+        """The mean over the courses in which the condition comes to hold."""
+        self._check_possible()
+        absorption = self._absorption
+        if absorption is None or not absorption.trapping.any():
+            return self.mean_time
+        if absorption.refusal:
+            raise absorption.refusal
+        return float(finite(absorption.times_from(absorption.times / self.ever)) @ absorption.arriving)
+
+    def probability(self, times: Any = None) -> Any:
+        """The chance that the condition has held by a time: a float, or a pandas.Series for a list of times.
+
+        Without times, they are those of the model's [run].
+        """
+        model = self._question.model
+        if times is not None and (isinstance(times, str) or not isinstance(times, Iterable)):
+            return float(self._by(np.array([as_time(model, "the time", times)]))[0])
+        chosen = output_times(model, times=times)
+        return self._series(self._by(chosen), chosen, "time", "probability")
+
+    def quantile(self, q: Any, *, if_ever: bool = False) -> Any:
+        """The least time by which the condition has held with chance q; infinite if it never is so likely.
+
+        A list of levels gives a pandas.Series. With `if_ever`, only courses in which it comes to hold count.
+        """
+        several = isinstance(q, Iterable) and not isinstance(q, str)
+        levels = list(q) if several else [q]
+        if not all(
+            isinstance(level, numbers.Real) and _EDGE <= float(level) <= 1 - _EDGE for level in levels
+        ):
+            raise SettingError(f"q must lie between 1e-9 and 1 - 1e-9, not {q!r}", "bad-setting")
+        if if_ever:
+            self._check_possible()
+        found = [self._when(level * self.ever if if_ever else level) for level in levels]
+        return self._series(found, levels, "quantile", "time") if several else found[0]
+
+    def __repr__(self) -> str:
+        question = self._question
+        parts = ", ".join(name for name in dir(self) if name[0] != "_" and name not in ("attrs", "condition"))
+        return f"<{type(self).__name__} of {question.model.name!r} ({question.method}), {self.condition}: {parts}>"
+
+    @cached_property
+    def _chain(self) -> Chain:
+        return chain_of(self._question, self.condition)
+
+    @cached_property
+    def _absorption(self) -> Absorption | None:
+        """None where the answer is settled from the start."""
+        return Absorption(self._chain, self._question.budget) if self._chain.passing[0] else None
+
+    @cached_property
+    def _waiting(self) -> Waiting:
+        from epimarkov._exact.outcomes.waiting import Waiting
+
+        assert self._absorption is not None
+        return Waiting(self._absorption)
+
+    def _by(self, times: Floats) -> Floats:
+        if self._absorption is None:
+            return np.full(len(times), self.ever)
+        return np.minimum([self._waiting.by(float(time)) for time in times[::-1]], 1.0)[::-1]
+
+    def _when(self, chance: float) -> float:
+        if chance > self.ever * (1 - _EDGE / 2):
+            return math.inf
+        if self._absorption is None:
+            return 0.0
+        if chance < _EDGE:
+            message = f"the condition is too rare to time: its chance is {self.ever:.3g}"
+            raise LimitError(message, "too-rare", "see mean_time_if_ever")
+        return float(finite(np.array(self._waiting.when(chance))))
+
+    def _check_possible(self) -> None:
+        if self.ever == 0:
+            raise SettingError(f"{self.condition!r} never holds, so it has no first time", "no-answer")
+
+    def _series(self, values: Any, index: Any, index_name: str, name: str) -> pd.Series:
+        import pandas as pd
+
+        series = pd.Series(values, pd.Index(index, name=index_name), dtype=float, name=name)
+        series.attrs = self.attrs
+        return series
+
+
+class Extinction(FirstTime):
+    """The law of the first time at which nobody is infected, and the chance of a minor outbreak."""
+
+    @cached_property
+    def minor_outbreak(self) -> float:
+        """The chance that the outbreak dies out while still small, from the branching process."""
+        from epimarkov._deterministic.branching import minor_outbreak
+
+        return minor_outbreak(self._question.model)

@@ -1,0 +1,132 @@
+"""Listing a question's chain, under any method.
+
+Where there are too many states to list them all, as with births, the list grows until the chance of ever
+stepping off it is negligible. That chance is computed, not guessed.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from epimarkov._deterministic.reachable import LOST, OPEN, STOPPED, distinct_rows
+from epimarkov._errors import LimitError
+from epimarkov._exact.outcomes.absorption import Absorption, finite
+from epimarkov._exact.outcomes.budget import bytes_per_state
+from epimarkov._exact.outcomes.chain import Chain, jumps_of
+from epimarkov._exact.outcomes.question import Question
+from epimarkov._expressions.values import Floats
+from epimarkov._system.blocks import Ints
+from epimarkov._system.system import Flags
+
+MAX_LOST = 1e-13
+_FOLLOWED_WHOLE = 6_000
+_BYTES_PER_JUMP = 150
+_WORK_PER_JUMP = 400
+
+
+def chain_of(question: Question, stop: str | None, *, whole: bool = False, counting: bool = False) -> Chain:
+    """The chain up to the states where `stop` holds.
+
+    Counts that nothing reads hold still, unless `whole`. With `counting`, which needs the method
+    'binomial', a last column of the states counts the new cases.
+    """
+    question.check_listable()
+    kept = question.kept | whole
+    if question.method == "binomial":
+        return _by_steps(question, stop, kept, counting)
+    explorer = question.explorer(stop, kept)
+    crowd = float(explorer.first[0, question.unbounded(kept)].sum())
+    room, spent = 4 * np.sqrt(crowd) + 16, 0.0
+    while True:
+        graph = explorer.search(question.budget.states(question.system), ceiling=crowd + room)
+        if graph is None:
+            raise question.too_many_states()
+        question.check_step(graph)
+        rates = graph.rates
+        if question.method == "jump":
+            rates = rates / np.where(rates.any(axis=1), rates.sum(axis=1), 1.0)[:, None]
+        chain = Chain(graph.states, jumps_of(graph, rates), graph.marks, question.dt)
+        if _arrivals_off_list(question, chain).sum() <= MAX_LOST:
+            return chain
+        room, spent = 1.5 * room, spent + 5 * _WORK_PER_JUMP * chain.jumps.nnz
+        if spent > question.budget.work / 10:
+            raise LimitError(
+                f"{question.subject} is out of reach: the counts can grow past {crowd + room / 1.5:,.0f}, "
+                "and may have no limit",
+                "too-large",
+                "use solve for the law at given times, estimate it from the runs of simulate, or raise work",
+            )
+
+
+def _arrivals_off_list(question: Question, chain: Chain) -> Floats:
+    """For each lost state, the chance of ending there."""
+    lost = chain.marks == LOST
+    if not lost.any() or not chain.passing[0]:
+        return chain.start[lost]
+    absorption = Absorption(chain, question.budget)
+    if absorption.refusal:
+        raise absorption.refusal
+    return (finite(absorption.times) @ chain.jumps[chain.passing])[lost]
+
+
+def _by_steps(question: Question, stop: str | None, kept: Flags, counting: bool) -> Chain:
+    """Follow every new state while they are few, and after that only those that the chain is likely to meet."""
+    system, budget, dt = question.system, question.budget, question.dt or 1.0
+    first = question.values[: system.states]
+    states = np.append(first, [0.0] * counting)[None]
+    marks = _marks(question, stop, states)
+    pieces: list[tuple[Floats, Ints, Ints]] = [(np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64))]
+    bounded, spent = not question.unbounded(kept).any(), 0.0
+    while True:
+        rates, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
+        chain = Chain(states, csr_array((rates, (rows, columns)), (len(states),) * 2), marks.copy(), dt)
+        waiting, jumps = np.flatnonzero(marks == LOST), len(rates)
+        spent += _WORK_PER_JUMP * (jumps / 4 + 1000)
+        if len(waiting) > _FOLLOWED_WHOLE or not bounded:
+            chances = _arrivals_off_list(question, chain)
+            if chances.sum() <= MAX_LOST:
+                return chain
+            order = np.argsort(chances)
+            waiting = waiting[order[np.cumsum(chances[order]) > MAX_LOST / 100]]
+        if not len(waiting):
+            return chain
+        marks[waiting] = OPEN
+        found, done = [states], 0
+        while done < len(waiting):
+            part = waiting[done : 2 * done + 1]
+            origin, after, cases, chances = step_from(question, states[part, : system.states])
+            after[:, ~kept] = first[~kept]
+            found.append(np.column_stack([after, states[part[origin], -1] + cases]) if counting else after)
+            pieces.append((chances / dt, part[origin], np.empty(0, np.int64)))
+            done, jumps = done + len(part), jumps + len(chances)
+            foreseen = len(rates) + (jumps - len(rates)) * len(waiting) / done
+            size = foreseen * (_BYTES_PER_JUMP + 16 * system.states) + len(states) * bytes_per_state(system)
+            if size > 1e9 * budget.memory:
+                raise question.too_many_states()
+            if spent + _WORK_PER_JUMP * foreseen > budget.work:
+                raise budget.too_much_work(question.subject, 2 * (spent + _WORK_PER_JUMP * foreseen))
+        grown, index = distinct_rows(np.concatenate(found))
+        rates, rows = (np.concatenate([piece[k] for piece in pieces]) for k in (0, 1))
+        columns = np.append(columns, index[len(states) :])
+        moves = (rows != columns) & (rates > 0)
+        pieces = [(rates[moves], rows[moves], columns[moves])]
+        states, marks = grown, np.append(marks, _marks(question, stop, grown[len(states) :]))
+
+
+def step_from(question: Question, states: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+    """The outcomes of a binomial step from each row: their origin, state, new cases and probability."""
+    from epimarkov._exact.stepping import successors
+
+    system = question.system
+    origin, after, cases, chances = successors(system, states.T, question.dt, counted=[system.infections])
+    return origin, np.array(after.T, float), cases[0], chances
+
+
+def _marks(question: Question, stop: str | None, states: Floats) -> np.ndarray:
+    holds = (
+        np.zeros(len(states))
+        if stop is None
+        else question.evaluate(stop, states[:, : question.system.states])
+    )
+    return np.where(holds != 0, STOPPED, LOST).astype(np.int8)

@@ -1,0 +1,233 @@
+"""A model made ready for a question about its whole course, and what its form alone says about that."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epimarkov._deterministic.conservation import change_matrix, most_gained
+from epimarkov._deterministic.reachable import Explorer, Graph, not_a_number
+from epimarkov._deterministic.step_bound import automatic_dt, working_dt
+from epimarkov._deterministic.step_ranges import Ranges
+from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._exact.outcomes.budget import Budget, bytes_per_state
+from epimarkov._exact.snapshot import lanes_at_once
+from epimarkov._expressions.values import Floats
+from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._model.provenance import provenance
+from epimarkov._model.settings import positive
+from epimarkov._system.blocks import Lookup
+from epimarkov._system.rates import describe_moment
+from epimarkov._system.system import Flags, Kind, System
+from epimarkov._system.timeline import start
+
+METHODS = ("ctmc", "dtmc", "jump", "binomial")
+# A model whose [run] names a method with no law of counts is asked about as the chain that it approximates.
+_CHAIN_OF = {"expected": "binomial", "ode": "ctmc", "sde": "ctmc"}
+_MAX_CHANGES = 2_000_000
+
+
+class Question:
+    """`subject` names what is asked, for messages. `texts` are expressions of the totals that it reads.
+
+    Making one checks the settings and nothing else, so it costs the same for any model.
+    """
+
+    def __init__(
+        self, model: Model, method: str | None, dt: float | None, budget: Budget, subject: str, *texts: str
+    ) -> None:
+        run = declaration_of(model).run
+        if method is None:
+            method = _CHAIN_OF.get(run.get("method", "ctmc"), run.get("method", "ctmc"))
+        if not isinstance(method, str) or method not in METHODS:
+            raise SettingError(
+                f"{method!r} is not a method for {subject}", "unknown-method", suggest(method, METHODS)
+            )
+        if dt is not None and method in ("ctmc", "jump"):
+            raise SettingError(
+                f"{method!r} takes no dt", "bad-setting", "drop dt, or use 'dtmc' or 'binomial'"
+            )
+        self.model, self.method, self.budget, self.subject = model, method, budget, subject
+        self._dt = run.get("dt") if dt is None else positive("dt", dt)
+        self.nobody_infected = " + ".join(model.infected) + " == 0" if model.infected else None
+        self._texts = [*texts, *filter(None, [self.nobody_infected])]
+
+    @cached_property
+    def dt(self) -> float | None:
+        """The length of a step; None in continuous time."""
+        if self.method in ("ctmc", "jump"):
+            return None if self.method == "ctmc" else 1.0
+        return float(self._dt or (1 if self.method == "binomial" else automatic_dt(system_of(self.model))))
+
+    @cached_property
+    def system(self) -> System:
+        system = system_of(self.model, dt=self.dt if self.method == "binomial" else None, totals=self._texts)
+        for text in self._texts:
+            if system.named[text].size > 1:
+                hint = "it reads totals over all cells: put what is by group inside sum(...)"
+                raise SettingError(f"{text!r} differs from cell to cell", "bad-condition", hint)
+        return system
+
+    @cached_property
+    def values(self) -> Floats:
+        """The slots at time 0."""
+        return start(self.system)[:, 0]
+
+    def provenance(self, **settings: Any) -> dict[str, Any]:
+        return provenance(self.model, self.method, dt=None if self.method == "jump" else self.dt, **settings)
+
+    def slot(self, text: str) -> int:
+        return int(self.system.named[text].item())
+
+    def evaluate(self, text: str, states: Floats) -> Floats:
+        """The value of one of the texts in each row of `states`."""
+        system, size = self.system, lanes_at_once(self.system)
+        found = np.empty(len(states))
+        for first in range(0, len(states), size):
+            part = states[first : first + size]
+            values = np.repeat(self.values[:, None], len(part), axis=1)
+            values[: system.states] = part.T
+            system.evaluate(values)
+            found[first : first + size] = values[self.slot(text)]
+            if np.isnan(values[self.slot(text)]).any():
+                raise not_a_number(system, values[:, np.isnan(values[self.slot(text)]).argmax()])
+        return found
+
+    def need_infected(self) -> str:
+        """The condition that nobody is infected."""
+        if self.nobody_infected is None:
+            hint = 'declare them, as in infected = ["E", "I"]'
+            raise SettingError("it is not clear which compartments are infected", "no-infected", hint)
+        return self.nobody_infected
+
+    @cached_property
+    def _read(self) -> Flags:
+        slots = [*self.system.engine_slots, *map(self.slot, self._texts)]
+        return self.system.upstream(slots, through_fixed=True)
+
+    @cached_property
+    def changes_with_time(self) -> bool:
+        system = self.system
+        tables = any(self._read[block.slots].any() for block in system.fixed if isinstance(block, Lookup))
+        return bool(system.events) or tables or bool(self._read[system.time])
+
+    def check_listable(self) -> None:
+        """Refuse what a chain with constant rates cannot mean."""
+        system, copies = self.system, self.system.transitions
+        if self.changes_with_time:
+            cause = "has events" if system.events else "or the question changes with time"
+            raise SettingError(
+                f"{self.subject} is exact only under constant rates, but the model {cause}",
+                "unsupported",
+                "use solve for the law at given times, or estimate it from the runs of simulate",
+            )
+        if self.method != "binomial" and (copies.kind == Kind.STAY).any():
+            hint = "use 'binomial', or a rate with stages"
+            raise SettingError(f"a fixed stay has no meaning under {self.method!r}", "unsupported", hint)
+        if self.method == "binomial":
+            counts = copies.pace[copies.kind == Kind.COUNT]
+            if system.follows_state[counts].any() or (self.values[counts] * self.dt % 1).any():
+                raise SettingError(
+                    f"{self.subject} cannot follow a count that carries fractions from step to step",
+                    "unsupported",
+                    "make it a fixed, whole number for each step, or use 'ctmc'",
+                )
+        if system.states * len(copies) > _MAX_CHANGES:
+            raise self.too_many_states()
+        if self.method == "dtmc" and system.cells > 1:
+            hint = "pass the method 'ctmc', which it approaches as dt shrinks"
+            raise SettingError(
+                f"{self.subject} is not available under 'dtmc' with groups", "unsupported", hint
+            )
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        return Ranges(self.system)
+
+    @cached_property
+    def infecting(self) -> Flags:
+        """The copies that count as new cases."""
+        system = self.system
+        declared = [system.transition_names.index(name) for name in system.infections]
+        return np.isin(system.transitions.declared, declared) & (system.transitions.counter >= 0)
+
+    @cached_property
+    def most_infections(self) -> float:
+        """A bound on the number of new cases, infinite where the same people can be infected again and again."""
+        changes = change_matrix(self.system, self.ranges.active)
+        gains = np.zeros(changes.shape[1])
+        gains[: len(self.infecting)] = self.infecting & self.ranges.active
+        return most_gained(gains, changes, self.values[: self.system.states])
+
+    @cached_property
+    def extinction_is_final(self) -> bool:
+        """Whether it is sure that, once nobody is infected, there is never another case."""
+        system, changes = self.system, self.system.transitions.changes
+        inside = np.isin(np.arange(system.states), system.infected_states)
+        for move in (move for event in system.events for move in event.moves):
+            arrives = move.targets is not None and inside[move.targets].any()
+            if arrives and (move.sources is None or not inside[move.sources].all()):
+                return False
+        least, most = self.ranges.root()
+        most[inside] = 0.0
+        high, copies = self.ranges.slots(least, most)[1][:, 0], system.transitions
+        starting = self.infecting.copy()
+        starting[changes.owners[inside[changes.slots] & (changes.amounts > 0)]] = True
+        starting[copies.needs.owners[high[copies.needs.slots] < copies.needs.amounts]] = False
+        silent = (high[copies.pace] == 0) & (copies.kind != Kind.STAY)
+        return bool(inside.any() and silent[starting].all())
+
+    @cached_property
+    def kept(self) -> Flags:
+        """The states that a rate or the question reads."""
+        return self._read[: self.system.states]
+
+    def explorer(self, stop: str | None, kept: Flags, followed: Flags | None = None) -> Explorer:
+        slot, crowded = None if stop is None else self.slot(stop), self.unbounded(kept)
+        return Explorer(self.system, self.values, stop=slot, kept=kept, followed=followed, crowded=crowded)
+
+    def unbounded(self, kept: Flags) -> Flags:
+        return kept & np.isinf(self.ranges.pools.ceiling)
+
+    def check_step(self, graph: Graph) -> None:
+        """Under 'dtmc', refuse a step that is too long for any state of the search."""
+        if self.method != "dtmc" or self.dt is None:
+            return
+        totals = graph.rates.sum(axis=1)
+        if totals.max() * self.dt > 1 + 1e-12:
+            values = self.values.copy()
+            values[: self.system.states] = graph.states[totals.argmax()]
+            state = describe_moment(self.system, values).removeprefix("at time 0, ")
+            raise SettingError(
+                f"dt = {self.dt:g} is too long: {state}, the chances of a step add up to "
+                f"{totals.max() * self.dt:.6g}",
+                "invalid-dt",
+                f"use dt = {working_dt(system_of(self.model), float(totals.max())):g}, or 'ctmc'",
+            )
+
+    def estimated_states(self) -> float:
+        """A bound from the ways to share out each pool's people among the states that are read."""
+        pools, changes, ways = self.ranges.pools, self.system.transitions.changes, 0.0
+        left = np.isin(np.arange(self.system.states), changes.slots[changes.amounts < 0])
+        settled = np.bincount(pools.of, np.where(left, 0.0, self.values[: len(left)]))
+        for pool, size in enumerate(np.bincount(pools.of, self.kept)):
+            size -= pools.least[pool] == pools.most[pool] and self.kept[pools.of == pool].all()
+            people = pools.most[pool] - settled[pool]
+            if size and math.isinf(people):
+                return math.inf
+            ways += (
+                math.lgamma(people + size + 1) - math.lgamma(people + 1) - math.lgamma(size + 1)
+                if size
+                else 0
+            )
+        return math.exp(ways) if ways < 690 else math.inf
+
+    def too_many_states(self) -> LimitError:
+        estimate = self.estimated_states()
+        states = f"up to {estimate:.2g} states" if estimate < math.inf else "a vast number of states"
+        return self.budget.too_much_memory(
+            f"{self.subject}, with {states},", estimate * bytes_per_state(self.system)
+        )
