@@ -1,0 +1,115 @@
+"""The limits on memory and work, and the refusal of a problem that is past them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from epimarkov._errors import LimitError
+from epimarkov._model.settings import Progress
+
+DEFAULT_MEMORY = 4.0
+DEFAULT_WORK = 1e12
+# Small problems end before this much work, and never pay for a forecast.
+_FORECAST_AFTER = 2e9
+# A forecast is rough, so it refuses only what lies this many times past a budget.
+_BENEFIT_OF_DOUBT = 2.0
+_INSTEAD = "use the method 'lna' for means and standard deviations, or simulate; or try fewer people"
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The most states that will be held at once, and the work in all."""
+
+    states: float
+    work: float
+
+
+class Budget:
+    """`memory` is in GB. A unit of `work` is one flow of probability along one transition of one state.
+
+    `forecast` is asked once, when the problem has shown that it is not small. It may answer None.
+    """
+
+    def __init__(
+        self,
+        memory: float = DEFAULT_MEMORY,
+        work: float = DEFAULT_WORK,
+        *,
+        until: float = 0.0,
+        forecast: Callable[[], Forecast | None] | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.memory, self.work, self.spent = memory, work, 0.0
+        self._until, self._forecast, self._progress = until, forecast, progress
+        self._foreseen = False
+        self._bytes_each, self._states, self._time = 100.0, 0.0, 0.0
+
+    def room(self, bytes_each: float) -> int:
+        """How many states of this size fit."""
+        return int(min(self.memory * 1e9 / bytes_each, 2**31 - 1))
+
+    def hold(self, states: float, bytes_each: float) -> None:
+        self._states, self._bytes_each = states, bytes_each
+        if states * bytes_each > 2e8:
+            self._look_ahead()
+        if states > self.room(bytes_each):
+            raise self._too_many(states, "at least")
+
+    def spend(self, work: float) -> None:
+        self.spent += work
+        if self.spent > min(_FORECAST_AFTER, self.work):
+            self._look_ahead()
+        # With no forecast to trust, refuse once the pace so far shows the end to be far out of reach.
+        at_this_pace = self.spent * self._until / max(self._time, 1e-9 * self._until, 1e-300)
+        if self.spent > self.work or (
+            not self._foreseen and self.spent > self.work / 200 and at_this_pace > 20 * self.work
+        ):
+            raise self._too_long(max(at_this_pace, self.spent) if self._time else self.spent)
+        self.reach(self._time)
+
+    def reach(self, time: float) -> None:
+        self._time = time
+        if self._progress and self._until:
+            self._progress(min(time / self._until, 1.0))
+
+    def _look_ahead(self) -> None:
+        ask, self._forecast = self._forecast, None
+        forecast = ask() if ask else None
+        if forecast is None:
+            return
+        self._foreseen = True
+        if forecast.states > _BENEFIT_OF_DOUBT * self.room(self._bytes_each):
+            raise self._too_many(forecast.states, "about")
+        if forecast.work > _BENEFIT_OF_DOUBT * self.work:
+            self._states = max(self._states, forecast.states)
+            raise self._too_long(forecast.work)
+
+    def _too_many(self, states: float, how_sure: str) -> LimitError:
+        return LimitError(
+            f"the exact law needs {how_sure} {rough(states)} states and {rough(states * self._bytes_each / 1e9)}"
+            f" GB, past the memory budget of {self.memory:g} GB",
+            "too-large",
+            f"{_INSTEAD}, a looser tolerance, or a larger memory=",
+        )
+
+    def _too_long(self, work: float) -> LimitError:
+        return LimitError(
+            f"the exact law needs about {rough(work)} units of work on {rough(self._states)} states, "
+            f"past the work budget of {self.work:g}",
+            "too-large",
+            f"{_INSTEAD}, an earlier last time, or a larger work=",
+        )
+
+
+def too_many_counts(counts: int, transitions: int, log10_states: float) -> LimitError:
+    size = f"up to 1e+{log10_states:.0f}" if math.isfinite(log10_states) else "unboundedly many"
+    message = (
+        f"{counts:,} counts and {transitions:,} transitions give {size} states: too many for an exact law"
+    )
+    return LimitError(message, "too-large", f"{_INSTEAD}, groups or stages")
+
+
+def rough(number: float) -> str:
+    return f"{float(f'{min(number, 1e300):.2g}'):g}"

@@ -1,0 +1,78 @@
+"""How large an exact law will be, from the linear noise approximation.
+
+The states held fill the ellipsoid outside which a normal law leaves the tolerance, cut to the counts that
+are possible.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from epimarkov._errors import Error
+from epimarkov._exact.branches import BRANCH_WORK
+from epimarkov._exact.budget import Forecast
+from epimarkov._exact.forward import steps_are_alike
+from epimarkov._exact.reach import count_bounds
+from epimarkov._exact.space import Space
+from epimarkov._expressions.values import Floats
+from epimarkov._system.rates import rates
+from epimarkov._system.timeline import settle, start
+
+_MOST_COUNTS = 40
+
+
+def forecast(space: Space, method: str, dt: float | None, until: float, tolerance: float) -> Forecast | None:
+    """None where the approximation does not apply."""
+    from epimarkov._deterministic.conservation import pools_of
+    from epimarkov._deterministic.lna import solve_lna
+
+    system = space.system
+    if system.states > _MOST_COUNTS or not len(space.free):
+        return None
+    times = until * np.union1d(np.linspace(0, 1, 65), np.geomspace(1e-7, 1, 64))
+    values = start(system, len(times))
+    try:
+        moments = solve_lna(system, values[:, 0].copy(), times, tolerance=1e-3)
+    except Error:
+        return None
+    radius, bounds = math.sqrt(2 * len(space.free) + 8 - 2 * math.log(tolerance)), count_bounds(system)
+    states = np.array(
+        [
+            _states_within(space, *at, bounds, radius)
+            for at in zip(moments.mean, moments.covariance, strict=True)
+        ]
+    )
+    if not any(event.moves for event in system.events):
+        states = np.minimum(states, 10 ** min(pools_of(system, space.origin).log10_states(), 300))
+    values[: system.states], values[system.time] = np.maximum(moments.mean.T, 0.0), times
+    settle(system, values)
+    flows = np.clip(np.nan_to_num(rates(system, values, whole=False)), 0.0, 1e30)
+    copies = len(system.transitions)
+    if dt and method == "binomial":
+        outcomes = np.sort(1 + radius * np.sqrt(flows * dt), axis=0)
+        work_rate = BRANCH_WORK * outcomes[-2:].prod(axis=0) / 2 / dt
+    elif dt and not steps_are_alike(space):
+        work_rate = np.full(len(times), 100 * copies / dt)
+    else:
+        directions = len(np.unique(space.shifts, axis=0))
+        work_rate = 1.5 * flows.sum(axis=0) * (directions + 1) * (20 if system.varies_smoothly else 1)
+    work = float(np.trapezoid((states + 32) * work_rate, times))
+    return Forecast(float(states.max()), work) if math.isfinite(work) else None
+
+
+def _states_within(
+    space: Space, mean: Floats, covariance: Floats, bounds: tuple[Floats, Floats], radius: float
+) -> float:
+    free = space.free
+    covariance = np.nan_to_num(covariance[np.ix_(free, free)], posinf=1e60, neginf=-1e60)
+    reach = radius * np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
+    possible = np.minimum(mean[free] + reach, bounds[1][free]) - np.maximum(
+        mean[free] - reach, bounds[0][free]
+    )
+    shrink = np.clip(possible / (2 * reach), 0.0, 1.0)
+    axes = radius * np.sqrt(np.maximum(np.linalg.eigvalsh(covariance * np.outer(shrink, shrink)), 0.0))
+    axes = axes[axes > 1]
+    volume = len(axes) / 2 * math.log(math.pi) - math.lgamma(len(axes) / 2 + 1) + np.log(axes).sum()
+    return max(math.exp(min(volume, 600)), 1.0)

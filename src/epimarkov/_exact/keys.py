@@ -1,0 +1,90 @@
+"""Sets of keys, which are rows of integers, held in an open-addressed hash table.
+
+A table has a power of two of places. Each holds 1 + the number of a row, or 0 if it is empty.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimarkov._expressions.values import Floats
+from epimarkov._kernels.compile import kernel, part
+from epimarkov._system.blocks import Ints
+
+Table = NDArray[np.uint32]
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@part
+def place(table: Table, keys: Ints, count: int) -> int:
+    """Look up the candidate in keys[count]. Return its row among the first `count`, or enter it as `count`."""
+    digest = np.uint64(0)
+    for column in range(keys.shape[1]):
+        digest = (digest + np.uint64(keys[count, column])) * _GOLDEN
+        digest ^= digest >> np.uint64(29)
+    mask = np.uint64(len(table) - 1)
+    at = (digest * _GOLDEN >> np.uint64(32)) & mask
+    while table[at]:
+        row = np.int64(table[at]) - 1
+        differs = 0
+        for column in range(keys.shape[1]):
+            differs |= keys[row, column] ^ keys[count, column]
+        if not differs:
+            return int(row)
+        at = (at + np.uint64(1)) & mask
+    table[at] = count + 1
+    return count
+
+
+@kernel
+def enter(table: Table, keys: Ints, count: int, given: Ints, rows: Ints) -> int:
+    """Find or add each given key, note its row, and return the new count."""
+    for k in range(len(given)):
+        for column in range(keys.shape[1]):
+            keys[count, column] = given[k, column]
+        rows[k] = place(table, keys, count)
+        count += rows[k] == count
+    return count
+
+
+def table_for(keys: Ints, count: int) -> Table:
+    """A table with room for all the rows of `keys`, in which the first `count`, all distinct, are entered."""
+    table = np.zeros(1 << (3 * len(keys) // 2).bit_length(), np.uint32)
+    enter(table, keys, 0, keys[:count], np.empty(count, np.int64))
+    return table
+
+
+def numbered(given: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys, in order of appearance, and the row of each given one among them."""
+    keys, rows = np.empty(given.shape, np.int64), np.empty(len(given), np.int64)
+    count = enter(table_for(keys, 0), keys, 0, np.ascontiguousarray(given), rows)
+    return keys[:count], rows
+
+
+def merged(keys: Ints, mass: Floats) -> tuple[Ints, Floats]:
+    distinct, rows = numbered(keys)
+    return distinct, np.bincount(rows, mass, len(distinct))
+
+
+def in_order(keys: Ints) -> Ints:
+    """An order in which keys that differ little mostly lie close together."""
+    packed, room = np.zeros(len(keys), np.int64), 2**62
+    for column in keys.T:
+        least = column.min()
+        size = int(column.max() - least) + 1
+        room //= size
+        if not room:
+            break
+        packed *= size
+        packed += column - least
+    return np.argsort(packed)
+
+
+def negligible(mass: Floats, allowance: float) -> float:
+    """A level such that all the masses below it add up to at most the allowance."""
+    small = mass[mass <= allowance]
+    exponents = np.abs(small).view(np.int64) >> 52
+    sums = np.cumsum(np.bincount(exponents, np.abs(small), 1))
+    return min(2.0 ** (int(np.searchsorted(sums, allowance, side="right")) - 1023), allowance)

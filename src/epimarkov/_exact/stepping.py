@@ -1,0 +1,136 @@
+"""Advancing a law one step at a time: the chain binomial, and the steps of 'dtmc' that are not all alike."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epimarkov._exact.budget import Budget
+from epimarkov._exact.chain_step import ChainStep
+from epimarkov._exact.exposure import exposures
+from epimarkov._exact.faults import check_supported, step_too_long
+from epimarkov._exact.keys import merged, negligible
+from epimarkov._exact.space import Cloud, Space
+from epimarkov._exact.uniformization import EPSILON
+from epimarkov._expressions.values import Floats
+from epimarkov._model.settings import in_steps
+from epimarkov._system.blocks import Ints, tidy
+from epimarkov._system.rates import enabled
+from epimarkov._system.system import Flags, Kind, System
+
+
+class Stepper:
+    """With `chained` the chain binomial, for which the space must be `carrying`; otherwise 'dtmc'."""
+
+    def __init__(self, space: Space, dt: float, budget: Budget, *, chained: bool) -> None:
+        self._space, self._dt, self._budget, self._chained = space, dt, budget, chained
+        self._drawn = (space.system.transitions.kind == Kind.MOVEMENT) | chained
+        self._chain = ChainStep(space, self._drawn, budget)
+
+    def step(self, cloud: Cloud, allowance: float) -> Cloud:
+        """The cloud one step later, before the events of that instant."""
+        copies = len(self._drawn)
+        self._budget.hold(len(cloud.mass), 64.0 * (copies + self._space.system.states))
+        self._budget.spend(50.0 * len(cloud.mass) * copies + 1e6)
+        end = round(cloud.time / self._dt) + 1
+        keys, exposure, able, errors = self._exposures(cloud, end)
+        mass, lost = cloud.mass, 0.0
+        if not self._chained:
+            keys, mass, origin, lost = self._one_in_each_cell(
+                keys, mass, exposure * able, cloud.time, allowance / 2
+            )
+            if self._drawn.any():
+                exposure, able = exposure[:, origin], np.ones((copies, len(origin)), bool)
+        if self._drawn.any():
+            keys, mass, dropped = self._chain.take(keys, mass, exposure, able, allowance - lost)
+            lost += dropped
+        else:
+            keys, mass = merged(keys, mass)
+        return Cloud(
+            float(tidy(np.array(end * self._dt))),
+            keys,
+            mass,
+            cloud.lost + lost,
+            cloud.rounding
+            + EPSILON * (4 + (32 if self._chained else 4) * self._chain.draws + self._space.system.cells),
+            cloud.integration + float((errors * cloud.mass).sum()),
+        )
+
+    def _exposures(self, cloud: Cloud, end: int) -> tuple[Ints, Floats, Flags, Floats]:
+        """The keys after any events within the step, their exposures, which copies can fire, and the errors."""
+        space, dt, keys, time = self._space, self._dt, cloud.keys, cloud.time
+        exposure, errors = np.zeros((len(self._drawn), len(keys))), np.zeros(len(keys))
+        able = np.empty(exposure.shape, bool)
+        while True:
+            horizon = space.settle(time)
+            stop = min(float(in_steps(horizon, dt)), end)
+            length = (stop - float(in_steps(time, dt))) * dt
+            for part in space.chunks(len(keys)):
+                values = space.values(keys[part, : space.width])
+                found, misfit = exposures(space.system, values, time, length, self._drawn)
+                exposure[:, part] += found
+                errors[part] += misfit
+                able[:, part] = enabled(space.system, values)
+            if stop == end:
+                return keys, exposure, able, errors
+            time = horizon
+            keys = space.after_events(keys, time) if space.system.events else keys
+
+    def _one_in_each_cell(
+        self, keys: Ints, mass: Floats, exposure: Floats, time: float, allowance: float
+    ) -> tuple[Ints, Floats, Ints, float]:
+        """Branch on which copy fires in each cell. Also returns the row that each branch came from."""
+        space, system, copies = self._space, self._space.system, self._space.system.transitions
+        first, states, origin, lost = keys, space.states(keys), np.arange(len(keys)), 0.0
+        for cell in range(system.cells):
+            own = np.flatnonzero((copies.cell == cell) & ~self._drawn)
+            chances = exposure[own] * np.where(copies.per_person[own, None], states[copies.source[own]], 1.0)
+            totals = chances.sum(axis=0)
+            if totals.max() > 1 + 1e-12:
+                values = space.values(first[[totals.argmax()]])[:, 0]
+                values[system.time] = time
+                raise step_too_long(system, values, cell, float(totals.max()), self._dt)
+            self._budget.hold(len(mass) * (len(own) + 1), 16.0 * (space.width + 3) + 24 * len(copies))
+            self._budget.spend(50.0 * len(mass) * (len(own) + 1))
+            branches = np.vstack([chances, np.maximum(1 - totals, 0.0)])[:, origin] * mass
+            kept = (branches >= negligible(branches.ravel(), allowance / system.cells)) & (branches > 0)
+            lost += float(branches.sum(where=~kept))
+            choice, row = np.nonzero(kept)
+            shifts = np.vstack([space.shifts[own], np.zeros(space.width, np.int64)])
+            keys, mass, origin = keys[row] + shifts[choice], branches[kept], origin[row]
+        return keys, mass, origin, lost
+
+
+def counters_of(system: System, names: Sequence[str]) -> Ints:
+    """The counters of these transitions in every cell."""
+    declared = np.array([system.transition_names.index(name) for name in names], np.int64)
+    return (declared[:, None] * system.cells + np.arange(system.cells)).ravel()
+
+
+def successors(
+    system: System,
+    states: np.ndarray,
+    dt: float,
+    *,
+    counted: Sequence[Sequence[str]] = (),
+    tolerance: float = 0.0,
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """The law of one chain-binomial step at time 0, from each of some states shaped (system.states, n).
+
+    Returns (origin, states, counts, probabilities), with a column for each successor. `counts` has a row for
+    each list of transitions in `counted`. The states must keep the totals that the system conserves.
+    """
+    check_supported(system, "binomial")
+    space = Space(system, counted=[counters_of(system, names) for names in counted], carrying=True)
+    keys = np.repeat(space.start().keys, states.shape[1], axis=0)
+    keys[:, : len(space.free)] = states[space.free].T
+    assert (space.states(keys) == states).all()
+    tagged = Cloud(0.0, np.column_stack([keys, np.arange(len(keys))]), np.ones(len(keys)))
+    after = Stepper(space, dt, Budget(), chained=True).step(tagged, tolerance)
+    return (
+        after.keys[:, -1],
+        space.states(after.keys).astype(np.int64),
+        after.keys[:, space.counters].T,
+        after.mass,
+    )

@@ -1,0 +1,162 @@
+"""The forward equation dp/dt = Q(t) p where rates vary smoothly, by Taylor series in time.
+
+Over a leap of length h, each rate is a polynomial in s = (t - t0) / h, so that Q = sum of Q_j s^j. With L
+at least every state's total rate, u = exp(L h (s - 1)) p is the sum of u_k s^k, where
+
+    (k + 1) u_(k+1) = h (L + Q_0) u_k + h (Q_1 u_(k-1) + Q_2 u_(k-2) + ...).
+
+For constant rates this is uniformization. The error of integration is that of the polynomials: changing
+the rates by d changes a probability by at most the integral of the mean of d.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from epimarkov._errors import ModelError
+from epimarkov._exact import smooth
+from epimarkov._exact.budget import Budget
+from epimarkov._exact.keys import negligible
+from epimarkov._exact.smooth import TERMS
+from epimarkov._exact.space import Cloud, Space
+from epimarkov._exact.uniformization import EPSILON
+from epimarkov._exact.window import Window
+from epimarkov._exact.window_kernels import LOST, Rules, flow
+
+_LEAP = 48
+# The rows of the window: a ring of the latest terms, their sum, the sum of their sizes, and the law.
+_RING = TERMS + 1
+_SUM, _SIZES, _ROWS = _RING, _RING + 1, _RING + 3
+# Terms may cancel down to this share of their sizes in any one state.
+_LEAST_LEFT = 1e-5
+_FINEST_INTEGRATION = 1e-12
+
+
+class TaylorSeries:
+    """Advances clouds in continuous time, within a piece in which the rates are smooth."""
+
+    def __init__(self, space: Space, rules: Rules, budget: Budget) -> None:
+        fit = np.vstack([smooth.POWERS, smooth.MISFIT])
+        self._rules = rules._replace(fit=fit, rates=np.zeros((len(rules.shifts), TERMS)))
+        self._space, self._budget = space, budget
+        self._length, self._rate = np.inf, 0.0
+
+    def forget(self) -> None:
+        """The rates have changed."""
+        self._length *= 16
+
+    def advance(self, cloud: Cloud, end: float, tolerance: float) -> Cloud:
+        """The cloud at `end`, or sooner if a new mode brings the space's horizon before that."""
+        space, span, horizon = self._space, end - cloud.time, self._space.horizon
+        while cloud.time < end:
+            length = min(self._length, _LEAP / self._rate if self._rate else np.inf)
+            leaps = np.ceil((end - cloud.time) / length)
+            reached = end if leaps <= 1 else cloud.time + (end - cloud.time) / leaps
+            if reached - cloud.time <= 4 * EPSILON * cloud.time or reached == cloud.time < end:
+                if reached < end:
+                    raise _unbounded(cloud.time)
+                return replace(cloud, time=end)
+            share = (reached - cloud.time) / span
+            # At a kink the misfit falls only with the length, so no leap gets less than a fixed share.
+            accuracy = max(tolerance, _FINEST_INTEGRATION) * max(share, 1e-4) / 2
+            found = self._leap(cloud, reached, max(tolerance * share / 2, 1e-300), accuracy)
+            if space.horizon < horizon and space.horizon <= end:
+                break
+            cloud = found or cloud
+            self._budget.reach(cloud.time)
+        return cloud
+
+    def _leap(self, cloud: Cloud, end: float, allowance: float, accuracy: float) -> Cloud | None:
+        """The cloud at `end`, or None after choosing a shorter leap or a higher rate."""
+        space, length = self._space, end - cloud.time
+        self._budget.spend(2e6)
+        probes = [cloud.mass.argmax(), *cloud.keys.argmin(axis=0), *cloud.keys.argmax(axis=0)]
+        if smooth.hides_a_pulse(space.system, space.values(cloud.keys[np.unique(probes)]), cloud.time, end):
+            self._length = length / 2
+            return None
+        window = Window(
+            space, self._rules._replace(times=cloud.time + length * smooth.NODES), cloud, _ROWS, self._budget
+        )
+        mean = max(self._rate * length, 1.0)
+        outcome = self._sum_terms(window, length, mean, allowance, accuracy)
+        if window.top_rate * length > mean:
+            self._rate = 1.3 * window.top_rate
+            # The rate may be high only late in a long leap.
+            self._length = (
+                max(length / 8, _LEAP / self._rate) if self._rate * length > _LEAP else self._length
+            )
+            self._rate = min(self._rate, _LEAP / min(self._length, length))
+            return None
+        count = len(window)
+        mass, sizes = window.vectors[_SUM, :count], window.vectors[_SIZES, :count]
+        misfit = _misfit(window, length, np.maximum(window.mass, mass))
+        if outcome is None or misfit > accuracy or (sizes[mass < _LEAST_LEFT * sizes] > allowance).any():
+            self._length = length / 2
+            return None
+        self._length = max(length * (2 if misfit < accuracy / 300 else 1.05), min(self._length, 2 * length))
+        self._rate = 1.2 * window.top_rate
+        kept = (mass >= negligible(mass, allowance / 8)) & (mass > 0)
+        return Cloud(
+            end,
+            window.links.keys[:count][kept],
+            mass[kept],
+            cloud.lost + outcome + float(np.abs(mass[~kept]).sum()),
+            cloud.rounding + EPSILON * (mean + 16) * float(sizes.sum()),
+            cloud.integration + misfit,
+        )
+
+    def _sum_terms(
+        self, window: Window, length: float, mean: float, allowance: float, accuracy: float
+    ) -> float | None:
+        """Leave the law in the row _SUM, and return what was lost; None if the leap will not do."""
+        most = int(4 * mean - 2 * np.log(allowance)) + 40
+        # gains[k]: how much of the final law one unit of the k-th term stands for.
+        gains = np.ones(most + 1)
+        for k in range(most - 1, -1, -1):
+            gains[k] = 1 + gains[k + 1] * (mean + 1) / (k + 1)
+        each = allowance / (2 * most)
+        window.vectors[0], quiet = window.vectors[-1] * np.exp(-mean), 0
+        for k in range(most):
+            window.tend(k % _RING, each / gains[k], gains[k])
+            if window.top_rate * length > mean or (
+                k == 0 and _misfit(window, length, window.mass) > accuracy
+            ):
+                return None
+            count, vectors = len(window), window.vectors
+            term = vectors[k % _RING, :count]
+            size = np.abs(term)
+            vectors[_SUM, :count] += term
+            vectors[_SIZES, :count] += size
+            quiet = quiet + 1 if k > mean and size.sum() * gains[k] < each else 0
+            if quiet == TERMS:
+                return float(window.links.reals[LOST]) + each * bool(
+                    window.top_rate or window.links.reals[LOST]
+                )
+            out, scale = vectors[(k + 1) % _RING], length / (k + 1)
+            for j in range(min(k + 1, TERMS)):
+                flow(
+                    window.links,
+                    j,
+                    vectors[(k - j) % _RING],
+                    out,
+                    0.0 if j else mean / (k + 1),
+                    scale,
+                    j > 0,
+                    0,
+                    count,
+                )
+            self._budget.spend(TERMS * (count * (len(self._rules.shifts) + 2) + 1e4))
+        return None
+
+
+def _misfit(window: Window, length: float, mass: np.ndarray) -> float:
+    exits = window.links.exits[:, : len(window)]
+    beyond_rounding = np.maximum(exits[-1] - smooth.NOISE * np.abs(exits[0]), 0.0)
+    return length * float((beyond_rounding * mass).sum())
+
+
+def _unbounded(time: float) -> ModelError:
+    hint = "look for a division by something that reaches 0, or simplify how the rates depend on t"
+    return ModelError(f"the rates cannot be followed past time {time:.6g}", "bad-rate", hint)
