@@ -32,7 +32,7 @@ def panels(count: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:
     """A figure with so many panels, in reading order, as wide as a page unless they need more."""
     columns = columns or (count if count <= 3 else math.ceil(math.sqrt(count)))
     rows = math.ceil(count / columns)
-    height = 4.4 if count == 1 else 1.4 + rows * (2.2 if columns < 3 else 1.9 if rows == 1 else 1.55)
+    height = 4.6 if count == 1 else 1.2 + rows * (2.1 if rows < 3 else 1.5)
     drawing = Figure(figsize=(max(7.2, 2.05 * columns), height), layout="constrained", facecolor="white")
     FigureCanvasAgg(drawing)
     found = [drawing.add_subplot(rows, columns, k + 1) for k in range(count)]
@@ -72,21 +72,22 @@ def finish(
     style = {"fontsize": 10, "color": INK, **LITERAL}
     if title:
         drawing.suptitle(title, **style | {"fontsize": 11})
-    if len(drawing.axes) == 1:
-        drawing.axes[0].set_xlabel(x_label, **style)
-        drawing.axes[0].set_ylabel(y_label, **style)
-    else:
-        drawing.supxlabel(x_label, **style)
-        drawing.supylabel(y_label, **style)
+    columns = drawing.axes[0].get_gridspec().ncols  # type: ignore[union-attr]
+    for axes in drawing.axes[-columns:]:
+        axes.set_xlabel(x_label, **style | {"fontsize": 10 if columns < 3 else 9})
+    (drawing.axes[0].set_ylabel if len(drawing.axes) == columns else drawing.supylabel)(y_label, **style)
     if key:
+        inches = sum(0.5 + 0.075 * len(label) for _, label in key)
         legend = drawing.legend(
             [artist for artist, _ in key],
             ["" for _ in key],
-            loc="outside right center",
+            loc="outside lower center",
             frameon=False,
             fontsize=9,
             handlelength=1.6,
-            ncols=math.ceil(len(key) / (4 * drawing.get_figheight())),
+            columnspacing=1.4,
+            handletextpad=0.5,
+            ncols=math.ceil(len(key) / math.ceil(inches / drawing.get_figwidth())),
         )
         # Set afterwards, since Matplotlib would hide a label that starts with an underscore.
         for text, (_, label) in zip(legend.get_texts(), key, strict=True):

@@ -101,11 +101,11 @@ def _set_axes(axes: Axes, course: Course, panel: Panel, *, dated: bool, narrow: 
         top = 1.05 * top if top > 0 else 1
         axes.set_ylim(-0.01 * top, top)
     counts = all(kind_of(course.values[name]) != "derived" for name in panel.names)
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(4 if narrow else 6, steps=[1, 2, 5, 10], integer=counts))
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(5 if narrow else 6, steps=[1, 2, 5, 10], integer=counts))
     if dated:
         mark_dates(axes, narrow=narrow)
     else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(4 if narrow else 8, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
 
 
 def _share_scale(row: list[Axes]) -> None:
