@@ -35,7 +35,7 @@ def latex_words(text: str) -> str:
 
 def latex_prose(text: str) -> str:
     """For text mode."""
-    return _SIGN.sub(lambda sign: f"${_SIGNS[sign[0]]}$", printable(text)).replace("$$", "${}$")
+    return _SIGN.sub(lambda sign: rf"\({_SIGNS[sign[0]]}\)", printable(text))
 
 
 def latex_name(name: str) -> str:

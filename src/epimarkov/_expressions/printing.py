@@ -91,10 +91,10 @@ def to_latex(tree: Expression) -> str:
         case "neg":
             return f"-{_latex_factor(a)}"
         case "*":
-            right = _latex_factor(b)
+            left, right = _latex_part(a, _PRODUCT), _latex_factor(b)
             # Side by side, a number and a fraction would read as a mixed number.
-            dotted = right[0].isdigit() or (right.startswith(r"\frac") and isinstance(a, Number))
-            return _latex_part(a, _PRODUCT) + (r" \cdot " if dotted else r"\,") + right
+            dotted = right[0].isdigit() or (right.startswith(r"\frac") and left[-1].isdigit())
+            return left + (r" \cdot " if dotted else r"\,") + right
         case "/":
             return rf"\frac{{{to_latex(a)}}}{{{to_latex(b)}}}"
         case "^":

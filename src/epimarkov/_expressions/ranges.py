@@ -70,12 +70,16 @@ def enclose_with(
                 ]
                 return hull(*products)
             case "/":
-                upper = apply("if", apply("and", apply("==", b[1], zero), b[0]), number(-0.0), b[1])
-                divisor = b if b[0] is b[1] else (apply("+", b[0], zero), upper)
-                return unbounded_if(apply("and", straddles(b), truth(a)[1]), hull(*corners("/", a, divisor)))
+                # Just below 0 and at 0 itself, a quotient has opposite signs.
+                pole = apply("and", apply("<", b[0], zero), apply(">=", b[1], zero))
+                divisor = b if b[0] is b[1] else (apply("+", b[0], zero), apply("+", b[1], zero))
+                return unbounded_if(apply("and", pole, truth(a)[1]), hull(*corners("/", a, divisor)))
             case "^":
                 at_zero = apply("^", apply("if", straddles(a), zero, a[0]), b[0])
                 pole = apply("and", straddles(a), apply("<", b[0], zero))
+                # A negative base has a power only at whole exponents, which the corners can miss.
+                if b[0] is not b[1]:
+                    pole = apply("or", pole, apply("and", apply("<", a[0], zero), apply("<", *b)))
                 return unbounded_if(pole, hull(at_zero, *corners("^", a, b)))
             case "override":
                 return apply(op, a[0], b[0]), apply(op, a[1], b[1])

@@ -37,13 +37,16 @@ class _Batch:
 def expand_transitions(resolve: Resolver, stays: dict[str, Ints]) -> Transitions:
     """`stays` holds, for each transition with `after`, its length in steps in each cell."""
     batches: list[_Batch] = []
+    room = MAX_COPIES
     for declared, transition in enumerate(resolve.model.transitions.values()):
         if isinstance(transition, Movement):
-            batches += _movement(
-                resolve, declared, transition, MAX_COPIES - sum(len(b.cell) for b in batches)
-            )
+            found = _movement(resolve, declared, transition, room)
         else:
-            batches += _within_cells(resolve, declared, transition, stays.get(transition.name))
+            found = _within_cells(resolve, declared, transition, stays.get(transition.name))
+        copies = sum(len(batch.cell) for batch in found)
+        _check_room(resolve, transition, copies, room)
+        batches += found
+        room -= copies
     cells = int(np.prod(resolve.build.shape))
     sizes = [len(batch.cell) for batch in batches]
 
@@ -217,13 +220,13 @@ def _matrix_paces(resolve: Resolver, movement: Movement, matrix: Field, axis: in
     return slots.reshape(-1, size)
 
 
-def _check_room(resolve: Resolver, movement: Movement, copies: int, room: int) -> None:
+def _check_room(resolve: Resolver, transition: Transition | Movement, copies: int, room: int) -> None:
     if copies > room:
         raise LimitError(
             f"the model expands to more than {MAX_COPIES:,} transitions",
             "too-large",
-            "give a matrix that links only the places between which people move",
-            resolve.model.source.place(("transitions", movement.name)),
+            "use fewer labels or stages, or a matrix that links only the places between which people move",
+            resolve.model.source.place(("transitions", transition.name)),
         )
 
 

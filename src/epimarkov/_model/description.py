@@ -108,7 +108,7 @@ def _transitions(model: Declaration) -> list[Piece]:
             pace += [f", in {transition.stages} stages"] * (transition.stages > 1)
         pace += [f", where {where_text(model, transition.where)}"] * bool(transition.where)
         rows.append([[transition.name], move, pace])
-    return [Rows(rows, ("name", "move", f"rate per {' '.join(model.time_unit.split())}"))]
+    return [Rows(rows, ("name", "move", f"rate per {model.time_unit}"))]
 
 
 def _side(side: Side) -> Entry:

@@ -57,7 +57,7 @@ def as_text(pieces: Sequence[Piece]) -> str:
         if isinstance(piece, str):
             return textwrap.fill(printable(piece), 100)
         rows = [[_text(entry) for entry in row] for row in piece.rows]
-        rows = [list(piece.header), *rows] if piece.header else rows
+        rows = [list(map(printable, piece.header)), *rows] if piece.header else rows
         # One long entry must not push every row past the edge of the screen.
         widths = [
             max((len(e) for e in column if len(e) <= 70), default=0) for column in zip(*rows, strict=True)

@@ -22,7 +22,7 @@ def plain(value: Any, source: Source, key: Key = ()) -> Any:
     """A deep copy made of dicts, lists, text, numbers and dates."""
     if len(key) > _MAX_NESTING:
         raise LimitError("the lists nest too deeply", "too-deep", "check the brackets", source.place(key[:2]))
-    if type(value) is int and value.bit_length() > 1000:
+    if type(value) is int and abs(value) >= 1e300:
         raise source.error(key, "the number is too large", "bad-value", "check its digits")
     if type(value) in (str, bool, int, float):
         return value
@@ -31,7 +31,7 @@ def plain(value: Any, source: Source, key: Key = ()) -> Any:
     if isinstance(value, Mapping):
         return {str(name): plain(item, source, (*key, str(name))) for name, item in value.items()}
     if isinstance(value, list | tuple | range):
-        if set(map(type, value)) <= {int, float}:
+        if set(map(type, value)) <= {int, float} and max(map(abs, value), default=0) < 1e300:
             return list(value)
         return [plain(item, source, (*key, k)) for k, item in enumerate(value)]
     if isinstance(value, datetime.datetime):

@@ -10,12 +10,13 @@ from typing import Any
 
 from epimarkov._errors import LimitError, ModelError, suggest
 from epimarkov._expressions.parser import NAME_PATTERN, canonical, place_in, plain_signs
+from epimarkov._expressions.tree import Name, walk
 from epimarkov._expressions.values import evaluate
 from epimarkov._model.calendar import UNIT_HINT, as_date, days_in
-from epimarkov._model.declaration import Declaration, Event, Movement, Transfer, Transition, names_used
+from epimarkov._model.declaration import Declaration, Event, Movement, Transfer, Transition
 from epimarkov._model.names import check_names
 from epimarkov._model.source import Key, Source
-from epimarkov._model.value_reader import ValueReader, shown
+from epimarkov._model.value_reader import TOP_KEYS, ValueReader, shown
 
 FORMAT = 1
 RESERVED = ("t", "time", "run")
@@ -24,10 +25,7 @@ MAX_CELLS = 100_000
 MAX_STAGES = 1_000
 MAX_AT_ONCE = 10_000
 
-_KEYS = (
-    *("format", "name", "description", "time_unit", "start_date", "infected", "infections"),
-    *("groups", "compartments", "parameters", "derived", "transitions", "events", "run"),
-)
+_KEYS = (*TOP_KEYS, "groups", "compartments", "parameters", "derived", "transitions", "events", "run")
 _FORMS = ("rate", "chance", "count", "after")
 _ARROW = re.compile(r"--?>|[→⟶⇒➔➝➞]")
 _TERM = re.compile(rf"\s*(?:([0-9]{{1,9}})\s*\*?\s*)?({NAME_PATTERN})\s*")
@@ -298,7 +296,8 @@ def _run(read: ValueReader, raw: Any) -> dict[str, Any]:
             run[name] = read.time(value, key)
         else:
             tree = read.expression(value, key).tree
-            run[name] = math.nan if any(names_used(tree)) else float(evaluate(tree))
+            named = (isinstance(n, Name) or getattr(n, "op", "") in ("sum", "mix") for n in walk(tree))
+            run[name] = math.nan if any(named) else float(evaluate(tree))
         if name != "method" and not 0 < run[name] < math.inf:
             raise read.wrong(value, key, "a positive number")
     return run

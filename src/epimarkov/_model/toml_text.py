@@ -6,10 +6,11 @@ import datetime
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from epimarkov._errors import LimitError, ModelError, Place
+from epimarkov._model.source import Source
 
 _PLAIN = str.maketrans(
     dict.fromkeys("“”„‟″", '"')
@@ -22,16 +23,57 @@ _STRING_COMMENT_OR_KEY = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|(?<![\
 
 def read_toml(text: str, file: str | None) -> tuple[dict[str, Any], str]:
     """The keys, and the text that they were read from once pasted characters are mended."""
-    for attempt in (text, text.translate(_PLAIN)):
+    dotted: list[tuple[float, str]] = []
+
+    def number(literal: str) -> float:
+        value = float(literal)
+        if literal[-1] == "0" and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", literal):
+            dotted.append((value, literal))
+        return value
+
+    for attempt in dict.fromkeys((text, text.translate(_PLAIN))):
+        quoted = attempt if attempt.isascii() else _STRING_COMMENT_OR_KEY.sub(_quote_foreign_key, attempt)
         try:
-            return tomllib.loads(_STRING_COMMENT_OR_KEY.sub(_quote_foreign_key, attempt)), attempt
+            keys = tomllib.loads(quoted, parse_float=number)
         except RecursionError:
             raise LimitError(
                 "the lists nest too deeply", "too-deep", "check the brackets", Place(file)
             ) from None
         except ValueError as error:
             reason = str(error)
+            continue
+        if dotted:
+            _refuse_dotted_counts(
+                keys, {id(value): literal for value, literal in dotted}, Source(file, attempt)
+            )
+        return keys, attempt
     raise _explain(reason, attempt, file)
+
+
+def _refuse_dotted_counts(keys: dict[str, Any], literals: Mapping[int, str], source: Source) -> None:
+    """TOML reads 10.000 as ten, but whoever writes that many people means ten thousand."""
+    counts, parameters = (keys.get(section) for section in ("compartments", "parameters"))
+    if not isinstance(counts, dict):
+        return
+    used = set(re.findall(r"\w+", " ".join(leaf for leaf in _leaves(counts) if isinstance(leaf, str))))
+    entries = [("compartments", *entry) for entry in counts.items()]
+    if isinstance(parameters, dict):
+        entries += [("parameters", name, value) for name, value in parameters.items() if name in used]
+    for section, name, value in entries:
+        for literal in filter(None, (literals.get(id(leaf)) for leaf in _leaves(value))):
+            readings = f"{literal.replace('.', '')} or {float(literal):g}"
+            message = f"{name} = {literal} could be {readings}"
+            raise source.error((section, name), message, "ambiguous-number", f"write {readings}")
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    pending = [value]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, dict | list):
+            pending.extend(item.values() if isinstance(item, dict) else item)
+        else:
+            yield item
 
 
 def _quote_foreign_key(match: re.Match[str]) -> str:

@@ -18,6 +18,9 @@ from epimarkov._model.calendar import UNIT_HINT, as_date, days_in, time_of
 from epimarkov._model.declaration import Grid, Part, Table, Value, Where, Written
 from epimarkov._model.source import Key, Source
 
+TOP_KEYS = ("format", "name", "description", "time_unit", "start_date", "infected", "infections")
+_MISPLACED = "move this line above the first [section]"
+
 
 def shown(raw: object) -> str:
     text = str(raw).lower() if isinstance(raw, bool) else repr(raw) if isinstance(raw, str) else str(raw)
@@ -34,6 +37,7 @@ class ValueReader:
     def wrong(self, raw: object, key: Key, wanted: str, hint: str | None = None) -> Error:
         name = next((part for part in reversed(key) if isinstance(part, str)), "the model")
         message = f"{name} must be {wanted}, not {shown(raw)}"
+        hint = _MISPLACED if len(key) == 2 and name in TOP_KEYS else hint
         return self.source.error(key, message, "bad-value", hint or f"write {wanted}")
 
     def table(self, raw: Any, key: Key, allowed: Collection[str] | None = None) -> dict[str, Any]:
@@ -42,7 +46,8 @@ class ValueReader:
         for name in raw:
             if allowed is not None and name not in allowed:
                 message = f"{name!r} is not a key that belongs here"
-                raise self.source.error((*key, name), message, "unknown-key", suggest(name, allowed))
+                hint = _MISPLACED if name in TOP_KEYS else suggest(name, allowed)
+                raise self.source.error((*key, name), message, "unknown-key", hint)
         return raw
 
     def require(self, table: Mapping[str, Any], key: Key, name: str, example: str) -> Any:

@@ -37,7 +37,7 @@ def read_numbers(sheet: Sheet, cells: Sequence[Cell], decimal: str | None = None
         for cell in sorted(set.intersection(*map(set, unread.values())), key=lambda cell: cell.line):
             problem = f"is not a number with a decimal {_NAMES[decimal]}" if decimal else "is not a number"
             raise sheet.bad_cell(cell, problem, "bad-number", "write digits only, with no unit or formula")
-        odd, usual = sorted(unread.values(), key=len)
+        odd, usual = sorted(unread.values(), key=lambda some: (len(some), -some[-1].line))
         problem = f"uses its point or comma differently from {usual[0].text!r} on line {usual[0].line}"
         raise sheet.bad_cell(odd[0], problem, "bad-number", "use one decimal mark throughout")
     values = whole[0]

@@ -20,7 +20,7 @@ from epimarkov._tables.text import read_text
 Row = tuple[int, list[str]]
 
 # The rarer a sign is inside a cell, the earlier it stands. Two spaces stand for a run of them.
-_SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
+_SEPARATORS, _SPACES = ("\t", ";", "|", ","), ("  ", " ")
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d\s.,'’/:T+eE-]*%?")
 _TOTAL = re.compile(r"(?:(?:grand |sub ?-?)?totals?|sum|jumlah)(?: all| semua| total| keseluruhan)?:?")
 _PLAIN = str.maketrans(dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("‘’", "'") | {"_": " "})
@@ -97,7 +97,7 @@ def sheet_of(
     """
     filled = [(line, cells) for line, cells in rows if any(cells)]
     sought, known = set(map(folded, headings)), set(map(folded, labels))
-    start = _header_index(filled, sought)
+    start = _header_index(filled, sought, known)
     if start is None:
         hint = "give a row of headings, then a row for each label or time"
         raise SettingError("the file holds no table of two columns or more", "bad-table", hint, Place(file))
@@ -152,29 +152,37 @@ def _unguarded(cell: str) -> str:
 
 def _separator(text: str) -> str:
     """The first sign that splits off a number or a date in most of the rows where any sign does."""
-    scores = {}
-    for separator in _SEPARATORS:
-        rows = [cells for _, cells in islice(_split(text[:100_000], separator), 200) if _filled(cells) > 1]
-        scores[separator] = sum(any(map(_VALUE.fullmatch, cells)) for cells in rows)
-    fallback = max(_SEPARATORS[:4], key=text[:100_000].count)
-    return next((sign for sign, score in scores.items() if 2 * score > max(scores.values())), fallback)
+
+    def score(separator: str) -> int:
+        rows = islice(_split(text[:100_000], separator), 200)
+        return sum(_filled(cells) > 1 and any(map(_VALUE.fullmatch, cells)) for _, cells in rows)
+
+    for signs in (_SEPARATORS, _SPACES):
+        scores = {sign: score(sign) for sign in signs}
+        if best := max(scores.values()):
+            return next(sign for sign in signs if 2 * scores[sign] > best)
+    return max(_SEPARATORS, key=text[:100_000].count)
 
 
-def _header_index(rows: Sequence[Row], sought: set[str]) -> int | None:
+def _header_index(rows: Sequence[Row], sought: set[str], known: set[str]) -> int | None:
     wide = [(k, cells) for k, (_, cells) in enumerate(rows[:200]) if _width(cells) > 1]
     wide = [(k, cells) for k, cells in wide if not cells[0].startswith("#")] or wide
     if not wide:
         return None
     usual = Counter(_width(cells) for _, cells in wide).most_common(1)[0][0]
-    named = [k for k, cells in wide if _filled(cells) > 1 and sought.intersection(map(folded, cells))]
-    return named[0] if named else next(k for k, cells in wide if _width(cells) >= usual)
+    for k, cells in wide:
+        first, *rest = map(folded, filter(None, cells))
+        if rest and (sought.intersection(rest) or first in sought - known):
+            return k
+    return next(k for k, cells in wide if _width(cells) >= usual)
 
 
 def _is_note(cells: list[str], known: set[str]) -> bool:
     first = next(filter(None, cells))
     if folded(first) in known or first[0].isdigit() or _VALUE.fullmatch(first):
         return False
-    return ":" in first or (_filled(cells) == 1 and not re.search(r"\d{4}$", first))
+    # A date, which has two numbers, is a row whose values are missing.
+    return bool(re.match(r"\D*:", first)) or (_filled(cells) == 1 and len(re.findall(r"\d+", first)) < 2)
 
 
 def _filled(cells: list[str]) -> int:
