@@ -8,8 +8,9 @@ import numpy as np
 
 from epimarkov._errors import SettingError
 from epimarkov._exact.outcomes.budget import MEMORY, WORK, Budget
-from epimarkov._exact.outcomes.final_size import chain_law, final_size_law
+from epimarkov._exact.outcomes.final_size import final_size_law
 from epimarkov._exact.outcomes.first_time import Extinction, FirstTime
+from epimarkov._exact.outcomes.households import chain_law
 from epimarkov._exact.outcomes.peak import peak_law
 from epimarkov._exact.outcomes.quasi_stationary import quasi_stationary_law
 from epimarkov._exact.outcomes.question import Question
@@ -36,7 +37,8 @@ def final_size(
     """The probability of each number of new infections over the whole epidemic, from 0 to the most possible.
 
     The first cases are not counted. The law is found in one pass over the jump chain, by sums of positive
-    terms, so it is stable for thousands of people. It needs constant rates and a limit to the infections.
+    terms, so it is stable for thousands of people. Rates that change with time, and events, are followed
+    by the forward equation instead, which is slower and right to about 1e-10.
 
     Parameters
     ----------
@@ -90,9 +92,10 @@ def first_time(
     memory: float = MEMORY,
     work: float = WORK,
 ) -> FirstTime:
-    """The law of the first time at which a condition holds, such as "I >= 87". Under "jump", time counts events.
+    """The law of the first time at which a condition holds, such as "I >= 87".
 
-    A compartment in the condition is its total over all cells. The result has `ever`, `probability(times)`,
+    A compartment is its total over all cells, and under "jump" time counts events.
+    The result has `ever`, `probability(times)`,
     `quantile(q)`, `mean_time` and `mean_time_if_ever`. The mean solves -Q T = 1 on the states where the
     condition fails, by an elimination that never subtracts, so it is right however large it is.
 

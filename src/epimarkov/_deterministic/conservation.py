@@ -7,6 +7,7 @@ columns sum to at most 0 cannot grow. Otherwise a linear programme over f bounds
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,20 @@ class Pools:
         totals = np.zeros((len(self.most), counts.shape[1]))
         np.add.at(totals, self.of, counts)
         return totals
+
+    def log10_states(self) -> float:
+        """An upper bound on the number of states, as a power of ten."""
+        return log10_sharings(self.most, np.bincount(self.of) - (self.least == self.most))
+
+
+def log10_sharings(people: Floats, places: Floats | Ints) -> float:
+    """The ways to put at most each number of people into its number of places, as a power of ten."""
+    pairs = [(n, k) for n, k in zip(people, places, strict=True) if k > 0]
+    if any(math.isinf(n) for n, _ in pairs):
+        return math.inf
+    return sum(math.lgamma(n + k + 1) - math.lgamma(n + 1) - math.lgamma(k + 1) for n, k in pairs) / math.log(
+        10
+    )
 
 
 def pools_of(

@@ -27,7 +27,10 @@ _Range = tuple[Floats, Floats]
 
 
 class Ranges:
-    """`rates` are the slots of the copies' rates, and `active` tells which copies might ever fire."""
+    """`rates` are the slots of the copies' rates, and `active` tells which copies might ever fire.
+
+    `supply` is each state's initial count, plus the most that events can bring to it from outside.
+    """
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -48,7 +51,8 @@ class Ranges:
             self._follow_events()
             high = self.slots(*self.root())[1][:, 0]
             self.active = (high[system.transitions.pace] != 0) | (system.transitions.kind == Kind.STAY)
-            self._use(pools_of(system, counts, self.active, self._arrivals(high)))
+            self.supply = counts + self._arrivals(high)
+            self._use(pools_of(system, counts, self.active, self.supply - counts))
 
     def root(self) -> _Range:
         """The box that holds every reachable state."""

@@ -30,7 +30,7 @@ class Settled:
 
 
 class Absorption:
-    """A chain that starts in a passing state. Vectors are over the passing states, of which it is the first."""
+    """A chain that starts in a passing state. Vectors are over the passing states."""
 
     def __init__(self, chain: Chain, budget: Budget) -> None:
         self.chain, self.budget, passing = chain, budget, chain.passing

@@ -25,9 +25,10 @@ class Budget:
         return max(1, min(int(1e9 * self.memory / bytes_per_state(system)), 2**30))
 
     def too_much_memory(self, what: str, size: float) -> LimitError:
-        needed = f"up to about {size / 1e9:.2g} GB" if size < 1e300 else "more"
+        known = 1e9 * self.memory < size < 1e300
+        needed = f"up to about {size / 1e9:.2g} GB, past" if known else "more than"
         return LimitError(
-            f"{what} would take {needed}, past the budget of memory = {self.memory:g} GB",
+            f"{what} would take {needed} the budget of memory = {self.memory:g} GB",
             "too-large",
             f"{_INSTEAD}, or raise memory",
         )

@@ -86,7 +86,7 @@ class Elimination:
         return found[self._place]
 
     def chances_of_reaching(self, values: Floats, levels: Floats) -> Floats:
-        """From state 0, the chances of ever and of never meeting a value of each level or more, in two rows."""
+        """From state 0, the chances of ever and of never reaching each level, in two rows."""
         values, found = values[self._order], np.zeros((2, len(levels)))
         highest = values.copy()
         _highest_ahead(self._layout, highest)

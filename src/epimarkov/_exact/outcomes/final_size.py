@@ -13,28 +13,41 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from epimarkov._deterministic.reachable import LOST, Graph, distinct_rows
+from epimarkov._deterministic.reachable import LOST, Graph
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._exact.outcomes.absorption import finite, solver_for
 from epimarkov._exact.outcomes.chain import jumps_of, leading_to
-from epimarkov._exact.outcomes.listing import chain_of, step_from
+from epimarkov._exact.outcomes.listing import chain_of
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._expressions.values import Floats
 from epimarkov._kernels.compile import jit
-from epimarkov._system.system import MAX_RATE, Flags, Kind
+from epimarkov._system.system import Flags
 
 # Less would soon be a subnormal number, whose arithmetic is slow.
 _UNDERFLOW = 1e-290
 _WORK_PER_JUMP, _WORK_PER_CYCLIC_JUMP, _WORK_PER_LEVEL = 50, 800, 100_000
-_MAX_CHAINS = 1_000_000
 
 
 def final_size_law(question: Question) -> Floats:
     """The probability of 0, 1, ... new cases."""
-    stop = _checked_stop(question)
+    check_bounded(question)
+    stop = question.nobody_infected if question.extinction_is_final else None
+    try:
+        question.check_listable()
+        if not question.jumps_singly:
+            return _by_steps(question, stop)
+    except (LimitError, SettingError) as refusal:
+        if refusal.code not in ("too-large", "unsupported") or stop is None or question.method == "jump":
+            raise
+    else:
+        return _by_levels(question, stop)
+    from epimarkov._exact.outcomes.following import final_size_by_time
+
+    return final_size_by_time(question)
+
+
+def _by_levels(question: Question, stop: str | None) -> Floats:
     law = np.zeros(int(question.most_infections) + 1)
-    if question.method == "binomial":
-        return _by_steps(question, stop, law)
     budget, system, infecting = question.budget, question.system, np.flatnonzero(question.infecting)
     explorer = question.explorer(stop, question.kept, followed=~question.infecting)
     each = _WORK_PER_JUMP * len(system.transitions)
@@ -65,55 +78,8 @@ def final_size_law(question: Question) -> Floats:
     return law
 
 
-def chain_law(question: Question) -> dict[str, float]:
-    """The probability of each chain: the first cases, then the new cases of each step, ending in one 0."""
-    if question.method != "binomial":
-        raise SettingError("chains count the cases in each step", "unsupported", "use the method 'binomial'")
-    _checked_stop(question)
-    stop, system = question.need_infected(), question.system
-    states, mass, prefixes = question.values[None, : system.states], np.ones(1), np.zeros(1, np.int64)
-    names, law = [f"{question.values[system.infected_states].sum():.0f}"], dict[str, float]()
-    longest = (question.most_infections + 1) * len(system.infected_states)
-    for _ in range(int(longest) + 1):
-        over = question.evaluate(stop, states) != 0
-        for prefix, chance in zip(prefixes[over], mass[over], strict=True):
-            first, *later = names[prefix].split("-")
-            while later and later[-1] == "0":
-                later.pop()
-            name = "-".join([first, *later, "0"])
-            law[name] = law.get(name, 0.0) + float(chance)
-        if over.all():
-            return law
-        states, mass, prefixes = states[~over], mass[~over], prefixes[~over]
-        if not question.extinction_is_final:
-            break
-        if len(states) * (question.most_infections + 1) > _MAX_CHAINS:
-            message = f"there are too many chains to list: up to 2^{question.most_infections:.0f}"
-            raise LimitError(message, "too-large", "chains suit households; drop chains=True for the total")
-        origin, after, cases, chances = step_from(question, states)
-        pairs, longer = distinct_rows(np.column_stack([prefixes[origin], cases]))
-        names = [f"{names[int(prefix)]}-{count:.0f}" for prefix, count in pairs]
-        merged, index = distinct_rows(np.column_stack([after, longer]))
-        mass = np.bincount(index, mass[origin] * chances)
-        states, prefixes = merged[:, :-1], merged[:, -1].astype(np.int64)
-        if _lingers(question):
-            break
-    raise SettingError(
-        "there is no end to the possible chains, as cases can arise after any number of steps",
-        "no-answer",
-        "give the infected a fixed stay, with 'after', and no infection from outside; or drop chains=True",
-    )
-
-
-def _lingers(question: Question) -> bool:
-    """Whether some infected state has no fixed stay, nor an exit that is certain."""
-    copies = question.system.transitions
-    certain = (copies.kind == Kind.STAY) | (question.values[copies.pace] >= MAX_RATE)
-    return not np.isin(question.system.infected_states, copies.source[certain]).all()
-
-
-def _checked_stop(question: Question) -> str | None:
-    """Refuse a model that has no final size, and give the condition after which no case can follow."""
+def check_bounded(question: Question) -> None:
+    """Refuse a model that has no final size, or far too many to tell apart."""
     if not question.model.infections:
         hint = 'declare them, as in infections = ["infection"]'
         raise SettingError("it is not clear which transitions are new cases", "no-infected", hint)
@@ -123,11 +89,9 @@ def _checked_stop(question: Question) -> str | None:
             "no-answer",
             "see quasi_stationary and extinction, or count the cases up to a time with simulate",
         )
-    question.check_listable()
     if _WORK_PER_LEVEL * question.most_infections > question.budget.work:
         jumps = len(question.system.transitions) * question.estimated_states()
         raise _too_long(question, _WORK_PER_JUMP * jumps + _WORK_PER_LEVEL * question.most_infections)
-    return question.nobody_infected if question.extinction_is_final else None
 
 
 def _too_long(question: Question, work: float) -> LimitError:
@@ -136,19 +100,19 @@ def _too_long(question: Question, work: float) -> LimitError:
     )
 
 
-def _by_steps(question: Question, stop: str | None, law: Floats) -> Floats:
+def _by_steps(question: Question, stop: str | None) -> Floats:
     chain = chain_of(question, stop, counting=True)
     cases, entries, lost = chain.states[:, -1].astype(np.int64), chain.jumps.tocoo(), chain.marks == LOST
     infecting = np.zeros(len(cases), bool)
     infecting[entries.row[(cases[entries.col] > cases[entries.row]) | lost[entries.col]]] = True
     _, endings = _times_and_endings(question, chain.jumps, np.zeros(len(cases)), infecting, chain.start)
-    return np.bincount(cases[~lost], endings[~lost], len(law))
+    return np.bincount(cases[~lost], endings[~lost], int(question.most_infections) + 1)
 
 
 def _times_and_endings(
     question: Question, jumps: csr_array, leaving: Floats, infecting: Flags, entering: Floats
 ) -> tuple[Floats, Floats]:
-    """The time in each state from which a case can still follow, and the chance of first meeting each other."""
+    """The time in each state from which a case can follow, and the chance of ending at each other."""
     live, times = leading_to(jumps, infecting), np.zeros(len(entering))
     if entering[live].any():
         rows = jumps[live]

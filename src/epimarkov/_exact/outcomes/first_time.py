@@ -17,14 +17,14 @@ from epimarkov._exact.outcomes.chain import Chain
 from epimarkov._exact.outcomes.listing import chain_of
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._expressions.values import Floats
-from epimarkov._model.settings import as_time, output_times
+from epimarkov._model.settings import as_time, in_steps, output_times
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from epimarkov._exact.outcomes.waiting import Waiting
 
-# Chances by a time are right to about 1e-11, which places no quantile further out than this.
+# Chances by a time are right to about 1e-10, which places no quantile further out than this.
 _EDGE = 1e-9
 
 
@@ -68,7 +68,7 @@ class FirstTime:
         return float(finite(absorption.times_from(absorption.times / self.ever)) @ absorption.arriving)
 
     def probability(self, times: Any = None) -> Any:
-        """The chance that the condition has held by a time: a float, or a pandas.Series for a list of times.
+        """The chance that the condition has held by a time, or a pandas.Series for a list of times.
 
         Without times, they are those of the model's [run].
         """
@@ -79,9 +79,9 @@ class FirstTime:
         return self._series(self._by(chosen), chosen, "time", "probability")
 
     def quantile(self, q: Any, *, if_ever: bool = False) -> Any:
-        """The least time by which the condition has held with chance q; infinite if it never is so likely.
+        """The least time by which the condition has held with chance q, or infinity.
 
-        A list of levels gives a pandas.Series. With `if_ever`, only courses in which it comes to hold count.
+        A list gives a pandas.Series. With `if_ever`, only the courses in which it comes to hold count.
         """
         several = isinstance(q, Iterable) and not isinstance(q, str)
         levels = list(q) if several else [q]
@@ -151,3 +151,22 @@ class Extinction(FirstTime):
         from epimarkov._deterministic.branching import minor_outbreak
 
         return minor_outbreak(self._question.model)
+
+    def _by(self, times: Floats) -> Floats:
+        """Where the chain cannot be listed, the forward equation still tells whether nobody is infected."""
+        question = self._question
+        try:
+            return super()._by(times)
+        except (LimitError, SettingError) as refusal:
+            listing_failed = refusal.code in ("too-large", "too-long", "unsupported")
+            if not listing_failed or question.method == "jump" or not question.extinction_is_final:
+                raise
+        from epimarkov._exact.solving import solve_model
+
+        if question.dt:
+            times = np.floor(in_steps(times, question.dt)) * question.dt
+        times, index = np.unique(times, return_inverse=True)
+        unset = dict.fromkeys(["until", "every", "threads", "tolerance", "progress"])
+        budget = {"memory": question.budget.memory, "work": question.budget.work}
+        law = solve_model(question.model, question.method, times=times, dt=question.dt, **budget, **unset)
+        return law.probability(self.condition, tighten=False).values[index]

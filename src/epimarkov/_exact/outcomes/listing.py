@@ -15,9 +15,9 @@ from epimarkov._exact.outcomes.absorption import Absorption, finite
 from epimarkov._exact.outcomes.budget import bytes_per_state
 from epimarkov._exact.outcomes.chain import Chain, jumps_of
 from epimarkov._exact.outcomes.question import Question
+from epimarkov._exact.outcomes.steps import Steps
 from epimarkov._expressions.values import Floats
 from epimarkov._system.blocks import Ints
-from epimarkov._system.system import Flags
 
 MAX_LOST = 1e-13
 _FOLLOWED_WHOLE = 6_000
@@ -28,13 +28,13 @@ _WORK_PER_JUMP = 400
 def chain_of(question: Question, stop: str | None, *, whole: bool = False, counting: bool = False) -> Chain:
     """The chain up to the states where `stop` holds.
 
-    Counts that nothing reads hold still, unless `whole`. With `counting`, which needs the method
-    'binomial', a last column of the states counts the new cases.
+    Counts that nothing reads hold still, unless `whole`. With `counting`, for a chain that does
+    not jump singly, a last column of the states counts the new cases.
     """
     question.check_listable()
+    if not question.jumps_singly:
+        return _by_steps(question, stop, counting)
     kept = question.kept | whole
-    if question.method == "binomial":
-        return _by_steps(question, stop, kept, counting)
     explorer = question.explorer(stop, kept)
     crowd = float(explorer.first[0, question.unbounded(kept)].sum())
     room, spent = 4 * np.sqrt(crowd) + 16, 0.0
@@ -70,14 +70,14 @@ def _arrivals_off_list(question: Question, chain: Chain) -> Floats:
     return (finite(absorption.times) @ chain.jumps[chain.passing])[lost]
 
 
-def _by_steps(question: Question, stop: str | None, kept: Flags, counting: bool) -> Chain:
-    """Follow every new state while they are few, and after that only those that the chain is likely to meet."""
+def _by_steps(question: Question, stop: str | None, counting: bool) -> Chain:
+    """Follow every new state while they are few, and then only those that matter."""
     system, budget, dt = question.system, question.budget, question.dt or 1.0
-    first = question.values[: system.states]
-    states = np.append(first, [0.0] * counting)[None]
+    steps = Steps(question)
+    states = np.append(question.values[: system.states], [0.0] * counting)[None]
     marks = _marks(question, stop, states)
     pieces: list[tuple[Floats, Ints, Ints]] = [(np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64))]
-    bounded, spent = not question.unbounded(kept).any(), 0.0
+    bounded, spent = np.isfinite(question.ranges.pools.ceiling).all(), 0.0
     while True:
         rates, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
         chain = Chain(states, csr_array((rates, (rows, columns)), (len(states),) * 2), marks.copy(), dt)
@@ -95,8 +95,7 @@ def _by_steps(question: Question, stop: str | None, kept: Flags, counting: bool)
         found, done = [states], 0
         while done < len(waiting):
             part = waiting[done : 2 * done + 1]
-            origin, after, cases, chances = step_from(question, states[part, : system.states])
-            after[:, ~kept] = first[~kept]
+            origin, after, cases, chances = steps.outcomes(states[part, : system.states])
             found.append(np.column_stack([after, states[part[origin], -1] + cases]) if counting else after)
             pieces.append((chances / dt, part[origin], np.empty(0, np.int64)))
             done, jumps = done + len(part), jumps + len(chances)
@@ -112,15 +111,6 @@ def _by_steps(question: Question, stop: str | None, kept: Flags, counting: bool)
         moves = (rows != columns) & (rates > 0)
         pieces = [(rates[moves], rows[moves], columns[moves])]
         states, marks = grown, np.append(marks, _marks(question, stop, grown[len(states) :]))
-
-
-def step_from(question: Question, states: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-    """The outcomes of a binomial step from each row: their origin, state, new cases and probability."""
-    from epimarkov._exact.stepping import successors
-
-    system = question.system
-    origin, after, cases, chances = successors(system, states.T, question.dt, counted=[system.infections])
-    return origin, np.array(after.T, float), cases[0], chances
 
 
 def _marks(question: Question, stop: str | None, states: Floats) -> np.ndarray:

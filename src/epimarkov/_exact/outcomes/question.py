@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from epimarkov._deterministic.conservation import change_matrix, most_gained
+from epimarkov._deterministic.conservation import change_matrix, log10_sharings, most_gained
 from epimarkov._deterministic.reachable import Explorer, Graph, not_a_number
 from epimarkov._deterministic.step_bound import automatic_dt, working_dt
 from epimarkov._deterministic.step_ranges import Ranges
 from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._exact.faults import check_supported
 from epimarkov._exact.outcomes.budget import Budget, bytes_per_state
 from epimarkov._exact.snapshot import lanes_at_once
 from epimarkov._expressions.values import Floats
@@ -27,7 +28,6 @@ from epimarkov._system.timeline import start
 METHODS = ("ctmc", "dtmc", "jump", "binomial")
 # A model whose [run] names a method with no law of counts is asked about as the chain that it approximates.
 _CHAIN_OF = {"expected": "binomial", "ode": "ctmc", "sde": "ctmc"}
-_MAX_CHANGES = 2_000_000
 
 
 class Question:
@@ -124,9 +124,7 @@ class Question:
                 "unsupported",
                 "use solve for the law at given times, or estimate it from the runs of simulate",
             )
-        if self.method != "binomial" and (copies.kind == Kind.STAY).any():
-            hint = "use 'binomial', or a rate with stages"
-            raise SettingError(f"a fixed stay has no meaning under {self.method!r}", "unsupported", hint)
+        check_supported(system, self.method)
         if self.method == "binomial":
             counts = copies.pace[copies.kind == Kind.COUNT]
             if system.follows_state[counts].any() or (self.values[counts] * self.dt % 1).any():
@@ -135,13 +133,11 @@ class Question:
                     "unsupported",
                     "make it a fixed, whole number for each step, or use 'ctmc'",
                 )
-        if system.states * len(copies) > _MAX_CHANGES:
-            raise self.too_many_states()
-        if self.method == "dtmc" and system.cells > 1:
-            hint = "pass the method 'ctmc', which it approaches as dt shrinks"
-            raise SettingError(
-                f"{self.subject} is not available under 'dtmc' with groups", "unsupported", hint
-            )
+
+    @property
+    def jumps_singly(self) -> bool:
+        """Whether the chain makes one transition at a time."""
+        return self.method in ("ctmc", "jump") or (self.method == "dtmc" and self.system.cells == 1)
 
     @cached_property
     def ranges(self) -> Ranges:
@@ -156,11 +152,15 @@ class Question:
 
     @cached_property
     def most_infections(self) -> float:
-        """A bound on the number of new cases, infinite where the same people can be infected again and again."""
+        """A bound on the number of new cases; infinite if there is always someone more to infect."""
         changes = change_matrix(self.system, self.ranges.active)
         gains = np.zeros(changes.shape[1])
         gains[: len(self.infecting)] = self.infecting & self.ranges.active
-        return most_gained(gains, changes, self.values[: self.system.states])
+        return (
+            most_gained(gains, changes, self.ranges.supply)
+            if np.isfinite(self.ranges.supply).all()
+            else math.inf
+        )
 
     @cached_property
     def extinction_is_final(self) -> bool:
@@ -210,24 +210,16 @@ class Question:
 
     def estimated_states(self) -> float:
         """A bound from the ways to share out each pool's people among the states that are read."""
-        pools, changes, ways = self.ranges.pools, self.system.transitions.changes, 0.0
+        pools, changes = self.ranges.pools, self.system.transitions.changes
         left = np.isin(np.arange(self.system.states), changes.slots[changes.amounts < 0])
         settled = np.bincount(pools.of, np.where(left, 0.0, self.values[: len(left)]))
-        for pool, size in enumerate(np.bincount(pools.of, self.kept)):
-            size -= pools.least[pool] == pools.most[pool] and self.kept[pools.of == pool].all()
-            people = pools.most[pool] - settled[pool]
-            if size and math.isinf(people):
-                return math.inf
-            ways += (
-                math.lgamma(people + size + 1) - math.lgamma(people + 1) - math.lgamma(size + 1)
-                if size
-                else 0
-            )
-        return math.exp(ways) if ways < 690 else math.inf
+        conserved = (pools.least == pools.most) & (np.bincount(pools.of, ~self.kept) == 0)
+        power = log10_sharings(pools.most - settled, np.bincount(pools.of, self.kept) - conserved)
+        return 10**power if power < 300 else math.inf
 
     def too_many_states(self) -> LimitError:
-        estimate = self.estimated_states()
+        estimate, system = self.estimated_states(), self.system
         states = f"up to {estimate:.2g} states" if estimate < math.inf else "a vast number of states"
-        return self.budget.too_much_memory(
-            f"{self.subject}, with {states},", estimate * bytes_per_state(self.system)
-        )
+        # Where many transitions share a step, it is the outcomes of the steps that fill the memory.
+        size = estimate * bytes_per_state(system) if self.jumps_singly else math.inf
+        return self.budget.too_much_memory(f"{self.subject}, with {states},", size)

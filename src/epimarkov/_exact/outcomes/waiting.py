@@ -22,8 +22,8 @@ from epimarkov._exact.outcomes.absorption import Absorption
 from epimarkov._kernels.compile import kernel
 from epimarkov._model.settings import in_steps
 
-# Mass below this is dropped, at most once for each operation.
-_NEGLIGIBLE = 1e-24
+# A state with less mass than the floor is dropped. Once that has added up, the lower floor takes over.
+_FLOORS, _DROPPED_FREELY = (1e-18, 1e-24), 1e-11
 _TOLERANCE = 1e-12
 _MAX_TICKS = 50_000_000
 
@@ -36,8 +36,14 @@ class Waiting:
         totals = absorption.jumps.sum(axis=1) + absorption.leaving
         # A little slack, so that a periodic chain settles too.
         self._pace = min(1.02 * float(totals.max()), 1 / self._dt if self._dt else math.inf)
-        self._moves = absorption.jumps / self._pace
-        self._stays = np.maximum(1 - totals / self._pace, 0.0)
+        jumps, self._dropped = absorption.jumps, 0.0
+        self._moves = (
+            jumps.indptr.astype(np.uint32),
+            jumps.indices.astype(np.uint32),
+            jumps.data / self._pace,
+            np.maximum(1 - totals / self._pace, 0.0),
+            absorption.arriving / self._pace,
+        )
         self._mass, self._within = absorption.start.copy(), np.zeros(1)
         self._spent, self._tick_cost, self._may_settle = 0.0, 1.0, True
         # Past the last tick: the chance still to be absorbed, and the rate at which that happens.
@@ -90,11 +96,9 @@ class Waiting:
             raise budget.too_much_work("following the chain for so long", max(needed, 2 * budget.work))
         ticks = min(max(done // 4, 64), budget.work / 20 / self._tick_cost + 1, max(wanted - done + 1, 16))
         absorbed = np.zeros(int(ticks))
-        moves, arriving = self._moves, self._absorption.arriving / self._pace
-        spare = np.zeros(len(self._mass))
-        cost = _tick(
-            moves.indptr, moves.indices, moves.data, self._stays, arriving, self._mass, spare, absorbed
-        )
+        floor, spare = _FLOORS[self._dropped > _DROPPED_FREELY], np.zeros(len(self._mass))
+        cost, dropped = _tick(*self._moves, floor, self._mass, spare, absorbed)
+        self._mass, self._dropped = spare if len(absorbed) % 2 else self._mass, self._dropped + dropped
         self._spent, self._tick_cost = self._spent + cost, cost / len(absorbed)
         self._within = np.append(self._within, self._within[-1] + np.cumsum(absorbed))
         self._tail = self._closed_form(wanted)
@@ -111,7 +115,7 @@ class Waiting:
         except LimitError:
             self._may_settle = False
             return None
-        if abs(self._mass - alive * settled.law).sum() > 10 * _TOLERANCE:
+        if abs(self._mass - alive * settled.law).sum() > 50 * _TOLERANCE:
             return None
         arrives = float(settled.law @ absorption.arriving)
         return alive * (arrives / settled.decay if settled.decay else 0.0), settled.decay
@@ -119,25 +123,38 @@ class Waiting:
 
 @kernel
 def _tick(
-    starts: Any, targets: Any, moves: Any, stays: Any, arriving: Any, mass: Any, spare: Any, absorbed: Any
-) -> float:
-    """Advance `mass` by a tick for each entry of `absorbed`. Returns the operations spent."""
-    cost, first, last = 0.0, 0, len(mass) - 1
+    starts: Any,
+    targets: Any,
+    moves: Any,
+    stays: Any,
+    arriving: Any,
+    floor: float,
+    mass: Any,
+    spare: Any,
+    absorbed: Any,
+) -> tuple[float, float]:
+    """A tick for each entry of `absorbed`, from `mass` to `spare` and back.
+
+    Returns the work, and the mass dropped.
+    """
+    cost, dropped, first, last = 0.0, 0.0, np.uint32(0), np.uint32(len(mass) - 1)
     for tick in range(len(absorbed)):
-        low, high, jumps = len(mass), -1, 0
-        for i in range(first, last + 1):
+        low, high, held, arrived = np.uint32(len(mass)), np.uint32(0), 0, 0.0
+        for i in range(np.uint64(first), np.uint64(last) + np.uint64(1)):
             here = mass[i]
-            if here > _NEGLIGIBLE:
-                absorbed[tick] += here * arriving[i]
-                spare[i] += here * stays[i]
-                low, high, jumps = min(low, i), max(high, i), jumps + 2 + starts[i + 1] - starts[i]
-                for e in range(starts[i], starts[i + 1]):
-                    j = np.int64(targets[e])
-                    spare[j] += here * moves[e]
-                    low, high = min(low, j), max(high, j)
+            if here == 0:
+                continue
             mass[i] = 0.0
-        first, last = low, high
-        for i in range(first, last + 1):
-            mass[i], spare[i] = spare[i], 0.0
-        cost += 10 + 2 * jumps + max(last - first, 0)
-    return cost
+            if here <= floor:
+                dropped += here
+                continue
+            arrived += here * arriving[i]
+            spare[i] += here * stays[i]
+            low, high, held = min(low, np.uint32(i)), max(high, np.uint32(i)), held + 1
+            for e in range(starts[i], starts[i + np.uint64(1)]):
+                spare[targets[e]] += here * moves[e]
+                low, high = min(low, targets[e]), max(high, targets[e])
+        cost += 10 + held * (2 + len(moves) / len(mass)) + max(float(last) - float(first), 0.0) / 2
+        first, last, absorbed[tick] = low, high, arrived
+        mass, spare = spare, mass
+    return cost, dropped

@@ -1,0 +1,60 @@
+"""The final size by the forward equation, for a chain that changes with time or has too many jumps to list.
+
+The law of the state and of the cases so far is carried forward. Mass is banked as soon as it can have no
+more cases, until next to none is left.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from epimarkov._errors import LimitError, SettingError
+from epimarkov._exact.budget import Budget
+from epimarkov._exact.faults import check_supported
+from epimarkov._exact.forward import Forward
+from epimarkov._exact.outcomes.question import Question
+from epimarkov._exact.space import Space
+from epimarkov._exact.stepping import counters_of
+from epimarkov._expressions.values import Floats
+from epimarkov._model.settings import on_grid
+from epimarkov._system.blocks import tidy
+
+# Each leg of the journey is a quarter as long as all before it, and may lose this much.
+_LEGS, _LOST_PER_LEG, _LEFT = 180, 5e-13, 1e-11
+
+
+def final_size_by_time(question: Question) -> Floats:
+    """Right to 1e-10, besides the error of integrating smooth rates. Extinction must be final."""
+    system, method, dt = question.system, question.method, question.dt
+    check_supported(system, method)
+    for event in system.events:
+        if dt and event.moves and not on_grid(question.values[event.times], dt).all():
+            message = f"{event.name} moves people at a time that is not a multiple of dt = {dt:g}"
+            raise SettingError(message, "off-grid", "choose a dt that divides it", event.place)
+    space = Space(system, counted=[counters_of(system, system.infections)], carrying=method == "binomial")
+    cloud, law = space.start(), np.zeros(int(question.most_infections) + 1)
+    forward = Forward(space, method, dt, Budget(question.budget.memory, question.budget.work))
+    for _ in range(_LEGS):
+        cases = cloud.keys[:, space.counters.start]
+        over = ~space.states(cloud.keys)[system.infected_states].any(axis=0) | (cases == len(law) - 1)
+        law += np.bincount(cases[over], cloud.mass[over], len(law))
+        cloud = replace(cloud, keys=cloud.keys[~over], mass=cloud.mass[~over])
+        if cloud.mass.sum() < _LEFT:
+            return law
+        end = math.ceil(1.25 * cloud.time / dt + 0.5) * dt if dt else 1.25 * cloud.time + 0.01
+        try:
+            cloud = forward.advance(cloud, float(tidy(np.array(end))), _LOST_PER_LEG)
+        except LimitError as limit:
+            if limit.code != "too-large":
+                raise
+            break
+    raise LimitError(
+        f"the final size, over up to {question.estimated_states():.2g} states, is past the budget of memory = "
+        f"{question.budget.memory:g} GB or work = {question.budget.work:.2g}: at time {cloud.time:.3g} the "
+        f"epidemic goes on with chance {cloud.mass.sum():.2g}",
+        "too-large",
+        "use fewer people, estimate it from the runs of simulate, or raise memory and work",
+    )

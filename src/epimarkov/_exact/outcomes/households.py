@@ -1,0 +1,57 @@
+"""The probability of each chain of cases in a small group, under the chain binomial."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from epimarkov._deterministic.reachable import distinct_rows
+from epimarkov._errors import LimitError, SettingError
+from epimarkov._exact.outcomes.final_size import check_bounded
+from epimarkov._exact.outcomes.question import Question
+from epimarkov._exact.outcomes.steps import Steps
+from epimarkov._system.system import MAX_RATE, Kind
+
+_MAX_BRANCHES = 1_000_000
+
+
+def chain_law(question: Question) -> dict[str, float]:
+    """A chain is the first cases, then the new cases of each step up to the last, then one 0."""
+    if question.method != "binomial":
+        raise SettingError("chains count the cases in each step", "unsupported", "use the method 'binomial'")
+    check_bounded(question)
+    question.check_listable()
+    stop, system, steps = question.need_infected(), question.system, Steps(question)
+    copies = system.transitions
+    certain = (copies.kind == Kind.STAY) | (question.values[copies.pace] >= MAX_RATE)
+    if not question.extinction_is_final or not np.isin(system.infected_states, copies.source[certain]).all():
+        raise _endless()
+    states, mass, prefixes = question.values[None, : system.states], np.ones(1), np.zeros(1, np.int64)
+    names, law = [f"{question.values[system.infected_states].sum():.0f}"], dict[str, float]()
+    for _ in range((int(question.most_infections) + 1) * len(system.infected_states) + 1):
+        over = question.evaluate(stop, states) != 0
+        for prefix, chance in zip(prefixes[over], mass[over], strict=True):
+            name = re.sub("(-0)+$", "", names[prefix]) + "-0"
+            law[name] = law.get(name, 0.0) + float(chance)
+        if over.all():
+            return law
+        states, mass, prefixes = states[~over], mass[~over], prefixes[~over]
+        if len(states) * (question.most_infections + 1) > _MAX_BRANCHES:
+            message = f"there are too many chains to list: about 2^{question.most_infections:.0f} or more"
+            raise LimitError(message, "too-large", "chains suit households; drop chains=True for the total")
+        origin, after, cases, chances = steps.outcomes(states)
+        pairs, longer = distinct_rows(np.column_stack([prefixes[origin], cases]))
+        names = [f"{names[int(prefix)]}-{count:.0f}" for prefix, count in pairs]
+        merged, index = distinct_rows(np.column_stack([after, longer]))
+        mass = np.bincount(index, mass[origin] * chances)
+        states, prefixes = merged[:, :-1], merged[:, -1].astype(np.int64)
+    raise _endless()
+
+
+def _endless() -> SettingError:
+    return SettingError(
+        "there is no end to the possible chains, as a case can arise after any number of steps",
+        "no-answer",
+        "give the infected a fixed stay, with 'after', and no infection from outside; or drop chains=True",
+    )

@@ -1,0 +1,34 @@
+"""One step of a chain that makes several transitions at once: 'binomial', or 'dtmc' with groups."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epimarkov._errors import LimitError
+from epimarkov._exact import budget
+from epimarkov._exact.outcomes.question import Question
+from epimarkov._exact.space import Cloud, Space
+from epimarkov._exact.stepping import Stepper, counters_of
+from epimarkov._expressions.values import Floats
+from epimarkov._system.blocks import Ints
+
+
+class Steps:
+    def __init__(self, question: Question) -> None:
+        system, chained = question.system, question.method == "binomial"
+        self._question = question
+        self._space = Space(system, counted=[counters_of(system, system.infections)], carrying=chained)
+        limit = budget.Budget(question.budget.memory / 4, question.budget.work)
+        self._stepper = Stepper(self._space, question.dt or 1.0, limit, chained=chained)
+
+    def outcomes(self, states: Floats) -> tuple[Ints, Floats, Ints, Floats]:
+        """For each outcome of a step from each row: its row, its state, its new cases and its probability."""
+        space = self._space
+        keys = np.repeat(space.start().keys, len(states), axis=0)
+        keys[:, : len(space.free)] = states[:, space.free]
+        tagged = Cloud(0.0, np.column_stack([keys, np.arange(len(keys))]), np.ones(len(keys)))
+        try:
+            after = self._stepper.step(tagged, 0.0)
+        except LimitError:
+            raise self._question.too_many_states() from None
+        return after.keys[:, -1], space.states(after.keys).T, after.keys[:, space.counters.start], after.mass
