@@ -117,7 +117,7 @@ def test_version_and_help(run):
     assert all(name in METHODS_HELP for name in METHODS)
 
 
-def test_a_bar_shows_only_on_long_work(capsys, monkeypatch):
+def test_quick_work_shows_no_bar(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr(progress, "SECONDS_BEFORE_BAR", 3600)
     with progress.progress_bar("Quick") as report:

@@ -105,6 +105,14 @@ def test_groups_are_summed_within_each_run_and_rates_never():
     assert summary.to_dict()["axes"]["date"][1] == "2021-06-02"
 
 
+def test_infections_of_hosts_and_vectors_are_given_apart():
+    model = em.load("dengue")
+    means = em.summarize(model, "ode", until=100).outcomes["mean"]
+    routes = [means[f"total({name})"] for name in model.infections]
+    assert len(routes) == 2
+    assert sum(routes) == pytest.approx(means["infections"])
+
+
 def test_names_stay_text_in_a_notebook():
     assert "<b>" not in em.summarize(sir(name="<b>"), seed=1)._repr_html_()
 

@@ -61,7 +61,7 @@ def simulate(
     """
     loaded = options.load_model(model, assignments)
     infected = ["+".join(loaded.infected)] if loaded.infected else []
-    settings = options.output_grid(until, every, times) | {
+    settings: dict[str, Any] = options.output_grid(until, every, times) | {
         "runs": options.count("--runs", runs),
         "seed": options.number("--seed", seed),
         "dt": options.number("--dt", dt),
@@ -108,14 +108,18 @@ def _split_to_plot(
         if show or by:
             raise SettingError("--show and --by shape a figure", "bad-setting", "add --plot figure.png")
         return ()
-    from epimarkov._plots.courses import default_split
+    from epimarkov._plots.courses import default_split, not_a_count
 
     recorded = plan.outputs.kinds
     for name in show or ():
         if name not in recorded:
             hint = suggest(name, recorded, "add it to --record")
             raise SettingError(f"--show names {name!r}, which is not recorded", "unknown-name", hint)
-    return default_split({group: len(labels) for group, labels in plan.model.groups.items()}, by)
+    split = default_split({group: len(labels) for group, labels in plan.model.groups.items()}, by)
+    for name in show or ():
+        if recorded[name] == "derived" and len(split) < len(plan.model.groups):
+            raise not_a_count(name)
+    return split
 
 
 def _log_of(plan: Plan, dt: float | None, path: str) -> Any:

@@ -65,7 +65,7 @@ def table_of_dataset(dataset: xr.Dataset, axes: Sequence[str]) -> Table:
         variable = dataset[name].variable.to_base_variable()
         others = [dim for dim in variable.dims if dim not in axes]
         for at in np.ndindex(*(variable.sizes[dim] for dim in others)):
-            labels = ", ".join(str(dataset[dim].values[k]) for dim, k in zip(others, at, strict=True))
+            labels = ", ".join(_label(dataset[dim].values[k]) for dim, k in zip(others, at, strict=True))
             found.append(
                 (f"{name}[{labels}]" if at else str(name), variable[dict(zip(others, at, strict=True))])
             )
@@ -90,6 +90,10 @@ def table_of_dataset(dataset: xr.Dataset, axes: Sequence[str]) -> Table:
     return Table(
         [name for name, _ in found], math.prod(shape), between, _labels([v.values for _, v in found])
     )
+
+
+def _label(value: object) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def _coded(values: np.ndarray) -> Column:

@@ -54,7 +54,8 @@ def mark_dates(axes: Axes, *, narrow: bool) -> None:
     locator = dates.AutoDateLocator(minticks=2 if narrow else 4, maxticks=5 if narrow else 10)
     locator.intervald[dates.YEARLY] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    below = axes.get_subplotspec().is_last_row()  # type: ignore[union-attr]
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=below))
     axes.xaxis.get_offset_text().set_size(8)
 
 

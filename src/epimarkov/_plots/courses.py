@@ -67,6 +67,11 @@ def default_split(sizes: Mapping[str, int], by: Any) -> Split:
     return split
 
 
+def not_a_count(name: str) -> SettingError:
+    message = f"{name!r} is not a count, so it cannot be summed over cells"
+    return SettingError(message, "bad-setting", "plot by every group, or select one cell")
+
+
 def course_of_paths(paths: xr.Dataset, show: Any, by: Any, style: str | None, limit: Limit | None) -> Course:
     paths = as_paths(paths)
     scope, runs = scope_of_paths(paths), paths.sizes["run"]
@@ -114,8 +119,7 @@ def _course(
 ) -> Course:
     found = {name: variable for name in names if (variable := values.get(name)) is not None}
     if missing := [name for name in names if name not in found]:
-        message = f"{missing[0]!r} is not a count, so it cannot be summed over cells"
-        raise SettingError(message, "bad-setting", "plot by every group, or derive a total with sum(...)")
+        raise not_a_count(missing[0])
     path = None
     if limit and comparable and attrs["method"] not in ("ode", "jump"):
         path = limit(model_of(attrs), source["time"].values, names)

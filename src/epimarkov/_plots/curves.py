@@ -21,6 +21,7 @@ from epimarkov._simulation.summary_scope import kind_of, model_of
 
 _ODE: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": (0, (4, 2.5))}
 _BAND_OPACITY = 0.2
+_LARGEST_IN_STEPS = 1000
 
 
 def draw_course(course: Course, layout: list[Panel], columns: int | None, title: str | None) -> Figure:
@@ -70,7 +71,7 @@ def _draw_name(axes: Axes, x: np.ndarray, course: Course, name: str, panel: Pane
             color=colour,
             linewidth=1.6 if few else 0.8,
             alpha=1 if few else max(0.15, min(0.7, 2 / len(rows) ** 0.5)),
-            drawstyle=steps if variable.dtype.kind != "f" else "default",
+            drawstyle=steps if _moves_in_steps(course, variable) else "default",
             marker=marker,
         )
     else:
@@ -83,6 +84,12 @@ def _draw_name(axes: Axes, x: np.ndarray, course: Course, name: str, panel: Pane
             axes.plot(x, row[middle], color=colour, linewidth=1.6, marker=marker)
     if name in course.ode:
         axes.plot(x, _in_cell(course.ode[name], panel)[0, start:], marker=marker and "x", zorder=3, **_ODE)
+
+
+def _moves_in_steps(course: Course, variable: xr.Variable) -> bool:
+    """Large counts change all the time between outputs, and steps would make them seem to lag."""
+    small = all(other.values.max() <= _LARGEST_IN_STEPS for other in course.values.values())
+    return variable.dtype.kind != "f" and small
 
 
 def _bands(course: Course) -> tuple[list[tuple[str, str]], str | None]:
@@ -134,7 +141,7 @@ def _key(course: Course) -> list[tuple[Artist, str]]:
 def _y_label(course: Course, names: list[str]) -> str:
     kinds = {kind_of(course.values[name]) for name in names}
     word = (
-        {"compartment": "people", "transition": "new"}.get(kinds.pop(), "value")
+        {"compartment": "count", "transition": "new"}.get(kinds.pop(), "value")
         if len(kinds) == 1
         else "value"
     )

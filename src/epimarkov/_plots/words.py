@@ -5,7 +5,7 @@ WORDS = {
     "time_in": "Time ({unit})",
     "events": "Number of events",
     "date": "Date",
-    "people": "People",
+    "count": "Count",
     "new": "New since the previous output",
     "value": "Value",
     "median": "Median",

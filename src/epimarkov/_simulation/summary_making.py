@@ -62,7 +62,9 @@ def summarize_plan(
     scope = scope_of_model(plan.model, plan.method.name)
     reducer = _Reducer(scope, tuple(splits or all_splits(scope.groups)), plan.runs)
     samples: dict[Any, Any] = {}
-    for outline, pieces in map_blocks(plan, reducer, progress):  # noqa: B007 - The last outline is used.
+    outline = xr.Dataset()
+    for first, pieces in map_blocks(plan, reducer, progress):
+        outline = outline if first is None else first
         for key, piece in pieces.items():
             if key not in samples:
                 samples[key] = Histograms(piece) if isinstance(piece, BinnedBlock) else Held()
@@ -83,7 +85,7 @@ class _Reducer:
     splits: tuple[Split, ...]
     runs: int
 
-    def __call__(self, block: xr.Dataset) -> tuple[xr.Dataset, dict[Any, np.ndarray | BinnedBlock]]:
+    def __call__(self, block: xr.Dataset) -> tuple[xr.Dataset | None, dict[Any, np.ndarray | BinnedBlock]]:
         pieces: dict[tuple[Split, str] | Outcome, np.ndarray | BinnedBlock] = {}
         for split in self.splits:
             matrices = {name: _matrix(variable) for name, variable in _variables(block, self.scope, split)}
@@ -92,7 +94,9 @@ class _Reducer:
         bins = _OUTCOME_BINS if self.runs > _HELD_OUTCOME_RUNS else 0
         for outcome, values in outcomes_of(block, self.scope).items():
             pieces[outcome] = _piece(values[:, None], bins)
-        return block.isel(run=slice(0, 0)).copy(deep=True), pieces
+        # The first block also gives the names, labels and provenance, without its runs.
+        first = block.variables["run"].values[0] == 0
+        return block.isel(run=slice(0, 0)).copy(deep=True) if first else None, pieces
 
     def _bins(self, columns: int) -> int:
         """How many bins each column gets, or 0 if keeping the values costs little or less."""

@@ -13,10 +13,12 @@ from epimarkov._simulation.outputs import WATCHED
 from epimarkov._simulation.summary_scope import Scope, kind_of, summed
 from epimarkov._simulation.summary_statistics import Sample, statistics
 
+_MOST_ROUTES = 8
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """`measure` is peak, peak_time, duration, extinct, infections, final, or rising (only for a note)."""
+    """A row of the table of outcomes. The measure "rising" has no row, and only feeds a note."""
 
     measure: str
     of: str = ""
@@ -29,7 +31,8 @@ class Outcome:
 
 def outcomes_of(paths: xr.Dataset, scope: Scope) -> dict[Outcome, np.ndarray]:
     """A value for each run. An outbreak that is not over has the last time as its duration."""
-    times, found = paths["time"].values.astype(float), {}
+    times, found = paths.variables["time"].values.astype(float), {}
+    end = paths.isel(time=slice(-1, None))
     tracked = (
         [str(name)[5:-1] for name in paths if _is_tracked_peak(paths, str(name))] if scope.complete else []
     )
@@ -40,7 +43,7 @@ def outcomes_of(paths: xr.Dataset, scope: Scope) -> dict[Outcome, np.ndarray]:
     for label in dict.fromkeys([infected, *tracked] if infected else tracked):
         if label in tracked:
             peak, when, lasts = (paths.variables[f"{m}({label})"].values for m in WATCHED)
-            last = _total(paths.isel(time=[-1]), label.replace(" ", "").split("+"), scope)
+            last = _total(end, label.replace(" ", "").split("+"), scope)
         elif (last := _total(paths, scope.infected, scope)) is not None:
             peak, when, lasts = _read_off_grid(last, times)
         else:
@@ -54,7 +57,10 @@ def outcomes_of(paths: xr.Dataset, scope: Scope) -> dict[Outcome, np.ndarray]:
             found[Outcome(measure, label, label not in tracked and measure in WATCHED)] = value
     if scope.unbroken and (cases := _total(paths, scope.infections, scope)) is not None:
         found[Outcome("infections")] = cases.sum(axis=1)
-    end = paths.isel(time=[-1])
+        # The total may add unlike things, such as people and mosquitoes.
+        for name in scope.infections if 1 < len(scope.infections) <= _MOST_ROUTES else ():
+            if (route := _total(paths, [name], scope)) is not None:
+                found[Outcome("total", name)] = route.sum(axis=1)
     for name in map(str, paths):
         if (
             kind_of(paths.variables[name]) == "compartment"

@@ -16,6 +16,7 @@ _LABELS = {
     "duration": "time until {of} is 0",
     "extinct": "share with {of} at 0",
     "infections": "total infections",
+    "total": "  by {of}",
     "final": "final {of}",
 }
 
@@ -33,7 +34,9 @@ def digest_of(summary: Summary) -> Digest:
     end, runs = f"{float(summary.over_time()['time'][-1]):,.10g}", attrs["runs"]
     unit = "event" if attrs["method"] == "jump" else attrs.get("time_unit") or "time"
     facts = [f"{runs:,} run{'s' * (runs > 1)} of {attrs['method']} to {unit} {end}"]
-    facts += [f"{name} {attrs[name]}" for name in ("dt", "seed") if name in attrs]
+    facts += [
+        f"{name} {attrs[name]:{form}}" for name, form in (("dt", ".6g"), ("seed", "d")) if name in attrs
+    ]
     quantiles = [name for name in outcomes.columns if name.endswith("%")]
     quantiles = (
         [quantiles[k] for k in (0, 2, 4)] if len(quantiles) == 5 and "50%" in quantiles[2:3] else quantiles
