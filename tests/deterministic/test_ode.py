@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from deterministic.small_models import close, model_of
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
@@ -13,14 +14,8 @@ from epimarkov._system import timeline
 SIR = ["S -> I : 0.3 * S * I / N", "I -> R : 0.1 * I"]
 
 
-def model_of(compartments, transitions, **keys):
-    return em.Model(
-        compartments=compartments, transitions={f"t{k}": t for k, t in enumerate(transitions)}, **keys
-    )
-
-
 def solve(model, times, **options):
-    """Each compartment's total and each transition's counts by name, and the path, which watches every state."""
+    """Totals and counts by name, and the path, which watches every state."""
     system = system_of(model)
     states = np.arange(system.states)
     start = timeline.start(system, whole=False)[:, 0]
@@ -29,10 +24,6 @@ def solve(model, times, **options):
     found = {name: path.values[:, slots.ravel()].sum(axis=1) for name, slots in system.compartments.items()}
     counts = path.counts.reshape(len(times), len(system.transition_names), -1).sum(axis=2)
     return found | dict(zip(system.transition_names, counts.T, strict=True)) | {"path": path}
-
-
-def close(expected, rel=1e-6):
-    return pytest.approx(expected, rel=rel, abs=0)
 
 
 def test_measles_peak_and_the_last_susceptible(studies):
@@ -317,3 +308,13 @@ def test_a_ring_of_patches_against_the_matrix_exponential(pace):
     )
     right = expm(10 * (ring - (2 * pace + 0.1) * np.eye(size))) @ model.compartments["I"]
     assert solve(model, [10])["path"].values[0] == close(right)
+
+
+def test_many_sources_run_dry_together():
+    starts = 100 + 1e-4 * np.arange(130)
+    model = model_of(
+        {"S": starts.tolist(), "V": 0},
+        [{"move": "S -> V", "count": "2"}, "S -> : 0.01 * S"],
+        groups={"patch": [f"p{k}" for k in range(130)]},
+    )
+    assert solve(model, [100])["path"].duration[:130] == close(100 * np.log1p(starts / 200), 1e-8)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from epimarkov._deterministic import laws
+from epimarkov._deterministic.slopes import change_matrix, rate_slopes
 from epimarkov._expressions.values import Floats
 from epimarkov._kernels.compile import kernel, subroutine
 from epimarkov._kernels.packs import call
@@ -26,6 +27,7 @@ from epimarkov._system.system import MAX_RATE, System
 TRACE = 1e-280
 _REAL_INFLOW = 1e-200
 _MAX_SWEEPS = 500
+_DENSE_STATES = 150
 _PACE, _PEOPLE, _COUNTER, _NEEDS, _CHANGES = range(5)
 
 
@@ -107,7 +109,7 @@ def _flow(
         for k in range(copies[j, _CHANGES], copies[j + 1, _CHANGES]):
             slopes[changes[k, 0]] += changes[k, 1] * rates[j]
     for i in range(count):
-        if empty[i] and (shares[i] < 1 - 1e-14 or slopes[i] < 0):
+        if empty[i] and (values[i] == 0 or shares[i] < 1 - 1e-14 or slopes[i] < 0):
             slopes[i] = 0.0
     return faulty
 
@@ -184,10 +186,10 @@ class Flows:
         self.system, self.margins, self.phases = tables.system, tables.margins, tables.phases
         self.values = np.array(values, float).ravel()
         self.empty = self.values[: system.states] <= 0
-        self.rates = np.zeros(len(system.transitions))
+        self.rates, self._shares = np.zeros(len(system.transitions)), np.ones(system.states)
         self._arguments = (
             *(tables.address, tables.program.code, tables.rate_nodes, *tables.indices),
-            *(self.values, self.empty, self.rates, np.ones(system.states)),
+            *(self.values, self.empty, self.rates, self._shares),
         )
 
     def slopes(self, time: float, states: Floats) -> Floats:
@@ -200,7 +202,7 @@ class Flows:
         return int(_flow(*self._arguments, time, np.ascontiguousarray(states), np.empty(len(states))))
 
     def counted(self, times: Floats, states: Floats) -> tuple[Floats, list[int]]:
-        """The flow into each counter at each time, with all uncounted ones last; and the rows with a fault."""
+        """The flow into each counter at each time, the uncounted last; and the rows with a fault."""
         counts, slopes = np.zeros((len(times), self.system.counters + 1)), np.empty(states.shape[1])
         faulty = []
         for row, time in enumerate(times.tolist()):
@@ -208,6 +210,26 @@ class Flows:
                 faulty.append(row)
             _add_counts(self._tables.indices[0], self.rates, counts[row])
         return counts, faulty
+
+    @property
+    def held(self) -> np.ndarray:
+        """Which empty states could not meet their demand, at the last rates found."""
+        return self._shares < 1 - 1e-14
+
+    def jacobian(self, time: float, states: Floats) -> Any:
+        """d slopes / d states: an array, or a sparse one for a large system. Infinite entries count as 0."""
+        base, held = self.slopes(time, states), self.held
+        if len(states) <= _DENSE_STATES and held.any():
+            # Differences also see how an empty source hands its inflow on.
+            nudges = 1e-7 * np.maximum(states, 1e-3 * states.max() + 1e-100) * ~held
+            empty, self.empty[:] = self.empty.copy(), held
+            moved = np.array([self.slopes(time, states + nudge) - base for nudge in np.diag(nudges)])
+            self.empty[:] = empty
+            return np.nan_to_num(moved.T / nudges, posinf=0.0, neginf=0.0)
+        found = change_matrix(self.system) @ rate_slopes(self.system, self.values)
+        found.data = np.nan_to_num(found.data, posinf=0.0, neginf=0.0)
+        found = found.multiply(~held[:, None]).multiply(~held[None, :])
+        return found.toarray() if len(states) <= _DENSE_STATES else found.tocsc()
 
     def outflows(self) -> Floats:
         """What leaves each state at the last rates found."""

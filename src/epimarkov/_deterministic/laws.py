@@ -103,6 +103,16 @@ def margins(system: System) -> list[Probe]:
     ]
 
 
+def steps_with_state(system: System) -> list[Probe]:
+    """The parts of the rates that can jump as the counts change."""
+    found = []
+    for node, operands in _parts(system, system.transitions.pace):
+        read = operands[[leaf.index for leaf in walk(node) if isinstance(leaf, Operand)]]
+        if node.op in (*COMPARISONS, "floor", "ceil", "round") and system.follows_state[read].any():
+            found.append(Probe(node, operands))
+    return found
+
+
 def phases(system: System) -> list[Probe]:
     """Functions of time alone. While each moves by less than 1, no rate can hide a pulse."""
     found = []

@@ -15,7 +15,7 @@ from scipy import sparse
 from epimarkov._expressions.derivatives import derivative
 from epimarkov._expressions.tree import Expression, Operand
 from epimarkov._expressions.values import Floats, evaluate
-from epimarkov._system.blocks import Formula
+from epimarkov._system.blocks import Formula, Ints
 from epimarkov._system.system import System
 
 Sparse = Any
@@ -33,43 +33,48 @@ def _partial(law: Expression, operand: int) -> Expression:
     return derivative(law, Operand(operand))
 
 
-def _matrix(entries: list[tuple[Any, Any, Any]], shape: tuple[int, int]) -> Sparse:
+def _matrix(entries: list[tuple[Ints, Ints, Floats]], height: int, width: int) -> Sparse:
+    """A block on the diagonal for each lane, from rows, columns and amounts shaped (entries, lanes)."""
     rows, columns, amounts = (np.concatenate(part) for part in zip(*entries, strict=True))
-    kept = amounts != 0
-    return sparse.csr_array((amounts[kept], (rows[kept], columns[kept])), shape=shape)
+    entry, lane = np.nonzero(amounts)
+    places = (rows[entry] + lane * height, columns[entry] + lane * width)
+    lanes = amounts.shape[1]
+    return sparse.csr_array((amounts[entry, lane], places), shape=(lanes * height, lanes * width))
 
 
 def rate_slopes(system: System, values: Floats) -> Sparse:
-    """d rate / d state from one lane's evaluated values, shaped (copies, states), whatever a copy needs.
+    """d rate / d state from evaluated values, shaped (copies, states), whatever a copy needs.
 
-    A factor of exactly 0 cancels an infinite slope, as that of I / N in a group with nobody in it.
+    Values with several lanes give these matrices one below another. A factor of exactly 0 cancels an
+    infinite slope, as that of I / N in a group with nobody in it.
     """
-    size, copies, states = len(values), system.transitions, np.arange(system.states)
+    values = values.reshape(len(values), -1)
+    (size, lanes), copies, follows = values.shape, system.transitions, system.follows_state[:, None]
     needed = system.upstream(copies.pace) & system.follows_state
-    entries = [(states, states, np.zeros(len(states)))]
+    entries = [(np.empty(0, np.int64), np.empty(0, np.int64), values[:0])]
     for block in system.live:
         if not needed[block.slots].any():
             continue
         if isinstance(block, Formula):
             inputs = values[block.operands]
             for k, read in enumerate(block.operands):
-                if system.follows_state[read].any():
-                    slope = evaluate(_partial(block.law, k), inputs)
-                    entries.append((block.slots, read, np.where(system.follows_state[read], slope, 0.0)))
+                if follows[read].any():
+                    slope = np.broadcast_to(evaluate(_partial(block.law, k), inputs), inputs.shape[1:])
+                    entries.append((block.slots, read, np.where(follows[read], slope, 0.0)))
         else:
             owners, read = block.reads()
-            others = np.ones(len(read)) if block.weights is None else values[np.roll(read, len(block.terms))]
-            entries.append((owners, read, np.where(system.follows_state[read], others, 0.0)))
-    partials = _matrix(entries, (size, size))
+            others = (
+                np.full(len(read), system.one) if block.weights is None else np.roll(read, len(block.terms))
+            )
+            entries.append((owners, read, np.where(follows[read], values[others], 0.0)))
+    partials = _matrix(entries, size, size)
     every, people = np.arange(len(copies)), np.where(copies.per_person, copies.source, system.one)
-    term = _matrix(
-        [
-            (every, copies.pace, values[people] * system.follows_state[copies.pace]),
-            (every, people, np.where(copies.per_person, values[copies.pace], 0.0)),
-        ],
-        (len(copies), size),
-    )
-    found = term[:, : system.states]
+    by_pace = (every, copies.pace, np.where(follows[copies.pace], values[people], 0.0))
+    by_people = (every, people, np.where(copies.per_person[:, None], values[copies.pace], 0.0))
+    found = term = _matrix([by_pace, by_people], len(copies), size)
     while (term := term @ partials).nnz:
-        found = found + term[:, : system.states]
-    return found
+        found = found + term
+    found = found.tocoo()
+    kept = found.col % size < system.states
+    places = (found.row[kept], found.col[kept] % size)
+    return sparse.csr_array((found.data[kept], places), shape=(lanes * len(copies), system.states))

@@ -8,6 +8,7 @@ however small, since an epidemic can return from a trough of 1e-40. Only a state
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,6 @@ from epimarkov._deterministic.flows import TRACE, Flows
 from epimarkov._deterministic.interruptions import Alarm, check_piece, fault_at, first_emptying
 from epimarkov._deterministic.laws import calm_stretches
 from epimarkov._deterministic.pieces import Piece
-from epimarkov._deterministic.slopes import change_matrix, rate_slopes
 from epimarkov._errors import Error, LimitError, ModelError
 from epimarkov._expressions.values import Floats
 from epimarkov._system import timeline
@@ -29,7 +29,6 @@ from epimarkov._system.system import MAX_COUNT
 MAX_STEPS = 500_000
 LEAST_FOLLOWED = 1e-250
 _LEAST_IF_STIFF = 1e-100
-_DENSE_STATES = 150
 _STIFFNESS_EVERY = 40
 _STALL_STEPS = 400
 _CHATTER_STOPS = 100
@@ -61,7 +60,8 @@ class Stepper:
         self._alarm = None if self.system.alarm is None else Alarm(flows, self.system.alarm)
         self._stiff, self._step_size, self._steps = False, 0.1, 0
         self._checked = (float(flows.values[self.system.time]), states.copy())
-        self._unplanned: list[float] = []
+        self._unplanned: deque[float] = deque(maxlen=_CHATTER_STOPS)
+        self._ran_dry, self._next_check = np.zeros(len(states), bool), _STALL_STEPS
 
     def __iter__(self) -> Iterator[Instant | Step]:
         system, values = self.system, self.flows.values
@@ -75,7 +75,11 @@ class Stepper:
             stop = min(horizon, self.end)
             now, states = yield from self._stretch(now, states, stop)
             values[system.time], values[: system.states] = now, states
-            if now < stop:
+            if (first_time := (states <= 0) & ~self.flows.empty & ~self._ran_dry).any():
+                # Many states may run dry at almost the same time, and that is progress.
+                self._ran_dry |= first_time
+                self._next_check = self._steps + _STALL_STEPS
+            elif now < stop:
                 self._check_chatter(now)
 
     def _stretch(
@@ -94,14 +98,12 @@ class Stepper:
             rising &= solver.y < self._rising_floor
             least = max(self._least, _LEAST_IF_STIFF) if self._stiff else self._least
             solver.atol = np.where(rising, max(solver.rtol * self._rising_floor, least), least)
-            if calm is not None:
-                solver.max_step = (
-                    calm[min(np.searchsorted(calm, solver.t, "right") + 1, len(calm) - 1)] - solver.t
-                )
+            solver.max_step = _longest_step(solver, calm)
+            cut_short = min(solver.max_step, solver.t_bound - solver.t) < solver.h_abs
             if not _stepped(solver):
                 return (yield from self._hop(origin, solver.t, solver.y, stop))
             piece = Piece(origin, solver.t_old, solver.t, stop, solver.dense_output())
-            self._step_size = solver.h_abs
+            self._step_size = max(solver.h_abs, self._step_size if cut_short else 0.0)
             noise = 1e3 * solver.atol
             emptying = first_emptying(piece, flows.empty, noise)
             piece = piece if emptying is None else piece.up_to(emptying)
@@ -133,29 +135,16 @@ class Stepper:
         first_step = min(max(self._step_size, 1e-9 * span), span - elapsed)
         options = {"rtol": self._rtol, "atol": self._least, "first_step": first_step}
         if self._stiff:
-            options["jac"] = lambda elapsed, states: self._jacobian(min(origin + elapsed, stop), states)
+            options["jac"] = lambda elapsed, states: self.flows.jacobian(min(origin + elapsed, stop), states)
         solver = (Radau if self._stiff else DOP853)(slopes, elapsed, states, span, **options)
         solver.fun = slopes  # SciPy's wrappers cost more than the function.
         return solver
-
-    def _jacobian(self, time: float, states: Floats) -> Any:
-        flows = self.flows
-        base = flows.slopes(time, states)
-        if len(states) <= _DENSE_STATES and flows.empty.any():
-            # Differences also see how an empty source hands its inflow on.
-            nudges = np.where(flows.empty, 0.0, 1e-7 * np.maximum(np.abs(states), _LEAST_IF_STIFF))
-            moved = np.array([flows.slopes(time, states + nudge) - base for nudge in np.diag(nudges)])
-            return np.nan_to_num(moved.T / nudges, posinf=0.0, neginf=0.0)
-        found = change_matrix(self.system) @ rate_slopes(self.system, flows.values)
-        found.data = np.nan_to_num(found.data, posinf=0.0, neginf=0.0)
-        found = found.multiply(~(flows.empty & (base == 0))[:, None])
-        return found.toarray() if len(states) <= _DENSE_STATES else found.tocsc()
 
     def _suits_other_solver(self, piece: Piece) -> bool:
         """Whether the step is long beside the fastest decay, as an explicit method's cannot be, or short."""
         if not self._stiff and piece.stop - piece.end < 1000 * piece.length:
             return False
-        fastest = np.abs(self._jacobian(piece.end, piece.samples[1][-1]).diagonal()).max()
+        fastest = np.abs(self.flows.jacobian(piece.end, piece.samples[1][-1]).diagonal()).max()
         return bool(fastest * piece.length < 0.05 if self._stiff else fastest * piece.length > 1)
 
     def _hop(
@@ -180,15 +169,17 @@ class Stepper:
         times, states = piece.samples
         counted, faulty = self.flows.counted(times, states)
         if not states.max() <= MAX_COUNT * (1 + 1e-9):
+            label = self.system.state_labels[states[-1].argmax()]
             raise LimitError(
-                f"{self.system.state_labels[states[-1].argmax()]} grows past {MAX_COUNT:g} by time {piece.end:.6g}",
+                f"{label} grows past {MAX_COUNT:g} by time {piece.end:.6g}",
                 "count-too-large",
                 "the model explodes: check the rates that add people, or stop sooner",
             )
         if faulty:
             check_piece(self.flows, piece, faulty, self._slack)
         self._steps += 1
-        if self._steps % _STALL_STEPS == 0:
+        if self._steps >= self._next_check:
+            self._next_check += _STALL_STEPS
             (then, before), self._checked = self._checked, (piece.end, states[-1])
             still = np.abs(states[-1] - before) <= 0.1 * np.abs(before) + 1e3 * self._rising_floor
             if piece.end - then < 1e-5 * min(self.end, 1e3 * piece.end + 1) and still.all():
@@ -199,10 +190,9 @@ class Stepper:
         return Step(piece, counted)
 
     def _check_chatter(self, now: float) -> None:
-        self._unplanned = [*self._unplanned[-_CHATTER_STOPS:], now]
-        if len(self._unplanned) <= _CHATTER_STOPS or now - self._unplanned[0] > 1e-3 * min(
-            now, self.end - now
-        ):
+        self._unplanned.append(now)
+        crowded = now - self._unplanned[0] <= 1e-3 * min(now, self.end - now)
+        if not crowded or len(self._unplanned) != self._unplanned.maxlen:
             return
         values = self.flows.values
         self.system.evaluate(values[:, None])
@@ -222,6 +212,16 @@ class Stepper:
             "a rate there grows without bound, or jumps back and forth at a threshold: make the change "
             "gradual, or use two events with a gap between their conditions",
         )
+
+
+def _longest_step(solver: Any, calm: Floats | None) -> float:
+    """Only just past where a state would run empty, as rates have a kink there; and over no pulse in time."""
+    draining = (solver.f < 0) & (solver.y > 1e3 * solver.atol)
+    longest = (solver.y[draining] / -solver.f[draining]).min(initial=np.inf) * (1 + 1e-6)
+    longest = max(longest, 1e-9 * solver.t, 1e-100)
+    if calm is None:
+        return longest
+    return min(longest, calm[min(calm.searchsorted(solver.t, "right") + 1, len(calm) - 1)] - solver.t)
 
 
 def _stepped(solver: Any) -> bool:
