@@ -37,7 +37,8 @@ def read(tmp_path):
         'age,n\n0-4,"1,200.50"\n5-9,300%\n',
         "sep=|\nage|n\n0-4|1200.5\n5-9|3\n",
         "age    n\n0-4    1200.5\n5-9    3\n",
-        "People, by age;;\nYear:;2020;\n;;\n;age;n\n;0-4;1200,5\n;;\n;5-9;3\n;Total;1203,5\n\nSource: BPS, 2020",
+        "People, by age;;\nYear:;2020;\n;;\n;age;n\n;0-4;1200,5\n;;\n;5-9;3\n;Total;1203,5\n"
+        "\nSource: BPS, 2020",
         'age,n\n="0-4",1.2005E+03\nage,n\n\'5-9, 3 \n',
         "âge,n\n0-4,1200.5\n5-9,3\n".encode("cp1252"),
         "age\tn\n0-4\t1200.5\n5-9\t3\n".encode("utf-16"),

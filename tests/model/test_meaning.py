@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import epimarkov as em
 from epimarkov._model.loading import bundled_names
+from epimarkov._model.settings import output_times
 from epimarkov._system.rates import rates
 
 REGIONS = {"region": ["north", "south"]}
@@ -139,6 +140,16 @@ def test_a_fixed_stay_has_a_stage_for_each_step():
 def test_events_apply_in_file_order_and_round_half_up():
     events = [{"at": 1, "move": "I -> R : I / 4"}, {"at": 1, "move": "R -> S : 100"}]
     assert counts(model(["I -> R : I"], events=events), 1) == {"S": 993, "I": 7, "R": 0}
+
+
+@pytest.mark.parametrize(
+    ("when", "time"),
+    [(3 * 0.1, 0.3), ("3 * 0.1", 0.3), ("1 - 1", 0), ("2021-06-04", 3 / 7), ("100 / 7", 100 / 7)],
+)
+def test_an_event_falls_on_the_output_time_that_it_names(when, time):
+    events = [{"at": when, "move": "I -> R : 4"}]
+    weekly = model(["I -> R : I"], events=events, start_date="2021-06-01", time_unit="week")
+    assert counts(weekly, output_times(weekly, times=[time])[0])["R"] == 4
 
 
 def test_a_condition_reads_totals_and_fires_once():

@@ -190,7 +190,7 @@ class Builder:
 
     def _add(self, block: Block, follows: int) -> None:
         read = block.reads()[1]
-        # Live blocks are ordered among themselves alone, so that how a parameter is written changes no kernel.
+        # Live blocks are ordered among themselves alone, so a parameter's form changes no kernel.
         read = read[self._follows[read] > 0] if follows else read
         depth = 1 + int(self._depth[read].max(initial=0))
         self._depth[block.slots] = depth
@@ -200,9 +200,9 @@ class Builder:
         self._charge(math.prod(shape))
         first, self._count = self._count, self._count + math.prod(shape)
         if self._count > len(self._literals):
-            self._literals, self._follows, self._depth = (
-                np.pad(array, (0, self._count)) for array in (self._literals, self._follows, self._depth)
-            )
+            self._literals = np.pad(self._literals, (0, self._count))
+            self._follows = np.pad(self._follows, (0, self._count))
+            self._depth = np.pad(self._depth, (0, self._count))
         self._literals[first : self._count] = np.ravel(value)
         self._follows[first : self._count] = follows
         return np.arange(first, self._count).reshape(shape)

@@ -7,6 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._expressions.algebra import (
+    total,
+)
 from epimarkov._expressions.printing import Indexed, to_text
 from epimarkov._expressions.tree import Call, Name, walk
 from epimarkov._model import equations
@@ -21,9 +24,10 @@ from epimarkov._model.declaration import (
     Written,
     expressions_in,
 )
-from epimarkov._model.flows import amount_of, states_of, total, travel_rate, travel_rates, where_text
+from epimarkov._model.flows import amount_of, states_of, travel_rate, travel_rates, where_text
 from epimarkov._model.names import all_uses, definition, value_uses
 from epimarkov._model.notation import (
+    EQUALS,
     Entry,
     Heading,
     Piece,
@@ -36,7 +40,7 @@ from epimarkov._model.notation import (
 )
 
 _FORMATS = {"text": as_text, "latex": as_latex}
-_ARROW, _EQUALS = Signs(" -> ", r"\to"), Signs("= ", "=")
+_ARROW = Signs(" -> ", r"\to")
 _MAX_LISTED = 8
 # MathJax takes seconds over more rows than this.
 _MAX_NOTEBOOK_ROWS = 300
@@ -120,22 +124,22 @@ def _definitions(model: Declaration) -> list[Piece]:
     rows = list(_values(model, model.derived).rows)
     used = all_uses(model, (name for value in model.values() for name in value_uses(model, value)))
     if "N" in used and definition(model, "N", at_start=True) is None:
-        rows.append([[Name("N")], [_EQUALS, total([Name(name) for name in model.compartments])]])
+        rows.append([[Name("N")], [EQUALS, total([Name(name) for name in model.compartments])]])
     return ["where", Rows(rows)] if rows else []
 
 
 def _notation(model: Declaration) -> list[Piece]:
     """What the symbols mean that the equations bring in."""
     rows: list[list[Entry]] = [
-        [[Name(name)], [_EQUALS, total(list(stages)), ", its stages"]]
+        [[Name(name)], [EQUALS, total(list(stages)), ", its stages"]]
         for name, stages in states_of(model).items()
         if len(stages) > 1
     ]
     for transition in model.transitions.values():
         if isinstance(symbol := amount_of(model, transition), Indexed):
-            rows.append([[symbol], [_EQUALS, *_value(model, transition.amount)]])
+            rows.append([[symbol], [EQUALS, *_value(model, transition.amount)]])
     travel = list(travel_rates(model))
-    rows += [[[travel_rate(m, "i,j")], [_EQUALS, rate, f", along {m.along}"]] for m, rate in travel]
+    rows += [[[travel_rate(m, "i,j")], [EQUALS, rate, f", along {m.along}"]] for m, rate in travel]
     notes = [f"Each equation holds for every {' and '.join(model.groups)}."] if model.groups else []
     trees = (written.tree for value in model.values() for written in expressions_in(value))
     if any(isinstance(node, Call) and node.op == "mix" for tree in trees for node in walk(tree)):
@@ -151,7 +155,7 @@ def _notation(model: Declaration) -> list[Piece]:
 
 
 def _values(model: Declaration, values: Mapping[str, Value]) -> Rows:
-    return Rows([[[Name(name)], [_EQUALS, *_value(model, value)]] for name, value in values.items()])
+    return Rows([[[Name(name)], [EQUALS, *_value(model, value)]] for name, value in values.items()])
 
 
 def _value(model: Declaration, value: Value) -> Entry:

@@ -7,12 +7,13 @@ import math
 import numpy as np
 
 from epimarkov._errors import ModelError
+from epimarkov._expressions.tree import Number
 from epimarkov._model import declaration
 from epimarkov._model.builder import Field
 from epimarkov._model.cells import cells_in, selection
 from epimarkov._model.names import timed_names
 from epimarkov._model.resolver import LITERAL, Reading, Resolver
-from epimarkov._system.blocks import Ints
+from epimarkov._system.blocks import Ints, tidy
 from epimarkov._system.system import Event, Move
 
 _TOTALS = Reading(totals=True, switched=True)
@@ -74,7 +75,15 @@ def _time(resolve: Resolver, written: declaration.Written) -> Field:
     if field.follows or field.axes:
         hint = "use 'when' for a condition, and an event for each group that has its own time"
         raise ModelError("'at' must be one fixed time", "bad-event", hint, resolve.model.place(written))
-    return field
+    build = resolve.build
+    if isinstance(written.tree, Number):
+        return build.number(float(tidy(np.array(written.tree.value))))
+    # As `tidy` does for output times, so that an event at 3 * 0.1 is not just after the output at 0.3.
+    apply, number = build.apply, build.number
+    digits = apply("floor", apply("/", apply("log", apply("abs", field)), number(math.log(10))))
+    places = apply("min", apply("max", apply("+", number(13), apply("neg", digits)), build.zero), number(22))
+    scale = apply("^", number(10), places)
+    return apply("/", apply("round", apply("*", field, scale)), scale)
 
 
 def _condition(resolve: Resolver, event: declaration.Event) -> Field | None:

@@ -5,8 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from epimarkov._expressions.algebra import (
+    hazard,
+    per_person,
+    scaled,
+    times,
+)
 from epimarkov._expressions.printing import Indexed
-from epimarkov._expressions.tree import ONE, Call, Expression, Name, Number, call, replace_leaves
+from epimarkov._expressions.tree import Expression, Name, call, replace_leaves
 from epimarkov._model.declaration import Declaration, Movement, Transition, Where, Written
 from epimarkov._model.flatten import flatten
 
@@ -26,31 +32,6 @@ class Flow:
     rate: Expression | None
 
 
-def times(a: Expression, b: Expression) -> Expression:
-    """a * b, with no brackets that are not needed."""
-    if ONE in (a, b):
-        return a if b == ONE else b
-    if isinstance(b, Call) and b.op in ("*", "/"):
-        return call(b.op, times(a, b.args[0]), b.args[1])
-    return call("*", a, b)
-
-
-def total(terms: list[Expression]) -> Expression:
-    return Call("+", tuple(terms)) if len(terms) > 1 else terms[0] if terms else Number(0.0)
-
-
-def complement(chance: Expression) -> Expression:
-    """1 - chance."""
-    match chance:
-        case Call("+", (Number(1.0), Call("neg", (rest,)))):
-            return rest
-    return call("+", 1, call("neg", chance))
-
-
-def hazard(chance: Expression) -> Expression:
-    return call("neg", call("log", complement(chance)))
-
-
 def subscripted(state: Name, index: str) -> Indexed:
     return Indexed(state.text, index=f"{state.index},{index}" if isinstance(state, Indexed) else index)
 
@@ -68,6 +49,10 @@ def states_of(model: Declaration) -> dict[str, list[Name]]:
             name = str(transition.source)
             states[name] = [Indexed(name, index=str(k + 1)) for k in range(transition.stages)]
     return states
+
+
+def all_states(model: Declaration) -> list[Name]:
+    return [state for stages in states_of(model).values() for state in stages]
 
 
 def amount_of(model: Declaration, transition: Transition | Movement) -> Expression:
@@ -145,35 +130,10 @@ def _within_a_cell(
         elif staged:
             rate = times(per_person(amount, Name(staged)), own[staged])
         if transition.stages > 1:
-            rate = _scaled(transition.stages, rate)
+            rate = scaled(transition.stages, rate)
         moves = {own[name]: people for name, people in change.items()}
         if stage + 1 < transition.stages:
             moves = {stages[stage]: -1, stages[stage + 1]: 1}
         name = f"{transition.name} {stage + 1}" if staged else transition.name
         found = None if transition.form == "after" else only_where(model, transition, rate)
         yield Flow(name, transition, moves, source, amount, found)
-
-
-def _scaled(factor: int, rate: Expression) -> Expression:
-    if isinstance(rate, Call) and rate.op in ("*", "/"):
-        return call(rate.op, _scaled(factor, rate.args[0]), rate.args[1])
-    if isinstance(rate, Call) and rate.op == "neg":
-        return call("*", call("neg", factor), rate.args[0])
-    return times(Number(factor), rate)
-
-
-def per_person(rate: Expression, source: Name) -> Expression:
-    """rate / source, with the source struck out if it is a factor."""
-    return _struck(rate, source) or call("/", rate, source)
-
-
-def _struck(product: Expression, factor: Name) -> Expression | None:
-    if product == factor:
-        return ONE
-    if isinstance(product, Call) and product.op in ("*", "/"):
-        a, b = product.args
-        if rest := _struck(a, factor):
-            return times(rest, b) if product.op == "*" else call("/", rest, b)
-        if product.op == "*" and (rest := _struck(b, factor)):
-            return times(a, rest)
-    return None

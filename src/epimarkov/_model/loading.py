@@ -22,7 +22,7 @@ def load(model: str | os.PathLike[str]) -> Model:
         raise SettingError(f"load takes a name or a path, not a {type(model).__name__}", "bad-setting")
     if isinstance(model, str) and model in bundled_names():
         return model_from_text(read_text(_BUNDLED / f"{model}.toml"), model, _BUNDLED)
-    path = Path(model).expanduser()
+    path = Path(os.path.expanduser(model))  # noqa: PTH111 - Path.expanduser raises on an unknown user.
     if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long.
         # Notepad adds .txt to a name, and Explorer hides it.
         nearby = [f"{path}{ending}" for ending in (".toml", ".txt", ".toml.txt")]

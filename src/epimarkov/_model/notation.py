@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from epimarkov._expressions.latex import latex_prose, latex_words, printable
-from epimarkov._expressions.printing import to_latex, to_text
+from epimarkov._expressions.printing import is_product, to_latex, to_text
 from epimarkov._expressions.tree import Expression
 
 
@@ -41,13 +41,22 @@ class Rows:
 # A str is a paragraph.
 Piece = Heading | Rows | str
 
+DT, EQUALS = Signs(" * dt", r"\,\Delta t"), Signs("= ", "=")
 
-def listed(entries: Sequence[Entry], between: Signs = Signs(", ", r",\ ")) -> Entry:  # noqa: B008 - immutable
+
+def listed(entries: Sequence[Entry], between: Signs = Signs(", ", r",\ ")) -> Entry:
     return [item for entry in entries for item in (between, *entry)][1:]
 
 
 def bracketed(entries: Sequence[Entry]) -> Entry:
     return [Signs("("), *listed(entries), Signs(")")]
+
+
+def factor(value: Expression) -> Entry:
+    """In brackets, unless it can stand as it is between a sign and another factor."""
+    if is_product(value):
+        return [value]
+    return [Signs("(", r"\left("), value, Signs(")", r"\right)")]
 
 
 def as_text(pieces: Sequence[Piece]) -> str:

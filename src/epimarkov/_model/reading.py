@@ -8,12 +8,13 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from epimarkov._errors import LimitError, ModelError, suggest
-from epimarkov._expressions.parser import NAME_PATTERN, canonical, place_in, plain_signs
+from epimarkov._errors import LimitError
+from epimarkov._expressions.parser import NAME_PATTERN, canonical
 from epimarkov._expressions.tree import Name, walk
 from epimarkov._expressions.values import evaluate
 from epimarkov._model.calendar import UNIT_HINT, as_date, days_in
-from epimarkov._model.declaration import Declaration, Event, Movement, Transfer, Transition
+from epimarkov._model.declaration import Declaration
+from epimarkov._model.move_reader import read_event, read_transition
 from epimarkov._model.names import check_names
 from epimarkov._model.source import Key, Source
 from epimarkov._model.value_reader import TOP_KEYS, ValueReader, shown
@@ -22,13 +23,8 @@ FORMAT = 1
 RESERVED = ("t", "time", "run")
 MAX_GROUPS = 6
 MAX_CELLS = 100_000
-MAX_STAGES = 1_000
-MAX_AT_ONCE = 10_000
 
 _KEYS = (*TOP_KEYS, "groups", "compartments", "parameters", "derived", "transitions", "events", "run")
-_FORMS = ("rate", "chance", "count", "after")
-_ARROW = re.compile(r"--?>|[→⟶⇒➔➝➞]")
-_TERM = re.compile(rf"\s*(?:([0-9]{{1,9}})\s*\*?\s*)?({NAME_PATTERN})\s*")
 
 
 def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
@@ -58,7 +54,7 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
         _refuse_date_as_name(source, keys)
     for key in (*(("groups", name) for name in read.groups), *(("transitions", name) for name in listed)):
         _claim(source, key, columns)
-    transitions = {name: _transition(read, name, raw, compartments) for name, raw in listed.items()}
+    transitions = {name: read_transition(read, name, raw, compartments) for name, raw in listed.items()}
     events = keys.get("events", [])
     if not isinstance(events, list):
         raise read.wrong(events, ("events",), "a list of events", "begin each one with [[events]]")
@@ -75,7 +71,7 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
         groups=read.groups,
         transitions=transitions,
         events=tuple(
-            _event(read, k, raw, compartments, sections["parameters"]) for k, raw in enumerate(events)
+            read_event(read, k, raw, compartments, sections["parameters"]) for k, raw in enumerate(events)
         ),
         infected=chosen("infected", compartments, "a compartment"),
         infections=chosen("infections", transitions, "a transition"),
@@ -141,149 +137,6 @@ def _refuse_date_as_name(source: Source, keys: dict[str, Any]) -> None:
         if "date" in keys.get(section, {}):
             message = "with a start_date, 'date' labels the results' dates"
             raise source.error((section, "date"), message, "duplicate-name", "choose another name")
-
-
-def _arrow(
-    read: ValueReader, text: str, key: Key, compartments: Collection[str]
-) -> tuple[dict[str, int], dict[str, int], int | None]:
-    """What "2 A + B -> C : rate" takes and gives, and where its rate begins."""
-
-    def fail(message: str, code: str, hint: str, start: int, end: int) -> ModelError:
-        return ModelError(message, code, hint, read.source.place(key, place_in(text, (start, end))))
-
-    head, colon, _ = plain_signs(text).partition(":")
-    arrows = list(_ARROW.finditer(head))
-    if len(arrows) != 1:
-        hint = 'write "from -> to : rate", one arrow to a transition'
-        raise fail(f"{shown(text)} needs one arrow before its colon", "syntax", hint, 0, len(head))
-    spellings = {canonical(name): name for name in compartments}
-    sides: list[dict[str, int]] = [{}, {}]
-    for side, start, end in ((sides[0], 0, arrows[0].start()), (sides[1], arrows[0].end(), len(head))):
-        if head[start:end].strip() in ("", "∅"):
-            continue
-        for piece in head[start:end].split("+"):
-            term = _TERM.fullmatch(head, start, start + len(piece))
-            if not term or not 0 < int(term[1] or 1) <= MAX_AT_ONCE:
-                hint = (
-                    f'write "S -> I : rate", or "2 A + B -> C : rate" with numbers from 1 to {MAX_AT_ONCE:,}'
-                )
-                raise fail(
-                    f"{shown(piece.strip())} is not a compartment", "syntax", hint, start, start + len(piece)
-                )
-            if canonical(term[2]) not in spellings:
-                hint = suggest(term[2], compartments, f"declare it under [compartments]: {term[2]} = 0")
-                raise fail(f"{term[2]!r} is not a compartment", "unknown-name", hint, *term.span(2))
-            name = spellings[canonical(term[2])]
-            side[name] = side.get(name, 0) + int(term[1] or 1)
-            start += len(piece) + 1
-    if not any(sides):
-        raise fail("the arrow has nothing on either side", "syntax", "name a compartment", 0, len(head))
-    return sides[0], sides[1], len(head) + 1 if colon else None
-
-
-def _transition(
-    read: ValueReader, name: str, raw: Any, compartments: Collection[str]
-) -> Transition | Movement:
-    key: Key = ("transitions", name)
-    if not isinstance(raw, str | dict):
-        raise read.wrong(raw, key, 'text such as "I -> R : gamma * I"')
-    options = {"move": raw} if isinstance(raw, str) else raw
-    read.table(options, key, ("move", *_FORMS, "stages", "where", "along", "to"))
-    move = read.require(options, key, "move", '"S -> I"')
-    where = read.where(options.get("where", {}), (*key, "where"))
-    forms = [form for form in _FORMS if form in options]
-    move_key = key if isinstance(raw, str) else (*key, "move")
-    if "along" in options or "to" in options or isinstance(move, list):
-        read.table(options, key, ("move", "along", "to", "rate", "chance", "where"))
-        along = read.choice(
-            read.require(options, key, "along", '"region"'), (*key, "along"), read.groups, "a group"
-        )
-        if "to" in options:
-            read.choice(options["to"], (*key, "to"), ("next",), "a direction")
-        if len(forms) != 1:
-            hint = "give exactly one of rate (per person) and chance"
-            raise read.source.error(key, f"{name!r} must say how fast people move", "bad-transition", hint)
-        moved = tuple(dict.fromkeys(read.choices(move, move_key, compartments, "a compartment")))
-        if not moved:
-            raise read.wrong(move, move_key, "a compartment or a list of them")
-        amount = read.value(options[forms[0]], (*key, forms[0]))
-        return Movement(name, moved, along, "to" in options, forms[0], amount, where)
-    takes, gives, rate_start = _arrow(read, read.text(move, move_key), move_key, compartments)
-    if len(forms) + (rate_start is not None) != 1:
-        hint = 'write "from -> to : rate", or give exactly one of rate, chance, count and after'
-        problem = "more than one rate" if forms else "no rate"
-        raise read.source.error(key, f"{name!r} has {problem}", "bad-transition", hint)
-    form = forms[0] if forms else "rate"
-    amount = (
-        read.value(options[form], (*key, form)) if forms else read.expression(move, move_key, rate_start or 0)
-    )
-    stages = read.number(options.get("stages", 1), (*key, "stages"))
-    if stages != int(stages) or not 1 <= stages <= MAX_STAGES:
-        raise read.wrong(options["stages"], (*key, "stages"), f"a whole number from 1 to {MAX_STAGES:,}")
-    transition = Transition(name, takes, gives, form, amount, int(stages), where)
-    if stages > 1 and form in ("count", "after"):
-        hint = "give a rate or a chance with stages"
-        raise read.source.error((*key, "stages"), f"stages cannot go with {form!r}", "bad-transition", hint)
-    personal = "stages" if stages > 1 else form if form in ("chance", "after") else None
-    if personal and (transition.source is None or (form == "after" and len(takes) > 1)):
-        message = (
-            f"{personal!r} applies to each person of one compartment, but {name!r} does not take exactly one"
-        )
-        raise read.source.error(key, message, "bad-transition", "give a total rate instead")
-    return transition
-
-
-def _event(
-    read: ValueReader, index: int, raw: Any, compartments: Collection[str], parameters: Collection[str]
-) -> Event:
-    key: Key = ("events", index)
-    read.table(raw, key, ("name", "at", "when", "repeat", "set", "move", "where"))
-    label = f"event {read.text(raw['name'], (*key, 'name'))!r}" if "name" in raw else f"event {index + 1}"
-    if ("at" in raw) == ("when" in raw) or not (raw.get("set") or raw.get("move")):
-        hint = 'for instance at = 30 or when = "I > 100", with set = { beta = 0.1 } or move = "S -> V : 100"'
-        raise read.source.error(
-            key, f"{label} needs one of 'at' and 'when', and 'set' or 'move'", "bad-event", hint
-        )
-    if not isinstance(raw.get("repeat", False), bool):
-        raise read.wrong(raw["repeat"], (*key, "repeat"), "true or false")
-    if raw.get("repeat") and "at" in raw:
-        raise read.source.error(
-            (*key, "repeat"), "'repeat' goes with 'when'", "bad-event", "list the times in 'at'"
-        )
-    times = raw.get("at", [])
-    at = tuple(
-        read.expression(read.time(time, (*key, "at")) if as_date(time) else time, (*key, "at"))
-        for time in (times if isinstance(times, list) else [times])
-    )
-    settings = {}
-    for name, value in read.table(raw.get("set", {}), (*key, "set")).items():
-        if name in compartments:
-            hint = 'move people instead: move = "S -> V : 100"'
-            raise read.source.error((*key, "set", name), f"{name!r} is not a parameter", "bad-event", hint)
-        settings[read.choice(name, (*key, "set", name), parameters, "a parameter")] = read.value(
-            value, (*key, "set", name)
-        )
-    moves = raw.get("move", [])
-    return Event(
-        label,
-        at,
-        read.expression(read.text(raw["when"], (*key, "when")), (*key, "when")) if "when" in raw else None,
-        raw.get("repeat", False),
-        settings,
-        tuple(
-            _transfer(read, move, (*key, "move"), compartments)
-            for move in (moves if isinstance(moves, list) else [moves])
-        ),
-        read.where(raw.get("where", {}), (*key, "where")),
-        key,
-    )
-
-
-def _transfer(read: ValueReader, raw: Any, key: Key, compartments: Collection[str]) -> Transfer:
-    takes, gives, start = _arrow(read, read.text(raw, key), key, compartments)
-    if start is None or sum(takes.values()) > 1 or sum(gives.values()) > 1 or takes == gives:
-        raise read.wrong(raw, key, '"from -> to : how many"', "name at most one compartment on each side")
-    return Transfer(next(iter(takes), None), next(iter(gives), None), read.expression(raw, key, start))
 
 
 def _run(read: ValueReader, raw: Any) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 from epimarkov._errors import Error, ModelError, Place
 
@@ -58,7 +59,7 @@ class Source:
     @cached_property
     def _next_line(self) -> dict[int, int]:
         starts = sorted(set(self._first_lines.values()))
-        return dict(zip(starts, starts[1:], strict=False))
+        return dict(pairwise(starts))
 
     @cached_property
     def _first_lines(self) -> dict[Key, int]:

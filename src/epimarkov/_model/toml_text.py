@@ -23,6 +23,9 @@ _STRING_COMMENT_OR_KEY = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|(?<![\
 
 def read_toml(text: str, file: str | None) -> tuple[dict[str, Any], str]:
     """The keys, and the text that they were read from once pasted characters are mended."""
+    # A model copied from a web page can bring its code fence along.
+    if text.lstrip().startswith("```"):
+        text = re.sub(r"(?m)^[ \t]*```\w*[ \t]*$", "", text)
     dotted: list[tuple[float, str]] = []
 
     def number(literal: str) -> float:
@@ -91,7 +94,9 @@ def _explain(reason: str, text: str, file: str | None) -> ModelError:
     reason = reason[: position.start()] if position else reason
     name, equals, value = (part.strip() for part in line.partition("#")[0][:500].partition("="))
     comma = re.search(r"(\d[\d.]*),(\d+)", value)
-    if comma and (re.fullmatch(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?", value) or "{" in value and "[" not in value):
+    if comma and (
+        re.fullmatch(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?", value) or ("{" in value and "[" not in value)
+    ):
         hint = (
             f"write decimals with a point, as in {comma[1].replace('.', '')}.{comma[2]}, and 1000 for 1,000"
         )

@@ -7,7 +7,7 @@ import numpy as np
 from epimarkov._errors import LimitError
 from epimarkov._expressions.values import Floats
 from epimarkov._model.cells import cells_in
-from epimarkov._model.declaration import Declaration, Movement, Value
+from epimarkov._model.declaration import Declaration, Movement, Transition, Value
 from epimarkov._model.flatten import flatten
 from epimarkov._system.system import System
 from epimarkov._system.timeline import settle
@@ -26,34 +26,44 @@ def validate(model: Declaration) -> System:
         ) from None
     values = everything.literals[:, None].copy()
     settle(everything, values)
-    for name, value in model.parameters.items():
-        slots = everything.named[name]
-        found = values[slots[~everything.follows_time[slots]], 0]
-        if not np.isfinite(found).all():
-            message = f"the parameter {name!r} comes out as {found[~np.isfinite(found)][0]}"
-            hint = "look for a division by zero, or the log, root or power of a negative number"
-            raise model.source.error(value.key, message, "bad-value", hint)
+    _check_parameters(model, everything, values[:, 0])
     for transition in model.transitions.values():
-        if (slots := everything.named.get(f"chance {transition.name}")) is not None:
-            if slots.ndim == len(everything.shape):
-                slots = np.broadcast_to(slots, everything.shape).ravel()[cells_in(model, transition.where)]
-            found = values[slots[~everything.follows_state[slots]], 0]
-            if (faulty := ~((found >= 0) & (found < 1 + 1e-12))).any():
-                message = f"the chance of {transition.name!r} is {found[faulty][0]:g}, outside 0 to 1"
-                hint = "a chance is a probability per person; write 0.05 for 5%, or use 'rate'"
-                raise model.source.error(transition.amount.key, message, "bad-chance", hint)
-            if slots.ndim > len(everything.shape) and isinstance(transition, Movement):
-                _check_rows(
-                    model, transition, np.where(everything.follows_state[slots], 0.0, values[slots, 0])
-                )
+        if transition.form == "chance":
+            _check_chance(model, transition, everything, values[:, 0])
     for event, flat in zip(model.events, everything.events, strict=True):
         times = values[flat.times, 0]
         if not (times >= 0).all():
             message = f"{event.label} is set for time {times[~(times >= 0)][0]:g}, before the model starts"
-            raise model.source.error(
-                (*event.key, "at"), message, "bad-event", "use time 0, or an earlier start"
-            )
+            hint = "use time 0, or an earlier start"
+            raise model.source.error((*event.key, "at"), message, "bad-event", hint)
     return system
+
+
+def _check_parameters(model: Declaration, system: System, values: Floats) -> None:
+    for name, value in model.parameters.items():
+        slots = system.named[name]
+        found = values[slots[~system.follows_time[slots]]]
+        if not np.isfinite(found).all():
+            message = f"the parameter {name!r} comes out as {found[~np.isfinite(found)][0]}"
+            hint = "look for a division by zero, or the log, root or power of a negative number"
+            raise model.source.error(value.key, message, "bad-value", hint)
+
+
+def _check_chance(
+    model: Declaration, transition: Transition | Movement, system: System, values: Floats
+) -> None:
+    """A chance that follows the counts is left to be checked as the model runs."""
+    slots = system.named[f"chance {transition.name}"]
+    chances = np.where(system.follows_state[slots], 0.0, values[slots])
+    matrix = slots.ndim > len(system.shape)
+    if not matrix:
+        chances = np.broadcast_to(chances, system.shape).ravel()[cells_in(model, transition.where)]
+    if (faulty := ~((chances >= 0) & (chances < 1 + 1e-12))).any():
+        message = f"the chance of {transition.name!r} is {chances[faulty][0]:g}, outside 0 to 1"
+        hint = "a chance is a probability per person; write 0.05 for 5%, or use 'rate'"
+        raise model.source.error(transition.amount.key, message, "bad-chance", hint)
+    if matrix and isinstance(transition, Movement):
+        _check_rows(model, transition, chances)
 
 
 def _check_rows(model: Declaration, movement: Movement, chances: Floats) -> None:

@@ -17,6 +17,7 @@ from epimarkov._expressions.tree import Number
 from epimarkov._model.calendar import UNIT_HINT, as_date, days_in, time_of
 from epimarkov._model.declaration import Grid, Part, Table, Value, Where, Written
 from epimarkov._model.source import Key, Source
+from epimarkov._system.blocks import tidy
 
 TOP_KEYS = ("format", "name", "description", "time_unit", "start_date", "infected", "infections")
 _MISPLACED = "move this line above the first [section]"
@@ -87,7 +88,7 @@ class ValueReader:
             raise self.source.error(
                 key, f"the date {date} cannot be turned into a time", "no-start-date", hint
             )
-        return time_of(date, self.start_date, days)
+        return float(tidy(np.array(time_of(date, self.start_date, days))))
 
     def expression(self, raw: Any, key: Key, start: int = 0) -> Written:
         if not isinstance(raw, str):
@@ -171,7 +172,7 @@ class ValueReader:
             raise self.source.error(
                 key, message, "bad-table", "give one value for each time, with decimal points"
             )
-        times = np.array([self.time(time, (*key, "times")) for time in listed])
+        times = tidy(np.array([self.time(time, (*key, "times")) for time in listed]))
         if (np.diff(times) <= 0).any():
             k = int((np.diff(times) <= 0).argmax())
             message = f"the table's times must increase, but {listed[k + 1]} follows {listed[k]}"

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from epimarkov._errors import SettingError
 from epimarkov._tables.sheet import Cell, Sheet
 
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -28,29 +29,41 @@ _FORMS = {
 def read_numbers(sheet: Sheet, cells: Sequence[Cell], decimal: str | None = None) -> list[float]:
     """The cells' values, NaN where one is missing. They share one decimal mark, "." or ","."""
     distinct = {cell.text: cell for cell in reversed(cells) if cell.text.lower() not in _MISSING}
-    readings = {
-        mark: {text: _number(text, mark) for text in distinct} for mark in ([decimal] if decimal else _FORMS)
-    }
-    whole = [found for found in readings.values() if None not in found.values()]
+    marks = [decimal] if decimal else list(_FORMS)
+    whole = [found for mark in marks if (found := _read_all(distinct, mark)) is not None]
     if not whole:
-        unread = {mark: [distinct[t] for t in found if found[t] is None] for mark, found in readings.items()}
-        for cell in sorted(set.intersection(*map(set, unread.values())), key=lambda cell: cell.line):
-            problem = f"is not a number with a decimal {_NAMES[decimal]}" if decimal else "is not a number"
-            raise sheet.bad_cell(cell, problem, "bad-number", "write digits only, with no unit or formula")
-        odd, usual = sorted(unread.values(), key=lambda some: (len(some), -some[-1].line))
-        problem = f"uses its point or comma differently from {usual[0].text!r} on line {usual[0].line}"
-        raise sheet.bad_cell(odd[0], problem, "bad-number", "use one decimal mark throughout")
+        raise _unreadable(sheet, list(distinct.values())[::-1], marks)
     values = whole[0]
     if values != whole[-1]:
         cell = next(cell for cell in cells if values.get(cell.text) != whole[-1].get(cell.text))
         point, comma = values[cell.text], whole[-1][cell.text]
         hint = f'add decimal = "." to read {point:g}, or decimal = "," to read {comma:g}'
         raise sheet.bad_cell(cell, f"could be {point:g} or {comma:g}", "ambiguous-number", hint)
-    return [math.nan if (value := values.get(cell.text)) is None else value for cell in cells]
+    return [values.get(cell.text, math.nan) for cell in cells]
+
+
+def _read_all(texts: Iterable[str], decimal: str) -> dict[str, float] | None:
+    values = {}
+    for text in texts:
+        if (value := _number(text, decimal)) is None:
+            return None
+        values[text] = value
+    return values
+
+
+def _unreadable(sheet: Sheet, cells: Sequence[Cell], marks: Sequence[str]) -> SettingError:
+    unread = [[cell for cell in cells if _number(cell.text, mark) is None] for mark in marks]
+    if by_any := set(unread[0]).intersection(unread[-1]):
+        problem = "is not a number" + f" with a decimal {_NAMES[marks[0]]}" * (len(marks) == 1)
+        cell = min(by_any, key=lambda cell: cell.line)
+        return sheet.bad_cell(cell, problem, "bad-number", "write digits only, with no unit or formula")
+    odd, usual = sorted(unread, key=lambda some: (len(some), -some[0].line))
+    problem = f"uses its point or comma differently from {usual[0].text!r} on line {usual[0].line}"
+    return sheet.bad_cell(odd[0], problem, "bad-number", "use one decimal mark throughout")
 
 
 def _number(text: str, decimal: str) -> float | None:
     pattern, plain = _FORMS[decimal]
-    match = pattern.fullmatch(text.translate(_PLAIN))
+    match = pattern.fullmatch(text) or pattern.fullmatch(text.translate(_PLAIN))
     value = float(match[1].translate(plain)) if match else math.inf
     return value / (100 if match[2] else 1) if match and math.isfinite(value) else None
