@@ -43,8 +43,9 @@ class Job(NamedTuple):
 
     fields : the lane's field for each row of the work block, of which the first `changing` are stored back
     ticks : the output times, then infinity
-    columns : the offsets in the work block to record: `levels` states, `counts` counters, then real values
-    out : (lanes, outputs, columns); it holds the bits of floats, except for states and counters if `whole`
+    columns : three lists of offsets in the work block, each ended by -1: what to record as whole numbers,
+        what to record as the bits of floats, and what then to set to 0
+    out : (lanes, outputs, columns)
     log : rows of (tick, copy, firings), or none; `logged[0]` of them are in use
     """
 
@@ -56,9 +57,6 @@ class Job(NamedTuple):
     changing: int
     ticks: Floats
     columns: Ints
-    levels: int
-    counts: int
-    whole: bool
     out: Ints
     log: Floats
     logged: Ints
@@ -66,20 +64,21 @@ class Job(NamedTuple):
 
 @part
 def _record(job: Job, place: Rows, lane: int, output: int) -> None:
-    width = len(job.columns)
-    row, columns = pointer(job.out, (lane * job.out.shape[1] + output) * width), pointer(job.columns, 0)
-    converted = job.levels + job.counts if job.whole else 0
-    # Loops this short lose by being vectorised, which an early exit prevents.
-    column = 0
-    while column < width:
-        offset = columns[column]
-        if offset < 0:
-            break
-        value = place[offset]
-        row[column] = np.int64(value) if column < converted else np.int64(bits_of(value))
-        if job.levels <= column < job.levels + job.counts:
-            place[offset] = 0.0
-        column += 1
+    row, columns = (
+        pointer(job.out, (lane * job.out.shape[1] + output) * job.out.shape[2]),
+        pointer(job.columns, 0),
+    )
+    # Loops this short lose by being vectorised, which an end that is found by looking prevents.
+    k = 0
+    while columns[k] >= 0:
+        row[k] = np.int64(place[columns[k]])
+        k += 1
+    while columns[k + 1] >= 0:
+        row[k] = np.int64(bits_of(place[columns[k + 1]]))
+        k += 1
+    while columns[k + 2] >= 0:
+        place[columns[k + 2]] = 0.0
+        k += 1
 
 
 @part

@@ -20,7 +20,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._kernels.choice_tree import Tree, clear, empty_tree, find, set_weight
 from epimarkov._kernels.compile import kernel, part, subroutine
 from epimarkov._kernels.copies import Copies, copy_tables, has_people
-from epimarkov._kernels.direct import Clock
+from epimarkov._kernels.direct_source import Clock
 from epimarkov._kernels.elementary import log
 from epimarkov._kernels.graph import (
     COPIES,

@@ -145,6 +145,8 @@ class Lanes:
         fields = np.append(kernel.fields, np.setdiff1d(wanted, kernel.fields))
         row_of = np.empty(sampler.fields, np.int64)
         row_of[fields] = np.arange(len(fields))
+        offsets, counts = row_of[wanted] * kernel.width, len(recording.states) + len(recording.counters)
+        converted, emptied = counts if sampler.whole else 0, offsets[len(recording.states) : counts]
         log_rows = _BUDGET // 16 + len(sampler.system.transitions)
         return field.Job(
             memory=self.memory,
@@ -154,10 +156,7 @@ class Lanes:
             fields=fields,
             changing=kernel.changing,
             ticks=np.append(recording.ticks, np.inf),
-            columns=row_of[wanted] * kernel.width,
-            levels=len(recording.states),
-            counts=len(recording.counters),
-            whole=sampler.whole,
+            columns=np.concatenate([offsets[:converted], [-1], offsets[converted:], [-1], emptied, [-1]]),
             out=recording.out,
             log=np.empty((log_rows, 3)) if keeps_log else _NO_LOG,
             logged=np.zeros(1, np.int64),
