@@ -32,7 +32,7 @@ def _arrow(
     head, colon, _ = plain_signs(text).partition(":")
     arrows = list(_ARROW.finditer(head))
     if len(arrows) != 1:
-        hint = 'write "from -> to : rate", one arrow to a transition'
+        hint = 'write "from -> to : rate" with one arrow; for movement between groups, add along = "..."'
         raise fail(f"{shown(text)} needs one arrow before its colon", "syntax", hint, 0, len(head))
     spellings = {canonical(name): name for name in compartments}
     sides: list[dict[str, int]] = [{}, {}]

@@ -17,6 +17,7 @@ from epimarkov._model.declaration import Declaration
 from epimarkov._model.move_reader import read_event, read_transition
 from epimarkov._model.names import check_names
 from epimarkov._model.source import Key, Source
+from epimarkov._model.toml_text import DOTTED_COUNT, dotted_count
 from epimarkov._model.value_reader import TOP_KEYS, ValueReader, shown
 
 FORMAT = 1
@@ -40,6 +41,9 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
             for name, raw in entries.items()
         }
     compartments = sections["compartments"]
+    for name, raw in keys.get("compartments", {}).items():
+        if isinstance(raw, str) and DOTTED_COUNT.fullmatch(raw.strip()):
+            raise dotted_count(source, ("compartments", name), raw.strip())
     listed = read.table(keys.get("transitions", {}), ("transitions",))
     for section, entries, example in (
         ("compartments", compartments, "S = 990"),
@@ -54,6 +58,8 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
         _refuse_date_as_name(source, keys)
     for key in (*(("groups", name) for name in read.groups), *(("transitions", name) for name in listed)):
         _claim(source, key, columns)
+    for name in sections["derived"]:
+        _claim(source, ("derived", name), dict.fromkeys(read.groups, "groups"))
     transitions = {name: read_transition(read, name, raw, compartments) for name, raw in listed.items()}
     events = keys.get("events", [])
     if not isinstance(events, list):

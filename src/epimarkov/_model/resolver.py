@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -94,7 +94,7 @@ class Resolver:
         picked = [group for group, labels in (where or {}).items() if len(labels) == 1]
         terms = [field]
         if isinstance(value, Written) and len(self.model.groups) > 1:
-            terms = [self._expression(term, value, reading) for term in _headcounts(value.tree)]
+            terms = [self._expression(term, value, reading) for term in _headcounts(self.model, value.tree)]
         for term in terms:
             missing = [
                 group
@@ -247,11 +247,19 @@ class Resolver:
         return build.apply("+", build.apply("*", first, rest), build.apply("*", last, weight))
 
 
-def _headcounts(tree: Expression) -> list[Expression]:
-    """The parts of a count of people that are counts of people themselves."""
-    if isinstance(tree, Call) and tree.op in ("+", "neg", "round", "floor", "ceil", "min", "max"):
-        return [part for arg in tree.args for part in _headcounts(arg)]
-    return [tree]
+def _headcounts(model: Declaration, count: Expression) -> Iterator[Expression]:
+    """The parts of a count of people that are counts of people themselves, through any definitions."""
+    pending, seen = [count], set()
+    while pending:
+        tree = pending.pop()
+        value = definition(model, model.spelling(tree.text)) if isinstance(tree, Name) else None
+        if isinstance(value, Written):
+            pending += [] if value.key in seen else [value.tree]
+            seen.add(value.key)
+        elif isinstance(tree, Call) and tree.op in ("+", "neg", "round", "floor", "ceil", "min", "max"):
+            pending += tree.args
+        else:
+            yield tree
 
 
 def _clock_of(field: Field) -> Field | None:

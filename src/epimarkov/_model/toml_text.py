@@ -12,6 +12,8 @@ from typing import Any
 from epimarkov._errors import LimitError, ModelError, Place
 from epimarkov._model.source import Source
 
+DOTTED_COUNT = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{2}0")
+
 _PLAIN = str.maketrans(
     dict.fromkeys("“”„‟″", '"')
     | dict.fromkeys("‘’", "'")
@@ -30,7 +32,7 @@ def read_toml(text: str, file: str | None) -> tuple[dict[str, Any], str]:
 
     def number(literal: str) -> float:
         value = float(literal)
-        if literal[-1] == "0" and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", literal):
+        if DOTTED_COUNT.fullmatch(literal):
             dotted.append((value, literal))
         return value
 
@@ -64,9 +66,14 @@ def _refuse_dotted_counts(keys: dict[str, Any], literals: Mapping[int, str], sou
         entries += [("parameters", name, value) for name, value in parameters.items() if name in used]
     for section, name, value in entries:
         for literal in filter(None, (literals.get(id(leaf)) for leaf in _leaves(value))):
-            readings = f"{literal.replace('.', '')} or {float(literal):g}"
-            message = f"{name} = {literal} could be {readings}"
-            raise source.error((section, name), message, "ambiguous-number", f"write {readings}")
+            raise dotted_count(source, (section, name), literal)
+
+
+def dotted_count(source: Source, key: tuple[str, str], literal: str) -> ModelError:
+    readings = f"{literal.replace('.', '')} or {float(literal):g}"
+    return source.error(
+        key, f"{key[1]} = {literal} could be {readings}", "ambiguous-number", f"write {readings}"
+    )
 
 
 def _leaves(value: Any) -> Iterator[Any]:

@@ -30,6 +30,8 @@ def validate(model: Declaration) -> System:
     for transition in model.transitions.values():
         if transition.form == "chance":
             _check_chance(model, transition, everything, values[:, 0])
+        elif transition.form == "after":
+            _check_stay(model, transition, everything, values[:, 0])
     for event, flat in zip(model.events, everything.events, strict=True):
         times = values[flat.times, 0]
         if not (times >= 0).all():
@@ -66,6 +68,18 @@ def _check_chance(
         _check_rows(model, transition, chances)
 
 
+def _check_stay(
+    model: Declaration, transition: Transition | Movement, system: System, values: Floats
+) -> None:
+    slots = system.named[f"after {transition.name}"]
+    if not (matrix := slots.ndim > len(system.shape)):
+        slots = np.broadcast_to(slots, system.shape).ravel()[cells_in(model, transition.where)]
+    if matrix or system.follows_state[slots].any() or not (values[slots] > 0).all():
+        message = f"the stay of {transition.name!r} must be one fixed time above 0 in each cell"
+        hint = "for a stay that changes, use a rate and stages"
+        raise model.source.error(transition.amount.key, message, "bad-stay", hint)
+
+
 def _check_rows(model: Declaration, movement: Movement, chances: Floats) -> None:
     """The diagonal stands for staying, so it is no part of the chance of leaving."""
     axis, labels = list(model.groups).index(movement.along), model.groups[movement.along]
@@ -80,5 +94,5 @@ def _check_rows(model: Declaration, movement: Movement, chances: Floats) -> None
 
 
 def _per_cell_values(model: Declaration) -> dict[str, Value]:
-    chances = {f"chance {t.name}": t.amount for t in model.transitions.values() if t.form == "chance"}
-    return {**model.derived, **chances}
+    checked = [t for t in model.transitions.values() if t.form in ("chance", "after")]
+    return {**model.derived, **{f"{t.form} {t.name}": t.amount for t in checked}}

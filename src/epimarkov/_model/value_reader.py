@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from epimarkov._errors import Error, suggest
-from epimarkov._expressions.parser import parse
+from epimarkov._errors import Error, ModelError, suggest
+from epimarkov._expressions.parser import parse, place_in, plain_signs
 from epimarkov._expressions.tree import Number
 from epimarkov._model.calendar import UNIT_HINT, as_date, days_in, time_of
 from epimarkov._model.declaration import Grid, Part, Table, Value, Where, Written
@@ -20,6 +20,10 @@ from epimarkov._model.source import Key, Source
 from epimarkov._system.blocks import tidy
 
 TOP_KEYS = ("format", "name", "description", "time_unit", "start_date", "infected", "infections")
+_ISO_DATE = re.compile(r"(?<![\w.])(?:19|20)\d\d-[01]\d-[0-3]\d(?![\w.])")
+_ANY_DATE = re.compile(
+    r"(?<![\w.])(?:(?:19|20)\d\d[-/][01]?\d[-/][0-3]?\d|[0-3]?\d([-/])[0-3]?\d\1(?:19|20)?\d\d)(?![\w.])"
+)
 _MISPLACED = "move this line above the first [section]"
 
 
@@ -95,12 +99,23 @@ class ValueReader:
             if isinstance(raw, bool) or not isinstance(raw, int | float):
                 raise self.wrong(raw, key, "a number or an expression in quotes")
             return Written(Number(self.number(raw, key)), str(raw), key)
-        if re.fullmatch(r"\s*\d{4}-\d\d-\d\d\s*", raw):
-            raise self.wrong(raw, key, "a number or an expression", "dates belong in 'at' and 'times'")
+        self._refuse_date(raw, key)
         try:
             return Written(parse(raw, start), raw, key)
         except Error as error:
             raise self.source.locate(error, key) from None
+
+    def _refuse_date(self, text: str, key: Key) -> None:
+        """As arithmetic, 2021-06-15 would be 2000, and 15/6/2021 almost 0."""
+        about_time = key[0] in ("events", "run") and key[-1] in ("at", "when", "until") and "set" not in key
+        forms = _ANY_DATE if about_time or (self.start_date and re.search("[<>≤≥]", text)) else _ISO_DATE
+        if date := forms.search(plain_signs(text)):
+            raise ModelError(
+                f"{date[0]!r} looks like a date, which an expression cannot hold",
+                "bad-value",
+                "a date such as 2021-06-15 stands alone in at, times or until; for arithmetic, add spaces",
+                self.source.place(key, place_in(text, date.span())),
+            )
 
     def value(self, raw: Any, key: Key, *, timed: bool = False) -> Value:
         if isinstance(raw, list):
