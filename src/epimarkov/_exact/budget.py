@@ -88,8 +88,8 @@ class Budget:
 
     def _too_many(self, states: float, how_sure: str) -> LimitError:
         return LimitError(
-            f"the exact law needs {how_sure} {rough(states)} states and {rough(states * self._bytes_each / 1e9)}"
-            f" GB, past the memory budget of {self.memory:g} GB",
+            f"the exact law needs {how_sure} {rough(states)} states and "
+            f"{rough(states * self._bytes_each / 1e9)} GB, past the memory budget of {self.memory:g} GB",
             "too-large",
             f"{_INSTEAD}, a looser tolerance, or a larger memory=",
         )

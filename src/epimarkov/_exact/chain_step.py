@@ -76,7 +76,7 @@ class ChainStep:
     def _chances(
         self, columns: dict[Hashable, np.ndarray], source: int, people: Floats, exposure: Floats, able: Flags
     ) -> bool:
-        """Note each exit's chance among those who took no earlier one. Return whether any differs by state."""
+        """Note each exit's chance among those who took no earlier one. Return whether any varies."""
         exits = self._exits[source]
         each = (
             exposure[exits]

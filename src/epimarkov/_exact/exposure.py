@@ -46,13 +46,16 @@ def exposures(
         first, span = pending.pop()
         found = np.stack([paces(first + span * node)[timed] for node in smooth.NODES], axis=-1)
         highest = found.max(axis=-1)
-        misfit = np.maximum(np.abs(found @ smooth.MISFIT.T).sum(axis=-1) - smooth.NOISE * highest, 0.0)
-        rough = (misfit * span > 1e-17 + 1e-14 * highest * length).any() and span > 1e-12 * (begin + length)
+        misfit = np.abs(found @ smooth.SERIES[-2:].T).sum(axis=-1)
+        misfit = np.maximum(misfit - smooth.noise(highest, np.ptp(found, axis=-1), first, span), 0.0)
+        rough = (misfit * span > 1e-17).any() and span > 1e-12 * (begin + length)
         if rough or smooth.hides_a_pulse(system, values[:, [0, -1]], first, first + span):
             pending += [(first, span / 2), (first + span / 2, span / 2)]
         else:
             total[timed] += span * (found @ smooth.MEAN)
-            errors += span * np.where(highest < MAX_RATE, misfit * people, 0.0).sum(axis=0)
+            # Each node is off by up to half a unit in the last place of its time.
+            misfit = misfit * span + np.spacing(first) / 2 * np.ptp(found, axis=-1)
+            errors += np.where(highest < MAX_RATE, misfit * people, 0.0).sum(axis=0)
     hint = "use a smaller dt, or simplify how the rates depend on t"
     raise ModelError(
         f"the rates change too fast to follow in the step from time {begin:.6g}", "bad-rate", hint

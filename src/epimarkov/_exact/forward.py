@@ -22,8 +22,8 @@ from epimarkov._system.blocks import Ints
 class Forward:
     """The forward solver of one space, which under 'binomial' must be `carrying`.
 
-    Under 'ctmc', mass that takes a counter past its entry in `ceilings` vanishes and is not counted as
-    lost. The array `ceilings` may be changed between calls.
+    Under 'ctmc', mass that takes a counter past its entry in the array `ceilings` vanishes, and is not
+    counted as lost. The entries may be changed before a call that is given a new cloud.
     """
 
     def __init__(
@@ -68,7 +68,8 @@ class Forward:
 
     def _by_steps(self, cloud: Cloud, end: float, loss_rate: float) -> Cloud:
         space, dt = self._space, self._dt
-        assert dt is not None and self._stepper is not None
+        assert dt is not None
+        assert self._stepper is not None
         last = round(end / dt)
         while (done := round(cloud.time / dt)) < last:
             # The step that meets a horizon is unlike the others: the rates or the events' turn change in it.
@@ -82,7 +83,7 @@ class Forward:
         return cloud
 
     def _pass_step_end(self, cloud: Cloud, step: int) -> Cloud:
-        """Fire the events due, taking a horizon that misses the step's end by rounding alone at its own time."""
+        """Fire the events due. A horizon that misses the step's end by rounding is met at its own time."""
         space, dt = self._space, self._dt or 1.0
         if in_steps(space.horizon, dt) > step:
             cloud = space.pass_instant(cloud)

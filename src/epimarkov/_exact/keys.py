@@ -19,7 +19,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 @part
 def place(table: Table, keys: Ints, count: int) -> int:
-    """Look up the candidate in keys[count]. Return its row among the first `count`, or enter it as `count`."""
+    """Look up the candidate in keys[count]. Return its earlier row, or enter it as row `count`."""
     digest = np.uint64(0)
     for column in range(keys.shape[1]):
         digest = (digest + np.uint64(keys[count, column])) * _GOLDEN

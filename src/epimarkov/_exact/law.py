@@ -58,7 +58,7 @@ class Law:
         return self._dataset(1)
 
     def probability(self, condition: str, *, tighten: bool = True) -> xr.DataArray:
-        """The probability of a condition such as "I == 0", in which a compartment is its total over all cells.
+        """The probability of a condition such as "I == 0", where a compartment is its total over cells.
 
         Where the answer is not large beside `error`, the law is solved again with a tighter tolerance. So 0
         means that the condition cannot hold, or is less likely than 1e-290. `tighten=False` skips this.
@@ -275,7 +275,8 @@ class ListedLaw(Law):
                 except LimitError as limit:
                     raise LimitError(
                         f"the probability of {condition!r} at time {self._times[last]:g} lies between "
-                        f"{found[last]:.3g} and {found[last] + lost[last]:.3g}; to narrow that, {limit.message}",
+                        f"{found[last]:.3g} and {found[last] + lost[last]:.3g}; to narrow that, "
+                        + limit.message,
                         limit.code,
                         "pass tighten=False to accept an error of up to law.error, or raise solve's budgets",
                     ) from None

@@ -13,17 +13,24 @@ from epimarkov._system.system import System
 
 TERMS = 9
 NODES = (1 - np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2
-# Each of these matrices acts on the values at the nodes.
-_SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, TERMS - 1))
-_BASIS = [Chebyshev(column, domain=[0, 1]) for column in _SERIES.T]
-POWERS = np.array([basis.convert(kind=Polynomial).coef for basis in _BASIS]).T
-MISFIT = _SERIES[-2:]
+# From the values at the nodes to Chebyshev coefficients, and from those to the coefficients of powers of s.
+SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, TERMS - 1))
+POWERS = np.array(
+    [
+        np.pad(Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef, (0, TERMS - 1 - k))
+        for k in range(TERMS)
+    ]
+).T.copy()
+_BASIS = [Chebyshev(column, domain=[0, 1]) for column in SERIES.T]
 MEAN = np.array([basis.integ(lbnd=0)(1.0) for basis in _BASIS])
-# A misfit below this share of a rate is rounding.
-NOISE = 1e-14
 
 _EDGES = np.linspace(0.0, 1.0, 129)
 _AT_EDGES = np.array([basis(_EDGES) for basis in _BASIS]).T
+
+
+def noise(rates: Floats, variation: Floats, begin: float, length: float) -> Floats:
+    """The misfit that rounding alone can cause: in the rates, and in the times at which they were found."""
+    return 1e-14 * rates + 4e-16 * variation * (begin + length) / length
 
 
 def paces_at(system: System, values: Floats, times: Floats) -> Floats:

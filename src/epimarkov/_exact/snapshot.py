@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from epimarkov._system.timeline import settle
 
 
 class Part(NamedTuple):
-    """Some states (states, n), their probabilities, and their `remembered_slots` unless no event has fired."""
+    """Some states (states, n), their probabilities, and their `remembered_slots` if events have fired."""
 
     states: Floats
     probabilities: Floats
@@ -66,15 +67,13 @@ def lanes_at_once(system: System) -> int:
 
 def listed(system: System, states: Floats, probabilities: Floats, error: float) -> Snapshot:
     """The snapshot of states shaped (states, n)."""
-
-    def parts() -> Iterator[Part]:
-        size = lanes_at_once(system)
-        for first in range(0, len(probabilities), size):
-            yield Part(
-                np.asarray(states[:, first : first + size], float), probabilities[first : first + size]
-            )
-
+    parts = partial(_in_parts, states, probabilities, lanes_at_once(system))
     return Snapshot(parts, error, error, len(probabilities), states.nbytes + probabilities.nbytes)
+
+
+def _in_parts(states: Floats, probabilities: Floats, size: int) -> Iterator[Part]:
+    for first in range(0, len(probabilities), size):
+        yield Part(np.asarray(states[:, first : first + size], float), probabilities[first : first + size])
 
 
 def tallies(system: System, snapshot: Snapshot) -> dict[str, list[Tally]]:

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -82,7 +83,7 @@ class Space:
         return Cloud(0.0, self.keys_of(values, np.zeros((1, self.width), np.int64)), np.ones(1))
 
     def settle(self, time: float) -> float:
-        """Enter the piece of time that holds `time`, and return its horizon. A new mode may bring that forward."""
+        """Enter the piece of time that holds `time`, and return its horizon. New modes may shorten it."""
         if self._since <= time < self.horizon:
             return self.horizon
         self._since = time
@@ -133,16 +134,17 @@ class Space:
         return (slice(first, first + size) for first in range(0, count, size))
 
     def snapshot(self, cloud: Cloud) -> Snapshot:
-        def parts() -> Iterator[Part]:
-            for part in self.chunks(len(cloud.mass)):
-                keys = cloud.keys[part]
-                remembered = self.modes[keys[:, -1:], self.remembered].T if self.system.events else None
-                yield Part(self.states(keys), cloud.mass[part], remembered)
-
         # Mass that is unaccounted for would show rounding that the allowance for it had missed.
         rounding = max(cloud.rounding, 2 * (abs(1 - float(cloud.mass.sum())) - cloud.lost))
         error = cloud.lost + rounding + cloud.integration
-        return Snapshot(parts, cloud.lost, error, len(cloud.mass), cloud.keys.nbytes + cloud.mass.nbytes)
+        nbytes = cloud.keys.nbytes + cloud.mass.nbytes
+        return Snapshot(partial(self._parts, cloud), cloud.lost, error, len(cloud.mass), nbytes)
+
+    def _parts(self, cloud: Cloud) -> Iterator[Part]:
+        for part in self.chunks(len(cloud.mass)):
+            keys = cloud.keys[part]
+            remembered = self.modes[keys[:, -1:], self.remembered].T if self.system.events else None
+            yield Part(self.states(keys), cloud.mass[part], remembered)
 
     def _mode_numbers(self, values: Floats) -> Ints:
         remembered = np.ascontiguousarray(values[np.append(self.remembered, self.system.one)].T)

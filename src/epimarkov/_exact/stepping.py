@@ -58,7 +58,7 @@ class Stepper:
         )
 
     def _exposures(self, cloud: Cloud, end: int) -> tuple[Ints, Floats, Flags, Floats]:
-        """The keys after any events within the step, their exposures, which copies can fire, and the errors."""
+        """The keys after any events within the step, their exposures, which copies can fire, and errors."""
         space, dt, keys, time = self._space, self._dt, cloud.keys, cloud.time
         exposure, errors = np.zeros((len(self._drawn), len(keys))), np.zeros(len(keys))
         able = np.empty(exposure.shape, bool)

@@ -18,6 +18,7 @@ import numpy as np
 
 from epimarkov._exact import window_kernels as kernels
 from epimarkov._exact.budget import Budget
+from epimarkov._exact.gather import WIDTH
 from epimarkov._exact.space import Cloud, Space
 from epimarkov._exact.weights import POISSON, weights_from_zero
 from epimarkov._exact.window import Window
@@ -72,11 +73,9 @@ class Uniformization:
             rounding += EPSILON * (
                 rate * (reached - time) + (len(self._rules.shifts) + 4) * math.sqrt(len(weights))
             )
-            self._margin = (
-                min(max(1.5 * (window.top_rate / before - 1), self._margin / 2, 0.01), 1.0)
-                if before
-                else 0.25
-            )
+            # The top rate mostly grows by less in each leap than in the one before.
+            growth = window.top_rate / before - 1 if before else 0.5
+            self._margin = min(max(growth / 2, self._margin / 4, 0.01), 1.0)
             lost += window.shed(allowance * min(1 / 8, 8 / len(weights)))
             self._leap = min(2 * self._leap, _LONGEST_SMALL_LEAP if len(window) < _SMALL else _LONGEST_LEAP)
             time = reached
@@ -122,7 +121,7 @@ class Uniformization:
     def _iterate_in_threads(
         self, window: Window, weights: Floats, tails: Floats, rate: float, allowance: float
     ) -> int:
-        """The twin of `kernels.iterate`. Each state is summed by one thread, so their number changes no bit."""
+        """The twin of `kernels.iterate`. One thread sums each state, so their number changes no bit."""
         counts = window.links.counts
         threads = min(self._threads, 2 * len(window) // _THREADED_FROM)
         with ThreadPoolExecutor(threads - 1) as pool:
@@ -131,7 +130,7 @@ class Uniformization:
                 window.tend(k % 2, allowance / tails[k], tails[k], last)
                 if window.top_rate > rate * (1 + 2e-12):
                     return kernels.STEEP
-                cuts = [len(window) * j // threads for j in range(threads + 1)]
+                cuts = [len(window) * j // threads // WIDTH * WIDTH for j in range(threads)] + [len(window)]
                 shared = window.links, window.vectors, k, weights[k], 0.0 if last or rate == 0 else 1 / rate
                 others = [pool.submit(kernels.step, *shared, *cuts[j : j + 2]) for j in range(1, threads)]
                 kernels.step(*shared, *cuts[:2])

@@ -23,7 +23,7 @@ from epimarkov._exact.smooth import TERMS
 from epimarkov._exact.space import Cloud, Space
 from epimarkov._exact.uniformization import EPSILON
 from epimarkov._exact.window import Window
-from epimarkov._exact.window_kernels import LOST, Rules, flow
+from epimarkov._exact.window_kernels import LOST, Rules, add_flow
 
 _LEAP = 48
 # The rows of the window: a ring of the latest terms, their sum, the sum of their sizes, and the law.
@@ -38,8 +38,8 @@ class TaylorSeries:
     """Advances clouds in continuous time, within a piece in which the rates are smooth."""
 
     def __init__(self, space: Space, rules: Rules, budget: Budget) -> None:
-        fit = np.vstack([smooth.POWERS, smooth.MISFIT])
-        self._rules = rules._replace(fit=fit, rates=np.zeros((len(rules.shifts), TERMS)))
+        scratch = np.zeros((len(rules.shifts) + 1, TERMS))
+        self._rules = rules._replace(series=smooth.SERIES, powers=smooth.POWERS, rates=scratch)
         self._space, self._budget = space, budget
         self._length, self._rate = np.inf, 0.0
 
@@ -98,13 +98,15 @@ class TaylorSeries:
         self._length = max(length * (2 if misfit < accuracy / 300 else 1.05), min(self._length, 2 * length))
         self._rate = 1.2 * window.top_rate
         kept = (mass >= negligible(mass, allowance / 8)) & (mass > 0)
+        # Each node is off by about a quarter of a unit in the last place of its time.
+        drift = float((np.abs(window.links.exits[1:TERMS, :count].sum(axis=0)) * mass).sum())
         return Cloud(
             end,
             window.links.keys[:count][kept],
             mass[kept],
             cloud.lost + outcome + float(np.abs(mass[~kept]).sum()),
             cloud.rounding + EPSILON * (mean + 16) * float(sizes.sum()),
-            cloud.integration + misfit,
+            cloud.integration + misfit + np.spacing(end) / 4 * drift,
         )
 
     def _sum_terms(
@@ -135,25 +137,17 @@ class TaylorSeries:
                     window.top_rate or window.links.reals[LOST]
                 )
             out, scale = vectors[(k + 1) % _RING], length / (k + 1)
+            out[:count] = 0.0
             for j in range(min(k + 1, TERMS)):
-                flow(
-                    window.links,
-                    j,
-                    vectors[(k - j) % _RING],
-                    out,
-                    0.0 if j else mean / (k + 1),
-                    scale,
-                    j > 0,
-                    0,
-                    count,
-                )
+                add_flow(window.links, j, vectors[(k - j) % _RING], out, 0.0 if j else mean / (k + 1), scale)
             self._budget.spend(TERMS * (count * (len(self._rules.shifts) + 2) + 1e4))
         return None
 
 
 def _misfit(window: Window, length: float, mass: np.ndarray) -> float:
     exits = window.links.exits[:, : len(window)]
-    beyond_rounding = np.maximum(exits[-1] - smooth.NOISE * np.abs(exits[0]), 0.0)
+    noise = smooth.noise(np.abs(exits[0]), np.abs(exits[1:4]).sum(axis=0), window.rules.times[0], length)
+    beyond_rounding = np.maximum(exits[-1] - noise, 0.0)
     return length * float((beyond_rounding * mass).sum())
 
 

@@ -16,6 +16,7 @@ from epimarkov._errors import Error
 from epimarkov._exact import window_kernels as kernels
 from epimarkov._exact.budget import Budget
 from epimarkov._exact.faults import step_too_long
+from epimarkov._exact.gather import WIDTH
 from epimarkov._exact.keys import enter, in_order, negligible, numbered, table_for
 from epimarkov._exact.space import Cloud, Space
 from epimarkov._exact.window_kernels import EDGE, JUMPS, RESOLVED, STATES, TOP_RATE, Links, Rules
@@ -53,7 +54,8 @@ def rules_for(space: Space, dt: float | None = None) -> Rules:
         alarm=-1 if system.alarm is None else system.alarm,
         most_in_all=(1 + 1e-12) / dt if dt else math.inf,
         times=np.zeros(1),
-        fit=np.ones((1, 1)),
+        series=np.ones((1, 1)),
+        powers=np.ones((1, 1)),
         rates=np.zeros((len(shifts), 1)),
     )
 
@@ -158,8 +160,9 @@ class Window:
         count = len(self)
         needed = count + more + len(self.rules.shifts) + 1
         self._budget.hold(needed, self._bytes_each)
-        # An odd number of cache lines in a row keeps the rows from evicting each other.
-        size = min((needed * 3 // 2 + 1024) // 128 * 128 + 80, self._budget.room(self._bytes_each))
+        # An odd number of packs in a row keeps the rows from evicting each other from the cache.
+        size = min(needed * 3 // 2 + 512, self._budget.room(self._bytes_each))
+        size = (size // WIDTH + 1 | 1) * WIDTH
 
         def widened(old: Any) -> Any:
             new = np.zeros((*old.shape[:-1], size), old.dtype)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epimarkov._exact.gather import WIDTH, gather
 from epimarkov._exact.keys import Table, place
 from epimarkov._expressions.values import Floats
-from epimarkov._kernels.compile import kernel, subroutine
-from epimarkov._kernels.packs import bits_of, call, fma, pointer
+from epimarkov._kernels.compile import kernel, part, subroutine
+from epimarkov._kernels.packs import Real, Rows, bits_of, call, fma, pack_rows, pointer, select, spread
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import MAX_RATE
 
@@ -20,14 +21,13 @@ DONE, FULL, ALARM, FAULT, STEEP = range(5)
 STATES, EDGE, JUMPS, RESOLVED, CULPRIT, STEP = range(6)
 TOP_RATE, LOST = range(2)
 BINS = 64
-_CHUNK = 512
 
 
 class Rules(NamedTuple):
     """A system as arrays. Copies that make the same change of key share a *direction*.
 
-    Rates are found at `times`. With more than one, the rows of `fit` turn them into the coefficients of a
-    polynomial in time, and its last two rows into the terms by which that polynomial's error is judged.
+    Rates are found at `times`. If there are several, `series` turns them into Chebyshev coefficients, and
+    `powers` those into a polynomial's. In one product, rounding would spoil both. rates[-1] is scratch.
     """
 
     evaluator: int
@@ -49,7 +49,8 @@ class Rules(NamedTuple):
     alarm: int
     most_in_all: float
     times: Floats
-    fit: Floats
+    series: Floats
+    powers: Floats
     rates: Floats
 
 
@@ -130,18 +131,29 @@ def _link(rules: Rules, links: Links, state: int) -> None:
             links.edge[counts[EDGE]] = count
             counts[EDGE] += 1
             counts[STATES] += 1
-        first = rules.rates[direction, 0]
-        for term in range(len(rules.fit)):
-            # Differences from the first rate make a constant rate exact.
-            found = first if term == 0 else 0.0
-            for node in range(1, terms):
-                found += rules.fit[term, node] * (rules.rates[direction, node] - first)
-            if term >= terms:
-                links.exits[terms, state] += abs(found)
-            else:
-                links.exits[term, state] += found
-                if target >= 0:
-                    links.inflow[term, direction, target] = found
+        if terms > 1:
+            links.exits[terms, state] += _fit(rules, direction)
+        for term in range(terms):
+            links.exits[term, state] += rules.rates[direction, term]
+            if target >= 0:
+                links.inflow[term, direction, target] = rules.rates[direction, term]
+
+
+@subroutine
+def _fit(rules: Rules, direction: int) -> float:
+    """Replace a direction's rates by their polynomial's coefficients, and return the misfit."""
+    rates, series, terms = rules.rates[direction], rules.rates[-1], len(rules.times)
+    first = rates[0]
+    for k in range(terms):
+        # Differences from the first rate make a constant rate exact.
+        series[k] = first if k == 0 else 0.0
+        for node in range(1, terms):
+            series[k] += rules.series[k, node] * (rates[node] - first)
+    for term in range(terms):
+        rates[term] = 0.0
+        for k in range(term, terms):
+            rates[term] += rules.powers[term, k] * series[k]
+    return abs(series[-1]) + abs(series[-2])
 
 
 @subroutine
@@ -207,58 +219,46 @@ def tend(rules: Rules, links: Links, mass: Floats, allowance: float, weight: flo
             return DONE
 
 
+@part
+def _arrivals(links: Links, term: int, mass: Floats, first: int) -> Real:
+    """The flow into the pack of states from `first` on."""
+    directions, size = links.source.shape
+    total = spread(0.0, _pack(mass, first))
+    for d in range(directions):
+        sources = gather(mass, pointer(links.source, d * size + first))
+        total = fma(_pack(links.inflow, (term * directions + d) * size + first)[0], sources, total)
+    return total
+
+
+@part
+def _pack(array: Floats, first: int) -> Rows:
+    return pack_rows(array, first, WIDTH, WIDTH)
+
+
 @kernel
-def flow(
-    links: Links,
-    term: int,
-    mass: Floats,
-    out: Floats,
-    stay: float,
-    scale: float,
-    keep: bool,
-    begin: int,
-    end: int,
-) -> None:
-    """out = stay * mass + scale * Q mass for the states from `begin` to `end`; with `keep`, add to `out`."""
-    held, directions = pointer(mass, 0), len(links.source)
-    for first in range(begin, end, _CHUNK):
-        size = min(_CHUNK, end - first)
-        new, own, exits = pointer(out, first), pointer(mass, first), pointer(links.exits[term], first)
-        if keep:
-            for i in range(size):
-                new[i] = fma(fma(-scale, exits[i], stay), own[i], new[i])
-        else:
-            for i in range(size):
-                new[i] = max(fma(-scale, exits[i], stay), 0.0) * own[i]
-        for d in range(0, directions - 1, 2):
-            rate, source = pointer(links.inflow[term, d], first), pointer(links.source[d], first)
-            next_rate, next_source = (
-                pointer(links.inflow[term, d + 1], first),
-                pointer(links.source[d + 1], first),
-            )
-            for i in range(size):
-                new[i] = fma(
-                    scale, fma(rate[i], held[source[i]], next_rate[i] * held[next_source[i]]), new[i]
-                )
-        if directions % 2:
-            d = directions - 1
-            rate, source = pointer(links.inflow[term, d], first), pointer(links.source[d], first)
-            for i in range(size):
-                new[i] = fma(scale, rate[i] * held[source[i]], new[i])
+def add_flow(links: Links, term: int, mass: Floats, out: Floats, stay: float, scale: float) -> None:
+    """out += stay * mass + scale * Q mass, for this term of Q."""
+    for first in range(0, links.counts[STATES], WIDTH):
+        keeps = fma(-scale, _pack(links.exits, term * len(mass) + first)[0], stay)
+        new = fma(keeps, _pack(mass, first)[0], _pack(out, first)[0])
+        _pack(out, first)[0] = fma(scale, _arrivals(links, term, mass, first), new)
 
 
 @kernel
 def step(links: Links, vectors: Floats, k: int, weight: float, scale: float, begin: int, end: int) -> None:
-    """Add the k-th iterate to the sum in vectors[2], and unless `scale` is 0 make the next one."""
-    mass, out = vectors[k % 2], vectors[1 - k % 2]
-    for first in range(begin, end, _CHUNK):
-        size = min(_CHUNK, end - first)
-        if scale:
-            flow(links, 0, mass, out, 1.0, scale, False, first, first + size)
+    """Add the k-th iterate to the sum in vectors[2], and unless `scale` is 0 make the next one.
+
+    `begin` is a multiple of WIDTH. The last pack may reach past `end`, where all is 0.
+    """
+    mass, out, total = vectors[k % 2], vectors[1 - k % 2], vectors[2]
+    for first in range(begin, end, WIDTH):
+        own = _pack(mass, first)[0]
         if weight:
-            total, own = pointer(vectors[2], first), pointer(mass, first)
-            for i in range(size):
-                total[i] = fma(weight, own[i], total[i])
+            _pack(total, first)[0] = fma(weight, own, _pack(total, first)[0])
+        if scale:
+            keeps = fma(-scale, _pack(links.exits, first)[0], 1.0)
+            stayers = select(keeps > 0.0, keeps, 0.0) * own
+            _pack(out, first)[0] = fma(scale, _arrivals(links, 0, mass, first), stayers)
 
 
 @kernel
@@ -272,7 +272,7 @@ def iterate(
     allowance: float,
     quota: int,
 ) -> int:
-    """Tend and step from iterate counts[STEP] on, until the weights end or `quota` states have been stepped."""
+    """Tend and step from the iterate counts[STEP] on, until the weights end or the quota of states is met."""
     while links.counts[STEP] < len(weights) and quota > 0:
         k = links.counts[STEP]
         last = k == len(weights) - 1
