@@ -34,9 +34,9 @@ class Budget:
         )
 
     def too_much_work(self, what: str, estimate: float) -> LimitError:
-        needed = f"about {estimate:.2g}" if estimate < 1e300 else "too many"
+        needed = f"about {estimate:.2g} operations, past" if self.work < estimate < 1e300 else "more than"
         return LimitError(
-            f"{what} would take {needed} operations, past the budget of work = {self.work:.2g}",
+            f"{what} would take {needed} the budget of work = {self.work:.2g}",
             "too-large",
             f"{_INSTEAD}, or raise work",
         )

@@ -22,7 +22,7 @@ from epimarkov._kernels.compile import kernel
 from epimarkov._system.blocks import Ints
 
 
-class _Layout(NamedTuple):
+class Layout(NamedTuple):
     """The jumps in the new order. Entry (i, j) of a class's band is at `diagonal[i] + j - i`."""
 
     starts: Ints
@@ -50,16 +50,16 @@ class Elimination:
             rank[reverse_cuthill_mckee(csr_array(links + links.T), symmetric_mode=True)] = np.arange(count)
         # SciPy numbers the classes as its search finishes them, which is downstream first.
         assert (labels[entries.row] >= labels[entries.col]).all()
-        self._order = np.lexsort((rank, -labels))
-        self._place = np.argsort(self._order)
+        self.order = np.lexsort((rank, -labels))
+        self._place = np.argsort(self.order)
         rows, columns = self._place[entries.row], self._place[entries.col]
         ordered = csr_array((entries.data, (rows, columns)), jumps.shape)
         last = np.arange(count)
         np.maximum.at(last, np.minimum(rows, columns)[inside], np.maximum(rows, columns)[inside])
         last = np.maximum.accumulate(last)
         ahead, behind = last - np.arange(count), np.arange(count) - np.searchsorted(last, np.arange(count))
-        edges = np.flatnonzero(np.diff(labels[self._order], prepend=-1, append=-1))
-        self._layout = _Layout(
+        edges = np.flatnonzero(np.diff(labels[self.order], prepend=-1, append=-1))
+        self.layout = Layout(
             ordered.indptr.astype(np.int64),
             ordered.indices.astype(np.int64),
             ordered.data,
@@ -67,7 +67,7 @@ class Elimination:
             last,
             np.cumsum(behind + ahead + 1) - ahead - 1,
         )
-        self._leaving = leaving[self._order]
+        self._leaving = leaving[self.order]
         self._band = self._pivots = np.empty(0)
         self._open = np.ones(count, bool)
         self.in_cycle = np.bincount(labels)[labels] > 1
@@ -77,26 +77,26 @@ class Elimination:
     def factor(self, shift: float = 0.0) -> None:
         """`shift` is a further rate of leaving."""
         self._band, self._pivots = np.zeros(self.room), self._leaving + shift
-        _factor(self._layout, self._open, self._band, self._pivots)
+        _factor(self.layout, self._open, self._band, self._pivots)
 
     def times(self, law: Floats) -> Floats:
         """The expected time in each state, from this law."""
-        found = law[self._order].astype(float)
-        _solve(self._layout, self._open, self._band, self._pivots, found)
+        found = law[self.order].astype(float)
+        _solve(self.layout, self._open, self._band, self._pivots, found)
         return found[self._place]
 
     def chances_of_reaching(self, values: Floats, levels: Floats) -> Floats:
         """From state 0, the chances of ever and of never reaching each level, in two rows."""
-        values, found = values[self._order], np.zeros((2, len(levels)))
+        values, found = values[self.order], np.zeros((2, len(levels)))
         highest = values.copy()
-        _highest_ahead(self._layout, highest)
+        _highest_ahead(self.layout, highest)
         for k, level in enumerate(levels):
             reached, missed = values >= level, highest < level
             is_open = ~(reached | missed)
             band, pivots, mass = np.zeros(self.room), np.zeros(len(values)), np.zeros(len(values))
             mass[self._place[0]] = 1.0
-            _factor(self._layout, is_open, band, pivots)
-            _solve(self._layout, is_open, band, pivots, mass)
+            _factor(self.layout, is_open, band, pivots)
+            _solve(self.layout, is_open, band, pivots, mass)
             found[:, k] = mass.sum(where=reached), mass.sum(where=missed)
             if found[0, k] == 0:
                 found[1, k:] = 1.0

@@ -22,10 +22,12 @@ from epimarkov._model.settings import as_time, in_steps, output_times
 if TYPE_CHECKING:
     import pandas as pd
 
+    from epimarkov._exact.outcomes.inversion import Inversion
     from epimarkov._exact.outcomes.waiting import Waiting
 
 # Chances by a time are right to about 1e-10, which places no quantile further out than this.
 _EDGE = 1e-9
+_MAX_UNIFORMISED = 30_000
 
 
 class FirstTime:
@@ -96,8 +98,9 @@ class FirstTime:
 
     def __repr__(self) -> str:
         question = self._question
-        parts = ", ".join(name for name in dir(self) if name[0] != "_" and name not in ("attrs", "condition"))
-        return f"<{type(self).__name__} of {question.model.name!r} ({question.method}), {self.condition}: {parts}>"
+        parts = [name for name in dir(self) if name[0] != "_" and name not in ("attrs", "condition")]
+        title = f"{type(self).__name__} of {question.model.name!r} ({question.method}), {self.condition}"
+        return f"<{title}: {', '.join(parts)}>"
 
     @cached_property
     def _chain(self) -> Chain:
@@ -109,11 +112,14 @@ class FirstTime:
         return Absorption(self._chain, self._question.budget) if self._chain.passing[0] else None
 
     @cached_property
-    def _waiting(self) -> Waiting:
+    def _waiting(self) -> Waiting | Inversion:
+        from epimarkov._exact.outcomes.inversion import Inversion
         from epimarkov._exact.outcomes.waiting import Waiting
 
-        assert self._absorption is not None
-        return Waiting(self._absorption)
+        absorption = self._absorption
+        assert absorption is not None
+        large = len(absorption.start) > _MAX_UNIFORMISED and self._chain.dt is None
+        return Inversion(absorption) if large and not absorption.plan.in_cycle.any() else Waiting(absorption)
 
     def _by(self, times: Floats) -> Floats:
         if self._absorption is None:

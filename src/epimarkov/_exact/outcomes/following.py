@@ -36,7 +36,7 @@ def final_size_by_time(question: Question) -> Floats:
             raise SettingError(message, "off-grid", "choose a dt that divides it", event.place)
     space = Space(system, counted=[counters_of(system, system.infections)], carrying=method == "binomial")
     cloud, law = space.start(), np.zeros(int(question.most_infections) + 1)
-    forward = Forward(space, method, dt, Budget(question.budget.memory, question.budget.work))
+    forward = Forward(space, method, dt, Budget(question.trial_budget.memory, question.trial_budget.work))
     for _ in range(_LEGS):
         cases = cloud.keys[:, space.counters.start]
         over = ~space.states(cloud.keys)[system.infected_states].any(axis=0) | (cases == len(law) - 1)
@@ -52,9 +52,9 @@ def final_size_by_time(question: Question) -> Floats:
                 raise
             break
     raise LimitError(
-        f"the final size, over up to {question.estimated_states():.2g} states, is past the budget of memory = "
-        f"{question.budget.memory:g} GB or work = {question.budget.work:.2g}: at time {cloud.time:.3g} the "
-        f"epidemic goes on with chance {cloud.mass.sum():.2g}",
+        f"the final size, over up to {question.estimated_states():.2g} states, is past the budget of "
+        f"memory = {question.budget.memory:g} GB or work = {question.budget.work:.2g}: at time "
+        f"{cloud.time:.3g} the epidemic goes on with chance {cloud.mass.sum():.2g}",
         "too-large",
         "use fewer people, estimate it from the runs of simulate, or raise memory and work",
     )

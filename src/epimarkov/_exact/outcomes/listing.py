@@ -6,6 +6,9 @@ stepping off it is negligible. That chance is computed, not guessed.
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -25,16 +28,18 @@ _BYTES_PER_JUMP = 150
 _WORK_PER_JUMP = 400
 
 
-def chain_of(question: Question, stop: str | None, *, whole: bool = False, counting: bool = False) -> Chain:
+def chain_of(
+    question: Question, stop: str | None, *, settling: bool = False, counting: bool = False
+) -> Chain:
     """The chain up to the states where `stop` holds.
 
-    Counts that nothing reads hold still, unless `whole`. With `counting`, for a chain that does
-    not jump singly, a last column of the states counts the new cases.
+    Counts that nothing reads hold still, unless it is the `settling` law of them all that is wanted. With
+    `counting`, for a chain that does not jump singly, a last column of the states counts the new cases.
     """
     question.check_listable()
     if not question.jumps_singly:
         return _by_steps(question, stop, counting)
-    kept = question.kept | whole
+    kept = question.kept | settling
     explorer = question.explorer(stop, kept)
     crowd = float(explorer.first[0, question.unbounded(kept)].sum())
     room, spent = 4 * np.sqrt(crowd) + 16, 0.0
@@ -47,7 +52,11 @@ def chain_of(question: Question, stop: str | None, *, whole: bool = False, count
         if question.method == "jump":
             rates = rates / np.where(rates.any(axis=1), rates.sum(axis=1), 1.0)[:, None]
         chain = Chain(graph.states, jumps_of(graph, rates), graph.marks, question.dt)
-        if _arrivals_off_list(question, chain).sum() <= MAX_LOST:
+        if settling and (chain.marks == LOST).any():
+            lost, allowed = share_off_list(Absorption(chain, question.budget)), MAX_LOST
+        else:
+            lost, allowed = _arrivals_off_list(question, chain, stop)
+        if np.sum(lost) <= allowed:
             return chain
         room, spent = 1.5 * room, spent + 5 * _WORK_PER_JUMP * chain.jumps.nnz
         if spent > question.budget.work / 10:
@@ -59,20 +68,34 @@ def chain_of(question: Question, stop: str | None, *, whole: bool = False, count
             )
 
 
-def _arrivals_off_list(question: Question, chain: Chain) -> Floats:
-    """For each lost state, the chance of ending there."""
+def share_off_list(absorption: Absorption) -> float:
+    """About how much of the settled law is lost: what flows off the list while the slowest jump is made."""
+    slowest = absorption.jumps.data.min(initial=np.inf)
+    if not absorption.refusal:
+        # A chain that runs straight off the list shows it at once, and would take long to settle.
+        with np.errstate(all="ignore"):
+            early = absorption.times @ absorption.losing / absorption.times.sum() / slowest
+        if 1e-3 < early < np.inf:
+            return float(early)
+    return float(absorption.settled.law @ absorption.losing / slowest)
+
+
+def _arrivals_off_list(question: Question, chain: Chain, stop: str | None) -> tuple[Any, float]:
+    """The chance of ending at each lost state, and how much they may add up to: less if stopping is rare."""
     lost = chain.marks == LOST
     if not lost.any() or not chain.passing[0]:
-        return chain.start[lost]
+        return chain.start[lost], MAX_LOST
     absorption = Absorption(chain, question.budget)
     if absorption.refusal:
         raise absorption.refusal
-    return (finite(absorption.times) @ chain.jumps[chain.passing])[lost]
+    arrivals = finite(absorption.times) @ chain.jumps[chain.passing]
+    stopping = 1.0 if stop is None else float(arrivals[chain.marks == STOPPED].sum())
+    return arrivals[lost], min(MAX_LOST, max(1e-9 * stopping, 1e-280))
 
 
 def _by_steps(question: Question, stop: str | None, counting: bool) -> Chain:
     """Follow every new state while they are few, and then only those that matter."""
-    system, budget, dt = question.system, question.budget, question.dt or 1.0
+    system, budget, dt = question.system, question.trial_budget, question.dt or 1.0
     steps = Steps(question)
     states = np.append(question.values[: system.states], [0.0] * counting)[None]
     marks = _marks(question, stop, states)
@@ -84,11 +107,11 @@ def _by_steps(question: Question, stop: str | None, counting: bool) -> Chain:
         waiting, jumps = np.flatnonzero(marks == LOST), len(rates)
         spent += _WORK_PER_JUMP * (jumps / 4 + 1000)
         if len(waiting) > _FOLLOWED_WHOLE or not bounded:
-            chances = _arrivals_off_list(question, chain)
-            if chances.sum() <= MAX_LOST:
+            chances, allowed = _arrivals_off_list(question, chain, stop)
+            if chances.sum() <= allowed:
                 return chain
             order = np.argsort(chances)
-            waiting = waiting[order[np.cumsum(chances[order]) > MAX_LOST / 100]]
+            waiting = waiting[order[np.cumsum(chances[order]) > allowed / 100]]
         if not len(waiting):
             return chain
         marks[waiting] = OPEN
@@ -104,7 +127,7 @@ def _by_steps(question: Question, stop: str | None, counting: bool) -> Chain:
             if size > 1e9 * budget.memory:
                 raise question.too_many_states()
             if spent + _WORK_PER_JUMP * foreseen > budget.work:
-                raise budget.too_much_work(question.subject, 2 * (spent + _WORK_PER_JUMP * foreseen))
+                raise question.budget.too_much_work(question.subject, math.inf)
         grown, index = distinct_rows(np.concatenate(found))
         rates, rows = (np.concatenate([piece[k] for piece in pieces]) for k in (0, 1))
         columns = np.append(columns, index[len(states) :])

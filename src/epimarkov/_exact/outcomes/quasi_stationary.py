@@ -7,7 +7,7 @@ import math
 from epimarkov._errors import SettingError
 from epimarkov._exact.law import Law, law_of
 from epimarkov._exact.outcomes.absorption import Absorption
-from epimarkov._exact.outcomes.listing import chain_of
+from epimarkov._exact.outcomes.listing import chain_of, share_off_list
 from epimarkov._exact.outcomes.question import Question
 
 
@@ -21,15 +21,14 @@ def quasi_stationary_law(question: Question) -> Law:
     if (question.unbounded(~question.kept)).any():
         name = question.system.state_labels[question.unbounded(~question.kept).argmax()]
         raise _none(f"{name} only counts up, and never settles", f"drop {name} from the model")
-    chain = chain_of(question, stop, whole=True)
+    chain = chain_of(question, stop, settling=True)
     absorption = Absorption(chain, question.budget) if chain.passing[0] else None
     if absorption is None or absorption.trapping.any():
         raise _none("the infection can come to last for ever", "use solve at a late time")
     settled = absorption.settled
-    if settled.law[absorption.in_cycle].sum() < 0.5:
+    if settled.law[absorption.plan.in_cycle].sum() < 0.5:
         raise _none("the population dwindles, so it is not endemic", "see extinction, or use solve")
-    # The states off the list hold about what flows to them in the time that the rest take to move.
-    lost = float(settled.law @ absorption.losing) / float(absorption.jumps.data.min())
+    lost = share_off_list(absorption)
     attrs = question.provenance() | {"decay_rate": settled.decay}
     law = law_of(
         question.model,

@@ -217,9 +217,15 @@ class Question:
         power = log10_sharings(pools.most - settled, np.bincount(pools.of, self.kept) - conserved)
         return 10**power if power < 300 else math.inf
 
+    @cached_property
+    def trial_budget(self) -> Budget:
+        """The budget, or a twentieth of it for a chain that may be vast, so that a refusal comes soon."""
+        vast = self.estimated_states() > 20 * self.budget.states(self.system)
+        return Budget(self.budget.memory / 20, self.budget.work / 20) if vast else self.budget
+
     def too_many_states(self) -> LimitError:
         estimate, system = self.estimated_states(), self.system
-        states = f"up to {estimate:.2g} states" if estimate < math.inf else "a vast number of states"
+        states = f"up to {estimate:.2g} states" if estimate < math.inf else "countless states"
         # Where many transitions share a step, it is the outcomes of the steps that fill the memory.
         size = estimate * bytes_per_state(system) if self.jumps_singly else math.inf
         return self.budget.too_much_memory(f"{self.subject}, with {states},", size)

@@ -17,8 +17,9 @@ class Steps:
     def __init__(self, question: Question) -> None:
         system, chained = question.system, question.method == "binomial"
         self._question = question
-        self._space = Space(system, counted=[counters_of(system, system.infections)], carrying=chained)
-        limit = budget.Budget(question.budget.memory / 4, question.budget.work)
+        # The second counter counts nothing: it holds the row that an outcome came from.
+        self._space = Space(system, counted=[counters_of(system, system.infections), []], carrying=chained)
+        limit = budget.Budget(question.trial_budget.memory / 2, question.trial_budget.work)
         self._stepper = Stepper(self._space, question.dt or 1.0, limit, chained=chained)
 
     def outcomes(self, states: Floats) -> tuple[Ints, Floats, Ints, Floats]:
@@ -26,9 +27,10 @@ class Steps:
         space = self._space
         keys = np.repeat(space.start().keys, len(states), axis=0)
         keys[:, : len(space.free)] = states[:, space.free]
-        tagged = Cloud(0.0, np.column_stack([keys, np.arange(len(keys))]), np.ones(len(keys)))
+        keys[:, space.counters.start + 1] = np.arange(len(keys))
         try:
-            after = self._stepper.step(tagged, 0.0)
+            after = self._stepper.step(Cloud(0.0, keys, np.ones(len(keys))), 0.0)
         except LimitError:
             raise self._question.too_many_states() from None
-        return after.keys[:, -1], space.states(after.keys).T, after.keys[:, space.counters.start], after.mass
+        cases, origin = after.keys[:, space.counters].T
+        return origin, space.states(after.keys).T, cases, after.mass

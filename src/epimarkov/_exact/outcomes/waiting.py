@@ -73,7 +73,7 @@ class Waiting:
     def when(self, chance: float) -> float:
         """The least time by which absorption has this chance, which it must reach; inf past 1e300."""
         while self._tail is None and self._within[-1] < chance:
-            self._advance(math.inf)
+            self._advance(3 * len(self._within) + 64)
         unit = self._dt or 1 / self._pace
         low, high = 0.0, max(np.searchsorted(self._within, chance) / self._pace, unit)
         chance *= 1 - 1e-13
@@ -90,10 +90,9 @@ class Waiting:
         budget, done = self._absorption.budget, len(self._within) - 1
         foreseen = self._spent + (wanted - done) * self._tick_cost
         # A law that has not settled on a quarter of the budget seldom does on the rest.
-        hopeless = self._spent > budget.work / 4 and budget.work < foreseen < math.inf
+        hopeless = self._spent > budget.work / 4 and foreseen > budget.work
         if hopeless or self._spent > budget.work or done > _MAX_TICKS:
-            needed = foreseen if foreseen < math.inf else 4 * self._spent
-            raise budget.too_much_work("following the chain for so long", max(needed, 2 * budget.work))
+            raise budget.too_much_work("following the chain for so long", max(foreseen, 2 * budget.work))
         ticks = min(max(done // 4, 64), budget.work / 20 / self._tick_cost + 1, max(wanted - done + 1, 16))
         absorbed = np.zeros(int(ticks))
         floor, spare = _FLOORS[self._dropped > _DROPPED_FREELY], np.zeros(len(self._mass))
@@ -154,7 +153,7 @@ def _tick(
             for e in range(starts[i], starts[i + np.uint64(1)]):
                 spare[targets[e]] += here * moves[e]
                 low, high = min(low, targets[e]), max(high, targets[e])
-        cost += 10 + held * (2 + len(moves) / len(mass)) + max(float(last) - float(first), 0.0) / 2
+        cost += 20 + 2 * held * (2 + len(moves) / len(mass)) + max(float(last) - float(first), 0.0)
         first, last, absorbed[tick] = low, high, arrived
         mass, spare = spare, mass
     return cost, dropped
