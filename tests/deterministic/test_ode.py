@@ -318,3 +318,27 @@ def test_many_sources_run_dry_together():
         groups={"patch": [f"p{k}" for k in range(130)]},
     )
     assert solve(model, [100])["path"].duration[:130] == close(100 * np.log1p(starts / 200), 1e-8)
+
+
+def test_a_rate_that_is_on_only_briefly():
+    band = model_of({"X": 0, "Y": 0}, ["-> X : 1", "-> Y : if(X > 30 and X < 30.01, 5, 0)"])
+    assert solve(band, [1000])["Y"] == close([0.05])
+    level = 1000 / math.e * (1 - 1e-4)
+    crest = model_of({"E": 1000, "I": 0, "Y": 0}, ["E -> I : E", "I -> : I", f"-> Y : if(I > {level}, 1, 0)"])
+    first, last = (brentq(lambda t: 1000 * t * math.exp(-t) - level, *ends) for ends in ((0, 1), (1, 2)))
+    assert solve(crest, [5])["Y"] == close([last - first])
+
+
+def test_a_count_that_reaches_zero_in_finite_time():
+    found = solve(model_of({"I": 100}, ["I -> : sqrt(I)"]), [10, 30])
+    assert found["I"] == close([25, 0])
+    assert found["path"].duration == close([20])
+
+
+def test_rates_that_lose_their_digits():
+    moves = ["S -> I : 0.05 * S * (1000 - S) / 1000", "I -> S : 0.2 * I"]
+    early, late = solve(model_of({"S": 990, "I": 10}, moves), [50, 2000])["I"]
+    assert early == close(1 / ((0.1 + 1 / 3000) * math.exp(7.5) - 1 / 3000))
+    assert late < 1e-9
+    faint = solve(model_of({"I": 1e-20}, ["I -> : log(1 + I)"]), [10])
+    assert faint["I"] == close([1e-20 * math.exp(-10)])

@@ -326,3 +326,15 @@ def test_a_minor_outbreak_meets_the_population_as_it_starts():
 def test_a_birth_and_death_process():
     model = model_of({"I": 2}, ["-> I : 3 * I", "I -> : I"])
     assert (em.r0(model), minor_outbreak(model)) == close((3, 1 / 9))
+
+
+def test_a_certain_recovery_makes_the_model_move_in_steps():
+    moves = [{"move": "S -> I", "chance": "1 - exp(-2 * I / N)"}, {"move": "I -> R", "chance": "1"}]
+    model = model_of({"S": 999, "I": 1, "R": 0}, moves)
+    assert (em.r0(model), em.growth_rate(model)) == close((2, math.log(2)))
+    assert minor_outbreak(model) == close(brentq(lambda q: math.exp(2 * (q - 1)) - q, 0, 0.9))
+
+
+def test_a_fast_passage_beside_a_slow_one():
+    model = em.load("covid-sirv")
+    assert em.r0(model.with_values(eta=1e7)) == close(em.r0(model), 1e-9)

@@ -16,7 +16,7 @@ import numpy as np
 
 from epimarkov._deterministic import laws
 from epimarkov._deterministic.slopes import change_matrix, rate_slopes
-from epimarkov._expressions.values import Floats
+from epimarkov._expressions.values import Floats, evaluate
 from epimarkov._kernels.compile import kernel, subroutine
 from epimarkov._kernels.packs import call
 from epimarkov._kernels.program import program_for
@@ -147,6 +147,7 @@ class _Tables:
     def __init__(self, given: System) -> None:
         self.system = system = laws.for_real_counts(given)
         self.margins, self.phases = laws.margins(given), laws.phases(given)
+        self.branches = laws.branch_margins(given)
         self.program = program_for(system, np.arange(len(system.literals)))
         self.address = self.program.evaluator()
         self._nodes: dict[bytes, Any] = {}
@@ -184,6 +185,7 @@ class Flows:
             _tables[system] = _Tables(system)
         self._tables = tables = _tables[system]
         self.system, self.margins, self.phases = tables.system, tables.margins, tables.phases
+        self.branches = tables.branches
         self.values = np.array(values, float).ravel()
         self.empty = self.values[: system.states] <= 0
         self.rates, self._shares = np.zeros(len(system.transitions)), np.ones(system.states)
@@ -248,3 +250,16 @@ class Flows:
             return found
 
         return read
+
+    def prober(self, probes: list[laws.Probe]) -> Callable[[Floats, Floats], Floats]:
+        """Like `reader`, with a column for each copy of each probe."""
+        readers = [(probe, self.reader(probe.operands)) for probe in probes]
+
+        def probe_all(times: Floats, states: Floats) -> Floats:
+            found = [
+                evaluate(probe.law, read(times, states).T.reshape(*probe.operands.shape, -1))
+                for probe, read in readers
+            ]
+            return np.nan_to_num(np.concatenate([np.empty((0, len(times))), *found]).T)
+
+        return probe_all

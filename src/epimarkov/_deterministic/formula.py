@@ -59,8 +59,7 @@ def formula_of(invasion: Invasion) -> str:
     algebra = _Algebra(invasion)
     radius = algebra.radius()
     for state in algebra.states_to_try():
-        found = radius.xreplace(state)
-            found = _factored(found)
+        found = _factored(radius.xreplace(state))
         value = found.replace(_ROOT, sympy.sqrt).xreplace(algebra.numbers).evalf()
         if value.is_real and math.isclose(float(value), number, rel_tol=1e-7, abs_tol=1e-300):
             return sympy.sstr(found).replace("**", "^")
@@ -75,7 +74,10 @@ class _Algebra:
         system.evaluate(self._values[:, None])
         self._counts = [sympy.Symbol(label, positive=True) for label in system.state_labels]
         names = {int(slots.item()): name for name, slots in reversed(list(system.named.items()))}
-        self._known: dict[int, Any] = {slot: sympy.Symbol(name, positive=bool(self._values[slot] >= 0) or None) for slot, name in names.items()}
+        self._known: dict[int, Any] = {
+            slot: sympy.Symbol(name, positive=bool(self._values[slot] >= 0) or None)
+            for slot, name in names.items()
+        }
         self._known |= dict(enumerate(self._counts))
         self.numbers = {symbol: sympy.Float(self._values[slot]) for slot, symbol in self._known.items()}
         self._makers = {
@@ -86,7 +88,9 @@ class _Algebra:
         }
         copies = system.transitions
         people = np.where(copies.per_person, copies.source, system.one)
-        self._rates = sympy.Matrix([self._slot(a) * self._slot(b) for a, b in zip(copies.pace, people, strict=True)])
+        self._rates = sympy.Matrix(
+            [self._slot(a) * self._slot(b) for a, b in zip(copies.pace, people, strict=True)]
+        )
         self._changes = change_matrix(system).toarray().astype(int)
         self._no_infected = {self._counts[k]: sympy.S.Zero for k in system.infected_states}
 
@@ -115,11 +119,15 @@ class _Algebra:
         healthy = np.flatnonzero(~invasion.roles.infected)
         plain = {self._counts[k]: sympy.S.Zero for k in healthy if states[k] == 0}
         unknown = [self._counts[k] for k in healthy]
-        total = self._total(float(states.sum()))
+        total = self._total(float(states.sum())) if invasion.roles.susceptible.sum() == 1 else None
         if invasion.at == "equilibrium" and len(unknown) <= _MAX_SOLVED:
             changes = sympy.Matrix(self._changes[healthy] * ~invasion.roles.touching)
             slopes = list(changes * self._rates.xreplace(self._no_infected)) if len(healthy) else []
-            slopes += [count for count, row in zip(unknown, changes.tolist(), strict=True) if count in plain and not any(row)]
+            slopes += [
+                count
+                for count, row in zip(unknown, changes.tolist(), strict=True)
+                if count in plain and not any(row)
+            ]
             for equations in (slopes, [*slopes, sum(unknown) - total]) if total is not None else (slopes,):
                 if solved := _only_solution(equations, unknown):
                     return [solved, plain]
@@ -138,7 +146,9 @@ class _Algebra:
                 self._known[slot] = self._law(block.law, block.operands[:, copy])
             elif isinstance(block, Total):
                 terms = range(block.starts[copy], block.starts[copy + 1])
-                weights = np.full(len(block.terms), self._system.one) if block.weights is None else block.weights
+                weights = (
+                    np.full(len(block.terms), self._system.one) if block.weights is None else block.weights
+                )
                 self._known[slot] = sum(self._slot(weights[k]) * self._slot(block.terms[k]) for k in terms)
             else:
                 self._known[slot] = _exact(self._values[slot])

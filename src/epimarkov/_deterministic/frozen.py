@@ -1,8 +1,8 @@
 """A model with its clock stopped just after time 0, as thresholds and equilibria need it.
 
-A model with a fixed stay moves in steps: someone whose hazards add up to H leaves with probability
-1 - exp(-H dt), and otherwise goes one stage on. Dividing these by dt gives rates f for which the expected
-step is x + dt f(x). So the same algebra gives its equilibria and its next-generation matrix.
+A model with a fixed stay, or a chance of 1, moves in steps: someone whose hazards add up to H leaves with
+probability 1 - exp(-H dt), and otherwise goes one stage on. Dividing these by dt gives rates f for which the
+expected step is x + dt f(x). So the same algebra gives its equilibria and its next-generation matrix.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._system import timeline
 from epimarkov._system.blocks import Formula, Ints, Total
-from epimarkov._system.system import Flags, Kind, System
+from epimarkov._system.system import MAX_RATE, Flags, Kind, System
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +48,20 @@ class Frozen:
 
 
 def freeze(model: Model) -> Frozen:
-    stepped = any(transition.form == "after" for transition in declaration_of(model).transitions.values())
-    dt = float(model.run.get("dt", 1)) if stepped else None
-    declared = system_of(model, dt=dt)
+    step = float(declaration_of(model).run.get("dt", 1))
+    declared = system_of(model, dt=step)
     if not declared.infected:
         hint = 'name them in the model, as in infected = ["E", "I"]'
         raise SettingError("it is not clear which compartments are infected", "no-infected", hint)
     values = timeline.start(declared, whole=False)
     timeline.pass_instant(declared, values, whole=False)
+    copies = declared.transitions
+    certain = (
+        (copies.kind == Kind.CHANCE)
+        & ~declared.follows_state[copies.pace]
+        & (values[copies.pace, 0] >= MAX_RATE)
+    )
+    dt = step if (certain | (copies.kind == Kind.STAY)).any() else None
     system = _without_time(declared)
     system = system if dt is None else _as_rates(system, dt)
     return Frozen(declared, system, np.append(values, system.literals[len(values) :]), dt)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from epimarkov._deterministic.flows import Flows
-from epimarkov._deterministic.pieces import POINTS, Piece, crests
+from epimarkov._deterministic.pieces import POINTS, Piece, crests, interpolation_weights
 from epimarkov._errors import ModelError
-from epimarkov._expressions.values import Floats, evaluate
+from epimarkov._expressions.values import Floats
 from epimarkov._system.rates import rate_error, rates
 from epimarkov._system.system import MAX_RATE
 
@@ -31,6 +31,27 @@ def first_emptying(piece: Piece, empty: np.ndarray, noise: Floats) -> float | No
     return piece.first_share(below, 0.0, shares[found.argmax()]) if found.any() else None
 
 
+def _near_zero(margins: Floats) -> Floats:
+    return margins[:, np.abs(margins).min(axis=0) < np.ptp(margins, axis=0)]
+
+
+def _with_turns(margins: Floats) -> Floats:
+    return np.union1d(POINTS, crests(np.hstack([margins, -margins]))[1])
+
+
+def hides_a_branch(piece: Piece, margins: Floats, noise: float) -> bool:
+    """Whether the rates change form twice within the step, so that the solver may have seen neither."""
+    margins = _near_zero(margins[:, np.ptp(margins, axis=0) > noise])
+    if not margins.size:
+        return False
+    shares = _with_turns(margins)
+    found = interpolation_weights(shares) @ margins
+    rows, columns = np.nonzero((found[:-1] > noise) != (found[1:] > noise))
+    before, after = found[rows, columns], found[rows + 1, columns]
+    roots = shares[rows] + np.diff(shares)[rows] * (before - noise) / (before - after)
+    return len(roots) > 1 and bool(np.ptp(roots) * piece.length > 1e-9 * piece.end)
+
+
 class Alarm:
     """Finds where an event's condition first calls for attention, however briefly.
 
@@ -40,15 +61,11 @@ class Alarm:
 
     def __init__(self, flows: Flows, slot: int) -> None:
         self._read_alarm = flows.reader(np.array([slot]))
-        self._margins = [(probe, flows.reader(probe.operands)) for probe in flows.margins]
+        self._margins_at = flows.prober(flows.margins)
 
     def first(self, piece: Piece) -> float | None:
-        shares = POINTS
-        if self._margins:
-            margins = self._margins_at(*piece.samples)
-            near = np.abs(margins).min(axis=0) < np.ptp(margins, axis=0)
-            if near.any():
-                shares = self._telling_shares(piece, margins[:, near])
+        margins = _near_zero(self._margins_at(*piece.samples))
+        shares = self._telling_shares(piece, margins) if margins.size else POINTS
         ringing = self._rings(*(piece.samples if shares is POINTS else piece.at(shares)))[1:]
         if not ringing.any():
             return None
@@ -57,18 +74,11 @@ class Alarm:
     def _rings(self, times: Floats, states: Floats) -> np.ndarray:
         return self._read_alarm(times, states)[:, 0] != 0
 
-    def _margins_at(self, times: Floats, states: Floats) -> Floats:
-        found = [
-            evaluate(probe.law, read(times, states).T.reshape(*probe.operands.shape, -1))
-            for probe, read in self._margins
-        ]
-        return np.nan_to_num(np.concatenate(found).T)
-
     def _telling_shares(self, piece: Piece, margins: Floats) -> Floats:
         def margin(share: float, column: int) -> float:
             return self._margins_at(*piece.at(np.array([share])))[0, column]
 
-        shares = np.union1d(POINTS, crests(np.hstack([margins, -margins]))[1])
+        shares = _with_turns(margins)
         signs = np.sign(self._margins_at(*piece.at(shares)))
         roots = [
             brentq(margin, shares[k], shares[k + 1], (column,), xtol=1e-15, disp=False)

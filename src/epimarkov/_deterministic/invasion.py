@@ -125,7 +125,7 @@ def _disease_free(frozen: Frozen, roles: Roles, start: Floats) -> Rest:
         raise SettingError(
             "without the infection the population does not settle, so there is no disease-free equilibrium",
             "no-equilibrium",
-            'use at="susceptible", or check that births and deaths balance and that N does not count the dead',
+            'use at="susceptible", or check that births balance deaths and that N leaves out the dead',
         )
     tallies = ~balance.matters & (balance.slopes(rest.states) > 0)
     return Rest(np.where(tallies, start, rest.states), rest.drift)
@@ -172,7 +172,7 @@ def _linearised(frozen: Frozen, roles: Roles, at: str, rest: Rest) -> Invasion:
 
 
 def _check_all_are_named(frozen: Frozen, roles: Roles, states: Floats) -> None:
-    """Refuse if the infected fill a compartment that makes cases by itself, as E or a relapsing R does."""
+    """Refuse if the infected fill a compartment that makes cases by itself, such as E."""
     system, changes = frozen.system, change_matrix(frozen.system)
     values = frozen.with_states(states)
     system.evaluate(values[:, None])

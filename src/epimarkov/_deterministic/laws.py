@@ -32,7 +32,7 @@ def for_real_counts(system: System) -> System:
     conditions = system.upstream([] if system.alarm is None else [system.alarm, *_conditions(system)])
 
     def adapt(block: Formula) -> Formula:
-        law = _rewritten(block.law, _without_cancellation)
+        law = _rewritten(_rewritten(block.law, _without_cancellation), _small_logarithm)
         return replace(block, law=_rewritten(law, _near_equality) if conditions[block.slots].any() else law)
 
     return replace(system, live=tuple(adapt(b) if isinstance(b, Formula) else b for b in system.live))
@@ -72,6 +72,15 @@ def _without_cancellation(tree: Call) -> Expression:
     return call("if", small, call("neg", call("*", power, series)), tree)
 
 
+def _small_logarithm(tree: Call) -> Expression:
+    """log(1 + x) by its series where x is small."""
+    match tree:
+        case Call("log", (Call("+", (Operand() as one, x)),)):
+            series = call("*", x, call("+", 1, call("*", x, call("+", -1 / 2, call("/", x, 3)))))
+            return call("if", call("and", call("==", one, 1), call("<", call("abs", x), 1e-4)), series, tree)
+    return tree
+
+
 def _near_equality(tree: Call) -> Expression:
     if tree.op not in ("==", "!=") or _of_truths(tree):
         return tree
@@ -103,14 +112,31 @@ def margins(system: System) -> list[Probe]:
     ]
 
 
-def steps_with_state(system: System) -> list[Probe]:
-    """The parts of the rates that can jump as the counts change."""
+def branch_margins(system: System) -> list[Probe]:
+    """The differences at whose roots a rate changes its form, where they follow the counts."""
     found = []
     for node, operands in _parts(system, system.transitions.pace):
-        read = operands[[leaf.index for leaf in walk(node) if isinstance(leaf, Operand)]]
-        if node.op in (*COMPARISONS, "floor", "ceil", "round") and system.follows_state[read].any():
-            found.append(Probe(node, operands))
+        if (
+            node.op in (*COMPARISONS, "min", "max")
+            and not _of_truths(node)
+            and _reads_counts(system, node, operands)
+        ):
+            found.append(Probe(call("+", node.args[0], call("neg", node.args[1])), operands))
     return found
+
+
+def _reads_counts(system: System, node: Call, operands: Ints) -> bool:
+    read = operands[[leaf.index for leaf in walk(node) if isinstance(leaf, Operand)]]
+    return bool(system.follows_state[read].any())
+
+
+def steps_with_state(system: System) -> list[Probe]:
+    """The parts of the rates that can jump as the counts change."""
+    return [
+        Probe(node, operands)
+        for node, operands in _parts(system, system.transitions.pace)
+        if node.op in (*COMPARISONS, "floor", "ceil", "round") and _reads_counts(system, node, operands)
+    ]
 
 
 def phases(system: System) -> list[Probe]:

@@ -21,7 +21,7 @@ from epimarkov._deterministic.pieces import POINTS, Piece, interpolation_weights
 from epimarkov._deterministic.slopes import change_matrix, rate_slopes
 from epimarkov._deterministic.stepping import Instant, Stepper
 from epimarkov._errors import LimitError, SettingError
-from epimarkov._expressions.values import Floats, evaluate
+from epimarkov._expressions.values import Floats
 from epimarkov._system import timeline
 from epimarkov._system.system import Kind, System
 
@@ -105,8 +105,8 @@ def _check_not_drained(flows: Flows, piece: Piece) -> None:
     drained = flows.held | (piece.samples[1][-1] < -1e-28) & (piece.samples[1][0] > 1e-9)
     if drained.any():
         raise SettingError(
-            f"{flows.system.state_labels[drained.argmax()]} runs empty by time {piece.end:.6g}, and the linear "
-            "noise approximation has no meaning against that edge",
+            f"{flows.system.state_labels[drained.argmax()]} runs empty by time {piece.end:.6g}, and the "
+            "linear noise approximation has no meaning against that edge",
             "no-answer",
             "stop sooner, or " + _INSTEAD,
         )
@@ -116,20 +116,12 @@ class _Steps:
     """Refuses a path that crosses a jump in a rate, where the noise is not linear."""
 
     def __init__(self, system: System, flows: Flows) -> None:
-        self._probes = [(probe, flows.reader(probe.operands)) for probe in steps_with_state(system)]
+        self._sides_at = flows.prober(steps_with_state(system))
         self.sides: Floats | None = None
 
     def check(self, piece: Piece) -> None:
-        if not self._probes:
-            return
-        times, states = (part[1:] for part in piece.samples)
-        found = np.concatenate(
-            [
-                evaluate(probe.law, read(times, states).T.reshape(*probe.operands.shape, -1))
-                for probe, read in self._probes
-            ]
-        )
-        self.sides = found[:, :1] if self.sides is None else self.sides
+        found = self._sides_at(*(part[1:] for part in piece.samples))
+        self.sides = found[0] if self.sides is None else self.sides
         if (found != self.sides).any():
             message = f"a condition on the counts switches a rate by time {piece.end:.6g}"
             raise SettingError(

@@ -1,4 +1,4 @@
-"""What a user must be told about a threshold: the state and time at which it is taken, and what it leaves out."""
+"""What a user must be told about a threshold: where and when it is taken, and what it leaves out."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def remarks_on(invasion: Invasion) -> list[str]:
         AT_TIME_ZERO: frozen.changes_with_time,
         f"The model moves in steps of {frozen.dt or 0:g}, and this is for its linearised step.": frozen.dt,
         "Infection from outside is left out.": invasion.imports,
-        f"The population changes at the rate {drift:.3g}: this is its lasting make-up, at its first size.": drift,
+        f"The population drifts at rate {drift:.3g}: this is its lasting make-up, at its first size.": drift,
         'Nobody is left to infect there: see at="susceptible".': nobody and invasion.at == "equilibrium",
         f"Each of {names_of(frozen, roles.susceptible)} counts as fully susceptible.": several,
     }

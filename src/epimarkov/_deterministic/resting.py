@@ -23,7 +23,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._system.system import Flags, System
 
 NEGLIGIBLE = 1e-13
-_MAX_STEPS = 3_000
+_MAX_STEPS = 1_500
 
 
 @dataclass(frozen=True)
@@ -77,22 +77,27 @@ class Balance:
             return
 
     def polished(self, states: Floats) -> Floats | None:
-        jacobian = self.jacobian(states)
-        rates = abs(jacobian.diagonal())
-        if not rates.any():
-            return states if self.holds(states, 1e-9) else None
-        length = min(1e3 / rates[rates > 0].min(), 1e6 / rates.max())
-        try:
-            factors = splu(sparse.csc_array(sparse.eye_array(len(states)) / length - jacobian))
-        except RuntimeError:
-            return None
-        trace = NEGLIGIBLE * 1e-3 * states.max()
-        for _ in range(300):
-            step = factors.solve(self.slopes(states))
-            states = np.maximum(states + step, 0.0)
-            if (abs(step) <= 1e-15 * length * rates.max() * states + trace)[self.matters].all():
+        for _ in range(4):
+            jacobian = self.jacobian(states)
+            rates = abs(jacobian.diagonal())
+            turnover = (self._touches @ self.flows.rates).max() / max(states.max(), 1e-300)
+            if not rates.any() or not turnover:
                 break
-        states = self.tidied(states)
+            # Rounding in the flows, times the step's length, must not shift a conserved total.
+            length = min(1e3 / rates[rates > 0].min(), 1e6 / turnover)
+            try:
+                factors = splu(sparse.csc_array(sparse.eye_array(len(states)) / length - jacobian))
+            except RuntimeError:
+                return None
+            for _ in range(60):
+                step = factors.solve(self.slopes(states))
+                states = np.maximum(states + step, 0.0)
+                noise = 1e-15 * (1 + length * turnover) * states + 1e-3 * NEGLIGIBLE * states.max()
+                if (abs(step) <= noise)[self.matters].all():
+                    break
+            states = self.tidied(states)
+            if self.holds(states, 1e-13):
+                break
         return states if self.holds(states, 1e-10) else None
 
 
@@ -118,7 +123,7 @@ def come_to_rest(balance: Balance) -> Rest | None:
 
 
 def _only_passes_people_on(system: System) -> bool:
-    """Whether all rates are fixed arrivals or fixed hazards, so that there is one limit and no need of the way."""
+    """Whether all rates are fixed arrivals or fixed hazards, so that no path need be followed."""
     copies = system.transitions
     active = copies.pace != system.time + 1
     gained = np.ones(system.states) @ change_matrix(system)

@@ -17,7 +17,13 @@ import numpy as np
 from scipy.integrate import DOP853, Radau
 
 from epimarkov._deterministic.flows import TRACE, Flows
-from epimarkov._deterministic.interruptions import Alarm, check_piece, fault_at, first_emptying
+from epimarkov._deterministic.interruptions import (
+    Alarm,
+    check_piece,
+    fault_at,
+    first_emptying,
+    hides_a_branch,
+)
 from epimarkov._deterministic.laws import calm_stretches
 from epimarkov._deterministic.pieces import Piece
 from epimarkov._errors import Error, LimitError, ModelError
@@ -30,6 +36,7 @@ MAX_STEPS = 500_000
 LEAST_FOLLOWED = 1e-250
 _LEAST_IF_STIFF = 1e-100
 _STIFFNESS_EVERY = 40
+_NOISY_STEPS = 150
 _STALL_STEPS = 400
 _CHATTER_STOPS = 100
 
@@ -57,7 +64,9 @@ class Stepper:
         self._tolerance, self._least = min(tolerance, 1e-2), least
         states = flows.values[: self.system.states]
         self._rising_floor = max(1e-10 * states[states > 0].min(initial=1.0), least)
+        self._size = states.max()
         self._alarm = None if self.system.alarm is None else Alarm(flows, self.system.alarm)
+        self._branches_at = flows.prober(flows.branches)
         self._stiff, self._step_size, self._steps = False, 0.1, 0
         self._checked = (float(flows.values[self.system.time]), states.copy())
         self._unplanned: deque[float] = deque(maxlen=_CHATTER_STOPS)
@@ -93,7 +102,7 @@ class Stepper:
         if flows.phases:
             calm = calm_stretches(self.system, flows.phases, flows.values, origin, stop) - origin
         solver = self._solver(origin, stop, 0.0, states)
-        rising = states <= 0
+        rising, recent = states <= 0, deque[Floats](maxlen=_NOISY_STEPS)
         while True:
             rising &= solver.y < self._rising_floor
             least = max(self._least, _LEAST_IF_STIFF) if self._stiff else self._least
@@ -103,6 +112,12 @@ class Stepper:
             if not _stepped(solver):
                 return (yield from self._hop(origin, solver.t, solver.y, stop))
             piece = Piece(origin, solver.t_old, solver.t, stop, solver.dense_output())
+            if flows.branches and hides_a_branch(
+                piece, self._branches_at(*piece.samples), 1e-13 * solver.y.max()
+            ):
+                self._step_size = piece.length / 4
+                solver = self._solver(origin, stop, piece.first, piece.samples[1][0])
+                continue
             self._step_size = max(solver.h_abs, self._step_size if cut_short else 0.0)
             noise = 1e3 * solver.atol
             emptying = first_emptying(piece, flows.empty, noise)
@@ -114,6 +129,9 @@ class Stepper:
                 states = piece.samples[1][-1]
                 return piece.end, np.maximum(states, np.where(flows.empty | (states < -noise), 0.0, TRACE))
             flows.empty &= solver.y <= 0
+            recent.append(solver.y)
+            if len(recent) == _NOISY_STEPS and self._steps % _STIFFNESS_EVERY == 0 and calm is None:
+                self._allow_for_rounding(np.array(recent), piece)
             if self._steps % _STIFFNESS_EVERY == 0 and self._suits_other_solver(piece):
                 self._stiff = not self._stiff
                 solver = self._solver(origin, stop, solver.t, solver.y)
@@ -132,7 +150,7 @@ class Stepper:
             return self.flows.slopes(min(origin + elapsed, stop), states)
 
         span = stop - origin
-        first_step = min(max(self._step_size, 1e-9 * span), span - elapsed)
+        first_step = min(max(self._step_size, 1e-10 * (origin + elapsed)), span - elapsed)
         options = {"rtol": self._rtol, "atol": self._least, "first_step": first_step}
         if self._stiff:
             options["jac"] = lambda elapsed, states: self.flows.jacobian(min(origin + elapsed, stop), states)
@@ -140,12 +158,20 @@ class Stepper:
         solver.fun = slopes  # SciPy's wrappers cost more than the function.
         return solver
 
+    def _allow_for_rounding(self, recent: Floats, piece: Piece) -> None:
+        """A rate such as N - S loses its digits as it vanishes. Then steps are short for no other reason."""
+        if (np.ptp(recent, axis=0) <= 0.5 * recent[0] + self._least).all() and self._fastest(piece) < 0.01:
+            self._least = max(self._least, 1e-16 * recent.max())
+
+    def _fastest(self, piece: Piece) -> float:
+        """The step's length, in units of the quickest decay."""
+        return np.abs(self.flows.jacobian(piece.end, piece.samples[1][-1]).diagonal()).max() * piece.length
+
     def _suits_other_solver(self, piece: Piece) -> bool:
         """Whether the step is long beside the fastest decay, as an explicit method's cannot be, or short."""
         if not self._stiff and piece.stop - piece.end < 1000 * piece.length:
             return False
-        fastest = np.abs(self.flows.jacobian(piece.end, piece.samples[1][-1]).diagonal()).max()
-        return bool(fastest * piece.length < 0.05 if self._stiff else fastest * piece.length > 1)
+        return bool(self._fastest(piece) < 0.05 if self._stiff else self._fastest(piece) > 1)
 
     def _hop(
         self, origin: float, elapsed: float, states: Floats, stop: float
@@ -154,7 +180,7 @@ class Stepper:
         slopes = self.flows.slopes(min(origin + elapsed, stop), states)
         length = min(1e-12 * (origin + elapsed) or 1e-100, stop - origin - elapsed)
         drained = states < length * self.flows.outflows()
-        if (states[drained] > 1e-6 * states.max()).any():
+        if (states[drained] > 1e-6 * max(states.max(), self._size)).any():
             raise self._stall()
 
         def line(times: Floats) -> Floats:
