@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from outcomes.models import model, sir, sirs_generator, sis, tb_region
 from scipy.linalg import eig, expm
+from scipy.stats import binomtest
 
 import epimarkov as em
 from epimarkov._exact.outcomes import absorption, first_time
@@ -167,3 +168,25 @@ def test_refusals(ask, code):
     with pytest.raises(em.Error) as caught:
         ask()
     assert caught.value.code == code
+
+
+def test_events_that_change_only_an_unread_count_still_count_as_jumps():
+    noisy = model({"I": 1, "X": 0}, "I -> : I", "-> X : 3", infected=["I"])
+    assert em.extinction(noisy, "jump").mean_time == pytest.approx(4)
+    assert em.extinction(noisy, "jump").probability(2) == pytest.approx(1 - 0.75**2)
+
+
+@pytest.mark.parametrize(("method", "dt"), [("ctmc", None), ("dtmc", 0.1), ("binomial", 1)])
+def test_simulated_runs_die_out_as_often(method, dt):
+    """A correct pair fails for at most 1 seed in 10,000."""
+    travel = {"move": ["S", "I"], "along": "region", "chance": 0.1}
+    towns = model(
+        {"S": [2, 1], "I": [1, 0]},
+        "S -> I : S * I / N",
+        "I -> S : 0.4 * I",
+        travel,
+        groups={"region": ["a", "b"]},
+    )
+    paths = em.simulate(towns, method, times=[8], dt=dt, runs=40_000, seed=1956)
+    extinct = int((paths["I"].sum("region") == 0).sum())
+    assert binomtest(extinct, 40_000, em.extinction(towns, method, dt=dt).probability(8)).pvalue > 1e-4

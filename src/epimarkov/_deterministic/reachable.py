@@ -138,7 +138,7 @@ def explore(system: System, values: Floats, cap: int) -> Graph | None:
 
 
 def distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
-    """The distinct rows of whole numbers, in the order in which they first occur, and the index of each row."""
+    """The distinct rows of whole numbers, in order of first occurrence, and the index of each row."""
     return _distinct(np.ascontiguousarray(rows, float), _weights(rows.shape[1]))
 
 

@@ -60,7 +60,7 @@ def _by_levels(question: Question, stop: str | None) -> Floats:
         if graph is None:
             raise question.too_many_states()
         question.check_step(graph)
-        entering = np.bincount(graph.starts, mass, len(graph.states))
+        entering = np.bincount(graph.starts, mass, len(graph.states)).astype(float, copy=False)
         times, ended = _times_without_cycles(graph.targets, graph.rates, entering)
         spent += each * len(times) + _WORK_PER_LEVEL
         if ended < 0:
@@ -106,7 +106,7 @@ def _by_steps(question: Question, stop: str | None) -> Floats:
     infecting = np.zeros(len(cases), bool)
     infecting[entries.row[(cases[entries.col] > cases[entries.row]) | lost[entries.col]]] = True
     _, endings = _times_and_endings(question, chain.jumps, np.zeros(len(cases)), infecting, chain.start)
-    return np.bincount(cases[~lost], endings[~lost], int(question.most_infections) + 1)
+    return np.bincount(cases[~lost], endings[~lost], int(question.most_infections) + 1).astype(float)
 
 
 def _times_and_endings(

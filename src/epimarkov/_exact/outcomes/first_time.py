@@ -173,6 +173,6 @@ class Extinction(FirstTime):
             times = np.floor(in_steps(times, question.dt)) * question.dt
         times, index = np.unique(times, return_inverse=True)
         unset = dict.fromkeys(["until", "every", "threads", "tolerance", "progress"])
-        budget = {"memory": question.budget.memory, "work": question.budget.work}
+        budget: dict[str, Any] = {"memory": question.budget.memory, "work": question.budget.work}
         law = solve_model(question.model, question.method, times=times, dt=question.dt, **budget, **unset)
         return law.probability(self.condition, tighten=False).values[index]

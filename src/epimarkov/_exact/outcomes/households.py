@@ -44,7 +44,7 @@ def chain_law(question: Question) -> dict[str, float]:
         pairs, longer = distinct_rows(np.column_stack([prefixes[origin], cases]))
         names = [f"{names[int(prefix)]}-{count:.0f}" for prefix, count in pairs]
         merged, index = distinct_rows(np.column_stack([after, longer]))
-        mass = np.bincount(index, mass[origin] * chances)
+        mass = np.bincount(index, mass[origin] * chances).astype(float)
         states, prefixes = merged[:, :-1], merged[:, -1].astype(np.int64)
     raise _endless()
 
