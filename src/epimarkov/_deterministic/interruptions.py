@@ -25,7 +25,7 @@ def first_emptying(piece: Piece, empty: np.ndarray, noise: Floats) -> float | No
     shares = np.sort(np.append(POINTS[1:], crests(-states[:, near])[1]))
 
     def below(_: Floats, states: Floats) -> np.ndarray:
-        return (states[:, near] < -noise[near]).any(axis=1)
+        return np.asarray((states[:, near] < -noise[near]).any(axis=1))
 
     found = below(*piece.at(shares))
     return piece.first_share(below, 0.0, shares[found.argmax()]) if found.any() else None

@@ -151,7 +151,7 @@ class Stepper:
 
         span = stop - origin
         first_step = min(max(self._step_size, 1e-10 * (origin + elapsed)), span - elapsed)
-        options = {"rtol": self._rtol, "atol": self._least, "first_step": first_step}
+        options: dict[str, Any] = {"rtol": self._rtol, "atol": self._least, "first_step": first_step}
         if self._stiff:
             options["jac"] = lambda elapsed, states: self.flows.jacobian(min(origin + elapsed, stop), states)
         solver = (Radau if self._stiff else DOP853)(slopes, elapsed, states, span, **options)
