@@ -11,8 +11,8 @@ from epimarkov._model.settings import Progress
 
 DEFAULT_MEMORY = 4.0
 DEFAULT_WORK = 1e12
-# Small problems end before this much work, and never pay for a forecast.
-_FORECAST_AFTER = 2e9
+# Small problems end before this much work or memory, and never pay for a forecast.
+_FORECAST_AFTER, _FORECAST_FROM_BYTES = 1.5e9, 6e7
 # A forecast is rough, so it refuses only what lies this many times past a budget.
 _BENEFIT_OF_DOUBT = 2.0
 _INSTEAD = "use the method 'lna' for means and standard deviations, or simulate; or try fewer people"
@@ -44,6 +44,7 @@ class Budget:
         self.memory, self.work, self.spent = memory, work, 0.0
         self._until, self._forecast, self._progress = until, forecast, progress
         self._foreseen = False
+        self._earlier = self._mark = 0.0, 0.0  # The work spent and the time reached.
         self._bytes_each, self._states, self._time = 100.0, 0.0, 0.0
 
     def room(self, bytes_each: float) -> int:
@@ -52,7 +53,7 @@ class Budget:
 
     def hold(self, states: float, bytes_each: float) -> None:
         self._states, self._bytes_each = states, bytes_each
-        if states * bytes_each > 2e8:
+        if states * bytes_each > _FORECAST_FROM_BYTES:
             self._look_ahead()
         if states > self.room(bytes_each):
             raise self._too_many(states, "at least")
@@ -61,18 +62,31 @@ class Budget:
         self.spent += work
         if self.spent > min(_FORECAST_AFTER, self.work):
             self._look_ahead()
-        # With no forecast to trust, refuse once the pace so far shows the end to be far out of reach.
-        at_this_pace = self.spent * self._until / max(self._time, 1e-9 * self._until, 1e-300)
-        if self.spent > self.work or (
-            not self._foreseen and self.spent > self.work / 200 and at_this_pace > 20 * self.work
-        ):
-            raise self._too_long(max(at_this_pace, self.spent) if self._time else self.spent)
+        if self.spent > self.work:
+            raise self._too_long(max(self._at_recent_pace(), self.spent) if self._time else self.spent)
+        if self.spent > 1.5 * self._mark[0]:
+            # With no forecast to trust, refuse once the recent pace shows the end to be far out of reach.
+            if (
+                not self._foreseen
+                and self.spent > self.work / 500
+                and self._at_recent_pace() > 20 * self.work
+            ):
+                raise self._too_long(self._at_recent_pace())
+            if self._time > self._mark[1]:
+                self._earlier, self._mark = self._mark, (self.spent, self._time)
         self.reach(self._time)
 
     def reach(self, time: float) -> None:
         self._time = time
         if self._progress and self._until:
             self._progress(min(time / self._until, 1.0))
+
+    def _at_recent_pace(self) -> float:
+        """The work in all, if the rest goes as the last part did."""
+        spent, time = self._earlier
+        return self.spent + (self.spent - spent) * (self._until - self._time) / (
+            self._time - time or math.inf
+        )
 
     def _look_ahead(self) -> None:
         ask, self._forecast = self._forecast, None

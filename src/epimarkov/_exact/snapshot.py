@@ -79,10 +79,11 @@ def _in_parts(states: Floats, probabilities: Floats, size: int) -> Iterator[Part
 def tallies(system: System, snapshot: Snapshot) -> dict[str, list[Tally]]:
     """For each compartment, the law of its count in each cell, and last the law of its total."""
     pieces: dict[str, list[list[Tally]]] = {name: [] for name in system.compartments}
+    by_cell = {name: slots.reshape(system.cells, -1) for name, slots in system.compartments.items()}
     for part in snapshot.parts():
-        for name, slots in system.compartments.items():
-            cells = part.states[slots.reshape(system.cells, -1)].sum(axis=1)
-            counts = [*cells, cells.sum(axis=0)] if system.cells > 1 else cells
+        for name, slots in by_cell.items():
+            cells = part.states[slots[:, 0]] if slots.shape[1] == 1 else part.states[slots].sum(axis=1)
+            counts = [*cells, cells.sum(axis=0)] if len(cells) > 1 else cells
             pieces[name].append([_tally(row, part.probabilities) for row in counts])
     return {name: [_joined(same) for same in zip(*found, strict=True)] for name, found in pieces.items()}
 

@@ -32,7 +32,7 @@ _FIRST_LEAP, _LONGEST_LEAP, _LONGEST_SMALL_LEAP = 96, 384, 4096
 _SMALL = 2_000
 _THREADED_FROM = 150_000
 # States stepped before a compiled loop returns, which lets Ctrl-C through.
-_QUOTA = 20_000_000
+_QUOTA = 5_000_000
 
 
 class Uniformization:
@@ -116,6 +116,7 @@ class Uniformization:
             if outcome == kernels.STEEP:
                 return False
             window.attend(outcome)
+            window.keep_sorted()
         return True
 
     def _iterate_in_threads(
@@ -125,7 +126,7 @@ class Uniformization:
         counts = window.links.counts
         threads = min(self._threads, 2 * len(window) // _THREADED_FROM)
         with ThreadPoolExecutor(threads - 1) as pool:
-            for k in range(counts[STEP], len(weights))[: 1 + 4 * _QUOTA // len(window)]:
+            for k in range(counts[STEP], len(weights))[: 1 + 8 * _QUOTA // len(window)]:
                 last = k == len(weights) - 1
                 window.tend(k % 2, allowance / tails[k], tails[k], last)
                 if window.top_rate > rate * (1 + 2e-12):

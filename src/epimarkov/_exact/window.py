@@ -27,6 +27,7 @@ from epimarkov._system.rates import check_rates, rates
 
 # Below this many states everything is in the cache, whatever its order.
 _SORTED_FROM = 20_000
+_UNSORTED_GROWTH = 1.15
 
 
 def rules_for(space: Space, dt: float | None = None) -> Rules:
@@ -121,11 +122,7 @@ class Window:
         light = ~heavy
         idle = np.count_nonzero(light) - links.counts[EDGE] - links.counts[JUMPS]
         top = float(links.exits[0, :count].max(initial=0.0, where=heavy))
-        if (
-            idle < count / 8
-            and top > 0.9 * self.top_rate
-            and count < max(1.4 * self._tidy_size, _SORTED_FROM)
-        ):
+        if idle < count / 16 and top > 0.9 * self.top_rate:
             return 0.0
         lost = float(mass.sum(where=light))
         mass[light] = links.exits[0, :count][light] = 0.0
@@ -137,22 +134,34 @@ class Window:
         order = np.flatnonzero(kept)
         if len(order) >= _SORTED_FROM:
             order = order[in_order(links.keys.take(order, axis=0))]
-        self._reorder(order, np.flatnonzero(unexplored[order]))
+        links.counts[[JUMPS, RESOLVED]] = 0
+        self.vectors[:-1, :count] = 0.0
+        self._reorder(order, np.flatnonzero(unexplored[order]), self.vectors[-1:])
         links.reals[TOP_RATE] = top
         return lost
 
-    def _reorder(self, order: Ints, edge: Ints) -> None:
+    def keep_sorted(self) -> None:
+        """New states lie at the end in no order, where each one misses the cache. Sort once they are many."""
+        links, count = self.links, len(self)
+        if count > max(_UNSORTED_GROWTH * self._tidy_size, _SORTED_FROM):
+            order = in_order(links.keys[:count])
+            on_edge = np.zeros(count, bool)
+            on_edge[links.edge[: links.counts[EDGE]]] = True
+            self._reorder(order, np.flatnonzero(on_edge[order]), self.vectors)
+
+    def _reorder(self, order: Ints, edge: Ints, vectors: Floats) -> None:
         links, before, count = self.links, len(self), len(order)
         renumbered = np.zeros(before, np.uint32)
         renumbered[order] = np.arange(count)
-        self.vectors[:-1, :before] = 0.0
-        for row in (self.vectors[-1], links.exits[0], *links.inflow[0]):
+        jumps = links.jumps[:, : links.counts[JUMPS]]
+        jumps[:] = renumbered[jumps]
+        for row in (*vectors, links.exits[0], *links.inflow[0]):
             row[:count], row[count:before] = row.take(order), 0.0
         for source in links.source:
             source[:count], source[count:before] = renumbered.take(source.take(order)), 0
         links.keys[:count] = links.keys.take(order, axis=0)
         links.edge[: len(edge)] = edge
-        links.counts[[STATES, EDGE, JUMPS, RESOLVED]] = count, len(edge), 0, 0
+        links.counts[[STATES, EDGE]] = count, len(edge)
         self.links = links._replace(table=table_for(links.keys, count))
         self._tidy_size = count
 
