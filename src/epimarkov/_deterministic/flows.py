@@ -70,6 +70,51 @@ def _share_out(touches: Any, firsts: Any, empty: Any, rates: Any, shares: Any) -
             return
 
 
+@subroutine
+def _open_stages(copies: Any, touches: Any, firsts: Any, span: Any, wet: int, rates: Any) -> None:
+    """Offer each stage of an empty compartment the whole of a rate that they share, not an equal part."""
+    for k in range(firsts[span[0]], firsts[span[1]]):
+        if touches[k, 1] < 0 and copies[touches[k, 0], _PEOPLE] >= len(firsts):
+            rates[touches[k, 0]] *= wet
+
+
+@subroutine
+def _pass_on(
+    copies: Any,
+    needs: Any,
+    touches: Any,
+    firsts: Any,
+    spans: Any,
+    values: Any,
+    empty: Any,
+    rates: Any,
+    shares: Any,
+    wet: Any,
+) -> None:
+    """A staged compartment stays empty while the shares that its stages take add up to less than 1."""
+    for g in range(len(spans)):
+        wet[g] = 0
+        for i in range(spans[g, 0], spans[g, 1]):
+            wet[g] += (values[i] > 0) if empty[i] else -len(empty)
+    while True:
+        for g in range(len(spans)):
+            if wet[g] > 1:
+                _open_stages(copies, touches, firsts, spans[g], wet[g], rates)
+        _share_out(touches, firsts, empty, rates, shares)
+        settled = True
+        for g in range(len(spans)):
+            taken = 0.0
+            for i in range(spans[g, 0], spans[g, 1]):
+                taken += shares[i] * (values[i] > 0)
+            if wet[g] > 1 and taken >= 1:
+                wet[g], settled = 0, False
+        if settled:
+            return
+        _fill_rates(values, copies, needs, rates)
+        for i in range(len(shares)):
+            shares[i] = 1.0
+
+
 @kernel
 def _flow(
     address: int,
@@ -80,6 +125,8 @@ def _flow(
     changes: Any,
     touches: Any,
     firsts: Any,
+    spans: Any,
+    wet: Any,
     values: Any,
     empty: Any,
     rates: Any,
@@ -104,7 +151,7 @@ def _flow(
                 for k in range(firsts[i], firsts[i + 1]):
                     if touches[k, 1] > 0 and rates[touches[k, 0]] > _REAL_INFLOW:
                         values[i], wetted = TRACE, True
-    _share_out(touches, firsts, empty, rates, shares)
+    _pass_on(copies, needs, touches, firsts, spans, values, empty, rates, shares, wet)
     for j in range(len(rates)):
         for k in range(copies[j, _CHANGES], copies[j + 1, _CHANGES]):
             slopes[changes[k, 0]] += changes[k, 1] * rates[j]
@@ -141,6 +188,16 @@ def _read(
             out[row, k] = values[slots[k]]
 
 
+def _sharing_stages(system: System) -> Ints:
+    """The first state and the end of each run of stages among which a rate that is not per person is split."""
+    copies, changes = system.transitions, system.transitions.changes
+    drained = np.zeros(system.states, bool)
+    drained[changes.slots[(changes.amounts < 0) & ~copies.per_person[changes.owners]]] = True
+    runs = [s.reshape(system.cells, -1) for s in system.compartments.values() if s.shape[-1] > 1]
+    spans = [run[drained[run[:, 0]]][:, [0, -1]] + np.array([0, 1]) for run in runs]
+    return np.concatenate([np.empty((0, 2), np.int64), *spans])
+
+
 class _Tables:
     """All that depends on the system alone, which fits solve many times."""
 
@@ -154,6 +211,7 @@ class _Tables:
         copies, changes = system.transitions, system.transitions.changes
         people = np.where(copies.per_person, copies.source, system.one)
         columns = [np.append(column, 0) for column in (copies.pace, people, copies.counter)]
+        self.spans = _sharing_stages(system)
         order = np.argsort(changes.slots, kind="stable")
         self.indices = tuple(
             np.ascontiguousarray(table, np.int64)
@@ -163,6 +221,7 @@ class _Tables:
                 np.stack([changes.slots, changes.amounts], axis=1),
                 np.stack([changes.owners[order], changes.amounts[order]], axis=1),
                 np.searchsorted(changes.slots[order], np.arange(system.states + 1)),
+                self.spans,
             )
         )
         self.rate_nodes = self.nodes_for(np.append(copies.pace, copies.needs.slots))
@@ -185,12 +244,13 @@ class Flows:
             _tables[system] = _Tables(system)
         self._tables = tables = _tables[system]
         self.system, self.margins, self.phases = tables.system, tables.margins, tables.phases
-        self.branches = tables.branches
+        self.branches, self.spans = tables.branches, tables.spans
         self.values = np.array(values, float).ravel()
         self.empty = self.values[: system.states] <= 0
         self.rates, self._shares = np.zeros(len(system.transitions)), np.ones(system.states)
         self._arguments = (
             *(tables.address, tables.program.code, tables.rate_nodes, *tables.indices),
+            np.zeros(len(tables.spans), np.int64),
             *(self.values, self.empty, self.rates, self._shares),
         )
 

@@ -18,7 +18,7 @@ from scipy.sparse.linalg import splu
 from epimarkov._deterministic.flows import Flows
 from epimarkov._deterministic.slopes import change_matrix
 from epimarkov._deterministic.stepping import Step, Stepper
-from epimarkov._errors import LimitError
+from epimarkov._errors import Error
 from epimarkov._expressions.values import Floats
 from epimarkov._system.system import Flags, System
 
@@ -66,15 +66,18 @@ class Balance:
         return np.where(gone, 0.0, np.maximum(states, 0.0))
 
     def path(self, steps: int = _MAX_STEPS) -> Iterator[Floats]:
-        """The states after each step of the ODE, until it explodes."""
+        """The states after each step of the ODE, until it rests, explodes or stalls."""
         least = 1e-25 * max(self.values[: self.system.states].max(), 1.0)
         stepper = Stepper(Flows(self.system, self.values), 1e18, tolerance=1e-6, least=least)
         try:
             for item in itertools.islice(stepper, steps):
                 if isinstance(item, Step):
-                    yield np.maximum(item.piece.samples[1][-1], 0.0)
-        except LimitError:
-            return
+                    yield (states := np.maximum(item.piece.samples[1][-1], 0.0))
+                    if self.holds(states, 1e-13):
+                        return
+        except Error as error:
+            if error.code not in ("count-too-large", "ode-stalled"):
+                raise
 
     def polished(self, states: Floats) -> Floats | None:
         for _ in range(4):
@@ -111,7 +114,7 @@ def come_to_rest(balance: Balance) -> Rest | None:
         states = balance.polished(start)
         if states is not None and states[balance.matters].any():
             return Rest(states)
-    for states in itertools.islice(balance.path(), 0, None, 5):
+    for states in balance.path():
         if balance.holds(tidy := balance.tidied(states), 1e-6):
             if not tidy[balance.matters].any():
                 return None

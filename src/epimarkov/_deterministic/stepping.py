@@ -36,6 +36,7 @@ MAX_STEPS = 500_000
 LEAST_FOLLOWED = 1e-250
 _LEAST_IF_STIFF = 1e-100
 _STIFFNESS_EVERY = 40
+_JACOBIAN_EVERY = 8
 _NOISY_STEPS = 150
 _STALL_STEPS = 400
 _CHATTER_STOPS = 100
@@ -109,6 +110,10 @@ class Stepper:
             solver.atol = np.where(rising, max(solver.rtol * self._rising_floor, least), least)
             solver.max_step = _longest_step(solver, calm)
             cut_short = min(solver.max_step, solver.t_bound - solver.t) < solver.h_abs
+            if self._stiff and (len(flows.spans) or self._steps % _JACOBIAN_EVERY == 0):
+                # Radau keeps an old Jacobian, and one that is far too large makes it accept any step.
+                solver.J, solver.current_jac = solver.jac(solver.t, solver.y), True
+                solver.LU_real = solver.LU_complex = None
             if not _stepped(solver):
                 return (yield from self._hop(origin, solver.t, solver.y, stop))
             piece = Piece(origin, solver.t_old, solver.t, stop, solver.dense_output())
