@@ -70,6 +70,10 @@ class Builder:
         """Fresh slots that hold this value."""
         return self.leaf(self._allot(self.shape_of(axes), 0, value), axes)
 
+    def inputs(self) -> Field:
+        """Fresh slots, one for each cell, that are filled from outside and count as following the state."""
+        return self.leaf(self._allot(self.shape_of(self.cell_axes), STATE), self.cell_axes)
+
     def numbers(self, values: Floats, *, matrix: bool) -> Ints:
         if not matrix or values.size <= _POOLED_SIZE:
             return self._allot(values.shape, 0, values)

@@ -37,6 +37,7 @@ class _Batch:
 def expand_transitions(resolve: Resolver, stays: dict[str, Ints]) -> Transitions:
     """`stays` holds, for each transition with `after`, its length in steps in each cell."""
     batches: list[_Batch] = []
+    noise: list[Ints] = []
     room = MAX_COPIES
     for declared, transition in enumerate(resolve.model.transitions.values()):
         if isinstance(transition, Movement):
@@ -46,6 +47,8 @@ def expand_transitions(resolve: Resolver, stays: dict[str, Ints]) -> Transitions
         copies = sum(len(batch.cell) for batch in found)
         _check_room(resolve, transition, copies, room)
         batches += found
+        by_cell = _noise(resolve, transition)
+        noise += [by_cell[batch.cell] for batch in found]
         room -= copies
     cells = int(np.prod(resolve.build.shape))
     sizes = [len(batch.cell) for batch in batches]
@@ -73,7 +76,19 @@ def expand_transitions(resolve: Resolver, stays: dict[str, Ints]) -> Transitions
         ),
         changes=ragged([batch.changes for batch in batches]),
         needs=ragged([batch.needs for batch in batches]),
+        noise=joined(noise),
     )
+
+
+def _noise(resolve: Resolver, transition: Transition | Movement) -> Ints:
+    if isinstance(transition, Movement) or transition.noise is None:
+        return np.full(int(np.prod(resolve.build.shape)), -1)
+    field = resolve.by_cell(transition.noise, SWITCHED)
+    if field.follows:
+        message = f"the noise of {transition.name!r} cannot follow the counts, or change smoothly with time"
+        hint = "give a number or a parameter; events and held tables may change it"
+        raise resolve.model.source.error(transition.noise.key, message, "bad-noise", hint)
+    return resolve.build.per_cell(field)
 
 
 def _within_cells(

@@ -71,6 +71,7 @@ class Transition:
     amount: Value
     stages: int = 1
     where: Where = field(default_factory=dict)
+    noise: Value | None = None
 
     @property
     def change(self) -> dict[str, int]:
@@ -125,6 +126,16 @@ class Event:
 
 
 @dataclass(frozen=True, eq=False)
+class Observation:
+    """A reported series. Its arguments alone may use the names of transitions."""
+
+    name: str
+    law: str
+    arguments: tuple[Written, ...]
+    interval: float | None
+
+
+@dataclass(frozen=True, eq=False)
 class Declaration:
     source: Source
     name: str
@@ -140,6 +151,7 @@ class Declaration:
     infected: tuple[str, ...] | None
     infections: tuple[str, ...] | None
     run: Mapping[str, Any]
+    observations: Mapping[str, Observation] = field(default_factory=dict)
 
     def place(self, written: Written, span: Span | None = None) -> Place:
         return self.source.place(written.key, place_in(written.text, span))
@@ -150,13 +162,17 @@ class Declaration:
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
-        return {canonical(name): name for name in (*self.compartments, *self.parameters, *self.derived)}
+        names = (*self.transitions, *self.compartments, *self.parameters, *self.derived)
+        return {canonical(name): name for name in names}
 
     def values(self) -> Iterator[Value]:
         """Every value that the model holds."""
         for section in (self.compartments, self.parameters, self.derived):
             yield from section.values()
         yield from (transition.amount for transition in self.transitions.values())
+        yield from (t.noise for t in self.transitions.values() if isinstance(t, Transition) and t.noise)
+        for observation in self.observations.values():
+            yield from observation.arguments
         for event in self.events:
             yield from (*event.at, *event.settings.values(), *(move.amount for move in event.transfers))
             if event.when:

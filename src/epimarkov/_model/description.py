@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from epimarkov._model.declaration import (
     Event,
     Grid,
     Movement,
+    Observation,
     Part,
     Side,
     Value,
@@ -25,6 +27,7 @@ from epimarkov._model.declaration import (
     expressions_in,
 )
 from epimarkov._model.flows import amount_of, states_of, travel_rate, travel_rates, where_text
+from epimarkov._model.move_reader import read_event
 from epimarkov._model.names import all_uses, definition, value_uses
 from epimarkov._model.notation import (
     EQUALS,
@@ -36,8 +39,10 @@ from epimarkov._model.notation import (
     as_latex,
     as_markdown,
     as_text,
+    bracketed,
     listed,
 )
+from epimarkov._model.value_reader import ValueReader
 
 _FORMATS = {"text": as_text, "latex": as_latex}
 _ARROW = Signs(" -> ", r"\to")
@@ -46,7 +51,9 @@ _MAX_LISTED = 8
 _MAX_NOTEBOOK_ROWS = 300
 
 
-def describe(model: Declaration, part: str | None, format: str) -> str:
+def describe(
+    model: Declaration, part: str | None, format: str, scenarios: Mapping[str, Any] | None = None
+) -> str:
     for name, given, known in (
         ("part", "odes" if part is None else part, _PARTS),
         ("format", format, _FORMATS),
@@ -54,28 +61,33 @@ def describe(model: Declaration, part: str | None, format: str) -> str:
         if not isinstance(given, str) or given not in known:
             raise SettingError(f"{given!r} is not a {name} to describe", "bad-setting", suggest(given, known))
     if part is None:
-        return _FORMATS[format](_whole(model))
+        return _FORMATS[format](_whole(model, scenarios or {}))
     notation = [] if part == "transitions" else _notation(model)
     return _FORMATS[format]([*_PARTS[part][1](model), *_definitions(model), *notation])
 
 
-def for_notebook(model: Declaration) -> str:
-    pieces = _whole(model)
+def for_notebook(model: Declaration, scenarios: Mapping[str, Any]) -> str:
+    pieces = _whole(model, scenarios)
     if sum(len(piece.rows) for piece in pieces if isinstance(piece, Rows)) > _MAX_NOTEBOOK_ROWS:
         pieces = [*_title(model), "The model is too large to set out here. Use print(model)."]
     return as_markdown(pieces)
 
 
-def _whole(model: Declaration) -> list[Piece]:
+def _whole(model: Declaration, scenarios: Mapping[str, Any]) -> list[Piece]:
     pieces = _title(model)
     if model.groups:
-        rows = [[[group], [_shortened(labels)]] for group, labels in model.groups.items()]
+        rows: list[list[Entry]] = [[[group], [_shortened(labels)]] for group, labels in model.groups.items()]
         pieces += [Heading("Groups"), Rows(rows)]
     for title, values in (("Initial counts", model.compartments), ("Parameters", model.parameters)):
         pieces += [Heading(title), _values(model, values)] if values else []
     pieces += [Heading("Transitions"), *_transitions(model), *_definitions(model)]
     if model.events:
         pieces += [Heading("Events"), Rows([_event(model, event) for event in model.events])]
+    if model.observations:
+        pieces += [Heading("Observations"), Rows([_observation(o) for o in model.observations.values()])]
+    if scenarios:
+        rows = [row for name, keys in scenarios.items() for row in _scenario(model, name, keys)]
+        pieces += [Heading("Scenarios"), Rows(rows)]
     pieces += [Heading("Notation"), *notation] if (notation := _notation(model)) else []
     for title, part in (_PARTS["odes"], _PARTS["probabilities"]):
         pieces += [Heading(title), *part(model)]
@@ -110,6 +122,7 @@ def _transitions(model: Declaration) -> list[Piece]:
                 "after": ["after a stay of ", *amount],
             }[transition.form]
             pace += [f", in {transition.stages} stages"] * (transition.stages > 1)
+            pace += [", with gamma noise ", *_value(model, transition.noise)] if transition.noise else []
         pace += [f", where {where_text(model, transition.where)}"] * bool(transition.where)
         rows.append([[transition.name], move, pace])
     return [Rows(rows, ("name", "move", f"rate per {model.time_unit}"))]
@@ -203,6 +216,26 @@ def _event(model: Declaration, event: Event) -> list[Entry]:
         acts.append(["move ", *side(move.source), _ARROW, *side(move.target), " : ", move.amount.tree])
     where = [f", where {where_text(model, event.where)}"] * bool(event.where)
     return [[event.label], when, [*listed(acts), *where]]
+
+
+def _observation(observation: Observation) -> list[Entry]:
+    law = [observation.law, *bracketed([[argument.tree] for argument in observation.arguments])]
+    return [[observation.name], [*law, f", over {observation.interval:g}" if observation.interval else ""]]
+
+
+def _scenario(model: Declaration, name: str, keys: Mapping[str, Any]) -> list[list[Entry]]:
+    read = ValueReader(model.source, model.groups, model.start_date, model.time_unit)
+    key = ("scenarios", name)
+    changes: list[Entry] = [
+        ["set ", Name(given), " to ", *_value(model, read.value(value, key, timed=True))]
+        for given, value in keys.get("set", {}).items()
+    ]
+    without = keys.get("without", [])
+    changes += [[f"without {label}"] for label in (without if isinstance(without, list) else [without])]
+    for k, raw in enumerate(keys.get("events", [])):
+        _, when, acts = _event(model, read_event(read, (*key, k), raw, model.compartments, model.parameters))
+        changes.append([*when, ": ", *acts])
+    return [[["" if k else name], change] for k, change in enumerate(changes or [["no change"]])]
 
 
 _PARTS: dict[str, tuple[str, Callable[[Declaration], list[Piece]]]] = {

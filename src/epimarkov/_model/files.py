@@ -16,8 +16,10 @@ from epimarkov._tables.sheet import read_sheet
 # Where a value can stand. None is any name or position.
 _HOMES = (
     *((section, None) for section in ("compartments", "parameters", "derived")),
-    *(("transitions", None, form) for form in ("rate", "chance", "count", "after")),
+    *(("transitions", None, form) for form in ("rate", "chance", "count", "after", "noise")),
     ("events", None, "set", None),
+    ("scenarios", None, "set", None),
+    ("scenarios", None, "events", None, "set", None),
 )
 _WITHIN_A_VALUE = (("value",), ("values", None))
 _OPTIONS = {"decimal": (".", ","), "dates": ORDERS}

@@ -17,7 +17,7 @@ from epimarkov._model.infection import infected_and_infections
 from epimarkov._model.names import all_uses, timed_names, value_uses
 from epimarkov._model.resolver import AT_START, LITERAL, Reading, Resolver
 from epimarkov._system.blocks import Ints
-from epimarkov._system.system import System
+from epimarkov._system.system import Observation, System
 from epimarkov._system.timeline import settle
 
 MAX_STATES = 1_000_000
@@ -30,6 +30,7 @@ def flatten(
     pinned: Collection[str] = (),
     by_cell: Mapping[str, Value] | None = None,
     totals: Mapping[str, Value] | None = None,
+    observed: bool = False,
 ) -> System:
     """Expand the model. A fixed stay gets a stage for each step of `dt`, or a single one without it.
 
@@ -66,6 +67,7 @@ def flatten(
     named |= {name: _slots(build, resolve.value(value, LITERAL)) for name, value in (by_cell or {}).items()}
     for name, value in (totals or {}).items():
         named[name] = _slots(build, resolve.by_cell(value, Reading(totals=True)))
+    observations = tuple(_observation(resolve, name) for name in model.observations if observed)
     infected, infections = infected_and_infections(model)
     sections = {"compartments": model.compartments, "transitions": model.transitions}
     return System(
@@ -88,7 +90,26 @@ def flatten(
             for part, names in sections.items()
             for name in names
         },
+        observations=observations,
+        count_slots={name: _slots(build, field) for name, field in resolve.counts.items()},
         **build.finish(),
+    )
+
+
+def _observation(resolve: Resolver, name: str) -> Observation:
+    model, build = resolve.model, resolve.build
+    declared = model.observations[name]
+    fields = [resolve.by_cell(argument, LITERAL) for argument in declared.arguments]
+    axes = frozenset[int]().union(*(field.axes for field in fields))
+    used = {used for argument in declared.arguments for used in value_uses(model, argument)}
+    return Observation(
+        name,
+        declared.law,
+        declared.interval,
+        arguments=tuple(_slots(build, build.leaf(build.spread(field, axes), axes)) for field in fields),
+        by=tuple(group for axis, group in enumerate(model.groups) if axis in axes),
+        counts=tuple(transition for transition in model.transitions if transition in used),
+        place=model.source.place(("observe", name)),
     )
 
 

@@ -17,7 +17,8 @@ from epimarkov._model.files import inline_files
 from epimarkov._model.flatten import flatten
 from epimarkov._model.names import check_known
 from epimarkov._model.plain import plain
-from epimarkov._model.reading import FORMAT, read_declaration
+from epimarkov._model.reading import FORMAT, read_declaration, read_setting
+from epimarkov._model.scenario_keys import check_scenarios, scenario_keys
 from epimarkov._model.source import Source
 from epimarkov._model.toml_text import read_toml, write_toml
 from epimarkov._model.validation import validate
@@ -150,7 +151,7 @@ class Model:
         """
         from epimarkov._model.description import describe
 
-        return describe(self._declaration, part, format)
+        return describe(self._declaration, part, format, self._keys.get("scenarios", {}))
 
     def __str__(self) -> str:
         return self.describe()
@@ -158,7 +159,7 @@ class Model:
     def _repr_markdown_(self) -> str:
         from epimarkov._model.description import for_notebook
 
-        return for_notebook(self._declaration)
+        return for_notebook(self._declaration, self._keys.get("scenarios", {}))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and {"format": FORMAT, **self._keys} == {
@@ -190,6 +191,41 @@ def declaration_of(model: Model) -> Declaration:
     return model._declaration
 
 
+def keys_of(model: Model) -> dict[str, Any]:
+    """A deep copy of the model's keys, with values from files written in. Model(**keys) makes it again."""
+    declaration_of(model)
+    return copy.deepcopy(model._keys)
+
+
+def scenarios_of(model: Model) -> dict[str, dict[str, Any]]:
+    """The keys of each scenario that the model declares."""
+    declaration_of(model)
+    return copy.deepcopy(model._keys.get("scenarios", {}))
+
+
+def with_scenario(model: Model, keys: Mapping[str, Any], name: str | None = None) -> Model:
+    """The model under a scenario's `set`, `events` and `without`. It has no scenarios of its own.
+
+    Errors point into the model's file if the scenario is one of its own, and otherwise carry `name`.
+    """
+    declared = declaration_of(model)
+    given = plain(keys, Source(), ("scenarios", name or "scenario"))
+    own = [
+        label
+        for label, raw in model._keys.get("scenarios", {}).items()
+        if raw == given and name in (None, label)
+    ]
+    name, source = own[0] if own else name or "scenario", declared.source
+    if not own:
+        source = replace(source, replaced=source.replaced | {("scenarios", name)})
+    whole = inline_files({**model._keys, "scenarios": {name: given}}, source, Path())
+    read = read_setting(whole, source)
+    check_scenarios(read, replace(declared, source=source), whole)
+    changed = object.__new__(Model)
+    changed._read(*scenario_keys(read, declared, whole, name, whole["scenarios"][name]), Path())
+    return changed
+
+
 def system_of(
     model: Model,
     *,
@@ -197,16 +233,18 @@ def system_of(
     pinned: Collection[str] = (),
     by_cell: Sequence[str] = (),
     totals: Sequence[str] = (),
+    observed: bool = False,
 ) -> System:
     """The model's flat system. Pass `dt` under a method that steps, which gives a fixed stay its stages.
 
     `pinned` names go to `System.pins`. The expressions in `by_cell` and `totals` go to `System.named`
-    under their own text; in `totals`, a compartment is its total over all cells.
+    under their own text; in `totals`, a compartment is its total over all cells. Only with
+    `observed` does the system hold the model's observations.
     """
     declared = declaration_of(model)
     if not any(transition.form == "after" for transition in declared.transitions.values()):
         dt = None
-    if dt is None and not pinned and not by_cell and not totals:
+    if dt is None and not pinned and not by_cell and not totals and not (observed and declared.observations):
         return model._system
 
     def read(text: str) -> Written:
@@ -215,7 +253,12 @@ def system_of(
         return written
 
     return flatten(
-        declared, dt, pinned, {text: read(text) for text in by_cell}, {text: read(text) for text in totals}
+        declared,
+        dt,
+        pinned,
+        {text: read(text) for text in by_cell},
+        {text: read(text) for text in totals},
+        observed,
     )
 
 

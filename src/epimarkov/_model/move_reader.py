@@ -66,7 +66,7 @@ def read_transition(
     if not isinstance(raw, str | dict):
         raise read.wrong(raw, key, 'text such as "I -> R : gamma * I"')
     options = {"move": raw} if isinstance(raw, str) else raw
-    read.table(options, key, ("move", *_FORMS, "stages", "where", "along", "to"))
+    read.table(options, key, ("move", *_FORMS, "stages", "noise", "where", "along", "to"))
     move = read.require(options, key, "move", '"S -> I"')
     where = read.where(options.get("where", {}), (*key, "where"))
     forms = [form for form in _FORMS if form in options]
@@ -98,7 +98,11 @@ def read_transition(
     stages = read.number(options.get("stages", 1), (*key, "stages"))
     if stages != int(stages) or not 1 <= stages <= MAX_STAGES:
         raise read.wrong(options["stages"], (*key, "stages"), f"a whole number from 1 to {MAX_STAGES:,}")
-    transition = Transition(name, takes, gives, form, amount, int(stages), where)
+    noise = read.value(options["noise"], (*key, "noise")) if "noise" in options else None
+    if noise and form in ("count", "after"):
+        hint = "give a rate or a chance with noise"
+        raise read.source.error((*key, "noise"), f"noise cannot go with {form!r}", "bad-transition", hint)
+    transition = Transition(name, takes, gives, form, amount, int(stages), where, noise)
     if stages > 1 and form in ("count", "after"):
         hint = "give a rate or a chance with stages"
         raise read.source.error((*key, "stages"), f"stages cannot go with {form!r}", "bad-transition", hint)
@@ -112,11 +116,12 @@ def read_transition(
 
 
 def read_event(
-    read: ValueReader, index: int, raw: Any, compartments: Collection[str], parameters: Collection[str]
+    read: ValueReader, key: Key, raw: Any, compartments: Collection[str], parameters: Collection[str]
 ) -> Event:
-    key: Key = ("events", index)
     read.table(raw, key, ("name", "at", "when", "repeat", "set", "move", "where"))
-    label = f"event {read.text(raw['name'], (*key, 'name'))!r}" if "name" in raw else f"event {index + 1}"
+    label = (
+        f"event {read.text(raw['name'], (*key, 'name'))!r}" if "name" in raw else f"event {int(key[-1]) + 1}"
+    )
     if ("at" in raw) == ("when" in raw) or not (raw.get("set") or raw.get("move")):
         hint = 'for instance at = 30 or when = "I > 100", with set = { beta = 0.1 } or move = "S -> V : 100"'
         raise read.source.error(

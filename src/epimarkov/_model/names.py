@@ -6,6 +6,7 @@ import graphlib
 from collections.abc import Iterable, Iterator
 
 from epimarkov._errors import ModelError, suggest
+from epimarkov._expressions.parser import canonical
 from epimarkov._expressions.tree import Name
 from epimarkov._model.declaration import Declaration, Table, Value, Written, expressions_in, names_used
 
@@ -30,15 +31,22 @@ def check_names(model: Declaration) -> None:
 
 
 def check_known(model: Declaration, written: Written) -> None:
+    countable = list(model.transitions) if written.key[0] == "observe" else []
     for name in names_used(written.tree):
         used = model.spelling(name.text)
-        if definition(model, used, at_start=True) is not None or used in ("N", "t", "pi"):
+        declared = definition(model, used, at_start=True) is not None or used in ("N", "t", "pi")
+        counted = canonical(used) in map(canonical, countable)
+        if declared and counted:
+            message = f"{name.text!r} could be the transition's count, or the value of that name"
+            raise ModelError(message, "ambiguous-name", "rename one of them", model.place(written, name.span))
+        if declared or counted:
             continue
-        known = [*model.compartments, *model.parameters, *model.derived]
+        known = [*model.compartments, *model.parameters, *model.derived, *countable]
         hint = suggest(used, known, "declare it under [parameters], or put * between names to multiply them")
         if used in model.transitions:
-            hint = "a transition's count cannot be used here; give its people a compartment of their own"
-        message = f"{name.text!r} is not a compartment, a parameter or a derived value"
+            hint = "only [observe] can use a transition's count; give its people a compartment of their own"
+        kinds = "a compartment, a transition" if countable else "a compartment"
+        message = f"{name.text!r} is not {kinds}, a parameter or a derived value"
         raise ModelError(message, "unknown-name", hint, model.place(written, name.span))
 
 

@@ -12,7 +12,7 @@ RESULT_FORMAT = 1
 
 
 def provenance(model: Model, method: str, **settings: Any) -> dict[str, Any]:
-    """Text and numbers only, as NetCDF attributes must be. `settings` is JSON, and holds all that was given."""
+    """Text and numbers only, as NetCDF attributes must be. `settings` is JSON of all that was given."""
     given = {name: value for name, value in settings.items() if value is not None}
     return {
         "format": RESULT_FORMAT,

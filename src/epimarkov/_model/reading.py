@@ -10,12 +10,12 @@ from typing import Any
 
 from epimarkov._errors import LimitError
 from epimarkov._expressions.parser import NAME_PATTERN, canonical
-from epimarkov._expressions.tree import Name, walk
-from epimarkov._expressions.values import evaluate
 from epimarkov._model.calendar import UNIT_HINT, as_date, days_in
 from epimarkov._model.declaration import Declaration
 from epimarkov._model.move_reader import read_event, read_transition
 from epimarkov._model.names import check_names
+from epimarkov._model.observe_reader import read_observation
+from epimarkov._model.scenario_keys import check_scenarios
 from epimarkov._model.source import Key, Source
 from epimarkov._model.toml_text import DOTTED_COUNT, dotted_count
 from epimarkov._model.value_reader import TOP_KEYS, ValueReader, shown
@@ -25,7 +25,8 @@ RESERVED = ("t", "time", "run")
 MAX_GROUPS = 6
 MAX_CELLS = 100_000
 
-_KEYS = (*TOP_KEYS, "groups", "compartments", "parameters", "derived", "transitions", "events", "run")
+_SECTIONS = ("groups", "compartments", "parameters", "derived", "transitions", "events", "run")
+_KEYS = (*TOP_KEYS, *_SECTIONS, "observe", "scenarios")
 
 
 def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
@@ -77,14 +78,20 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
         groups=read.groups,
         transitions=transitions,
         events=tuple(
-            read_event(read, k, raw, compartments, sections["parameters"]) for k, raw in enumerate(events)
+            read_event(read, ("events", k), raw, compartments, sections["parameters"])
+            for k, raw in enumerate(events)
         ),
         infected=chosen("infected", compartments, "a compartment"),
         infections=chosen("infections", transitions, "a transition"),
         run=_run(read, keys.get("run", {})),
+        observations={
+            name: read_observation(read, name, raw)
+            for name, raw in read.table(keys.get("observe", {}), ("observe",)).items()
+        },
         **sections,
     )
     check_names(declaration)
+    check_scenarios(read, declaration, keys)
     return declaration
 
 
@@ -154,9 +161,7 @@ def _run(read: ValueReader, raw: Any) -> dict[str, Any]:
         elif name == "until" and isinstance(as_date(value), datetime.date):
             run[name] = read.time(value, key)
         else:
-            tree = read.expression(value, key).tree
-            named = (isinstance(n, Name) or getattr(n, "op", "") in ("sum", "mix") for n in walk(tree))
-            run[name] = math.nan if any(named) else float(evaluate(tree))
+            run[name] = read.positive(value, key)
         if name != "method" and not 0 < run[name] < math.inf:
             raise read.wrong(value, key, "a positive number")
     return run

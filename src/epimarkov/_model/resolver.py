@@ -49,6 +49,7 @@ class Resolver:
         self.model, self.build, self.states = model, build, states
         self.pinned, self.settable = pinned, settable
         self.pins: dict[str, Field] = {}
+        self.counts: dict[str, Field] = {}
         self._matrices, self._timed = matrix_groups(model), timed_names(model)
         self._known: dict[tuple[str, Reading | None], Field] = {}
         self._pieces: dict[Table, list[Field]] = {}
@@ -125,6 +126,9 @@ class Resolver:
         if value is None:
             if name == "N":
                 return build.apply("+", *(self.name(part, reading) for part in self.states))
+            if name in self.model.transitions and name != "pi":
+                self.counts[name] = build.inputs()
+                return self.counts[name]
             return build.number(math.pi) if name == "pi" else build.zero if reading.at_start else build.time
         field = self.people(value, reading) if name in self.states else self.value(value, reading)
         if name in self.pinned or name in self.settable:

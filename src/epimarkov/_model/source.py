@@ -19,11 +19,16 @@ _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=(?!=)")
 
 @dataclass(frozen=True)
 class Source:
-    """A model's file, or nothing for one built in Python. `replaced` keys no longer hold what it says."""
+    """A model's file, or nothing for one built in Python. `replaced` keys no longer hold what it says.
+
+    In a model made from another, `origins` pairs a key with the one that it had in the source `before`.
+    """
 
     file: str | None = None
     text: str = ""
     replaced: frozenset[Key] = frozenset()
+    origins: tuple[tuple[Key, Key], ...] = ()
+    before: Source | None = None
 
     def error(self, key: Key, message: str, code: str, hint: str | None = None) -> ModelError:
         return ModelError(message, code, hint, self.place(key))
@@ -34,6 +39,8 @@ class Source:
         return error
 
     def place(self, key: Key, within: Place | None = None) -> Place:
+        if self.before and key[:2] not in self.replaced:
+            return self.before.place((*dict(self.origins).get(key[:2], key[:2]), *key[2:]), within)
         dotted = ".".join(str(part + 1) if isinstance(part, int) else part for part in key)
         known = next((key[:n] for n in range(len(key), 0, -1) if key[:n] in self._first_lines), None)
         if known is None or key[:2] in self.replaced:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from epimarkov._errors import LimitError, ModelError, Place
-from epimarkov._model.source import Source
+from epimarkov._model.source import Key, Source
 
 DOTTED_COUNT = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{2}0")
 
@@ -61,18 +61,23 @@ def _refuse_dotted_counts(keys: dict[str, Any], literals: Mapping[int, str], sou
     if not isinstance(counts, dict):
         return
     used = set(re.findall(r"\w+", " ".join(leaf for leaf in _leaves(counts) if isinstance(leaf, str))))
-    entries = [("compartments", *entry) for entry in counts.items()]
+    entries: dict[Key, Any] = {("compartments", name): value for name, value in counts.items()}
     if isinstance(parameters, dict):
-        entries += [("parameters", name, value) for name, value in parameters.items() if name in used]
-    for section, name, value in entries:
+        entries |= {("parameters", name): value for name, value in parameters.items() if name in used}
+    scenarios = keys.get("scenarios")
+    for label, scenario in scenarios.items() if isinstance(scenarios, dict) else ():
+        if isinstance(scenario, dict) and isinstance(settings := scenario.get("set"), dict):
+            people = [name for name in settings if name in counts or name in used]
+            entries |= {("scenarios", label, "set", name): settings[name] for name in people}
+    for key, value in entries.items():
         for literal in filter(None, (literals.get(id(leaf)) for leaf in _leaves(value))):
-            raise dotted_count(source, (section, name), literal)
+            raise dotted_count(source, key, literal)
 
 
-def dotted_count(source: Source, key: tuple[str, str], literal: str) -> ModelError:
+def dotted_count(source: Source, key: Key, literal: str) -> ModelError:
     readings = f"{literal.replace('.', '')} or {float(literal):g}"
     return source.error(
-        key, f"{key[1]} = {literal} could be {readings}", "ambiguous-number", f"write {readings}"
+        key, f"{key[-1]} = {literal} could be {readings}", "ambiguous-number", f"write {readings}"
     )
 
 
@@ -129,7 +134,11 @@ def write_toml(keys: Mapping[str, Any]) -> str:
     """The layout that people type: a line for each name, with lists and options kept on that line."""
     sections = [_assignments({k: v for k, v in keys.items() if k != "events" and not isinstance(v, dict)})]
     for name, value in keys.items():
-        if isinstance(value, dict):
+        if name == "scenarios" and value:
+            sections.extend(
+                f"[scenarios.{_key(label)}]\n{_assignments(keys)}" for label, keys in value.items()
+            )
+        elif isinstance(value, dict):
             sections.append(f"[{_key(name)}]\n{_assignments(value)}")
         elif name == "events":
             sections.extend(f"[[events]]\n{_assignments(event)}" for event in value)

@@ -17,9 +17,9 @@ def validate(model: Declaration) -> System:
     """Return the model's flat system, or raise."""
     try:
         system = flatten(model)
-        # Unused derived values must be sound too, but engines should not carry them.
+        # Observations and unused derived values must be sound too, but engines should not carry them.
         extra = _per_cell_values(model)
-        everything = flatten(model, by_cell=extra) if extra else system
+        everything = flatten(model, by_cell=extra, observed=True) if extra or model.observations else system
     except RecursionError:
         raise LimitError(
             "the model's definitions nest too deeply", "too-deep", "write fewer levels"
@@ -32,6 +32,7 @@ def validate(model: Declaration) -> System:
             _check_chance(model, transition, everything, values[:, 0])
         elif transition.form == "after":
             _check_stay(model, transition, everything, values[:, 0])
+    _check_noise(model, everything, values[:, 0])
     for event, flat in zip(model.events, everything.events, strict=True):
         times = values[flat.times, 0]
         if not (times >= 0).all():
@@ -49,6 +50,15 @@ def _check_parameters(model: Declaration, system: System, values: Floats) -> Non
             message = f"the parameter {name!r} comes out as {found[~np.isfinite(found)][0]}"
             hint = "look for a division by zero, or the log, root or power of a negative number"
             raise model.source.error(value.key, message, "bad-value", hint)
+
+
+def _check_noise(model: Declaration, system: System, values: Floats) -> None:
+    copies = system.transitions
+    noise = np.where(copies.noise >= 0, values[copies.noise], 0.0)
+    if (faulty := ~((noise >= 0) & np.isfinite(noise))).any():
+        name = system.transition_names[copies.declared[faulty.argmax()]]
+        message = f"the noise of {name!r} is {noise[faulty][0]:g}"
+        raise model.source.error(("transitions", name, "noise"), message, "bad-noise", "give 0 or more")
 
 
 def _check_chance(

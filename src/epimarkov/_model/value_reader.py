@@ -13,7 +13,8 @@ import numpy as np
 
 from epimarkov._errors import Error, ModelError, suggest
 from epimarkov._expressions.parser import parse, place_in, plain_signs
-from epimarkov._expressions.tree import Number
+from epimarkov._expressions.tree import Name, Number, walk
+from epimarkov._expressions.values import evaluate
 from epimarkov._model.calendar import UNIT_HINT, as_date, days_in, time_of
 from epimarkov._model.declaration import Grid, Part, Table, Value, Where, Written
 from epimarkov._model.source import Key, Source
@@ -80,6 +81,15 @@ class ValueReader:
             raise self.wrong(raw, key, "a finite number")
         return float(raw)
 
+    def positive(self, raw: Any, key: Key) -> float:
+        """A number above 0, which may be written as arithmetic on numbers."""
+        tree = self.expression(raw, key).tree
+        named = (isinstance(n, Name) or getattr(n, "op", "") in ("sum", "mix") for n in walk(tree))
+        value = math.nan if any(named) else float(evaluate(tree))
+        if not 0 < value < math.inf:
+            raise self.wrong(raw, key, "a positive number")
+        return value
+
     def time(self, raw: Any, key: Key) -> float:
         date = as_date(raw)
         if date is None:
@@ -107,7 +117,11 @@ class ValueReader:
 
     def _refuse_date(self, text: str, key: Key) -> None:
         """As arithmetic, 2021-06-15 would be 2000, and 15/6/2021 almost 0."""
-        about_time = key[0] in ("events", "run") and key[-1] in ("at", "when", "until") and "set" not in key
+        about_time = (
+            key[0] in ("events", "run", "scenarios")
+            and key[-1] in ("at", "when", "until")
+            and "set" not in key
+        )
         forms = _ANY_DATE if about_time or (self.start_date and re.search("[<>≤≥]", text)) else _ISO_DATE
         if date := forms.search(plain_signs(text)):
             raise ModelError(

@@ -15,7 +15,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 
@@ -76,6 +76,8 @@ class Transitions:
     counter : where its firings are counted, declared * cells + cell, or -1 (from one stage to the next)
     changes : the net change of states
     needs : what must be present; a slot is a state, or the total over the stages of a compartment
+    noise : a fixed slot that holds the intensity of gamma noise on its hazard, or -1. Copies that share
+        `declared` and `cell` share a step's variate.
     """
 
     declared: Ints
@@ -87,6 +89,7 @@ class Transitions:
     counter: Ints
     changes: Ragged
     needs: Ragged
+    noise: Ints
 
     def __len__(self) -> int:
         return len(self.pace)
@@ -121,6 +124,25 @@ class Event:
 
 
 @dataclass(frozen=True, eq=False)
+class Observation:
+    """The law of a reported series.
+
+    law : "poisson" (mean), "negbin" (mean, size), "binomial" (n, p), "normal" (mean, sd) or "exactly"
+    interval : the length of the window that its transitions count over, or None to follow the data
+    arguments : the slots of each, all of one shape: a group's length if it is in `by`, and otherwise 1
+    counts : the transitions whose `System.count_slots` it reads
+    """
+
+    name: str
+    law: str
+    interval: float | None
+    arguments: tuple[Ints, ...]
+    by: tuple[str, ...]
+    counts: tuple[str, ...]
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
 class System:
     """A model with its groups and stages expanded.
 
@@ -132,6 +154,9 @@ class System:
     pins : for each parameter or initial count that can be overridden, slots that do so unless NaN
     alarm : a slot that is not 0 while an event's condition calls for attention, or None
     infected, infections : names of compartments and of transitions; empty where ambiguous
+    observations : empty unless they were asked for
+    count_slots : for each transition that an observation counts, input slots shaped like the groups. The
+        caller writes the window's counts there before `evaluate`.
     """
 
     name: str
@@ -154,6 +179,8 @@ class System:
     infected: tuple[str, ...]
     infections: tuple[str, ...]
     places: Mapping[tuple[str, str], Place]
+    observations: tuple[Observation, ...] = ()
+    count_slots: Mapping[str, Ints] = field(default_factory=dict)
 
     @property
     def states(self) -> int:

@@ -1,0 +1,92 @@
+"""Reading what is reported: the law of each series in [observe]."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from epimarkov._errors import Error, ModelError, Place, suggest
+from epimarkov._expressions.parser import canonical, place_in, plain_signs
+from epimarkov._model.declaration import Observation, Written
+from epimarkov._model.source import Key, Source
+from epimarkov._model.value_reader import ValueReader, shown
+
+# Each law, and what its arguments are.
+LAWS = {
+    "poisson": ("mean",),
+    "negbin": ("mean", "size"),
+    "binomial": ("n", "p"),
+    "normal": ("mean", "sd"),
+    "exactly": ("value",),
+}
+_CALL = re.compile(r"\s*(\w+)\s*\((.*)\)\s*", re.DOTALL)
+
+
+def read_observation(read: ValueReader, name: str, raw: Any) -> Observation:
+    key: Key = ("observe", name)
+    if not isinstance(raw, str | dict):
+        raise read.wrong(raw, key, 'a law such as "poisson(I)"')
+    if not name or name != name.strip() or len(name) > 100 or not name.isprintable() or "/" in name:
+        hint = "use the heading of the data's column: up to 100 characters, without /"
+        raise read.source.error(key, f"{shown(name)} cannot be the name of a series", "bad-name", hint)
+    if canonical(name) in ("t", "time", "date", "run", *read.groups):
+        message = f"{name!r} labels the rows of the data, so it cannot name a series"
+        raise read.source.error(key, message, "bad-name", "name it as the column of counts is named")
+    options = read.table(raw, key, ("law", "interval")) if isinstance(raw, dict) else {"law": raw}
+    law_key = (*key, "law") if isinstance(raw, dict) else key
+    law, arguments = _law(
+        read, read.text(read.require(options, key, "law", '"poisson(I)"'), law_key), law_key
+    )
+    interval = read.positive(options["interval"], (*key, "interval")) if "interval" in options else None
+    return Observation(name, law, arguments, interval)
+
+
+def _law(read: ValueReader, text: str, key: Key) -> tuple[str, tuple[Written, ...]]:
+    def fail(message: str, code: str, hint: str, span: tuple[int, int]) -> ModelError:
+        return ModelError(message, code, hint, read.source.place(key, place_in(text, span)))
+
+    signs = plain_signs(text)
+    forms = ", ".join(f"{law}({', '.join(names)})" for law, names in LAWS.items())
+    call = _CALL.fullmatch(signs)
+    commas = _outer_commas(signs, *call.span(2)) if call else None
+    if not call or commas is None:
+        hint = f"write one of {forms}, with all arithmetic inside the brackets"
+        raise fail(f"{shown(text)} is not a law", "syntax", hint, (0, len(text)))
+    law = call[1]
+    if law not in LAWS:
+        raise fail(
+            f"{law!r} is not a law", "unknown-law", suggest(law, LAWS, f"write one of {forms}"), call.span(1)
+        )
+    for comma in commas:
+        # negbin(0,5 * I) would otherwise pass as a mean of 0.
+        if signs[comma + 1].isdigit() and re.search(r"(?<![\w.])0$", signs[max(comma - 2, 0) : comma]):
+            hint = "write decimals with a point; between arguments, add a space"
+            raise fail("this looks like a decimal comma", "decimal-comma", hint, (comma - 1, comma + 2))
+    spans = list(zip([call.start(2), *(comma + 1 for comma in commas)], [*commas, call.end(2)], strict=True))
+    if len(spans) != (wanted := len(LAWS[law])):
+        message = f"{law} takes {wanted} argument{'s' * (wanted > 1)}, not {len(spans)}"
+        raise fail(message, "syntax", f"write {law}({', '.join(LAWS[law])})", call.span(1))
+    return law, tuple(_argument(read, text, key, *span) for span in spans)
+
+
+def _outer_commas(text: str, start: int, end: int) -> list[int] | None:
+    """Where the arguments part, or None if the law's bracket closes early."""
+    commas, depth = [], 0
+    for position in range(start, end):
+        depth += (text[position] == "(") - (text[position] == ")")
+        if depth < 0:
+            return None
+        if depth == 0 and text[position] == ",":
+            commas.append(position)
+    return commas
+
+
+def _argument(read: ValueReader, text: str, key: Key, start: int, end: int) -> Written:
+    try:
+        return replace(
+            ValueReader(Source(), {}, read.start_date).expression(text[:end], key, start), text=text
+        )
+    except Error as error:
+        error.place = replace(error.place or Place(), text=text)
+        raise read.source.locate(error, key) from None

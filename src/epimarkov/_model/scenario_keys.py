@@ -1,0 +1,117 @@
+"""A scenario's keys, and the keys of the model that it makes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from epimarkov._errors import LimitError, suggest
+from epimarkov._expressions.parser import canonical
+from epimarkov._model.declaration import Declaration, Written, names_used
+from epimarkov._model.move_reader import read_event
+from epimarkov._model.names import check_names
+from epimarkov._model.source import Key, Source
+from epimarkov._model.toml_text import DOTTED_COUNT, dotted_count
+from epimarkov._model.value_reader import ValueReader, shown
+
+MAX_SCENARIOS = 1_000
+_KEYS = ("set", "events", "without")
+
+
+def check_scenarios(read: ValueReader, model: Declaration, keys: dict[str, Any]) -> None:
+    """Their names and forms. Their numbers are checked when a scenario is made into a model."""
+    scenarios = read.table(keys.get("scenarios", {}), ("scenarios",))
+    if len(scenarios) > MAX_SCENARIOS:
+        message = f"a model can have at most {MAX_SCENARIOS:,} scenarios"
+        raise LimitError(message, "too-large", "use a sweep", read.source.place(("scenarios",)))
+    for name, raw in scenarios.items():
+        key: Key = ("scenarios", name)
+        if name.strip().casefold() == "baseline":
+            message = "'baseline' stands for the model as it is, so it cannot name a scenario"
+            raise read.source.error(key, message, "bad-name", "rename the scenario")
+        if not name.strip() or len(name) > 100 or not name.isprintable():
+            hint = "use up to 100 characters"
+            raise read.source.error(key, f"{shown(name)} cannot be a name", "bad-name", hint)
+        _check_scenario(read, model, keys, raw, key)
+
+
+def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any], raw: Any, key: Key) -> None:
+    for name in read.table(raw, key):
+        if name not in _KEYS and model.spelling(name) in (*model.parameters, *model.compartments):
+            hint = f"write set = {{ {name} = ... }}"
+            raise read.source.error((*key, name), f"{name!r} belongs under 'set'", "unknown-key", hint)
+    read.table(raw, key, _KEYS)
+    sections = {part: dict(getattr(model, part)) for part in ("compartments", "parameters", "derived")}
+    for given, value in read.table(raw.get("set", {}), (*key, "set")).items():
+        name, place = model.spelling(given), (*key, "set", given)
+        if name not in model.compartments and name not in model.parameters:
+            hint = suggest(name, [*model.parameters, *model.compartments])
+            hint = "it is derived: set what it is made from" if name in model.derived else hint
+            raise read.source.error(
+                place, f"{given!r} is not a parameter or a compartment", "unknown-name", hint
+            )
+        if name in model.compartments and isinstance(value, str) and DOTTED_COUNT.fullmatch(value.strip()):
+            raise dotted_count(read.source, place, value.strip())
+        found = read.value(value, place, timed=name in model.parameters)
+        if _own_spans(model, name, found):
+            # Under a name of its own, so that it is no cycle.
+            sections["parameters" if name in model.parameters else "derived"][baseline_name(model, name)] = (
+                found
+            )
+        else:
+            sections["parameters" if name in model.parameters else "compartments"][name] = found
+    names = [event["name"] for event in keys.get("events", []) if "name" in event]
+    read.choices(raw.get("without", []), (*key, "without"), names, "the name of an event")
+    added = raw.get("events", [])
+    if not isinstance(added, list):
+        raise read.wrong(added, (*key, "events"), "a list of events", "write events = [{ at = 30, ... }]")
+    events = tuple(
+        read_event(read, (*key, "events", k), event, model.compartments, model.parameters)
+        for k, event in enumerate(added)
+    )
+    check_names(replace(model, events=events, **sections))
+
+
+def scenario_keys(
+    read: ValueReader, model: Declaration, keys: dict[str, Any], name: str, raw: dict[str, Any]
+) -> tuple[dict[str, Any], Source]:
+    """The keys of the model under a checked scenario, and a source that leads each back to its line."""
+    changed = {section: value for section, value in keys.items() if section != "scenarios"}
+    origins: dict[Key, Key] = {}
+    for given, value in raw.get("set", {}).items():
+        own, place = model.spelling(given), ("scenarios", name, "set", given)
+        section = "compartments" if own in model.compartments else "parameters"
+        if spans := _own_spans(model, own, read.value(value, place, timed=True)):
+            earlier, home = baseline_name(model, own), "derived" if section == "compartments" else section
+            changed[home] = {**changed.get(home, {}), earlier: keys[section][own]}
+            origins[home, earlier] = (section, own)
+            for start, end in reversed(spans):
+                value = value[:start] + earlier + value[end:]
+        changed[section] = {**changed[section], own: value}
+        origins[section, own] = place
+    without = raw.get("without", [])
+    without = without if isinstance(without, list) else [without]
+    events: dict[Key, Any] = {
+        ("events", k): event
+        for k, event in enumerate(keys.get("events", []))
+        if event.get("name") not in without
+    }
+    events |= {("scenarios", name, "events", k): event for k, event in enumerate(raw.get("events", []))}
+    if events or "events" in keys:
+        changed["events"] = list(events.values())
+    origins |= {("events", k): origin for k, origin in enumerate(events)}
+    return changed, Source(origins=tuple(origins.items()), before=read.source)
+
+
+def baseline_name(model: Declaration, name: str) -> str:
+    """Where a value is kept when a scenario sets it from itself, as in beta = "0.5 * beta"."""
+    taken = {*model.compartments, *model.parameters, *model.derived, *model.transitions, *model.groups}
+    found = f"baseline_{name}"
+    while canonical(found) in map(canonical, taken):
+        found += "_"
+    return found
+
+
+def _own_spans(model: Declaration, name: str, value: object) -> list[tuple[int, int]]:
+    used = names_used(value.tree) if isinstance(value, Written) else ()
+    return sorted({use.span for use in used if use.span and model.spelling(use.text) == name})
