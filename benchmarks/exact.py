@@ -52,9 +52,7 @@ def covid(people, every):
     law = em.solve(model, "ctmc", until=300, every=every, tolerance=1e-6, memory=16, work=1e14)
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
     print(law)
-    print(
-        f"{people} people: {law.attrs['states']:,} states with mass at an output, {wall:.0f} s, {processor:.0f} s of CPU"
-    )
+    print(f"{people} people: {law.attrs['states']:,} states, {wall:.0f} s, {processor:.0f} s of CPU")
     if sys.platform == "linux":
         import resource
 

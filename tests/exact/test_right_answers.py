@@ -130,7 +130,8 @@ def test_an_intervention_on_or_off_an_output_time(method, at):
     assert law.probability("g > 0.2").values == pytest.approx(1.0 * (times >= at))
 
 
-def test_an_event_that_sets_the_time_of_another():
+@pytest.mark.parametrize("times", [[5], [1, 3, 5]])
+def test_an_event_that_sets_the_time_of_another(times):
     model = em.Model(
         compartments={"A": 1, "B": 0},
         parameters={"stop": 100},
@@ -138,7 +139,32 @@ def test_an_event_that_sets_the_time_of_another():
         events=[{"when": "A == 0", "set": {"stop": 2}}],
     )
     # B arrives until max(2, the trigger's time), or 5.
-    assert em.solve(model, times=[5]).mean["B"].item() == pytest.approx(2 + math.exp(-2) - math.exp(-5))
+    assert em.solve(model, times=times).mean["B"].values[-1] == pytest.approx(2 + math.exp(-2) - math.exp(-5))
+
+
+def test_an_event_that_sets_a_time_already_past():
+    model = em.Model(
+        compartments={"A": 1, "B": 0},
+        parameters={"stop": 100},
+        transitions={"trigger": "A -> : A * (t > 1)", "arrival": "-> B : if(t < stop, 1, 0)"},
+        events=[{"when": "A == 0", "set": {"stop": 0.5}}],
+    )
+    assert em.solve(model, until=3).mean["B"].values[-1] == pytest.approx(2 - math.exp(-2))
+
+
+@pytest.mark.parametrize("method", EXACT)
+@pytest.mark.parametrize(
+    ("rate", "total"),
+    [
+        ({"times": [0.1, 0.3], "values": [1, 0], "between": "linear"}, 0.2),
+        ("(sin(9 * t) > 0) * sin(9 * t)", 2 / 9),
+    ],
+)
+def test_a_rate_that_falls_to_zero_does_not_round_to_below_it(method, rate, total):
+    model = em.Model(
+        compartments={"X": 0}, parameters={"a": rate}, transitions={"b": "-> X : a"}, run={"dt": 0.1}
+    )
+    assert em.solve(model, method, times=[0.6]).mean["X"].item() == pytest.approx(total, rel=1e-9)
 
 
 def test_doses_carry_fractions_and_stays_are_a_conveyor():

@@ -5,11 +5,12 @@ import pickle
 
 import numpy as np
 import pytest
+from exact.small_models import joint, random_model, worst_error
 from scipy import stats
 
 import epimarkov as em
 from epimarkov._exact import law as law_module
-from epimarkov._exact import uniformization
+from epimarkov._exact import uniformization, window
 from epimarkov._exact.forward import Forward
 from epimarkov._exact.keys import merged
 from epimarkov._exact.space import Cloud, Space
@@ -55,6 +56,14 @@ def test_snapshots_that_do_not_fit_are_made_again(monkeypatch):
 def test_a_law_can_be_sent_to_another_process():
     law = em.solve(SIR, times=[5])
     assert pickle.loads(pickle.dumps(law)).probability("I > S").equals(law.probability("I > S"))
+
+
+def test_sorting_the_window_keeps_its_events(monkeypatch):
+    model = random_model("when", 3)
+    unsorted = em.solve(model, times=[2])
+    monkeypatch.setattr(window, "_SORTED_FROM", 1)
+    monkeypatch.setattr(uniformization, "_QUOTA", 1)
+    assert worst_error(joint(em.solve(model, times=[2])), joint(unsorted)) <= 2 * unsorted.error
 
 
 def test_threads_change_no_bit(monkeypatch):
@@ -145,6 +154,13 @@ def test_too_large_a_problem_is_refused_early_with_its_size(name, method):
     assert "about" in error.message
     assert "lna" in error.hint
     assert max(shares, default=0) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("method", "model", "until"), [("ctmc", one_count("-> X : X ^ 2", 1), 5), ("binomial", SIR, 1e9)]
+)
+def test_endless_work_is_refused(method, model, until):
+    assert "work budget" in refusal(model, method, times=[until], work=1e11).message
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def exposures(
             raise rate_error(system, values[:, lane], int(copy), float(found[copy, lane] * people))
         return np.where(sound, found, 0.0)
 
-    total, errors = paces(begin) * length, np.zeros(values.shape[1])
+    total, errors = paces(begin + length * smooth.NODES[0]) * length, np.zeros(values.shape[1])
     timed = system.follows_time[copies.pace]
     if not timed.any():
         return total, errors

@@ -41,7 +41,7 @@ def check_supported(system: System, method: str) -> None:
 def events_read_time(system: System) -> bool:
     """Whether an event with a condition depends on the very time at which it is checked."""
     return any(
-        system.follows_time[slots].any()
+        system.follows_time[np.asarray(slots)].any()
         for event in system.events
         if event.condition is not None
         for slots in (event.condition, event.new_values, *(move.amounts for move in event.moves))

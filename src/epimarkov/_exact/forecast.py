@@ -16,6 +16,7 @@ from epimarkov._exact.budget import Forecast
 from epimarkov._exact.forward import steps_are_alike
 from epimarkov._exact.reach import count_bounds
 from epimarkov._exact.space import Space
+from epimarkov._exact.stepping import STEP_WORK
 from epimarkov._expressions.values import Floats
 from epimarkov._system.rates import rates
 from epimarkov._system.timeline import settle, start
@@ -57,8 +58,11 @@ def forecast(space: Space, method: str, dt: float | None, until: float, toleranc
         work_rate = np.full(len(times), 100 * copies / dt)
     else:
         directions = len(np.unique(space.shifts, axis=0))
-        work_rate = 1.5 * flows.sum(axis=0) * (directions + 1) * (20 if system.varies_smoothly else 1)
-    work = float(np.trapezoid((states + 32) * work_rate, times))
+        # The top rate in a window is about twice that at the mean, and the weights' tails add to the steps.
+        work_rate = 3 * flows.sum(axis=0) * (directions + 1) * (20 if system.varies_smoothly else 1)
+    work = float(np.trapezoid((states + (5000 if system.varies_smoothly else 32)) * work_rate, times))
+    if dt and (method == "binomial" or not steps_are_alike(space)):
+        work += STEP_WORK * until / dt
     return Forecast(float(states.max()), work) if math.isfinite(work) else None
 
 

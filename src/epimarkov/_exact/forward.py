@@ -6,6 +6,7 @@ probability, divide them and `lost` by their sum, and zero the counting columns 
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from epimarkov._exact.budget import Budget
@@ -73,9 +74,9 @@ class Forward:
         last = round(end / dt)
         while (done := round(cloud.time / dt)) < last:
             # The step that meets a horizon is unlike the others: the rates or the events' turn change in it.
-            alike = min(-(-in_steps(min(space.settle(cloud.time), 2 * end), dt) // 1) - 1, last)
+            alike = min(math.ceil(float(in_steps(min(space.settle(cloud.time), 2 * end), dt))) - 1, last)
             if self._leaper and alike > done:
-                cloud = self._leaper.advance(cloud, float(alike * dt), loss_rate * (alike - done) * dt)
+                cloud = self._leaper.advance(cloud, alike * dt, loss_rate * (alike - done) * dt)
                 continue
             cloud = self._stepper.step(cloud, loss_rate * dt)
             cloud = self._pass_step_end(cloud, done + 1)

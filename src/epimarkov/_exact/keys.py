@@ -65,7 +65,7 @@ def numbered(given: Ints) -> tuple[Ints, Ints]:
 
 def merged(keys: Ints, mass: Floats) -> tuple[Ints, Floats]:
     distinct, rows = numbered(keys)
-    return distinct, np.bincount(rows, mass, len(distinct))
+    return distinct, np.asarray(np.bincount(rows, mass, len(distinct)), float)
 
 
 def in_order(keys: Ints) -> Ints:

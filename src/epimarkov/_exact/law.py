@@ -148,7 +148,11 @@ class Law:
         axes |= {group: list(labels) for group, labels in self._system.groups.items() if by_cell}
         axes |= last or {}
         shape = [len(labels) for labels in axes.values()]
-        dates = {} if self._dates is None or "date" in axes else {"date": ("time", self._dates)}
+        dates = (
+            {}
+            if self._dates is None or "date" in {*axes, *self._system.compartments}
+            else {"date": ("time", self._dates)}
+        )
         return xr.DataArray(table.reshape(shape), axes | dates, list(axes), name)
 
     def _count_axis(self, name: str, least: float, most: float, rows: int) -> Floats:

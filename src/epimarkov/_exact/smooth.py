@@ -12,7 +12,8 @@ from epimarkov._expressions.values import Floats
 from epimarkov._system.system import System
 
 TERMS = 9
-NODES = (1 - np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2
+# The outer nodes lie just inside, or a rate that ends at 0 could round to below it.
+NODES = (1 - (1 - 1e-6) * np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2
 # From the values at the nodes to Chebyshev coefficients, and from those to the coefficients of powers of s.
 SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, TERMS - 1))
 POWERS = np.array(

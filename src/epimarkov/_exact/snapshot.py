@@ -98,7 +98,7 @@ def _tally(counts: Floats, probabilities: Floats) -> Tally:
         values, places = np.arange(least, most + 1), (counts - least).astype(np.intp)
     else:
         values, places = np.unique(counts, return_inverse=True)
-    sums = np.bincount(places, probabilities)
+    sums = np.asarray(np.bincount(places, probabilities), float)
     return Tally(values[sums > 0], sums[sums > 0])
 
 

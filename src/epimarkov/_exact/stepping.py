@@ -19,6 +19,9 @@ from epimarkov._system.blocks import Ints, tidy
 from epimarkov._system.rates import enabled
 from epimarkov._system.system import Flags, Kind, System
 
+# What a step costs however few its states.
+STEP_WORK = 1e6
+
 
 class Stepper:
     """With `chained` the chain binomial, for which the space must be `carrying`; otherwise 'dtmc'."""
@@ -32,7 +35,7 @@ class Stepper:
         """The cloud one step later, before the events of that instant."""
         copies = len(self._drawn)
         self._budget.hold(len(cloud.mass), 64.0 * (copies + self._space.system.states))
-        self._budget.spend(50.0 * len(cloud.mass) * copies + 1e6)
+        self._budget.spend(50.0 * len(cloud.mass) * copies + STEP_WORK)
         end = round(cloud.time / self._dt) + 1
         keys, exposure, able, errors = self._exposures(cloud, end)
         mass, lost = cloud.mass, 0.0

@@ -24,7 +24,6 @@ from epimarkov._exact.weights import POISSON, weights_from_zero
 from epimarkov._exact.window import Window
 from epimarkov._exact.window_kernels import LOST, STEP, Rules
 from epimarkov._expressions.values import Floats
-from epimarkov._system.blocks import tidy
 
 EPSILON = 2.0**-52
 # The mean number of iterates in a leap. More waste less on the weights' tail, but make the window wider.
@@ -82,7 +81,7 @@ class Uniformization:
             self._budget.reach(time)
         keys, mass = window.held()
         cloud = replace(cloud, time=time, keys=keys, mass=mass, lost=lost, rounding=rounding)
-        self._last = cloud, window
+        self._last = (cloud, window) if time == end else None
         return cloud
 
     def _plan(self, rate: float, time: float, end: float) -> tuple[float, float, float, float]:
@@ -95,7 +94,7 @@ class Uniformization:
             self._budget.spend(math.inf if reached == time else 0.0)
             return rate, reached, POISSON, rate * (reached - time)
         steps = math.ceil(round((end - time) / dt) / leaps)
-        reached = end if leaps == 1 else float(tidy(np.array((round(time / dt) + steps) * dt)))
+        reached = end if leaps == 1 else (round(time / dt) + steps) * dt
         return rate, reached, steps, 1.0 if rate == 1 / dt else rate * dt
 
     def _sum_iterates(self, window: Window, weights: Floats, rate: float, allowance: float) -> bool:

@@ -18,7 +18,7 @@ import numpy as np
 from epimarkov._errors import ModelError
 from epimarkov._exact import smooth
 from epimarkov._exact.budget import Budget
-from epimarkov._exact.keys import negligible
+from epimarkov._exact.keys import in_order, negligible
 from epimarkov._exact.smooth import TERMS
 from epimarkov._exact.space import Cloud, Space
 from epimarkov._exact.uniformization import EPSILON
@@ -97,14 +97,15 @@ class TaylorSeries:
             return None
         self._length = max(length * (2 if misfit < accuracy / 300 else 1.05), min(self._length, 2 * length))
         self._rate = 1.2 * window.top_rate
-        kept = (mass >= negligible(mass, allowance / 8)) & (mass > 0)
+        heavy = (mass >= negligible(mass, allowance / 8)) & (mass > 0)
+        kept = np.flatnonzero(heavy)[in_order(window.links.keys[:count][heavy])]
         # Each node is off by about a quarter of a unit in the last place of its time.
         drift = float((np.abs(window.links.exits[1:TERMS, :count].sum(axis=0)) * mass).sum())
         return Cloud(
             end,
             window.links.keys[:count][kept],
             mass[kept],
-            cloud.lost + outcome + float(np.abs(mass[~kept]).sum()),
+            cloud.lost + outcome + float(np.abs(mass[~heavy]).sum()),
             cloud.rounding + EPSILON * (mean + 16) * float(sizes.sum()),
             cloud.integration + misfit + np.spacing(end) / 4 * drift,
         )

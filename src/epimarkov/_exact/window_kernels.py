@@ -159,12 +159,12 @@ def _fit(rules: Rules, direction: int) -> float:
 @subroutine
 def _level(links: Links, mass: Floats, allowance: float) -> float:
     """A level such that the masses on the edge below it add up to a quarter of the allowance at most."""
-    top = np.int64(bits_of(allowance) >> np.uint64(52))
+    top = int(np.int64(bits_of(allowance) >> np.uint64(52)))
     for k in range(BINS):
         links.bins[k] = 0.0
     for k in range(links.counts[EDGE]):
         held = abs(mass[links.edge[k]])
-        links.bins[min(max(top - np.int64(bits_of(held) >> np.uint64(52)), 0), BINS - 1)] += held
+        links.bins[min(max(top - int(np.int64(bits_of(held) >> np.uint64(52))), 0), BINS - 1)] += held
     total, last = 0.0, BINS - 1
     while last > 0 and total + links.bins[last] <= allowance / 4:
         total += links.bins[last]
