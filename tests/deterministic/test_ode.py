@@ -342,3 +342,17 @@ def test_rates_that_lose_their_digits():
     assert late < 1e-9
     faint = solve(model_of({"I": 1e-20}, ["I -> : log(1 + I)"]), [10])
     assert faint["I"] == close([1e-20 * math.exp(-10)])
+
+
+@pytest.mark.parametrize("stages", [2, 3, 5])
+@pytest.mark.parametrize("start", [0, 4])
+def test_an_empty_staged_source_is_held_as_one(stages, start):
+    moves = [
+        "-> C : 1.4",
+        {"move": "C -> A", "count": "1.5"},
+        {"move": "C -> B", "rate": "0.4 * C", "stages": stages},
+    ]
+    found = solve(model_of({"C": start, "A": 0, "B": 0}, moves), [50, 60])
+    assert found["C"].tolist() == [0, 0]
+    assert found["A"] + found["B"] == close([start + 70, start + 84])
+    assert found["t1"][1] == close(14)

@@ -26,6 +26,8 @@ from epimarkov._system.system import MAX_RATE, System
 # What stands for a count that is above 0, however little.
 TRACE = 1e-280
 _REAL_INFLOW = 1e-200
+# Rounding in a solver's linear algebra can leave this much in an empty stage.
+_STRAY = 1e-22
 _MAX_SWEEPS = 500
 _DENSE_STATES = 150
 _PACE, _PEOPLE, _COUNTER, _NEEDS, _CHANGES = range(5)
@@ -140,6 +142,10 @@ def _flow(
     for i in range(count):
         values[i] = max(states[i], 0.0 if empty[i] else TRACE)
         shares[i], slopes[i] = 1.0, 0.0
+    for g in range(len(spans)):
+        for i in range(spans[g, 0], spans[g, 1]):
+            if empty[i] and values[i] < _STRAY:
+                values[i] = 0.0
     values[count] = time
     faulty, wetted = -1, True
     while wetted:
@@ -189,7 +195,7 @@ def _read(
 
 
 def _sharing_stages(system: System) -> Ints:
-    """The first state and the end of each run of stages among which a rate that is not per person is split."""
+    """The first state and the end of each run of stages that share a rate which is not per person."""
     copies, changes = system.transitions, system.transitions.changes
     drained = np.zeros(system.states, bool)
     drained[changes.slots[(changes.amounts < 0) & ~copies.per_person[changes.owners]]] = True

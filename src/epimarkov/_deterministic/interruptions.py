@@ -9,6 +9,7 @@ from epimarkov._deterministic.flows import Flows
 from epimarkov._deterministic.pieces import POINTS, Piece, crests, interpolation_weights
 from epimarkov._errors import ModelError
 from epimarkov._expressions.values import Floats
+from epimarkov._system.blocks import Ints
 from epimarkov._system.rates import rate_error, rates
 from epimarkov._system.system import MAX_RATE
 
@@ -29,6 +30,17 @@ def first_emptying(piece: Piece, empty: np.ndarray, noise: Floats) -> float | No
 
     found = below(*piece.at(shares))
     return piece.first_share(below, 0.0, shares[found.argmax()]) if found.any() else None
+
+
+def last_moment(spans: Ints, states: Floats, slopes: Floats, time: float) -> tuple[float, slice] | None:
+    """The time left to a run of stages that is about to be empty, and its states.
+
+    Stages that share a demand turn over ever faster as they drain, so no solver reaches the end.
+    """
+    totals, nets = (np.add.reduceat(np.append(x, 0.0), spans.ravel())[::2] for x in (states, slopes))
+    left = np.where((nets < 0) & (totals > 0) & (totals < 1e-7), totals / -nets, np.inf)
+    first = left.argmin()
+    return (float(left[first]), slice(*spans[first])) if left[first] < 1e-8 * time else None
 
 
 def _near_zero(margins: Floats) -> Floats:

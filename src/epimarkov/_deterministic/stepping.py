@@ -9,7 +9,7 @@ however small, since an epidemic can return from a trough of 1e-40. Only a state
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,7 @@ from epimarkov._deterministic.interruptions import (
     fault_at,
     first_emptying,
     hides_a_branch,
+    last_moment,
 )
 from epimarkov._deterministic.laws import calm_stretches
 from epimarkov._deterministic.pieces import Piece
@@ -116,7 +117,7 @@ class Stepper:
                 solver.LU_real = solver.LU_complex = None
             if not _stepped(solver):
                 return (yield from self._hop(origin, solver.t, solver.y, stop))
-            piece = Piece(origin, solver.t_old, solver.t, stop, solver.dense_output())
+            piece = Piece(origin, solver.t_old, solver.t, stop, _solution(solver, flows.empty))
             if flows.branches and hides_a_branch(
                 piece, self._branches_at(*piece.samples), 1e-13 * solver.y.max()
             ):
@@ -134,6 +135,8 @@ class Stepper:
                 states = piece.samples[1][-1]
                 return piece.end, np.maximum(states, np.where(flows.empty | (states < -noise), 0.0, TRACE))
             flows.empty &= solver.y <= 0
+            if len(flows.spans) and (last := last_moment(flows.spans, solver.y, solver.f, piece.end)):
+                return (yield from self._hop(origin, solver.t, solver.y, stop, last))
             recent.append(solver.y)
             if len(recent) == _NOISY_STEPS and self._steps % _STIFFNESS_EVERY == 0 and calm is None:
                 self._allow_for_rounding(np.array(recent), piece)
@@ -179,12 +182,19 @@ class Stepper:
         return bool(self._fastest(piece) < 0.05 if self._stiff else self._fastest(piece) > 1)
 
     def _hop(
-        self, origin: float, elapsed: float, states: Floats, stop: float
+        self,
+        origin: float,
+        elapsed: float,
+        states: Floats,
+        stop: float,
+        last: tuple[float, slice] | None = None,
     ) -> Generator[Step, None, tuple[float, Floats]]:
         """One minute Euler step, over a jump in a rate or the last moment of a state that runs dry."""
         slopes = self.flows.slopes(min(origin + elapsed, stop), states)
-        length = min(1e-12 * (origin + elapsed) or 1e-100, stop - origin - elapsed)
-        drained = states < length * self.flows.outflows()
+        length = min(max(1e-12 * (origin + elapsed), last[0] if last else 1e-100), stop - origin - elapsed)
+        drained = (states < length * self.flows.outflows()) & (last is None)
+        if last:
+            drained[last[1]] = True
         if (states[drained] > 1e-6 * max(states.max(), self._size)).any():
             raise self._stall()
 
@@ -194,7 +204,7 @@ class Stepper:
         piece = Piece(origin, elapsed, elapsed + length, stop, line)
         yield self._checked_step(piece)
         after = np.maximum(piece.samples[1][-1], np.where(self.flows.empty, 0.0, TRACE))
-        return piece.end, np.where(drained & ~self.flows.empty, 0.0, after)
+        return piece.end, np.where(drained & (~self.flows.empty | bool(last)), 0.0, after)
 
     def _checked_step(self, piece: Piece) -> Step:
         times, states = piece.samples
@@ -213,7 +223,10 @@ class Stepper:
             self._next_check += _STALL_STEPS
             (then, before), self._checked = self._checked, (piece.end, states[-1])
             still = np.abs(states[-1] - before) <= 0.1 * np.abs(before) + 1e3 * self._rising_floor
-            if piece.end - then < 1e-5 * min(self.end, 1e3 * piece.end + 1) and still.all():
+            if (
+                piece.end - then < min(1e-5 * self.end, 1e-5 + 1e-2 * piece.end, 0.1 * piece.last)
+                and still.all()
+            ):
                 raise self._stall()
         if self._steps > MAX_STEPS:
             message = f"the ODE needs more than {MAX_STEPS:,} steps, and reached only time {piece.end:.6g}"
@@ -243,6 +256,16 @@ class Stepper:
             "a rate there grows without bound, or jumps back and forth at a threshold: make the change "
             "gradual, or use two events with a gap between their conditions",
         )
+
+
+def _solution(solver: Any, empty: np.ndarray) -> Callable[[Floats], Floats]:
+    """The last step's dense output. What only rounding has put into an empty state is taken out."""
+    dense = solver.dense_output()
+    stray = empty & (solver.f == 0) & (np.abs(solver.y) < solver.atol)
+    if not isinstance(solver, Radau) or not stray.any():
+        return dense
+    solver.y[stray] = 0.0
+    return lambda times: np.where(stray[:, None], 0.0, dense(times))
 
 
 def _longest_step(solver: Any, calm: Floats | None) -> float:
