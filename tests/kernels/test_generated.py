@@ -50,7 +50,9 @@ def source_of(model):
 
 def test_neither_names_nor_values_reach_the_source():
     covid = em.load("covid-sirv")
-    assert source_of(covid) == source_of(covid.with_values(beta="2 * gamma", gamma=0.1, nu=0, tau="eta", I=0))
+    assert source_of(covid) == source_of(
+        covid.with_values(beta="2 * gamma", gamma=0.1, nu=0, tau="2 * eta", I=0)
+    )
     assert not re.search("beta|gamma|infection|vaccin|0\\.002", source_of(covid))
 
 

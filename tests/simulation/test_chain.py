@@ -98,3 +98,15 @@ def test_the_expected_step_follows_time_and_carries_small_arrivals():
     )
     assert path["V"].values[0, :2].tolist() == [18, 55]
     assert path["B"].values.tolist() == [[0, 1, 3]]
+
+
+@pytest.mark.parametrize("noise", [0.05, 0.5, 2])
+def test_gamma_noise_makes_arrivals_negative_binomial_whatever_the_step(noise):
+    transitions = {"arrive": {"move": "-> X", "rate": 30, "noise": noise}}
+    model = em.Model(compartments={"X": 0}, transitions=transitions)
+    arrived = em.simulate(model, "binomial", times=[2], dt=0.25, runs=40_000, seed=3)["X"]
+    size = 2 / noise**2
+    assert pvalue_against(arrived, stats.nbinom(size, size / (size + 60))) > ALPHA
+    assert em.simulate(model, "expected", times=[2])["X"] == 60
+    with pytest.raises(em.SettingError, match="has noise"):
+        em.simulate(model, "ctmc", times=[2])

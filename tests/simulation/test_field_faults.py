@@ -134,18 +134,18 @@ def test_fractional_counts_are_for_methods_without_whole_people(method):
 
 @pytest.mark.parametrize("method", [*TIMED, "expected"])
 def test_a_row_of_the_contact_matrix_is_the_group_at_risk(method):
+    # Rounding would keep the last few of the expected step ill for ever, so it gets more people.
+    scale = 10**6 if method == "expected" else 1
     model = em.Model(
         groups={"age": ["young", "old"]},
-        compartments={"S": [990, 4000], "I": [10, 0], "R": 0},
+        compartments={"S": [990 * scale, 4000 * scale], "I": [10 * scale, 0], "R": 0},
         parameters={"C": [[6, 4], [1, 3]]},
         transitions={"infection": "S -> I : 0.05 * S * mix(C, I / N)", "recovery": "I -> R : 0.2 * I"},
     )
-    dt = {"dtmc": 1e-3, "binomial": 0.1, "sde": 0.1, "expected": 0.5}.get(method)
-    final = run(model, method, [400], 50, dt=dt)["R"].median("run").values.ravel()
+    dt = {"dtmc": 1e-3, "binomial": 0.1, "sde": 0.1, "expected": 0.1}.get(method)
+    final = run(model, method, [400], 50, dt=dt)["R"].median("run").values.ravel() / scale
     # The transposed matrix gives 718 and 2858.
-    np.testing.assert_allclose(
-        final, [796.40, 1547.82], rtol={"ode": 1e-5, "expected": 0.15}.get(method, 0.07)
-    )
+    np.testing.assert_allclose(final, [796.40, 1547.82], rtol=1e-5 if method == "ode" else 0.07)
 
 
 @pytest.mark.parametrize(("at", "final"), [(3, 223.130), (0, 90.718), (6, 548.812), (2.7, 203.926)])

@@ -6,7 +6,7 @@ import pytest
 import epimarkov as em
 from epimarkov._simulation.methods import METHODS
 
-RATES = ["{k} * {a}", "{k} * {a} * {b} / N", "{k}", "{k} * min({a}, 3)", "{k} * {a} * mix(C, {b} / N)"]
+RATES = ["{k} * {a}", "{k} * {a} * {b} / N", "{k}", "{k} * min({a}, 3)", "{k} * {a} * mix(contact, {b} / N)"]
 
 
 def random_model(seed, method):
@@ -27,7 +27,7 @@ def random_model(seed, method):
     model = em.Model(
         groups={"town": list(range(towns))},
         compartments={name: generator.integers(0, 12, towns) for name in "ABC"},
-        parameters={"C": generator.random((towns, towns))},
+        parameters={"contact": generator.random((towns, towns))},
         transitions=transitions,
     )
     return model, moves

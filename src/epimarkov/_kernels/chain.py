@@ -9,7 +9,10 @@ A step has five parts, all reckoned from the state at its start:
 4. Everyone in a fixed stay moves on by one stage, or leaves it.
 5. Everyone else arrives.
 
-The expected step rounds those who stay half up, splits the others by largest remainder, and treats
+Noise of intensity s multiplies an exposure by a gamma variate of mean 1 and variance s^2 / dt, one for each
+transition, cell and step (Bretó, He, Ionides and King).
+
+The expected step has no noise, rounds those who stay half up, splits the others by largest remainder, and treats
 arrivals as counts.
 """
 
@@ -24,9 +27,9 @@ from epimarkov._expressions.values import Floats
 from epimarkov._kernels.choice_tree import aligned_zeros
 from epimarkov._kernels.compile import kernel, part, subroutine
 from epimarkov._kernels.copies import Copies, copy_tables, grouped, has_people
-from epimarkov._kernels.draws import binomial, poisson
+from epimarkov._kernels.draws import binomial, gamma_of_mean_one, poisson
 from epimarkov._kernels.elementary import decay, least
-from epimarkov._kernels.lanes import VALUES, Job, Layout, attend, suspend
+from epimarkov._kernels.lanes import DT, VALUES, Job, Layout, attend, suspend
 from epimarkov._kernels.packs import (
     Mask,
     Real,
@@ -49,7 +52,10 @@ _MAX_EXPOSURE = 1e300
 
 
 class Chain(NamedTuple):
-    """Copies by their part in a step. `exits` are grouped by source, and `counts` by counter."""
+    """Copies by their part in a step. `exits` are grouped by source, and `counts` by counter.
+
+    `noises` are the slots of the intensities, and `gust` says which of them each copy has, or -1.
+    """
 
     exits: Ints
     exit_starts: Ints
@@ -58,6 +64,8 @@ class Chain(NamedTuple):
     count_starts: Ints
     stays: Ints
     travels: np.ndarray
+    noises: Ints
+    gust: Ints
     carries: int
     expected: bool
 
@@ -70,7 +78,14 @@ class Step(NamedTuple):
     left: Rows
     travelled: Rows
     arrived: Rows
+    gusts: Rows
     spare: Rows
+
+
+@part
+def _exposure(steps: Steps, chain: Chain, step: Step, copy: int) -> Real:
+    exposure = step.lane[steps.exposure[copy]]
+    return exposure * step.gusts[chain.gust[copy]] if chain.gust[copy] >= 0 else exposure
 
 
 @part
@@ -95,7 +110,7 @@ def _leave(steps: Steps, copies: Copies, chain: Chain, step: Step, group: int, a
     total = spread(0.0, people)
     for j in range(last - first - 1, -1, -1):
         copy = chain.exits[first + j]
-        hazard = step.lane[steps.exposure[copy]]
+        hazard = _exposure(steps, chain, step, copy)
         if copies.people[copy] != source:
             hazard /= people
         hazard = select(has_people(copies, step.values, copy, True), hazard, 0.0)
@@ -179,10 +194,14 @@ def _take_step(steps: Steps, copies: Copies, chain: Chain, step: Step, acting: M
     for state in range(steps.time):
         step.left[state], step.travelled[state], step.arrived[state] = step.values[state], 0.0, 0.0
     sound = acting
+    for k in range(len(chain.noises)):
+        intensity = step.values[chain.noises[k]]
+        sound &= (intensity >= 0.0) & (intensity < MAX_COUNT)
+        step.gusts[k] = gamma_of_mean_one(step.lane, intensity * intensity / step.lane[DT], sound)
     for group in range(len(chain.exit_starts) - 1):
         sound &= _leave(steps, copies, chain, step, group, acting)
     for copy in chain.arrivals:
-        mean = select(has_people(copies, step.values, copy, True), step.lane[steps.exposure[copy]], 0.0)
+        mean = select(has_people(copies, step.values, copy, True), _exposure(steps, chain, step, copy), 0.0)
         sound &= (mean >= 0.0) & (mean <= MAX_COUNT)
         _fire(copies, chain, step, copy, poisson(step.lane, mean, sound))
     for group in range(len(chain.count_starts) - 1):
@@ -209,6 +228,7 @@ def _drive(
         pack_rows(room, size, WIDTH, WIDTH),
         pack_rows(room, 2 * size, WIDTH, WIDTH),
         pack_rows(room, 3 * size, WIDTH, WIDTH),
+        pack_rows(room, 3 * size + WIDTH * len(chain.noises), WIDTH, WIDTH),
     )
     live, taken, due = 0, 0, 2**WIDTH - 1
     for _ in range(
@@ -241,12 +261,18 @@ class ChainKernel:
         counted = (copies.kind == Kind.COUNT) | (self.expected & (copies.source < 0))
         staying = copies.kind == Kind.STAY
         exits, counts = np.flatnonzero(~counted & ~staying & (copies.source >= 0)), np.flatnonzero(counted)
+        noisy = np.flatnonzero((copies.noise >= 0) & (not self.expected))
+        owners = copies.declared[noisy] * self.system.cells + copies.cell[noisy]
+        gust = np.full(len(copies), -1)
+        _, first, gust[noisy] = np.unique(owners, return_index=True, return_inverse=True)
         self._chain = Chain(
             *grouped(exits, copies.source[exits]),
             np.flatnonzero(~counted & (copies.source < 0)),
             *grouped(counts, copies.counter[counts]),
             np.flatnonzero(staying),
             copies.kind == Kind.MOVEMENT,
+            copies.noise[noisy[first]],
+            gust,
             self.layout.extra + len(self._steps.paces),
             self.expected,
         )
@@ -256,5 +282,5 @@ class ChainKernel:
 
     def run(self, job: Job, work: Floats, owners: Ints) -> None:
         spare = 2 * max(len(self._steps.paces), np.diff(self._chain.exit_starts).max(initial=0))
-        room = aligned_zeros(WIDTH * (3 * self.system.states + spare))
+        room = aligned_zeros(WIDTH * (3 * self.system.states + len(self._chain.noises) + spare))
         _drive(job, work, owners, room, self._steps, self._copies, self._chain)

@@ -1,4 +1,4 @@
-"""Exact binomial, Poisson and normal draws, for a pack of lanes or for one.
+"""Exact binomial, Poisson, normal and gamma draws, for a pack of lanes or for one.
 
 Small means are drawn by inversion, and large ones by Hörmann's transformed rejection (BTRS and PTRS). Lanes
 that are rejected draw again while the others stand still, so a lane's draws never depend on its neighbours.
@@ -153,3 +153,22 @@ def normal(stream: Rows, drawing: Mask) -> Real:
     for coefficient in _SINE:
         sine = fma(sine, angle * angle, coefficient)
     return radius * angle * sine
+
+
+@subroutine
+def gamma_of_mean_one(stream: Rows, variance: Real, drawing: Mask) -> Real:
+    """Marsaglia and Tsang's method, for a shape raised by 1 and lowered again with a power of a uniform."""
+    drawing &= variance > 1e-30
+    shape = 1.0 / variance
+    d = shape + 2 / 3
+    lowering = decay(-log(uniform(stream, drawing)) * variance)[0]
+    result = spread(1.0, variance)
+    while lanes_in(drawing):
+        x = normal(stream, drawing)
+        y = x / sqrt(9.0 * d)
+        excess = y * fma(y, y + 3.0, 3.0)
+        density = fma(0.5 * x, x, d * (3.0 * log1p(y) - excess))
+        accepted = drawing & (y > -1.0) & (log(uniform(stream, drawing)) < density)
+        result = select(accepted, d * (1.0 + excess) * lowering * variance, result)
+        drawing &= ~accepted
+    return result

@@ -112,13 +112,14 @@ def _integrate(
         rough = spread(0.0, start) > 0.0
         for k in range(len(steps.paces)):
             rough |= absolute(spare[2 * k + 1]) * span > fma(1e-6 * span, spare[2 * k], 1e-18)
-        rough &= span > fma(start, 2.0**-48, _SHORTEST_PART)
-        done = acting & ~rough
+        done = acting & (~rough | (span <= fma(start, 2.0**-48, _SHORTEST_PART)))
+        length = (until - start) * lane[DT]
         for k in range(len(steps.paces)):
             field = steps.layout.extra + k
-            lane[field] = select(
-                done, fma(spare[2 * k], (until - start) * lane[DT], lane[field]), lane[field]
-            )
+            exposure = fma(spare[2 * k], length, lane[field])
+            # An error that is still large at the finest scale is an integral that diverges.
+            diverges = absolute(spare[2 * k + 1]) * length > 1e-3 * (exposure + 1.0)
+            lane[field] = select(done, select(diverges, math.nan, exposure), lane[field])
         start, span = select(done, until, start), select(done, least(2.0 * span, 1.0), 0.25 * span)
         acting &= start < end
 

@@ -214,6 +214,8 @@ def _fire(c: Context, copy: int) -> float:
             values[links[j]] = low[links[j]] = high[links[j]] = high[links[j]] + amounts[k]
     for k in range(span[0], span[1]):
         first, last = starts[3 * changed[k] + 1], starts[3 * changed[k] + 2]
+        if first == last:
+            continue
         if tables.timed:
             call(tables.enclose, (low, high, tables.code, pointer(links, first), np.int64(last - first)))
         else:
@@ -236,7 +238,6 @@ def _try_candidate(c: Context, job: Job, total: float) -> float:
     while True:
         channel, rest = find(c.tree, uniform(lane, True) * total)
         weight = _rate(c, channel, pointer(c.low, 0)) * scale
-        # The way out of a shared channel is read from where the candidate lies within its exact weight.
         row = pointer(c.graph.channels, 6 * channel)
         if c.tables.timed and not rest < weight:
             _evaluate_now(c)
@@ -247,6 +248,7 @@ def _try_candidate(c: Context, job: Job, total: float) -> float:
             floor = weight if weight > 0.0 else 0.0
             rest, weight = rest - floor, exact - floor
         if rest < weight:
+            # Given acceptance, the rest is uniform within the weight, and so can choose among the copies.
             copy = row[FIRST_COPY] + (
                 min(np.int64(rest / weight * row[COPIES]), row[COPIES] - 1) if row[COPIES] > 1 else 0
             )

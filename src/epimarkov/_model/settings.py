@@ -33,7 +33,7 @@ def positive(name: str, value: Any) -> float:
 def whole(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
         raise SettingError(f"{name} must be a whole number of {least} or more, not {value!r}", "bad-setting")
-    return math.floor(value)
+    return int(value) if isinstance(value, numbers.Integral) else int(float(value))
 
 
 def thread_count(threads: Any) -> int:

@@ -33,6 +33,13 @@ def explain_failure(sampler: Sampler, lane: Floats, run: int) -> Error:
     if sampler.method == "dtmc":
         return _invalid_step(system, values[:, 0], found.mean(axis=1), sampler.dt or 1.0, run)
     moment = describe_moment(system, values[:, 0], run=run)
+    noise = np.where(system.transitions.noise >= 0, values[system.transitions.noise, 0], 0.0)
+    if (wild := ~((noise >= 0) & (noise < MAX_COUNT))).any():
+        name = system.transition_names[system.transitions.declared[wild.argmax()]]
+        message = f"the noise of {name!r} is {noise[wild][0]:g} {moment}"
+        return ModelError(
+            message, "bad-value", "noise is 0 or more", system.places.get(("transitions", name))
+        )
     if sampler.method == "sde" and values[: system.states].max() < MAX_COUNT / 100:
         paces = np.where(
             system.transitions.per_person & (found[:, 0] > 0), values[system.transitions.pace, 0], 0
@@ -43,11 +50,11 @@ def explain_failure(sampler: Sampler, lane: Floats, run: int) -> Error:
                 f"dt = {sampler.dt:g} is too long: {name!r} would empty its source within one step {moment}"
             )
             return SettingError(message, "invalid-dt", f"use a dt of {0.05 / paces.max():.1g} or less")
-    if sampler.dt:
+    if sampler.dt and max(values[: system.states].max(), found.max() * sampler.dt) > MAX_COUNT / 1e6:
         message = f"a count would pass the limit of {MAX_COUNT:g} in the step that starts {moment}"
         return LimitError(message, "count-too-large", "the model explodes: check its rates, or stop sooner")
     hint = "look for a division by something that reaches 0, or simplify how the rates depend on t"
-    return ModelError(f"the rates have no finite bound just after the instant {moment}", "bad-rate", hint)
+    return ModelError(f"the rates grow without bound just after the instant {moment}", "bad-rate", hint)
 
 
 def _invalid_step(system: System, values: Floats, found: Floats, dt: float, run: int) -> SettingError:

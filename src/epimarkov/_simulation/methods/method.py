@@ -60,6 +60,8 @@ class Method:
         else:
             hint = "use 'binomial' or 'expected', or replace 'after' by a rate with 'stages'"
             refuse(copies.kind == Kind.STAY, "has a fixed stay", hint)
+            if self.random:
+                refuse(copies.noise >= 0, "has noise", "use 'binomial', or drop the noise")
         if not self.has_clock and (system.varies_smoothly or system.has_stops):
             raise SettingError(
                 f"the method {self.name!r} counts events and has no clock, but the model depends on the time",

@@ -11,7 +11,7 @@ from epimarkov._simulation.methods.method import Method
 from epimarkov._system.blocks import Ints
 from epimarkov._system.rates import rates
 from epimarkov._system.system import MAX_RATE, System
-from epimarkov._system.timeline import pass_instant, start
+from epimarkov._system.timeline import settle, start
 
 if TYPE_CHECKING:
     from epimarkov._kernels.lanes import Layout
@@ -38,7 +38,7 @@ def _automatic_dt(system: System) -> float:
     copies, fastest = system.transitions, 0.0
     for _ in range(_STOPS_SEEN):
         values[: system.states] = people
-        horizon = pass_instant(system, values, whole=False)
+        horizon = settle(system, values)
         found = np.nan_to_num(rates(system, values, whole=False)[:, 0], posinf=0.0).clip(0, MAX_RATE)
         changes = copies.changes
         traffic = np.bincount(changes.slots, found[changes.owners] * np.abs(changes.amounts), system.states)
