@@ -15,7 +15,7 @@ TERMS = 9
 # The outer nodes lie just inside, or a rate that ends at 0 could round to below it.
 NODES = (1 - (1 - 1e-6) * np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2
 # From the values at the nodes to Chebyshev coefficients, and from those to the coefficients of powers of s.
-SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, TERMS - 1))
+SERIES = np.asarray(np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, TERMS - 1)), float)
 POWERS = np.array(
     [
         np.pad(Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef, (0, TERMS - 1 - k))
