@@ -14,7 +14,7 @@ from epimarkov._exact import uniformization, window
 from epimarkov._exact.forward import Forward
 from epimarkov._exact.keys import merged
 from epimarkov._exact.space import Cloud, Space
-from epimarkov._exact.stepping import counters_of, successors
+from epimarkov._exact.stepping import counters_of
 from epimarkov._model.model import system_of
 
 SIR = em.load("sir").with_values(S=45, I=5)
@@ -194,10 +194,13 @@ def test_the_forward_solver_gives_a_likelihood_of_counted_transitions():
     assert likelihood == pytest.approx(stats.binom.pmf([4, 6], [20, 16], -np.expm1(-0.3)).prod(), rel=1e-11)
 
 
-def test_successors_keep_their_origins_apart():
-    system = system_of(one_count("X -> : 0.3 * X", 5))
-    origin, states, counts, probabilities = successors(system, np.array([[5, 2]]), 1.0, counted=[["change"]])
-    first = np.array([5, 2])[origin]
-    assert (states[0] + counts[0] == first).all()
-    assert len(origin) == 9
-    assert probabilities == pytest.approx(stats.binom.pmf(counts[0], first, -np.expm1(-0.3)))
+@pytest.mark.parametrize(
+    "ask", [lambda m: em.solve(m, "binomial", times=[1]), lambda m: em.final_size(m, "binomial")]
+)
+def test_gamma_noise_is_refused(ask):
+    transitions = {
+        "infection": {"move": "S -> I", "rate": "0.1 * S * I", "noise": 0.5},
+        "recovery": "I -> : I",
+    }
+    with pytest.raises(em.SettingError, match="has noise"):
+        ask(em.Model(compartments={"S": 5, "I": 1}, transitions=transitions))

@@ -75,7 +75,7 @@ def pools_of(
             block = changes[inside].toarray()
             ceiling[inside] = supply[inside] + [most_gained(row, block, supply[inside]) for row in block]
             most[pool] = supply[inside].sum() + most_gained(block.sum(axis=0), block, supply[inside])
-    return Pools(of.astype(np.int64), least, most, ceiling)
+    return Pools(of.astype(np.int64), least.astype(float), most.astype(float), ceiling)
 
 
 def change_matrix(system: System, active: Flags | None) -> Any:

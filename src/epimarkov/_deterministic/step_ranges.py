@@ -192,8 +192,8 @@ class Ranges:
             elif isinstance(block, Formula) and isinstance(block.law, Call) and block.law.op == "override":
                 pinned, default = (block.operands[arg.index] for arg in block.law.args)  # type: ignore[union-attr]
                 unset = np.isnan(self._values[pinned])
-                for ends, widest in ((low, np.fmin), (high, np.fmax)):
-                    ends[block.slots] = np.where(unset, widest(ends[pinned], ends[default]), ends[pinned])
+                for side, widest in ((low, np.fmin), (high, np.fmax)):
+                    side[block.slots] = np.where(unset, widest(side[pinned], side[default]), side[pinned])
             else:
                 block.enclose(low, high)
         return low, high

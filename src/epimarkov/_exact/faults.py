@@ -20,6 +20,9 @@ def check_supported(system: System, method: str) -> None:
     if system.states > MAX_COUNTS or len(copies) > MAX_COPIES:
         pools = pools_of(system, start(system)[: system.states, 0])
         raise too_many_counts(system.states, len(copies), pools.log10_states())
+    _refuse_any(
+        system, copies.noise >= 0, "has noise, which no exact law here follows", "simulate with 'binomial'"
+    )
     if method == "binomial":
         losses = np.bincount(copies.changes.owners, np.minimum(copies.changes.amounts, 0), len(copies))
         hint = "use the method 'ctmc' or 'dtmc'"

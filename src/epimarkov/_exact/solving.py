@@ -101,7 +101,7 @@ def solve_model(
     check_supported(system, method)
     ends = settings.output_steps(found, dt, exact=not automatic) * dt if dt else found
     if dt and not automatic:
-        _check_moves_on_grid(system, dt, found[-1])
+        settings.check_moves_on_grid(system, start(system), dt, found[-1])
     problem = Problem(system, method, dt, ends, memory, work, threads)
     snapshots = replace(problem, progress=progress).sweep(tolerance, len(found))
     law = ListedLaw(model, system, found, attrs, snapshots, problem.sweep, tolerance)
@@ -148,17 +148,6 @@ def _step(model: Model, method: str, given: Any, default: float | None) -> tuple
     from epimarkov._deterministic.step_bound import automatic_dt
 
     return automatic_dt(system_of(model)), True
-
-
-def _check_moves_on_grid(system: System, dt: float, until: float) -> None:
-    values = start(system)
-    for event in system.events:
-        times = values[event.times].ravel()
-        if event.moves and len(missed := times[(times <= until) & ~settings.on_grid(times, dt)]):
-            message = (
-                f"{event.name} moves people at time {missed[0]:g}, which is not a multiple of dt = {dt:g}"
-            )
-            raise SettingError(message, "off-grid", "choose a dt that divides it", event.place)
 
 
 def _approximation(

@@ -9,7 +9,7 @@ import numpy as np
 from epimarkov._exact.budget import Budget
 from epimarkov._exact.chain_step import ChainStep
 from epimarkov._exact.exposure import exposures
-from epimarkov._exact.faults import check_supported, step_too_long
+from epimarkov._exact.faults import step_too_long
 from epimarkov._exact.keys import merged, negligible
 from epimarkov._exact.space import Cloud, Space
 from epimarkov._exact.uniformization import EPSILON
@@ -109,31 +109,3 @@ def counters_of(system: System, names: Sequence[str]) -> Ints:
     """The counters of these transitions in every cell."""
     declared = np.array([system.transition_names.index(name) for name in names], np.int64)
     return (declared[:, None] * system.cells + np.arange(system.cells)).ravel()
-
-
-def successors(
-    system: System,
-    states: np.ndarray,
-    dt: float,
-    *,
-    counted: Sequence[Sequence[str]] = (),
-    tolerance: float = 0.0,
-) -> tuple[Ints, Ints, Ints, Floats]:
-    """The law of one chain-binomial step at time 0, from each of some states shaped (system.states, n).
-
-    Returns (origin, states, counts, probabilities), with a column for each successor. `counts` has a row for
-    each list of transitions in `counted`. The states must keep the totals that the system conserves.
-    """
-    check_supported(system, "binomial")
-    space = Space(system, counted=[counters_of(system, names) for names in counted], carrying=True)
-    keys = np.repeat(space.start().keys, states.shape[1], axis=0)
-    keys[:, : len(space.free)] = states[space.free].T
-    assert (space.states(keys) == states).all()
-    tagged = Cloud(0.0, np.column_stack([keys, np.arange(len(keys))]), np.ones(len(keys)))
-    after = Stepper(space, dt, Budget(), chained=True).step(tagged, tolerance)
-    return (
-        after.keys[:, -1],
-        space.states(after.keys).astype(np.int64),
-        after.keys[:, space.counters].T,
-        after.mass,
-    )

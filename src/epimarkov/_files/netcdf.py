@@ -76,7 +76,8 @@ def _read(path: Path, group: str | None) -> xr.Dataset:
         raise SettingError(
             "this is not a NetCDF file, or it is damaged", "unreadable-file", hint, place
         ) from None
-    for holder in (dataset, *dataset.variables.values()):
+    holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
+    for holder in holders:
         holder.attrs = {
             name: v.item() if isinstance(v, np.generic) else v for name, v in holder.attrs.items()
         }

@@ -69,7 +69,7 @@ def _compile(source: str, signature: Any) -> Any:
     digest = hashlib.sha256(source.encode()).hexdigest()[:24]
     module = _import(f"epimarkov_kernel_{digest}", source)
     options = {"error_model": "numpy", "_nrt": False}
-    compiled = CFunc(module.main, (signature.args, signature.return_type), {}, options)
+    compiled: Any = CFunc(module.main, (signature.args, signature.return_type), {}, options)
     compiled._cache = DiskCache(module.main)
     compiled.compile()
     if not compiled.cache_hits:

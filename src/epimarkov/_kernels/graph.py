@@ -74,17 +74,17 @@ def dependency_graph(system: System, program: Program) -> Graph:
         (affected[program.slots[plain_nodes]], program.nodes[plain_nodes], False),
         (_product(reads, affected), np.arange(len(first)), False),
     ]
-    owners, links = [], []
+    holders, links = [], []
     for stretch, (table, labels, repeated) in enumerate(stretches):
         by_state = sparse.csr_array(table.T)
         by_state.eliminate_zeros()
         by_state.sort_indices()
         times = by_state.data.astype(np.int64) if repeated else 1
-        owners.append(
+        holders.append(
             np.repeat(3 * np.repeat(np.arange(system.states), np.diff(by_state.indptr)) + stretch, times)
         )
         links.append(np.repeat(labels[by_state.indices], times))
-    owner = np.concatenate(owners)
+    owner = np.concatenate(holders)
     starts = np.append(0, np.cumsum(np.bincount(owner, minlength=3 * system.states)))
     ordered = np.concatenate(links)[np.argsort(owner, kind="stable")]
     return Graph(*(np.ascontiguousarray(table, np.int32) for table in (channels, starts, ordered)))

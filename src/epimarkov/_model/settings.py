@@ -16,6 +16,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._model.calendar import as_date, days_in, time_of
 from epimarkov._model.model import Model
 from epimarkov._system.blocks import tidy
+from epimarkov._system.system import System
 
 # Told the share of the work that is done, from 0 to 1. It may raise to cancel the work.
 Progress = Callable[[float], None]
@@ -94,6 +95,17 @@ def in_steps(times: Any, dt: float) -> Floats:
 def on_grid(times: Any, dt: float) -> Any:
     steps = in_steps(times, dt)
     return steps == np.floor(steps)
+
+
+def check_moves_on_grid(system: System, values: Floats, dt: float, until: float = math.inf) -> None:
+    """People cannot be moved in mid-step, since a step is drawn from the state at its start."""
+    for event in system.events:
+        times = values[event.times].ravel()
+        if event.moves and len(missed := times[(times <= until) & ~on_grid(times, dt)]):
+            message = (
+                f"{event.name} moves people at time {missed[0]:g}, which is not a multiple of dt = {dt:g}"
+            )
+            raise SettingError(message, "off-grid", "choose a dt that divides it", event.place)
 
 
 def output_steps(times: Floats, dt: float, *, exact: bool) -> Floats:

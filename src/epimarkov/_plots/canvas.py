@@ -56,7 +56,7 @@ def mark_dates(axes: Axes, *, narrow: bool) -> None:
     axes.xaxis.set_major_locator(locator)
     below = axes.get_subplotspec().is_last_row()  # type: ignore[union-attr]
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=below))
-    axes.xaxis.get_offset_text().set_size(8)
+    axes.xaxis.get_offset_text().set_fontsize(8)
 
 
 def time_label(attrs: Mapping[Any, Any]) -> str:
@@ -70,7 +70,7 @@ def finish(
     drawing: Figure, title: str, x_label: str, y_label: str, key: Sequence[tuple[Artist, str]]
 ) -> None:
     """Add the title, the labels that the panels share, and the legend."""
-    style = {"fontsize": 10, "color": INK, **LITERAL}
+    style: dict[str, Any] = {"fontsize": 10, "color": INK, **LITERAL}
     if title:
         drawing.suptitle(title, **style | {"fontsize": 11})
     columns = drawing.axes[0].get_gridspec().ncols  # type: ignore[union-attr]

@@ -112,8 +112,9 @@ def make_plan(
     system = system_of(model, dt=dt, pinned=list(pinned), by_cell=derived, totals=tracked)
     limit = MAX_EVENTS if max_events is None else settings.whole("max_events", max_events)
     ticks = _ticks(chosen, found, dt, exact_grid, limit)
-    if dt and exact_grid:
-        _check_moves_on_grid(system, pinned, runs, dt, found[-1])
+    if dt and exact_grid and any(event.moves for event in system.events):
+        values = start(system, runs if pinned else 1, whole=False, pinned=pinned)
+        settings.check_moves_on_grid(system, values, dt, found[-1])
     seed = secrets.randbelow(2**32) if seed is None else settings.whole("seed", seed, 0)
     if seed > MAX_SEED:
         raise SettingError(f"seed must be at most {MAX_SEED}", "bad-setting")
@@ -212,19 +213,3 @@ def _runs(model: Model, parameters: Any, runs: Any) -> tuple[dict[str, Floats], 
     if (count or 1) > MAX_RUNS:
         raise LimitError(f"{count:,} runs are past the limit of {MAX_RUNS:,}", "too-large", "use fewer runs")
     return pinned, count or 1
-
-
-def _check_moves_on_grid(
-    system: System, pinned: Mapping[str, Floats], runs: int, dt: float, until: float
-) -> None:
-    moving = [event for event in system.events if event.moves and len(event.times)]
-    if not moving:
-        return
-    values = start(system, runs if pinned else 1, whole=False, pinned=pinned)
-    for event in moving:
-        times = values[event.times].ravel()
-        if len(missed := times[(times <= until) & ~settings.on_grid(times, dt)]):
-            message = (
-                f"{event.name} moves people at time {missed[0]:g}, which is not a multiple of dt = {dt:g}"
-            )
-            raise SettingError(message, "off-grid", "choose a dt that divides it", event.place)

@@ -53,7 +53,7 @@ class RunawayGuard:
         if (self._stop - earliest) * _STOPS_PER_LOOK > gained * max(MAX_STOPS - self._stops, 0):
             raise LimitError(
                 f"events, tables or conditions on t would interrupt a run more than {MAX_STOPS:,} times, "
-                f"at the pace seen near time {self._sampler.times_of(np.float64(earliest)):.6g}",
+                f"at the pace seen near time {self._sampler.times_of(np.array(earliest)):.6g}",
                 "endless-events",
                 "leave a gap between the conditions that switch a measure on and off, or switch less often",
             )

@@ -102,7 +102,7 @@ def _exponent(low: float, high: float, least: int, bins: int) -> int:
 
 @part
 def _bin(value: float, exponent: int) -> int:
-    return np.int64(np.floor(math.ldexp(value, -exponent)))
+    return int(np.floor(math.ldexp(value, -exponent)))
 
 
 @kernel
@@ -173,5 +173,5 @@ def _find(counts: Any, firsts: Any, ranks: Any, found: Any) -> None:
         for k in range(len(ranks)):
             while passed <= ranks[k]:
                 b += 1
-                passed += np.int64(counts[c, b & (bins - 1)])
+                passed += int(counts[c, b & (bins - 1)])
             found[k, c] = b

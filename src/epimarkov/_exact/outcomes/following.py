@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epimarkov._errors import LimitError, SettingError
+from epimarkov._errors import LimitError
 from epimarkov._exact.budget import Budget
 from epimarkov._exact.faults import check_supported
 from epimarkov._exact.forward import Forward
@@ -19,7 +19,7 @@ from epimarkov._exact.outcomes.question import Question
 from epimarkov._exact.space import Space
 from epimarkov._exact.stepping import counters_of
 from epimarkov._expressions.values import Floats
-from epimarkov._model.settings import on_grid
+from epimarkov._model.settings import check_moves_on_grid
 from epimarkov._system.blocks import tidy
 
 # Each leg of the journey is a quarter as long as all before it, and may lose this much.
@@ -30,10 +30,8 @@ def final_size_by_time(question: Question) -> Floats:
     """Right to 1e-10, besides the error of integrating smooth rates. Extinction must be final."""
     system, method, dt = question.system, question.method, question.dt
     check_supported(system, method)
-    for event in system.events:
-        if dt and event.moves and not on_grid(question.values[event.times], dt).all():
-            message = f"{event.name} moves people at a time that is not a multiple of dt = {dt:g}"
-            raise SettingError(message, "off-grid", "choose a dt that divides it", event.place)
+    if dt:
+        check_moves_on_grid(system, question.values, dt)
     space = Space(system, counted=[counters_of(system, system.infections)], carrying=method == "binomial")
     cloud, law = space.start(), np.zeros(int(question.most_infections) + 1)
     forward = Forward(space, method, dt, Budget(question.trial_budget.memory, question.trial_budget.work))
