@@ -70,7 +70,7 @@ def _room_for(plan: Plan, runs: int) -> Ints:
         )
         raise LimitError(message, "too-large", hint)
     try:
-        return np.empty((runs, len(plan.times), plan.outputs.columns), np.int64)
+        return np.empty((runs, len(plan.ticks), plan.outputs.columns), np.int64)
     except MemoryError:
         raise LimitError(f"there is no room for a result of {size / 1e9:.1f} GB", "too-large", hint) from None
 
@@ -107,7 +107,7 @@ def _integrate(plan: Plan, pinned: dict[str, Floats], out: Floats, poll: Progres
         path = solve_ode(
             plan.system,
             values.copy(),
-            plan.times,
+            plan.stops,
             tolerance=plan.tolerance,
             keep=np.append(outputs.states, outputs.fixed),
             watched=outputs.watches,
@@ -127,7 +127,12 @@ def _share_of_runs(poll: Progress, run: int, runs: int, share: float) -> None:
 def _dataset(plan: Plan, runs: range, raw: Ints, watches: Floats) -> xr.Dataset:
     import xarray as xr
 
-    variables = plan.outputs.variables(raw, plan.times, watches, whole=plan.method.whole)
+    whole, reports = plan.method.whole, plan.reports
+    shown = reports.at_outputs(raw, whole=whole) if reports else raw
+    variables = plan.outputs.variables(shown, plan.times, watches, whole=whole)
+    if reports:
+        variables |= reports.variables(raw, runs, plan.seed, whole=whole)
+        variables = {name: variables[name] for name in plan.outputs.kinds} | variables
     coordinates: dict[str, Any] = {"run": np.arange(runs.start, runs.stop), "time": plan.times}
     coordinates |= {group: list(labels) for group, labels in plan.system.groups.items()}
     coordinates |= plan.outputs.stage_coordinates()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,9 +13,9 @@ from epimarkov._errors import SettingError, suggest
 from epimarkov._expressions.values import Floats
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._system.blocks import Ints
-from epimarkov._system.system import Kind, System
+from epimarkov._system.system import Kind, Observation, System
 
-BY_STAGE = "_by_stage"
+BY_STAGE, OBSERVED = "_by_stage", "_observed"
 WATCHED = ("peak", "peak_time", "duration")
 _VALUES_AT_ONCE = 2**22
 
@@ -30,6 +30,8 @@ def recorded_names(model: Model, record: Any) -> dict[str, str]:
         return usual
     known = {f"{name}{BY_STAGE}": "stages" for name in declared.compartments}
     known |= dict.fromkeys(("N", *declared.parameters, *declared.derived), "derived") | usual
+    # A series that shares its name with a hidden count is told from it by a suffix.
+    known |= {name + OBSERVED * (name in known): "observed" for name in declared.observations}
     names = _listed("record", record)
     for name in names:
         if name not in known or name in declared.groups:
@@ -82,6 +84,14 @@ class Outputs:
         return np.array([self.system.named[text].item() for text in self.tracked], np.int64)
 
     @cached_property
+    def series(self) -> dict[str, Observation]:
+        """The reports to draw, by the names of their variables."""
+        known = {series.name: series for series in self.system.observations}
+        return {
+            name: known.get(name) or known[name.removesuffix(OBSERVED)] for name in self._of_kind("observed")
+        }
+
+    @cached_property
     def states(self) -> Ints:
         wanted = self._read[: self.system.states].copy()
         for name in self._of_kind("compartment", "stages"):
@@ -91,7 +101,11 @@ class Outputs:
     @cached_property
     def counters(self) -> Ints:
         system = self.system
-        wanted = [self.kinds.get(name) == "transition" for name in system.transition_names]
+        counted = {
+            *self._of_kind("transition"),
+            *(name for one in self.series.values() for name in one.counts),
+        }
+        wanted = [name in counted for name in system.transition_names]
         return np.flatnonzero(np.repeat(wanted, system.cells))
 
     @cached_property
@@ -106,25 +120,22 @@ class Outputs:
     def width(self) -> int:
         """How many numbers are held for each run and time."""
         made = [name for name in self._of_kind("compartment") if self._states_of(name).shape[-1] > 1]
-        return self.columns + self.system.cells * (len(made) + len(self._of_kind("derived")))
+        return self.columns + self.system.cells * (len(made) + len(self._of_kind("derived", "observed")))
 
     def variables(self, raw: Ints, times: Floats, watches: Floats, *, whole: bool) -> dict[str, Any]:
-        """xarray's (dimensions, data, attributes) for each variable. `raw` is as kernels write it."""
+        """xarray's (dimensions, data, attributes) for all but the reports. `raw` is as kernels write it."""
         system = self.system
         counts, dimensions = raw if whole else raw.view(np.float64), ("run", "time", *system.groups)
-        derived = self._derived(counts, raw.view(np.float64), times)
+        derived = self._derived(raw, times, whole)
         found: dict[str, Any] = {}
         for name, kind in self.kinds.items():
             attributes: dict[str, Any] = {"kind": kind}
             if kind == "derived":
                 found[name] = (dimensions, derived[name], attributes)
             elif kind == "transition":
-                first = np.searchsorted(self.counters, system.transition_names.index(name) * system.cells)
-                data = counts[..., len(self.states) + first :][..., : system.cells].reshape(
-                    raw.shape[:2] + system.shape
-                )
+                data = counts[..., self.columns_of(name)].reshape(raw.shape[:2] + system.shape)
                 found[name] = (dimensions, data, attributes | {"infection": int(name in system.infections)})
-            else:
+            elif kind != "observed":
                 states = self._states_of(name)
                 first = np.searchsorted(self.states, states.flat[0])
                 data = counts[..., first : first + states.size].reshape(raw.shape[:2] + states.shape)
@@ -142,6 +153,24 @@ class Outputs:
                     {"kind": "tracked", "of": text, "infected": int(infected)},
                 )
         return found
+
+    def columns_of(self, transition: str) -> slice:
+        counter = self.system.transition_names.index(transition) * self.system.cells
+        first = len(self.states) + int(np.searchsorted(self.counters, counter))
+        return slice(first, first + self.system.cells)
+
+    def inputs(self, raw: Ints, times: Floats, *, whole: bool) -> Iterator[tuple[Ints, Floats]]:
+        """Some of the rows (run, time) at a time, and their values, in which the live slots are not filled."""
+        system, raw = self.system, raw.reshape(len(raw) * len(times), self.columns)
+        reals = raw.view(np.float64)
+        step = max(1, _VALUES_AT_ONCE // len(system.literals))
+        for first in range(0, len(raw), step):
+            rows = np.arange(first, min(first + step, len(raw)))
+            values = np.zeros((len(system.literals), len(rows)))
+            values[self.states] = (raw if whole else reals)[rows, : len(self.states)].T
+            values[self.fixed] = reals[rows, self.columns - len(self.fixed) :].T
+            values[system.time] = times[rows % len(times)]
+            yield rows, values
 
     def stage_coordinates(self) -> dict[str, Any]:
         """Erlang stages are numbered from 1. Those of a fixed stay are labelled by the time since entry."""
@@ -163,24 +192,17 @@ class Outputs:
 
     @cached_property
     def _read(self) -> np.ndarray:
-        slots: Sequence[Ints] = [self.system.named[name].ravel() for name in self._of_kind("derived")]
+        slots = [self.system.named[name].ravel() for name in self._of_kind("derived")]
+        slots += [argument.ravel() for series in self.series.values() for argument in series.arguments]
         return self.system.upstream(np.concatenate([np.empty(0, np.int64), *slots]))
 
-    def _derived(self, counts: np.ndarray, reals: Floats, times: Floats) -> dict[str, Floats]:
-        system, (runs, outputs, _) = self.system, counts.shape
+    def _derived(self, raw: Ints, times: Floats, whole: bool) -> dict[str, Floats]:
+        system, (runs, outputs, _) = self.system, raw.shape
         found = {name: np.empty((runs * outputs, *system.shape)) for name in self._of_kind("derived")}
-        if found:
-            counts, reals = (array.reshape(runs * outputs, -1) for array in (counts, reals))
-            step = max(1, _VALUES_AT_ONCE // len(system.literals))
-            for first in range(0, runs * outputs, step):
-                rows = np.arange(first, min(first + step, runs * outputs))
-                values = np.zeros((len(system.literals), len(rows)))
-                values[self.states] = counts[rows, : len(self.states)].T
-                values[self.fixed] = reals[rows, self.columns - len(self.fixed) :].T
-                values[system.time] = times[rows % outputs]
-                system.evaluate(values)
-                for name, data in found.items():
-                    data[rows] = np.moveaxis(values[system.named[name]], -1, 0)
+        for rows, values in self.inputs(raw, times, whole=whole) if found else ():
+            system.evaluate(values)
+            for name, data in found.items():
+                data[rows] = np.moveaxis(values[system.named[name]], -1, 0)
         return {name: data.reshape(runs, outputs, *system.shape) for name, data in found.items()}
 
 

@@ -18,6 +18,7 @@ from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import provenance
 from epimarkov._simulation.methods import Method, method_named
 from epimarkov._simulation.outputs import Outputs, recorded_names, tracked_expressions
+from epimarkov._simulation.reported import Reporting, reporting
 from epimarkov._system.system import System
 from epimarkov._system.timeline import start
 
@@ -33,7 +34,7 @@ _EVENTS_PER_STEP = 100
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`ticks` are the output times on the method's clock. `pinned` holds a value for each run."""
+    """`ticks` are the `stops` on the method's clock. `pinned` holds a value for each run."""
 
     model: Model
     method: Method
@@ -49,14 +50,20 @@ class Plan:
     threads: int
     executor: Executor | None
     attrs: dict[str, Any]
+    reports: Reporting | None
 
     @property
     def system(self) -> System:
         return self.outputs.system
 
     @property
+    def stops(self) -> Floats:
+        """The output times, and those at which the window of a report opens."""
+        return self.reports.times if self.reports else self.times
+
+    @property
     def result_bytes(self) -> int:
-        return 8 * self.runs * (len(self.times) * self.outputs.width + 3 * len(self.outputs.tracked) + 1)
+        return 8 * self.runs * (len(self.ticks) * self.outputs.width + 3 * len(self.outputs.tracked) + 1)
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -90,7 +97,7 @@ def make_plan(
     defaults = declaration_of(model).run
     chosen = method_named(defaults.get("method", "ctmc") if method is None else method)
     pinned, runs = _runs(model, parameters, runs)
-    dt = _given_dt(chosen, dt, defaults.get("dt"))
+    dt = given_dt(chosen, dt, defaults.get("dt"))
     if tolerance is not None and chosen.kernel is not None:
         raise SettingError(f"the method {chosen.name!r} takes no tolerance", "bad-setting", "it is for 'ode'")
     if executor is not None and not hasattr(executor, "submit"):
@@ -109,15 +116,21 @@ def make_plan(
         raise SettingError(
             "a derived value cannot be both recorded and tracked", "bad-setting", "track sum(...) of it"
         )
-    system = system_of(model, dt=dt, pinned=list(pinned), by_cell=derived, totals=tracked)
+    observed = "observed" in kinds.values()
+    system = system_of(model, dt=dt, pinned=list(pinned), by_cell=derived, totals=tracked, observed=observed)
+    outputs, threads = Outputs(system, kinds, tracked, dt), settings.thread_count(threads)
+    reports = reporting(outputs, found) if observed else None
+    stops = reports.times if reports else found
+    for name, interval in reports.intervals.items() if reports and dt and exact_grid else ():
+        if dt and not settings.on_grid(interval, dt) and settings.on_grid(found, dt).all():
+            message = f"the interval {interval:g} of {name!r} is not a multiple of dt = {dt:g}"
+            raise SettingError(message, "off-grid", "choose a dt that divides it")
     limit = MAX_EVENTS if max_events is None else settings.whole("max_events", max_events)
-    ticks = _ticks(chosen, found, dt, exact_grid, limit)
+    ticks = ticks_of(chosen, stops, dt, exact_grid, limit)
     if dt and exact_grid and any(event.moves for event in system.events):
         values = start(system, runs if pinned else 1, whole=False, pinned=pinned)
         settings.check_moves_on_grid(system, values, dt, found[-1])
-    seed = secrets.randbelow(2**32) if seed is None else settings.whole("seed", seed, 0)
-    if seed > MAX_SEED:
-        raise SettingError(f"seed must be at most {MAX_SEED}", "bad-setting")
+    seed = checked_seed(seed)
     tolerance = 1e-6 if tolerance is None else settings.positive("tolerance", tolerance)
     grid = (
         {"times": found.tolist()}
@@ -129,14 +142,13 @@ def make_plan(
         chosen.name,
         **grid,
         runs=runs,
-        seed=seed if chosen.random else None,
+        seed=seed if chosen.random or observed else None,
         dt=dt,
         record=None if record is None else list(kinds),
         track=list(tracked) or None,
         tolerance=None if chosen.kernel else tolerance,
         parameters={name: column.tolist() for name, column in pinned.items()} or None,
     ) | ({"dt_automatic": 1} if automatic else {})
-    outputs, threads = Outputs(system, kinds, tracked, dt), settings.thread_count(threads)
     return Plan(
         model,
         chosen,
@@ -152,10 +164,19 @@ def make_plan(
         threads,
         executor,
         attrs,
+        reports,
     )
 
 
-def _given_dt(method: Method, dt: Any, default: float | None) -> float | None:
+def checked_seed(seed: Any) -> int:
+    """The seed given, or else a fresh one."""
+    found = secrets.randbelow(2**32) if seed is None else settings.whole("seed", seed, 0)
+    if found > MAX_SEED:
+        raise SettingError(f"seed must be at most {MAX_SEED}", "bad-setting")
+    return found
+
+
+def given_dt(method: Method, dt: Any, default: float | None) -> float | None:
     if method.automatic_dt is None:
         if dt is not None:
             hint = "leave it out, or choose 'dtmc', 'binomial' or 'sde'; 'every' spaces the outputs"
@@ -166,7 +187,7 @@ def _given_dt(method: Method, dt: Any, default: float | None) -> float | None:
     return default if dt is None else settings.positive("dt", dt)
 
 
-def _ticks(method: Method, times: Floats, dt: float | None, exact_grid: bool, max_events: int) -> Floats:
+def ticks_of(method: Method, times: Floats, dt: float | None, exact_grid: bool, max_events: int) -> Floats:
     if not method.has_clock and (times % 1).any():
         message = (
             f"under {method.name!r} time counts events, and {times[times % 1 > 0][0]:g} is not a whole number"

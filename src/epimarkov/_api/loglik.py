@@ -1,0 +1,152 @@
+"""The likelihood of data under a model."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epimarkov._inference.evaluation import Evaluation
+from epimarkov._inference.likelihood import Likelihood, make_likelihood
+from epimarkov._model.model import Model
+from epimarkov._model.provenance import provenance
+from epimarkov._simulation.plan import checked_seed
+
+_REPLICATES = 12
+# A row on which fewer particles than this carry the weight makes the estimate unreliable.
+_FEWEST_EFFECTIVE, _FEWEST_TO_JUDGE = 2.0, 100
+
+
+class LogLikelihood(float):
+    """A log-likelihood, with how it was found.
+
+    Attributes
+    ----------
+    algorithm : "exact", "particles" or "deterministic"
+    times, terms : each row's time, and its log-likelihood given the rows before it
+    effective : with particles, how many of them in effect carried each row's weight; otherwise None
+    intervals : the window of each series that counts transitions
+    notes : what was inferred or left out, and why the likelihood is zero if it is
+    attrs : the model's text, the settings, the seed and the version
+    """
+
+    algorithm: str
+    times: np.ndarray
+    terms: np.ndarray
+    effective: np.ndarray | None
+    intervals: dict[str, float | str]
+    notes: tuple[str, ...]
+    attrs: dict[str, Any]
+    _error: float | Callable[[], float]
+
+    @property
+    def error(self) -> float:
+        """With particles, the standard deviation of such estimates, from 12 more filters run when first asked.
+
+        For the exact likelihood, a bound on the effect of the states that were left out.
+        """
+        if callable(self._error):
+            self._error = self._error()
+        return self._error
+
+
+def loglik(
+    model: Model,
+    data: Any,
+    method: str | None = None,
+    *,
+    particles: int | None = None,
+    seed: int | None = None,
+    dt: float | None = None,
+    threads: int | None = None,
+    memory: float | None = None,
+    work: float | None = None,
+) -> LogLikelihood:
+    """The log-likelihood of the data, which are reported as the model's [observe] says.
+
+    For reports y_k with density g given the hidden counts X at their times t_k,
+
+        L = E[ g(y_1 | X(t_1)) g(y_2 | X(t_2)) ... ].
+
+    Under "ctmc", "dtmc" and "binomial" this is found exactly, from the forward equation, which suits small
+    outbreaks. With `particles`, a bootstrap particle filter estimates it at any size: L without bias, and so
+    log L a little low. Under "ode" and "expected", X is the one deterministic path.
+
+    Data that the model cannot produce give -inf, with a warning that names the first such observation.
+
+    Parameters
+    ----------
+    data : a table with a `time` or `date` column and a column for each series; or one run of `simulate`
+    method : as in `simulate`; by default the model's own, or "ctmc"
+    particles : how many to use; without it, the likelihood is exact or is refused as too large
+    seed : of the particles; drawn and recorded if not given
+    dt : the step of a method that has one
+    threads : by default one for each core; the result does not depend on it
+    memory, work : the budgets past which the exact likelihood is refused: 4 (GB) and 3e10 by default
+
+    Returns
+    -------
+    A float that also has `error`, `algorithm`, `times`, `terms`, `effective`, `intervals`, `notes` and `attrs`.
+
+    References
+    ----------
+    Gordon, Salmond and Smith (1993), Novel approach to nonlinear/non-Gaussian Bayesian state estimation,
+    IEE Proceedings F 140, 107-113.
+
+    Examples
+    --------
+    >>> import epimarkov as em
+    >>> decay = em.Model(
+    ...     compartments={"I": 20}, transitions={"recovery": "I -> : 0.3 * I"}, observe={"y": "poisson(I)"}
+    ... )
+    >>> round(em.loglik(decay, {"time": [1, 2, 3, 4], "y": [15, None, 9, 5]}), 4)
+    -6.7291
+    """
+    seed = checked_seed(seed)
+    likelihood = make_likelihood(
+        model, data, method, particles=particles, dt=dt, threads=threads, memory=memory, work=work
+    )
+    likelihood.warn()
+    found = likelihood.evaluate(seed=seed)
+    cautions = _cautions(likelihood, found)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=2)
+    random, reports = likelihood.algorithm == "particles", likelihood.reports
+    result = LogLikelihood(found.loglik)
+    result.algorithm, result.times, result.terms = likelihood.algorithm, reports.times, found.terms
+    result.effective = found.effective if random else None
+    result.intervals, result.notes = dict(reports.intervals), (*likelihood.notes, *cautions)
+    result.attrs = provenance(
+        model,
+        likelihood.method,
+        dt=likelihood.dt,
+        particles=likelihood.particles,
+        seed=seed if random else None,
+    )
+    result._error = partial(_spread, likelihood, seed, found.loglik) if random else found.bound
+    return result
+
+
+def _cautions(likelihood: Likelihood, found: Evaluation) -> list[str]:
+    if found.failure:
+        hint = "Check that number, and allow for imported cases or false reports if they can happen"
+        hint += "; if it is merely unlikely, use more particles." if likelihood.particles else "."
+        return [f"The likelihood is zero: {found.failure}. {hint}"]
+    if found.effective is not None and (likelihood.particles or 0) >= _FEWEST_TO_JUDGE:
+        row = int(found.effective.argmin())
+        if found.effective[row] < _FEWEST_EFFECTIVE:
+            return [
+                f"One particle carries nearly all the weight at {likelihood.reports.label(row)}, so the "
+                "estimate may be far too low. Use more particles, or values that suit the data better."
+            ]
+    return []
+
+
+def _spread(likelihood: Likelihood, seed: int, estimate: float) -> float:
+    seeds = np.random.default_rng([seed, 2]).integers(2**63, size=_REPLICATES).tolist()
+    estimates = np.array([estimate, *(likelihood(seed=other) for other in seeds)])
+    return float(estimates.std(ddof=1)) if np.isfinite(estimates).all() else math.inf

@@ -1,0 +1,53 @@
+"""The likelihood under the ODE: the density of the reports about its one path."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epimarkov._deterministic.ode import solve_ode
+from epimarkov._inference.densities import Densities
+from epimarkov._inference.evaluation import Evaluation, impossibility, moment_of
+from epimarkov._inference.reports import Reports
+from epimarkov._inference.schedule import Stop
+from epimarkov._system.system import System
+from epimarkov._system.timeline import start
+
+# Tighter than a simulation's, so that an optimiser sees a smooth surface.
+_TOLERANCE = 1e-8
+
+
+def along_the_ode(
+    system: System,
+    reports: Reports,
+    stops: list[Stop],
+    densities: Densities,
+    pinned: Mapping[str, Any],
+    *,
+    keep: bool = False,
+) -> Evaluation:
+    found, first = Evaluation(np.zeros(len(reports.times))), start(system, whole=False, pinned=pinned)[:, 0]
+    if not stops:
+        return found
+    inputs = np.flatnonzero(~system.follows_state & ~system.follows_time)
+    kept = np.union1d(np.arange(system.states), inputs)
+    path = solve_ode(system, first, np.array([stop.time for stop in stops]), tolerance=_TOLERANCE, keep=kept)
+    counts = np.zeros(system.counters)
+    for stop, held, fired in zip(stops, path.values, path.counts, strict=True):
+        counts += fired
+        if stop.row >= 0:
+            values = np.zeros((len(system.literals), 1))
+            values[kept, 0], values[densities.slots, 0] = held, counts[densities.counters]
+            np.maximum(values[: system.states], 0.0, out=values[: system.states])
+            found.terms[stop.row] = densities.of_values(values, stop.row)[0]
+            if found.terms[stop.row] == -np.inf:
+                before = moment_of(system, stop.time, values, np.ones(1), stop.readable)
+                found.explain = partial(impossibility, "the ODE cannot", before, stop.row, reports, densities)
+                break
+            if keep:
+                found.moments.append(moment_of(system, stop.time, values, np.ones(1), stop.readable))
+        counts[stop.cleared] = 0.0
+    return found

@@ -1,0 +1,222 @@
+"""The exact likelihood, by the forward equation and Bayes' rule in turn.
+
+Between rows the law of the hidden state moves forward. At a row it is multiplied by the density g of the
+reports, and its sum c is that row's likelihood given the earlier ones.
+
+The solver leaves out states of little mass, and an unlikely state can explain later rows best. Mass e that is
+left out can add at most e * prod(max g / c), over the rows still to come, to the likelihood's relative error. The
+tolerances are tightened until that bound is small. The product ends wherever a row shows the whole state.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epimarkov._errors import LimitError
+from epimarkov._exact.budget import Budget, Forecast
+from epimarkov._exact.forecast import forecast
+from epimarkov._exact.forward import Forward
+from epimarkov._exact.keys import merged
+from epimarkov._exact.space import Cloud, Space
+from epimarkov._expressions.values import Floats
+from epimarkov._inference.densities import Densities
+from epimarkov._inference.evaluation import Evaluation, Moment, impossibility, moment_of
+from epimarkov._inference.pruning import NO_CEILING, Pruning
+from epimarkov._inference.reports import Reports
+from epimarkov._inference.schedule import Stop
+from epimarkov._system.blocks import Ints, tidy
+from epimarkov._system.system import System
+from epimarkov._system.timeline import start
+
+ACCURACY = 1e-8
+FINEST = 1e-250
+USE_PARTICLES = "estimate it with particles=10_000; or, for large counts, use the method 'ode'"
+# The first tolerance, and by how much it is tightened for each report still to come.
+_FIRST_TOLERANCE, _PER_REPORT = 1e-14, 0.1
+# Reports narrow the law, so a filter does about this share of the work that is forecast without them.
+_NARROWING = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class ExactFilter:
+    system: System
+    method: str
+    dt: float | None
+    reports: Reports
+    stops: list[Stop]
+    densities: Densities
+    pruning: Pruning
+    memory: float
+    work: float
+
+    def run(self, pinned: Mapping[str, Any], threads: int, *, keep: bool = False) -> Evaluation:
+        try:
+            return _Pass(self, pinned, threads, keep).through_the_data()
+        except LimitError as error:
+            if error.code != "too-large":
+                raise
+            message = error.message.replace("exact law", "exact likelihood")
+            raise LimitError(message, error.code, f"{USE_PARTICLES}; or raise work= or memory=") from None
+
+    def stretches(self, space: Space) -> Iterator[list[Stop]]:
+        """The stops, cut after each row beyond which the past has no say."""
+        hidden = any(event.condition is not None or len(event.settings) for event in self.system.events)
+        hidden |= space.carries.stop > space.carries.start
+        first = 0
+        for k, stop in enumerate(self.stops):
+            names = {self.system.transition_names[c // self.system.cells] for c in stop.cleared.tolist()}
+            shown = stop.row >= 0 and self.pruning.known(stop.row).complete and stop.counting <= names
+            if (shown and not hidden) or k == len(self.stops) - 1:
+                yield self.stops[first : k + 1]
+                first = k + 1
+
+
+class _Pass:
+    """One evaluation. A key's counting columns are the tallies, and then the gauges' rises since time 0."""
+
+    def __init__(self, problem: ExactFilter, pinned: Mapping[str, Any], threads: int, keep: bool) -> None:
+        self._problem, self._threads, self._keep = problem, threads, keep
+        system, pruning = problem.system, problem.pruning
+        counted = [*pruning.tallies, *([] for _ in pruning.gauges)]
+        first = start(system, pinned=pinned)
+        self._space = Space(system, counted=counted, carrying=problem.method == "binomial", first=first)
+        self._space.counts[:, len(pruning.tallies) :] = pruning.rises
+        self._counts = self._space.counts.copy()
+        self._tallied = [system.transition_names[tally[0] // system.cells] for tally in pruning.tallies]
+        self._solvers: dict[frozenset[str], Forward] = {}
+        until = problem.stops[-1].time if problem.stops else 0.0
+        look_ahead = None if pruning.prunes else partial(self._forecast, until)
+        self._budget = Budget(problem.memory, problem.work, until=until, forecast=look_ahead)
+        self._found = Evaluation(np.zeros(len(problem.reports.times)))
+
+    def through_the_data(self) -> Evaluation:
+        problem, found, cloud = self._problem, self._found, self._space.start()
+        reports = (~np.isnan(problem.densities.reported)).sum(axis=1).tolist()
+        for stops in problem.stretches(self._space):
+            to_come = np.cumsum([reports[stop.row] * (stop.row >= 0) for stop in stops[::-1]])[::-1]
+            tolerances = np.maximum(_FIRST_TOLERANCE * _PER_REPORT ** (to_come - to_come[-1]), FINEST)
+            allowed, kept = math.log(ACCURACY * len(stops) / len(problem.stops)), len(found.moments)
+            while True:
+                del found.moments[kept:]
+                after, lost, gains = self._sweep(cloud, stops, tolerances)
+                # Each stop's loss is magnified by the gains of all the rows from there on.
+                gains = np.cumsum(gains[::-1])[::-1]
+                losing = np.flatnonzero(lost)
+                doubt = float(np.logaddexp.reduce(np.log(lost[losing]) + gains[losing], initial=-np.inf))
+                if doubt <= allowed or (tolerances[losing] <= FINEST).all():
+                    break
+                enough = np.exp(np.minimum(allowed - gains, 0.0)) / (2 * len(stops))
+                enough = np.where(np.isinf(gains), tolerances**4, np.minimum(enough, tolerances / 10))
+                tolerances = np.maximum(enough, FINEST)
+            if after is None:
+                break
+            found.bound += float(np.logaddexp(0.0, doubt))
+            cloud = after
+        return found
+
+    def _sweep(
+        self, cloud: Cloud, stops: list[Stop], tolerances: Floats
+    ) -> tuple[Cloud | None, Floats, Floats]:
+        """The last cloud, or None past an impossible row; each stop's loss; and its row's log(max g / c)."""
+        problem, found = self._problem, self._found
+        lost, gains = np.zeros(len(stops)), np.zeros(len(stops))
+        found.terms[[stop.row for stop in stops if stop.row >= 0]], found.explain = 0.0, None
+        settled, since = cloud, 0
+        for k, stop in enumerate(stops):
+            row = next(later.row for later in stops[k:] if later.row >= 0)
+            ceilings = problem.pruning.ceilings(row, self._space.origin)
+            cloud = self._advance(replace(cloud, lost=0.0), stop, float(tolerances[k]), ceilings)
+            lost[k] = cloud.lost
+            if stop.row >= 0 and problem.reports.observed[row]:
+                cloud, found.terms[row], gains[k] = self._weigh(cloud, stop)
+                if not len(cloud.mass):
+                    found.explain = partial(self._explain, settled, stops[since : k + 1])
+                    return None, lost, gains
+            if stop.row >= 0 and self._keep:
+                found.moments.append(self._moment(cloud, stop))
+            cloud = self._cleared(cloud, stop)
+            if stop.row >= 0:
+                settled, since = cloud, k + 1
+        return cloud, lost, gains
+
+    def _advance(self, cloud: Cloud, stop: Stop, tolerance: float, ceilings: Ints) -> Cloud:
+        problem, space, dt = self._problem, self._space, self._problem.dt
+        counting = [name in stop.counting for name in self._tallied]
+        space.counts[:, : len(counting)] = self._counts[:, : len(counting)] * counting
+        space.shifts[:, space.counters] = space.counts
+        if stop.counting not in self._solvers:
+            self._solvers[stop.counting] = Forward(space, problem.method, dt, self._budget, self._threads)
+        solver, ends = self._solvers[stop.counting], [stop.time]
+        if hasattr(solver, "ceilings"):
+            solver.ceilings[:] = ceilings
+        if dt:
+            # A solver that goes step by step knows no ceilings, so they are applied between its steps.
+            stepwise = not hasattr(solver, "ceilings") and (ceilings < NO_CEILING).any()
+            first = round(cloud.time / dt) + 1 if stepwise else stop.tick
+            ends = tidy(np.arange(first, stop.tick + 1) * dt).tolist()
+        for end in ends:
+            if not (within := (cloud.keys[:, space.counters] <= ceilings).all(axis=1)).all():
+                cloud = replace(cloud, keys=cloud.keys[within], mass=cloud.mass[within])
+            if len(cloud.mass):
+                cloud = solver.advance(cloud, end, tolerance / len(ends))
+        return cloud
+
+    def _weigh(self, cloud: Cloud, stop: Stop) -> tuple[Cloud, float, float]:
+        """The law given the row, the row's log-likelihood, and log(max g / c)."""
+        densities = self._problem.densities
+        logs, highest = np.log(cloud.mass), -math.inf
+        for part in self._space.chunks(len(logs)):
+            values = self._values(cloud, part, stop)
+            logs[part] += densities.of_values(values, stop.row)
+            highest = max(highest, densities.highest(stop.row, values))
+        top = float(logs.max(initial=-math.inf))
+        if top == -math.inf:
+            return replace(cloud, keys=cloud.keys[:0], mass=cloud.mass[:0]), top, math.inf
+        mass = np.exp(logs - top)
+        total, kept = float(mass.sum()), mass > 0
+        term = top + math.log(total)
+        return replace(cloud, keys=cloud.keys[kept], mass=mass[kept] / total), term, highest - term
+
+    def _cleared(self, cloud: Cloud, stop: Stop) -> Cloud:
+        columns = [k for k, tally in enumerate(self._problem.pruning.tallies) if tally[0] in stop.cleared]
+        if not columns or not len(cloud.mass):
+            return cloud
+        keys = cloud.keys.copy()
+        keys[:, self._space.counters.start + np.array(columns)] = 0
+        keys, mass = merged(keys, cloud.mass)
+        return replace(cloud, keys=keys, mass=mass)
+
+    def _values(self, cloud: Cloud, part: slice, stop: Stop) -> Floats:
+        space, problem, keys = self._space, self._problem, cloud.keys[part]
+        space.settle(cloud.time)
+        values = space.values(keys)
+        values[problem.densities.slots], values[space.system.time] = 0.0, stop.time
+        values[problem.pruning.slots] = keys[:, space.counters][:, : len(self._tallied)].T
+        return values
+
+    def _moment(self, cloud: Cloud, stop: Stop) -> Moment:
+        self._budget.hold(len(cloud.mass), 8.0 * len(self._space.system.literals) * len(self._problem.stops))
+        values = self._values(cloud, slice(None), stop)
+        return moment_of(self._space.system, stop.time, values, cloud.mass, stop.readable)
+
+    def _explain(self, cloud: Cloud, stops: list[Stop]) -> str:
+        """What the model expected is found again from the row before, this time with nothing pruned."""
+        problem, last = self._problem, stops[-1]
+        try:
+            for stop in stops:
+                cloud = self._advance(cloud, stop, 1e-10, np.full(self._counts.shape[1], NO_CEILING))
+                cloud = cloud if stop is last else self._cleared(cloud, stop)
+            before = self._moment(cloud, last)
+        except LimitError:
+            return f"the model cannot produce the row at {problem.reports.label(last.row)}"
+        return impossibility("the model cannot", before, last.row, problem.reports, problem.densities)
+
+    def _forecast(self, until: float) -> Forecast | None:
+        alone = forecast(self._space, self._problem.method, self._problem.dt, until, _FIRST_TOLERANCE)
+        return alone and Forecast(_NARROWING * alone.states, _NARROWING * alone.work)

@@ -1,0 +1,213 @@
+"""A model and its data, checked once, as a function of some parameters and initial counts."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._inference.evaluation import Evaluation
+from epimarkov._inference.reports import Reports, align
+from epimarkov._inference.schedule import Clock, Stop, schedule
+from epimarkov._model import settings
+from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._simulation.methods import METHODS, Method, method_named
+from epimarkov._simulation.plan import MAX_EVENTS, given_dt, ticks_of
+from epimarkov._system.system import System
+from epimarkov._system.timeline import start
+
+if TYPE_CHECKING:
+    from epimarkov._inference.particles import Perturb
+    from epimarkov._simulation.sampler import Sampler
+
+EXACT_METHODS = ("ctmc", "dtmc", "binomial")
+DEFAULT_MEMORY, DEFAULT_WORK = 4.0, 3e10
+_USE_PARTICLES = "estimate it with particles=10_000"
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """`names` are what a call may set; the rest keep the model's values. Any thread may call it."""
+
+    model: Model
+    system: System
+    method: str
+    clock: Clock
+    names: tuple[str, ...]
+    reports: Reports
+    particles: int | None
+    threads: int
+    memory: float
+    work: float
+    _engines: dict[bool, Callable[..., Evaluation]] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def dt(self) -> float | None:
+        return self.clock.dt
+
+    @property
+    def algorithm(self) -> str:
+        return "particles" if self.particles else "exact" if METHODS[self.method].random else "deterministic"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.reports.notes, *self.reports.notices)
+
+    def __call__(self, values: Mapping[str, Any] | None = None, seed: int = 0) -> float:
+        return self.evaluate(values, seed).loglik
+
+    def evaluate(
+        self, values: Mapping[str, Any] | None = None, seed: int = 0, *, perturb: Perturb | None = None
+    ) -> Evaluation:
+        """With particles, values may differ by particle, and `perturb` gives new ones before each later row."""
+        if perturb is None:
+            return self._engine(every_row=False)(values or {}, seed)
+        return self._engine(every_row=True)(values or {}, seed, perturb=perturb)
+
+    def filter(
+        self,
+        values: Mapping[str, Any] | None = None,
+        seed: int = 0,
+        *,
+        ahead: Sequence[float] | np.ndarray = (),
+    ) -> Evaluation:
+        """With the hidden states at each row given the data so far, and then at the times `ahead`."""
+        whole = replace(self, reports=self.reports.extended(np.asarray(ahead, float))) if len(ahead) else self
+        return whole._engine(every_row=True)(values or {}, seed, keep=True)
+
+    def with_particles(self, particles: int | None) -> Likelihood:
+        return replace(self, particles=_checked_particles(particles, METHODS[self.method]))
+
+    def warn(self, stacklevel: int = 3) -> None:
+        for notice in self.reports.notices:
+            warnings.warn(notice, stacklevel=stacklevel)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Machine code stays with its process.
+        return {name: value for name, value in vars(self).items() if name != "_sampler"} | {"_engines": {}}
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        from epimarkov._simulation.sampler import Sampler
+
+        return Sampler(METHODS[self.method], self.system, self.dt, np.empty(0, np.int64), MAX_EVENTS)
+
+    def _engine(self, *, every_row: bool) -> Callable[..., Evaluation]:
+        if every_row not in self._engines:
+            self._engines[every_row] = self._build(
+                schedule(self.system, self.reports, self.clock, every_row=every_row)
+            )
+        return self._engines[every_row]
+
+    def _build(self, stops: list[Stop]) -> Callable[..., Evaluation]:
+        from epimarkov._inference.densities import Densities
+
+        method, system, reports = METHODS[self.method], self.system, self.reports
+        if self.algorithm == "exact":
+            _check_exact(system, method)
+        densities = Densities(system, reports, whole=method.whole)
+        if self.algorithm == "exact":
+            from epimarkov._inference.exact import ExactFilter
+            from epimarkov._inference.pruning import Pruning
+
+            parts = reports, stops, densities, Pruning(system, densities), self.memory, self.work
+            exact = ExactFilter(system, self.method, self.dt, *parts)
+            return lambda values, _, **options: exact.run(values, self.threads, **options)
+        if method.kernel is None:
+            from epimarkov._inference.deterministic import along_the_ode
+
+            ode = partial(along_the_ode, system, reports, stops, densities)
+            return lambda values, _, **options: ode(values, **options)
+        from epimarkov._inference.particles import ParticleFilter
+
+        count = self.particles or 1
+        if (size := 8 * count * (self._sampler.fields + 8) / 1e9) > self.memory:
+            message = f"{count:,} particles need {size:,.1f} GB, past the memory budget of {self.memory:g} GB"
+            raise LimitError(message, "too-large", "use fewer particles, or a larger memory=")
+        subject = "no particle could" if self.particles else "the model cannot"
+        swarm = ParticleFilter(self._sampler, reports, stops, densities, subject)
+        return lambda values, seed, **options: swarm.run(values, count, seed, self.threads, **options)
+
+
+def make_likelihood(
+    model: Model,
+    data: Any,
+    method: str | None = None,
+    *,
+    names: Collection[str] = (),
+    particles: Any = None,
+    dt: Any = None,
+    threads: Any = 1,
+    by_cell: Sequence[str] = (),
+    totals: Sequence[str] = (),
+    memory: Any = None,
+    work: Any = None,
+) -> Likelihood:
+    declared = declaration_of(model)
+    chosen = method_named(declared.run.get("method", "ctmc") if method is None else method)
+    particles, threads = _checked_particles(particles, chosen), settings.thread_count(threads)
+    memory = DEFAULT_MEMORY if memory is None else settings.positive("memory", memory)
+    work = DEFAULT_WORK if work is None else settings.positive("work", work)
+    known = [*declared.parameters, *declared.compartments]
+    for name in names:
+        if name not in known:
+            message = f"{name!r} is not a parameter or a compartment"
+            raise SettingError(message, "unknown-name", suggest(name, known))
+    dt = given_dt(chosen, dt, declared.run.get("dt"))
+    chosen.check(system_of(model))
+    start(system_of(model), whole=chosen.whole and not names)
+    # A chain binomial's own step is part of the process, so it is never passed over in silence.
+    exact_grid = dt is not None or chosen.chained
+    if dt is None and chosen.automatic_dt:
+        dt = chosen.automatic_dt(system_of(model))
+    system = system_of(model, dt=dt, pinned=list(names), by_cell=by_cell, totals=totals, observed=True)
+    reports, clock = align(model, data, system), Clock(dt, exact_grid)
+    _check_laws(system, reports, chosen)
+    if stops := schedule(system, reports, clock, every_row=False):
+        ticks_of(chosen, np.array([stop.time for stop in stops]), dt, exact_grid, MAX_EVENTS)
+        if dt and exact_grid:
+            settings.check_moves_on_grid(system, start(system, whole=False), dt, stops[-1].time)
+    return Likelihood(
+        model, system, chosen.name, clock, tuple(names), reports, particles, threads, memory, work
+    )
+
+
+def _checked_particles(particles: Any, method: Method) -> int | None:
+    if particles is not None and not method.random:
+        message = f"the method {method.name!r} has a single path, so it takes no particles"
+        raise SettingError(message, "bad-setting", "leave them out, or choose 'ctmc', 'dtmc' or 'binomial'")
+    return None if particles is None else settings.whole("particles", particles)
+
+
+def _check_laws(system: System, reports: Reports, method: Method) -> None:
+    for series in system.observations:
+        if series.law == "exactly" and not method.whole and not np.isnan(reports.values[series.name]).all():
+            raise SettingError(
+                f"under {method.name!r} counts are fractions, so {series.name!r} is never met exactly",
+                "unsupported",
+                "use 'ctmc', or a law with noise, such as poisson(...) or normal(...)",
+                series.place,
+            )
+
+
+def _check_exact(system: System, method: Method) -> None:
+    from epimarkov._exact.faults import check_supported
+
+    copies = system.transitions
+    if method.name not in EXACT_METHODS:
+        raise SettingError(
+            f"the method {method.name!r} has no exact likelihood", "unsupported", _USE_PARTICLES
+        )
+    if (noisy := copies.noise >= 0).any():
+        name = system.transition_names[copies.declared[noisy.argmax()]]
+        message = f"{name!r} has noise on its hazard, so there is no exact likelihood"
+        raise SettingError(message, "unsupported", _USE_PARTICLES, system.places.get(("transitions", name)))
+    try:
+        check_supported(system, method.name)
+    except (LimitError, SettingError) as error:
+        raise type(error)(error.message, error.code, _USE_PARTICLES, error.place) from None

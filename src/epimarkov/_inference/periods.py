@@ -1,0 +1,64 @@
+"""From the dates of a table's rows to model time.
+
+A date stands for the end of its day, as in the outputs of a simulation: the day D has the time D - start_date,
+and covers the 24 hours up to it. A week, month or year has the time of its last day.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epimarkov._expressions.values import Floats
+from epimarkov._system.blocks import tidy
+
+_DAY = np.timedelta64(86400, "s")
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+PERIODS = ("week", *_MONTHS_IN)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Without a `period`, a row's label is its own time. With one, the label is the period's first day."""
+
+    start: np.datetime64
+    days_per_unit: float
+    period: str | None
+
+    def times_of(self, labels: np.ndarray) -> Floats:
+        return self._time(self.after(labels, 1) - _DAY if self.period else labels)
+
+    def labels_of(self, times: Floats) -> np.ndarray:
+        moments = self.start + np.rint(times * self.days_per_unit * 86400).astype("timedelta64[s]")
+        return self.after(moments + _DAY, -1) if self.period else moments
+
+    def lengths(self, times: Floats) -> Floats:
+        """Of the periods that end at these times."""
+        return times - self._time(self.labels_of(times) - _DAY)
+
+    def after(self, labels: np.ndarray, periods: int | np.ndarray) -> np.ndarray:
+        if self.period not in _MONTHS_IN:
+            return labels + periods * 7 * _DAY
+        months = labels.astype("datetime64[M]")
+        return months + periods * _MONTHS_IN[self.period] + (labels - months)
+
+    def _time(self, moments: np.ndarray) -> Floats:
+        return tidy((moments - self.start) / _DAY / self.days_per_unit)
+
+
+def months_in_dates(dates: np.ndarray) -> tuple[str | None, np.ndarray]:
+    """The period and its first days, if the dates are all first days, or all last days, of calendar months."""
+    for shift in (0, 1):
+        edges = dates + shift * _DAY
+        months = edges.astype("datetime64[M]")
+        spacings = np.diff(np.unique(months)).astype(int)
+        if len(spacings) and (edges == months).all():
+            for period, length in _MONTHS_IN.items():
+                if spacings.min() == length:
+                    return period, (months - shift * length).astype("datetime64[s]")
+    return None, dates
+
+
+def date_text(date: np.datetime64) -> str:
+    return str(date).removesuffix("T00:00:00").replace("T", " ")

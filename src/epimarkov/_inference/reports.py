@@ -1,0 +1,146 @@
+"""Data checked and aligned to a model: a row for each distinct time, and a column for each series and cell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epimarkov._errors import SettingError
+from epimarkov._expressions.values import Floats
+from epimarkov._inference.columns import Columns
+from epimarkov._inference.periods import Calendar, date_text
+from epimarkov._inference.rows import as_table, rows_of
+from epimarkov._model.model import Model, system_of
+from epimarkov._simulation.windows import openings, smallest_spacing
+from epimarkov._system.blocks import tidy
+from epimarkov._system.system import Flags, Observation, System
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """times : increasing, in model time
+    values : for each series, shaped (rows, cells), with NaN where it is missing
+    intervals : for each series that counts transitions, its window: a length, or a word such as "month"
+    notes : what was inferred
+    notices : what was left out, which the user must be told
+    """
+
+    times: Floats
+    values: dict[str, Floats]
+    intervals: dict[str, float | str]
+    calendar: Calendar | None
+    notes: tuple[str, ...]
+    notices: tuple[str, ...]
+
+    @property
+    def dates(self) -> np.ndarray | None:
+        return self.dates_of(self.times)
+
+    @property
+    def count(self) -> int:
+        """How many numbers were observed."""
+        return sum(int((~np.isnan(values)).sum()) for values in self.values.values())
+
+    @cached_property
+    def observed(self) -> Flags:
+        """Which rows hold any number."""
+        return ~np.isnan(np.hstack(list(self.values.values()))).all(axis=1)
+
+    def dates_of(self, times: Floats) -> np.ndarray | None:
+        """The labels that rows at these times would have in dated data."""
+        return None if self.calendar is None else self.calendar.labels_of(np.asarray(times, float))
+
+    def label(self, row: int) -> str:
+        """Such as "time 2" or "2021-06-03 (time 2)"."""
+        time, dates = f"time {self.times[row]:.12g}", self.dates_of(self.times[[row]])
+        return time if dates is None else f"{date_text(dates[0])} ({time})"
+
+    def opens(self, series: str) -> Floats:
+        """When the series' window opens in each row."""
+        interval = self.intervals[series]
+        if isinstance(interval, str):
+            assert self.calendar is not None
+            return openings(self.times, self.calendar.lengths(self.times))
+        return openings(self.times, interval)
+
+    def following(self, count: int) -> Floats:
+        """The times of the next rows, if the data went on as they are spaced."""
+        steps, calendar = np.arange(1, count + 1), self.calendar
+        if calendar and calendar.period:
+            return calendar.times_of(calendar.after(calendar.labels_of(self.times[-1:]), steps))
+        spacing = smallest_spacing(self.times) if len(self.times) > 1 else 1.0
+        return tidy(self.times[-1] + steps * spacing)
+
+    def extended(self, times: Floats) -> Reports:
+        """With rows at these later times, in which everything is missing."""
+        longer = np.append(self.times, tidy(np.asarray(times, float)))
+        if not (np.isfinite(longer).all() and (np.diff(longer) > 0).all()):
+            message = f"the times ahead must increase, from after the data's last row at {self.label(-1)}"
+            raise SettingError(message, "bad-setting")
+        more = ((0, len(longer) - len(self.times)), (0, 0))
+        values = {name: np.pad(found, more, constant_values=np.nan) for name, found in self.values.items()}
+        return replace(self, times=longer, values=values)
+
+    def until(self, rows: int) -> Reports:
+        """The first rows alone."""
+        values = {name: found[:rows] for name, found in self.values.items()}
+        return replace(self, times=self.times[:rows], values=values)
+
+
+def align(model: Model, data: Any, system: System | None = None) -> Reports:
+    system = system or system_of(model, observed=True)
+    if not system.observations:
+        hint = 'add a table [observe], with a line such as cases = "poisson(infection)" for each column'
+        raise SettingError("the model does not say what is observed", "no-observations", hint)
+    table = as_table(data, [series.name for series in system.observations])
+    rows = rows_of(table, system)
+    times, places = np.unique(rows.times, return_inverse=True)
+    columns = Columns(table, rows, system, places, len(times))
+    values = {series.name: columns.read(series) for series in system.observations}
+    notes, notices = list(rows.notes), columns.notices
+    if ignored := [repr(heading[:40]) for heading in table.columns if heading not in columns.used]:
+        shown = ", ".join(ignored[:8]) + (f" and {len(ignored) - 8} more" if len(ignored) > 8 else "")
+        notices.append(f"Columns that the model does not observe are ignored: {shown}.")
+    intervals: dict[str, float | str] = {}
+    for series in system.observations:
+        if series.counts:
+            intervals[series.name], why = _interval(series, times, rows.calendar)
+            length = intervals[series.name]
+            span = f"its {length}" if isinstance(length, str) else f"(t - {length:.6g}, t]"
+            notes.append(f"{series.name!r} counts over {span}{why}.")
+            if series.name in (data.attrs.get("cumulative", ()) if hasattr(data, "attrs") else ()):
+                notices.append(
+                    f"{series.name!r} looks like a running total, but the model takes it as new counts. "
+                    "If it is one, read it with cumulative=True."
+                )
+    reports = Reports(times, values, intervals, rows.calendar, tuple(notes), tuple(notices))
+    if len(early := np.flatnonzero((rows.times < 0) & reports.observed[places])):
+        hint = "drop the earlier rows" + (", or move start_date back" if rows.calendar else "")
+        raise SettingError(f"{rows.name(int(early[0]))} lies before time 0", "before-start", hint)
+    if not reports.observed.any():
+        notices.append("Every observation is missing, so the likelihood is 1 whatever the model.")
+    kept = times >= 0
+    if not kept.any():
+        raise SettingError("every row of the data lies before time 0", "before-start", "check start_date")
+    values = {name: found[kept] for name, found in values.items()}
+    return replace(reports, times=times[kept], values=values, notices=tuple(notices))
+
+
+def _interval(series: Observation, times: Floats, calendar: Calendar | None) -> tuple[float | str, str]:
+    if series.interval is not None:
+        return series.interval, ", as declared"
+    if calendar and calendar.period:
+        return 7 / calendar.days_per_unit if calendar.period == "week" else calendar.period, ""
+    if len(times) > 1:
+        return smallest_spacing(times), ", the smallest spacing of the data"
+    if calendar:
+        return 1 / calendar.days_per_unit, ", one day"
+    raise SettingError(
+        f"{series.name!r} counts transitions, and a single row does not show over how long",
+        "no-interval",
+        f'write {series.name} = {{ law = "...", interval = {times[0]:g} }} to count from time 0',
+        series.place,
+    )

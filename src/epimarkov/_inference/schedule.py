@@ -1,0 +1,134 @@
+"""Where a filter stops: at each row to read the counts, and wherever a transition's window opens."""
+
+from __future__ import annotations
+
+import bisect
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from epimarkov._errors import SettingError
+from epimarkov._expressions.values import Floats
+from epimarkov._inference.reports import Reports
+from epimarkov._model import settings
+from epimarkov._system.blocks import Ints
+from epimarkov._system.system import Observation, System
+
+Window = tuple[float, float]
+
+
+class Clock(NamedTuple):
+    """A method's step, or None. With `exact`, every stop must be the end of a step."""
+
+    dt: float | None
+    exact: bool
+
+    def misses(self, time: float) -> bool:
+        return bool(self.dt and self.exact and not settings.on_grid(time, self.dt))
+
+    def ticks(self, times: Floats) -> Floats:
+        return settings.output_steps(times, self.dt, exact=False) if self.dt and len(times) else times
+
+
+class Stop(NamedTuple):
+    """tick : the time on the method's clock
+    row : the row that is read here, or -1
+    readable : the series whose windows are whole here, and those that have none
+    counting : the transitions whose windows are open on the way here
+    cleared : the counters to set to 0 afterwards
+    """
+
+    time: float
+    tick: float
+    row: int
+    readable: frozenset[str]
+    counting: frozenset[str]
+    cleared: Ints
+
+
+def schedule(system: System, reports: Reports, clock: Clock, *, every_row: bool) -> list[Stop]:
+    """With `every_row`, rows that are missing are stops too, and get their windows where those fit."""
+    rows = np.flatnonzero(reports.observed | every_row).tolist()
+    times = reports.times.tolist()
+    for row in rows:
+        if clock.misses(times[row]) and reports.observed[row]:
+            raise _off_grid(f"the row at {reports.label(row)}", clock)
+    windows: dict[str, list[Window]] = defaultdict(list)
+    readable = {row: {series.name for series in system.observations if not series.counts} for row in rows}
+    opens = {name: reports.opens(name).tolist() for name in reports.intervals}
+    for needed in (True, False)[: 1 + every_row]:
+        for series in (series for series in system.observations if series.counts):
+            present = ~np.isnan(reports.values[series.name]).all(axis=1)
+            for row in np.flatnonzero(present == needed).tolist():
+                window = opens[series.name][row], times[row]
+                fault = _fault(series, window, windows, reports, row, clock)
+                if fault and needed:
+                    raise fault
+                if not fault:
+                    readable[row].add(series.name)
+                    for name in series.counts:
+                        if _clash(windows[name], window) != window:
+                            bisect.insort(windows[name], window)
+    row_at = {times[row]: row for row in rows}
+    edges = {name: {edge for window in found for edge in window} for name, found in windows.items()}
+    marks = sorted(set(row_at).union(*edges.values()))
+    stops = []
+    for before, time, tick in zip([0.0, *marks], marks, clock.ticks(np.array(marks)).tolist(), strict=False):
+        row = row_at.get(time, -1)
+        counting = frozenset(name for name, found in windows.items() if _clash(found, (before, time)))
+        cleared = counters_of(system, [name for name in edges if time in edges[name]])
+        stops.append(Stop(time, tick, row, frozenset(readable.get(row, ())), counting, cleared))
+    return stops
+
+
+def counters_of(system: System, transitions: list[str]) -> Ints:
+    declared = np.array([system.transition_names.index(name) for name in transitions], np.int64)
+    return (declared[:, None] * system.cells + np.arange(system.cells)).ravel()
+
+
+def _clash(windows: list[Window], window: Window) -> Window | None:
+    """The last of some sorted, disjoint windows that overlaps this one."""
+    place = bisect.bisect_left(windows, (window[1], -np.inf))
+    return windows[place - 1] if place and windows[place - 1][1] > window[0] else None
+
+
+def _fault(
+    series: Observation,
+    window: Window,
+    windows: dict[str, list[Window]],
+    reports: Reports,
+    row: int,
+    clock: Clock,
+) -> SettingError | None:
+    def subject() -> str:
+        return f"{series.name!r} at {reports.label(row)} counts over {_span(window)}"
+
+    if window[0] < 0:
+        hint = "leave that row out, or shift the times so that its window starts at 0 or later"
+        if reports.calendar:
+            days = np.timedelta64(int(np.ceil(-window[0] * reports.calendar.days_per_unit - 1e-9)), "D")
+            first = (reports.calendar.start - days).astype("datetime64[D]")
+            hint = f"time 0 is the end of start_date: set that to {first} or earlier, or leave the row out"
+        return SettingError(f"{subject()}, which begins before time 0", "before-start", hint, series.place)
+    if clock.misses(window[0]) or clock.misses(window[1]):
+        return _off_grid(f"{subject()}, whose start", clock)
+    for name in series.counts:
+        if (other := _clash(windows[name], window)) and other != window:
+            return SettingError(
+                f"{subject()}, which overlaps the window {_span(other)} of {name!r}",
+                "overlapping-windows",
+                "each firing can be counted once: shorten the interval, or keep only rows that far apart; "
+                "series that count one transition need the same windows",
+                series.place,
+            )
+    return None
+
+
+def _span(window: Window) -> str:
+    return f"({window[0]:.10g}, {window[1]:.10g}]"
+
+
+def _off_grid(subject: str, clock: Clock) -> SettingError:
+    hint = "choose a dt that divides every time and interval of the data"
+    return SettingError(f"{subject} is not at a multiple of dt = {clock.dt:g}", "off-grid", hint)
