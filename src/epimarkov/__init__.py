@@ -8,14 +8,19 @@ from typing import TYPE_CHECKING, Any
 from epimarkov._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from epimarkov._api.analyze import analyze as analyze
+    from epimarkov._api.check import check as check
     from epimarkov._api.files import read_result as read_result
     from epimarkov._api.files import save as save
+    from epimarkov._api.loglik import loglik as loglik
     from epimarkov._api.outcomes import extinction as extinction
     from epimarkov._api.outcomes import final_size as final_size
     from epimarkov._api.outcomes import first_time as first_time
     from epimarkov._api.outcomes import peak as peak
     from epimarkov._api.outcomes import quasi_stationary as quasi_stationary
+    from epimarkov._api.plausibility import plausibility as plausibility
     from epimarkov._api.plot import plot as plot
+    from epimarkov._api.read_counts import read_counts as read_counts
     from epimarkov._api.simulate import event_log as event_log
     from epimarkov._api.simulate import simulate as simulate
     from epimarkov._api.solve import solve as solve
@@ -28,6 +33,7 @@ if TYPE_CHECKING:
     from epimarkov._errors import Error as Error
     from epimarkov._errors import LimitError as LimitError
     from epimarkov._errors import ModelError as ModelError
+    from epimarkov._errors import ModelWarning as ModelWarning
     from epimarkov._errors import SettingError as SettingError
     from epimarkov._model.loading import load as load
     from epimarkov._model.model import Model as Model
@@ -38,7 +44,10 @@ _HOMES = {
     "LimitError": "_errors",
     "Model": "_model.model",
     "ModelError": "_errors",
+    "ModelWarning": "_errors",
     "SettingError": "_errors",
+    "analyze": "_api.analyze",
+    "check": "_api.check",
     "critical_value": "_api.thresholds",
     "equilibria": "_api.thresholds",
     "event_log": "_api.simulate",
@@ -48,10 +57,13 @@ _HOMES = {
     "growth_rate": "_api.thresholds",
     "herd_immunity": "_api.thresholds",
     "load": "_model.loading",
+    "loglik": "_api.loglik",
     "peak": "_api.outcomes",
+    "plausibility": "_api.plausibility",
     "plot": "_api.plot",
     "quasi_stationary": "_api.outcomes",
     "r0": "_api.thresholds",
+    "read_counts": "_api.read_counts",
     "read_result": "_api.files",
     "save": "_api.files",
     "simulate": "_api.simulate",

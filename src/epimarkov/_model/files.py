@@ -1,4 +1,4 @@
-"""Values from CSV files, written into the model's keys so that the model then stands alone."""
+"""Values from CSV files and workbooks, written into the model's keys so that the model then stands alone."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from epimarkov._model.reading import read_setting
 from epimarkov._model.source import Key, Source
 from epimarkov._model.value_reader import ValueReader
 from epimarkov._tables.dates import ORDERS
-from epimarkov._tables.sheet import read_sheet
+from epimarkov._tables.sheet import Row, read_rows, sheet_of
+from epimarkov._tables.workbook import Workbook, is_workbook
 
 # Where a value can stand. None is any name or position.
 _HOMES = (
@@ -46,8 +47,23 @@ def inline_files(keys: dict[str, Any], source: Source, folder: Path | None) -> d
     return keys
 
 
+def _rows(read: ValueReader, raw: dict[str, Any], key: Key, path: Path) -> tuple[str, list[Row]]:
+    if not is_workbook(path):
+        if "sheet" in raw:
+            raise read.source.error(
+                (*key, "sheet"), f"{path.name} has no sheets", "bad-value", "leave it out"
+            )
+        return str(path), read_rows(path)
+    book = Workbook(path)
+    if "sheet" not in raw and len(book.visible) != 1:
+        hint = f'add sheet = "{next(iter(book.visible), "")}", or the name of another'
+        raise read.source.error(key, f"{path.name} has {len(book.visible)} sheets", "missing-key", hint)
+    name = book.name_of(raw["sheet"]) if "sheet" in raw else book.visible[0]
+    return f"{path} [{name}]", book.rows(name)
+
+
 def _values_of(read: ValueReader, raw: dict[str, Any], key: Key, folder: Path | None) -> dict[str, Any]:
-    read.table(raw, key, ("file", "column", "between", "period", *_OPTIONS))
+    read.table(raw, key, ("file", "sheet", "column", "between", "period", *_OPTIONS))
     if folder is None:
         hint = "write the values into the model, or save it and load it from its folder"
         raise read.source.error(key, "a model given as text cannot read files", "no-folder", hint)
@@ -61,7 +77,7 @@ def _values_of(read: ValueReader, raw: dict[str, Any], key: Key, folder: Path | 
     labels = [label for labels in read.groups.values() for label in labels]
     headings = [column] if column else [*labels, *read.groups, "time", "date"]
     try:
-        sheet = read_sheet(path, headings=headings, labels=labels)
+        sheet = sheet_of(*_rows(read, raw, key, path), headings=headings, labels=labels)
     except SettingError as error:
         if error.code != "unreadable-file":
             raise

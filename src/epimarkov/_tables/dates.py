@@ -15,7 +15,7 @@ _MONTH_NAMES = (
     *("july juli", "august agustus agt ags", "september sept", "october oktober", "november nopember"),
     "december desember",
 )
-_MONTHS = {
+MONTHS = {
     spelling: number
     for number, names in enumerate(_MONTH_NAMES, 1)
     for name in names.split()
@@ -31,7 +31,7 @@ _SERIAL_ZERO, _SERIALS = datetime.datetime(1899, 12, 30), range(20_000, 80_000)
 
 def looks_like_date(text: str) -> bool:
     """Whether this is a date that could not be a number."""
-    return not text.isdigit() and any(_moment(text, order) for order in ORDERS)
+    return not re.fullmatch(r"[0-9]+(?:[.,]0+)?", text) and any(_moment(text, order) for order in ORDERS)
 
 
 def read_dates(sheet: Sheet, cells: Sequence[Cell], order: str | None = None) -> list[datetime.date]:
@@ -62,8 +62,8 @@ def read_dates(sheet: Sheet, cells: Sequence[Cell], order: str | None = None) ->
 
 def _moment(text: str, order: str) -> datetime.datetime | None:
     text = _WEEKDAY.sub("", " ".join(text[:80].lower().split()))
-    if re.fullmatch(r"[0-9]{5}", text):
-        return _SERIAL_ZERO + datetime.timedelta(int(text)) if int(text) in _SERIALS else None
+    if serial := re.fullmatch(r"([0-9]{5})(?:[.,]0+)?", text):
+        return _SERIAL_ZERO + datetime.timedelta(int(serial[1])) if int(serial[1]) in _SERIALS else None
     hour = minute = second = 0
     if clock := _CLOCK.search(text):
         text = text[: clock.start()]
@@ -75,16 +75,16 @@ def _moment(text: str, order: str) -> datetime.datetime | None:
         return None
     if len(parts[0]) == 4 and parts[0].isdigit():
         order = "ymd"
-    elif parts[0] in _MONTHS:
+    elif parts[0] in MONTHS:
         order = "mdy"
-    elif parts[1] in _MONTHS:
+    elif parts[1] in MONTHS:
         order = "dmy"
     day, month, year = (parts[order.index(letter)] for letter in "dmy")
     if len(year) not in (2, 4):
         return None
     try:
         century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-        number = _MONTHS.get(month) or int(month)
+        number = MONTHS.get(month) or int(month)
         return datetime.datetime(century + int(year), number, int(day), hour, minute, second)
     except (ValueError, OverflowError):
         return None

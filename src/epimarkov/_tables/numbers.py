@@ -7,9 +7,25 @@ import re
 from collections.abc import Iterable, Sequence
 
 from epimarkov._errors import SettingError
-from epimarkov._tables.sheet import Cell, Sheet
+from epimarkov._tables.sheet import Cell, Sheet, Stored
 
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
+_MISSING |= {
+    "..",
+    "...",
+    "…",
+    "x",
+    "n.a.",
+    "n.a",
+    "nd",
+    "n.d.",
+    "<na>",
+    "nat",
+    "missing",
+    "unknown",
+    "no data",
+}
+_MISSING |= {"tidak ada data", "#value!", "#div/0!", "#ref!", "#null!", "#num!", "−"}
 _PLAIN = str.maketrans(dict.fromkeys("−–", "-") | dict.fromkeys("\u00a0\u2009\u202f'’_", " "))
 _NAMES = {".": "point", ",": "comma"}
 
@@ -26,33 +42,55 @@ _FORMS = {
 }
 
 
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING
+
+
+def is_number(text: str) -> bool:
+    """With either decimal mark."""
+    return any(number_in(text, mark) is not None for mark in _FORMS)
+
+
 def read_numbers(sheet: Sheet, cells: Sequence[Cell], decimal: str | None = None) -> list[float]:
     """The cells' values, NaN where one is missing. They share one decimal mark, "." or ","."""
-    distinct = {cell.text: cell for cell in reversed(cells) if cell.text.lower() not in _MISSING}
+    distinct = {cell.text: cell for cell in reversed(cells) if _is_written(cell.text)}
     marks = [decimal] if decimal else list(_FORMS)
     whole = [found for mark in marks if (found := _read_all(distinct, mark)) is not None]
     if not whole:
         raise _unreadable(sheet, list(distinct.values())[::-1], marks)
     values = whole[0]
     if values != whole[-1]:
-        cell = next(cell for cell in cells if values.get(cell.text) != whole[-1].get(cell.text))
+        cell = next(c for c in cells if _is_written(c.text) and values[c.text] != whole[-1][c.text])
         point, comma = values[cell.text], whole[-1][cell.text]
         hint = f'add decimal = "." to read {point:g}, or decimal = "," to read {comma:g}'
         raise sheet.bad_cell(cell, f"could be {point:g} or {comma:g}", "ambiguous-number", hint)
-    return [values.get(cell.text, math.nan) for cell in cells]
+    return [
+        _stored(sheet, cell) if isinstance(cell.text, Stored) else values.get(cell.text, math.nan)
+        for cell in cells
+    ]
+
+
+def _is_written(text: str) -> bool:
+    return not isinstance(text, Stored) and not is_missing(text)
+
+
+def _stored(sheet: Sheet, cell: Cell) -> float:
+    if (value := number_in(cell.text, ".")) is None:
+        raise sheet.bad_cell(cell, "is not a number", "bad-number", "format the cell as a number")
+    return value
 
 
 def _read_all(texts: Iterable[str], decimal: str) -> dict[str, float] | None:
     values = {}
     for text in texts:
-        if (value := _number(text, decimal)) is None:
+        if (value := number_in(text, decimal)) is None:
             return None
         values[text] = value
     return values
 
 
 def _unreadable(sheet: Sheet, cells: Sequence[Cell], marks: Sequence[str]) -> SettingError:
-    unread = [[cell for cell in cells if _number(cell.text, mark) is None] for mark in marks]
+    unread = [[cell for cell in cells if number_in(cell.text, mark) is None] for mark in marks]
     if by_any := set(unread[0]).intersection(unread[-1]):
         problem = "is not a number" + f" with a decimal {_NAMES[marks[0]]}" * (len(marks) == 1)
         cell = min(by_any, key=lambda cell: cell.line)
@@ -62,7 +100,7 @@ def _unreadable(sheet: Sheet, cells: Sequence[Cell], marks: Sequence[str]) -> Se
     return sheet.bad_cell(odd[0], problem, "bad-number", "use one decimal mark throughout")
 
 
-def _number(text: str, decimal: str) -> float | None:
+def number_in(text: str, decimal: str) -> float | None:
     pattern, plain = _FORMS[decimal]
     match = pattern.fullmatch(text) or pattern.fullmatch(text.translate(_PLAIN))
     value = float(match[1].translate(plain)) if match else math.inf

@@ -27,6 +27,10 @@ _PLAIN = str.maketrans(dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("�
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
 
 
+class Stored(str):
+    """A number or a date that a workbook holds as such, so that it has only one reading."""
+
+
 class Cell(NamedTuple):
     text: str
     line: int
@@ -35,13 +39,17 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """Every row is as wide as the header. `skipped` holds the titles, totals and notes left out."""
+    """Every row is as wide as the header. `skipped` holds the titles, totals and notes left out.
+
+    In a `gathered` sheet, each row is one cell of a table in which time ran across.
+    """
 
     file: str
     header: list[str]
     header_line: int
     rows: list[Row]
     skipped: list[Row]
+    gathered: bool = False
 
     def column(self, index: int) -> list[Cell]:
         return [Cell(cells[index], line, index) for line, cells in self.rows]
@@ -58,9 +66,15 @@ class Sheet:
     def bad_cell(self, cell: Cell, problem: str, code: str, hint: str) -> SettingError:
         subject = repr(cell.text[:60]) if cell.text else "the cell"
         heading = self.header[cell.column]
-        return self.error(
+        error = self.error(
             cell.line, f"{subject} in column {heading[:60] or cell.column + 1!r} {problem}", code, hint
         )
+        if self.gathered:
+            cells = next(
+                (row for line, row in self.rows if line == cell.line and row[cell.column] == cell.text), []
+            )
+            error.place = Place(self.file, cell.line, text=" | ".join(cells))
+        return error
 
 
 def folded(text: str) -> str:
@@ -73,34 +87,45 @@ def is_total(text: str) -> bool:
     return text[:1].lower() in "gstj" and _TOTAL.fullmatch(folded(text)) is not None
 
 
-def read_sheet(path: Path, *, headings: Collection[str] = (), labels: Collection[str] = ()) -> Sheet:
-    """Read a CSV file. See `sheet_of` for the options."""
+def cleaned(text: str) -> str:
+    return _unguarded(text.translate(_INVISIBLE).strip())
+
+
+def read_rows(path: Path) -> list[Row]:
+    """The cells of a text file, whichever sign separates them."""
     text = read_text(path).translate(_INVISIBLE)
     declared = re.match(r'\s*"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE)
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     try:
-        rows = list(_split(text, declared[1] if declared else _separator(text)))
+        return list(_split(text, declared[1] if declared else _separator(text)))
     except (csv.Error, ValueError):
         message, hint = "the file cannot be split into cells", "look for a quote that is never closed"
         raise SettingError(message, "bad-table", hint, Place(str(path))) from None
-    return sheet_of(str(path), rows, headings=headings, labels=labels)
 
 
 def sheet_of(
-    file: str, rows: Sequence[Row], *, headings: Collection[str] = (), labels: Collection[str] = ()
+    file: str,
+    rows: Sequence[Row],
+    *,
+    headings: Collection[str] = (),
+    labels: Collection[str] = (),
+    narrow: bool = False,
 ) -> Sheet:
     """Find the table among rows of text.
 
     The header is the first row that holds one of the `headings`, or else the first that is as wide as
-    most. A row that begins with one of the `labels` is never taken for a total or a note.
+    most. A row that begins with one of the `labels` is never taken for a total or a note. Only a
+    `narrow` table may have a single column.
     """
     filled = [(line, cells) for line, cells in rows if any(cells)]
     sought, known = set(map(folded, headings)), set(map(folded, labels))
     start = _header_index(filled, sought, known)
+    if start is None and narrow and filled:
+        start = 0
     if start is None:
         hint = "give a row of headings, then a row for each label or time"
-        raise SettingError("the file holds no table of two columns or more", "bad-table", hint, Place(file))
+        raise SettingError("the file holds no table of two columns or more", "no-table", hint, Place(file))
     header_line, header = filled[start]
     body, skipped = [], filled[:start]
     for line, cells in filled[start + 1 :]:
@@ -114,11 +139,14 @@ def sheet_of(
         skipped.append(body.pop())
     if not body:
         place = Place(file, header_line)
-        raise SettingError("the table has no rows", "bad-table", "add rows below the headings", place)
+        raise SettingError("the table has no rows", "no-table", "add rows below the headings", place)
     # R leaves out the corner of a matrix.
     if set(map(folded, header)) <= known and all(len(cells) == len(header) + 1 for _, cells in body):
         header = ["", *header]
-    width = _width(header)
+    # The last heading may span several columns, which the next row names.
+    spans = narrow and not any(map(_VALUE.fullmatch, body[0][1]))
+    width = max(_width(header), _width(body[0][1]) * spans)
+    header = header + [""] * (width - len(header))
     for line, cells in body:
         if any(cells[width:]):
             raise SettingError(
@@ -157,7 +185,9 @@ def _separator(text: str) -> str:
         rows = islice(_split(text[:100_000], separator), 200)
         return sum(_filled(cells) > 1 and any(map(_VALUE.fullmatch, cells)) for _, cells in rows)
 
-    for signs in (_SEPARATORS, _SPACES):
+    # Under a heading of one word, "1 June 2021" is one cell.
+    lone = len(text[:1000].strip().partition("\n")[0].split()) == 1 and "  " not in text[:100_000]
+    for signs in (_SEPARATORS,) if lone else (_SEPARATORS, _SPACES):
         scores = {sign: score(sign) for sign in signs}
         if best := max(scores.values()):
             return next(sign for sign in signs if 2 * scores[sign] > best)
@@ -170,10 +200,16 @@ def _header_index(rows: Sequence[Row], sought: set[str], known: set[str]) -> int
     if not wide:
         return None
     usual = Counter(_width(cells) for _, cells in wide).most_common(1)[0][0]
+    found = []
     for k, cells in wide:
         first, *rest = map(folded, filter(None, cells))
         if rest and (sought.intersection(rest) or first in sought - known):
-            return k
+            found.append((k, cells))
+    # A line such as "Date, 1 June 2021" may stand above the header.
+    if len(found) > 1 and _filled(found[0][1]) == 2 and not any(map(_VALUE.fullmatch, found[1][1])):
+        found = found[1:] if re.search(r"\d", "".join(found[0][1])) else found
+    if found:
+        return found[0][0]
     return next(k for k, cells in wide if _width(cells) >= usual)
 
 

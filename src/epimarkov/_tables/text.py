@@ -11,8 +11,7 @@ from epimarkov._errors import LimitError, Place, SettingError
 MAX_BYTES = 32_000_000
 
 
-def read_text(path: Path) -> str:
-    """The file's text, without a byte-order mark and with plain newlines."""
+def read_bytes(path: Path) -> bytes:
     place = Place(file=str(path))
     try:
         if path.exists() and not path.is_file():
@@ -27,10 +26,15 @@ def read_text(path: Path) -> str:
     if len(data) > MAX_BYTES:
         message = f"the file is larger than the limit of {MAX_BYTES // 10**6} MB"
         raise LimitError(message, "too-large", "check that it is the right file", place)
-    text = _decode(data)
+    return data
+
+
+def read_text(path: Path) -> str:
+    """The file's text, without a byte-order mark and with plain newlines."""
+    text = _decode(read_bytes(path))
     if "\0" in text:
         hint = "save it as plain text: a model as .toml, a table as .csv"
-        raise SettingError("this is not a text file", "unreadable-file", hint, place)
+        raise SettingError("this is not a text file", "unreadable-file", hint, Place(str(path)))
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,0 +1,82 @@
+"""Reading a file of counts."""
+
+from __future__ import annotations
+
+import datetime
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epimarkov._errors import SettingError
+from epimarkov._tables.counts.request import request_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_counts(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    columns: str | Sequence[str] | Mapping[str, str] | None = None,
+    time: str | Sequence[str] | None = None,
+    region: str | Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    start: datetime.date | str | float | None = None,
+    end: datetime.date | str | float | None = None,
+    cumulative: bool | str | Sequence[str] | None = None,
+    line_list: bool = False,
+    per: str | None = None,
+    by: str | Sequence[str] | None = None,
+    weeks: str | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    sort: bool = False,
+    invalid: str | None = None,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Read counts over time from a CSV, TSV or Excel file.
+
+    The result has a `time` or a `date` column, oldest first, and then the file's other columns under their
+    own names. A missing value is NaN, never 0. A week, month or year is dated by its first day. Where the
+    file can be read in two ways, the error names the option that settles it.
+
+    Parameters
+    ----------
+    sheet : a sheet's name, or its number from 1. By default, the first that holds a table with times.
+    columns : the headings to keep, or a mapping from headings to new names
+    time : the heading of the time, or those of a year and a week, or of a year, a month and a day
+    region : keep the rows with this label, or one of these
+    where : keep the rows with these labels under these headings
+    start, end : the first and the last date or time to keep
+    cumulative : True, or headings: these are running totals, to be turned into new counts. False: none is.
+    line_list : each row is one case, to be counted
+    per : "day", "week", "month" or "year": the period that a row of the result covers
+    by : the headings of columns that hold labels, by which a line list is counted
+    weeks : "iso" (from Monday) or "mmwr" (from Sunday)
+    dates : "dmy", "mdy" or "ymd"; or "unswap", where a spreadsheet has swapped some days and months
+    decimal : "." or ","
+    sort : accept rows in any order
+    invalid : "refuse", "missing" or "keep": what to do with values that cannot be counts
+    quiet : do not write the notes to standard error
+
+    Returns
+    -------
+    A DataFrame. Its `attrs` hold "notes" (what was inferred), "period" (None with `time`), "cumulative"
+    (the columns that look like running totals) and "file".
+    """
+    options = dict(locals())
+    if not isinstance(options.pop("path"), str | os.PathLike):
+        message = f"read_counts takes the path of a file, not a {type(path).__name__}"
+        raise SettingError(message, "bad-setting", 'write read_counts("cases.xlsx")')
+    del options["quiet"]
+    request = request_of(**options)
+    from epimarkov._tables.counts.table import read_table
+
+    table = read_table(Path(path), request)
+    if not quiet and sys.stderr:
+        for note in request.notes:
+            print("note:", "".join(c if c.isprintable() else " " for c in note), file=sys.stderr)
+    return table

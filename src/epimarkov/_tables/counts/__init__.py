@@ -1,0 +1,1 @@
+"""From a file of counts over time to a tidy table."""

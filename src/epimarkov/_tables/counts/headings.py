@@ -1,0 +1,84 @@
+"""What a column's heading says of it, in English, in Indonesian, and in a few words of German."""
+
+from __future__ import annotations
+
+import re
+
+from epimarkov._tables.sheet import folded
+
+_TIME_WORDS = {
+    "date": "date tanggal tgl datum",
+    "time": "time t waktu",
+    "day": "day days hari",
+    "week": "week weeks wk epiweek isoweek mmwrweek yearweek minggu pekan mg woche meldewoche kw",
+    "month": "month months bulan bln monat",
+    "year": "year years yr epiyear isoyear mmwryear tahun thn jahr",
+}
+_UNITS = {word: unit for unit, words in _TIME_WORDS.items() for word in words.split()}
+_QUALIFIERS = (
+    "ke no number num of in iso mmwr cdc epi epid epidemiological epidemiologi calendar report since"
+)
+TIME_HEADINGS = tuple(_UNITS)
+
+
+def words_of(heading: str) -> list[str]:
+    return re.findall(r"[^\W\d]+|\d+|%", folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)))
+
+
+def has_word(heading: str, words: str) -> bool:
+    return not set(words.split()).isdisjoint(words_of(heading))
+
+
+def time_unit(heading: str) -> str | None:
+    """ "date", "time", "day", "week", "month" or "year", if the heading names that and nothing else."""
+    words = [w for w in words_of(re.sub(r"\(.*\)", "", heading)) if w not in _QUALIFIERS.split()]
+    units = [_UNITS.get(word) for word in words]
+    if not units or None in units:
+        return None
+    return next(unit for unit in ("date", "time", "day", "week", "month", "year") if unit in units)
+
+
+def mentions(heading: str, unit: str) -> bool:
+    return has_word(heading, _TIME_WORDS[unit])
+
+
+def week_system(heading: str) -> str | None:
+    if has_word(heading, "iso isoweek isoyear kw woche meldewoche"):
+        return "iso"
+    return "mmwr" if has_word(heading, "mmwr mmwrweek mmwryear cdc") else None
+
+
+def is_row_number(heading: str) -> bool:
+    return folded(heading).rstrip(".") in (
+        "",
+        "#",
+        "no",
+        "nr",
+        "nomor",
+        "no. urut",
+        "index",
+        "row",
+        "unnamed: 0",
+    )
+
+
+def is_label(heading: str) -> bool:
+    """Whether numbers under it would name or describe something, and not count it."""
+    words = [word for word in words_of(heading) if word not in ("years", "tahun", "th", "group", "kelompok")]
+    lone = "age umur usia sex jk rt rw run jam hour region wilayah district zone patient pasien"
+    return has_word(heading, "id kode code fips nik uid zip") or (
+        len(words) == 1 and words[0] in lone.split()
+    )
+
+
+def is_measure(heading: str) -> bool:
+    words = "% rate ratio rasio percent persen persentase pct per mean average avg rata inzidenz lat long lon"
+    return has_word(heading, f"{words} latitude longitude cfr smoothed temperature suhu change")
+
+
+def is_count(heading: str) -> bool:
+    return has_word(heading, "cases case kasus count counts jumlah deaths meninggal positif fallzahl")
+
+
+def is_cumulative(heading: str) -> bool:
+    return has_word(heading, "cum cumul cumulative cumulated kumulatif kum akumulasi accumulated")

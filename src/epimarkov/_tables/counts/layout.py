@@ -1,0 +1,177 @@
+"""Bringing a table to one shape: a single row of distinct headings, and time running down the rows."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from epimarkov._tables.counts import headings
+from epimarkov._tables.counts.request import Request, listed
+from epimarkov._tables.dates import MONTHS, looks_like_date
+from epimarkov._tables.numbers import is_missing, is_number
+from epimarkov._tables.periods import month_of, number_of, week_of, year_of
+from epimarkov._tables.sheet import Row, Sheet, folded, is_total
+
+_SUMMARY = re.compile(r"(?:(?:grand |sub ?-?)?totals?|sum|jumlah|average|mean|rata-rata|gesamt|summe)\b")
+_SERIES = ("variable", "series", "indicator", "measure", "metric", "variabel", "indikator")
+
+
+def looks_like_time(text: str) -> bool:
+    """Whether this is a date, a week or a month, and could not be a number."""
+    return not is_number(text) and (looks_like_date(text) or bool(week_of(text) or month_of(text)))
+
+
+def arranged(sheet: Sheet, request: Request) -> Sheet:
+    sheet = _with_one_header(sheet, request)
+    across, unit = _times_across(sheet)
+    if across:
+        sheet = _turned(sheet, across, unit, request)
+    else:
+        sheet = _without_summaries(sheet)
+    if sheet.skipped:
+        firsts = [next(filter(None, cells)) for _, cells in sorted(sheet.skipped)]
+        request.note(f"Left out as titles, totals or notes: {listed(firsts)}.")
+    return _with_distinct_headings(sheet, request)
+
+
+def _with_one_header(sheet: Sheet, request: Request) -> Sheet:
+    header, (line, first) = sheet.header, sheet.rows[0]
+    times = sum(map(looks_like_time, header))
+    alike = all(looks_like_time(a) == looks_like_time(b) for a, b in zip(header, first, strict=True))
+    if alike and (
+        times or all(is_number(cell) or not cell for cell in (*header, *first)) and not _counts_up(header[1:])
+    ):
+        request.note("The table has no headings, so its columns are named by their position.")
+        names = [f"column {k + 1}" for k in range(len(header))]
+        return replace(sheet, header=names, rows=[(sheet.header_line, header), *sheet.rows])
+    second = [cell for cell in first if cell]
+    if len(sheet.rows) < 2 or any(is_number(c) or looks_like_time(c) or is_missing(c) for c in second):
+        return sheet
+    clocks = [k for k, heading in enumerate(header) if headings.time_unit(heading)]
+    if not clocks or any(first[k] not in ("", header[k]) and first[k][0] not in "([" for k in clocks):
+        return sheet
+    if not any(is_number(below) and cell for cell, below in zip(first, sheet.rows[1][1], strict=True)):
+        return sheet
+    joined, above = [], ""
+    for upper, lower in zip(header, first, strict=True):
+        above = upper or above
+        joined.append(
+            f"{above} {lower}".strip() if lower and lower != upper and lower[0] not in "([" else upper
+        )
+    request.note(f"Row {line} is read as a second row of headings.")
+    return replace(sheet, header=joined, rows=sheet.rows[1:])
+
+
+def _counts_up(texts: Sequence[str]) -> bool:
+    numbers = [number_of(text) for text in texts]
+    return (
+        len(numbers) > 2
+        and numbers[0] is not None
+        and numbers == [numbers[0] + k for k in range(len(numbers))]
+    )
+
+
+def _times_across(sheet: Sheet) -> tuple[list[int], str]:
+    """The columns that are headed by a time, and a heading for those times."""
+    header = sheet.header
+    if len(found := [k for k, heading in enumerate(header) if looks_like_time(heading)]) > 1:
+        # A mistyped date among them must be refused, not dropped.
+        rest = [k for k in range(found[0], len(header)) if k < found[-1] or header[k][:1].isdigit()]
+        return sorted({*found, *rest}), header[0] if headings.time_unit(header[0]) else "date"
+    if headings.time_unit(header[0]) and len(header) > 2 and all(map(is_number, header[1:])):
+        if not any(number_of(row[0]) is not None or looks_like_time(row[0]) for _, row in sheet.rows):
+            return list(range(1, len(header))), header[0]
+    if any(looks_like_date(cell) for cell in sheet.rows[0][1]):
+        return [], ""
+    if len(found := [k for k, heading in enumerate(header) if folded(heading).rstrip(".") in MONTHS]) > 2:
+        return found, "month"
+    if len(found := [k for k, heading in enumerate(header) if year_of(heading)]) > 1:
+        return found, "year"
+    found = [k for k, heading in enumerate(header) if number_of(heading) is not None]
+    # Beside a column of times, numbers as headings are more likely those of regions or ages.
+    if _counts_up([header[k] for k in found]) and not {*map(headings.time_unit, header)} - {None, "year"}:
+        return found, "week" if any(headings.time_unit(heading) for heading in header) else "time"
+    return [], ""
+
+
+def _turned(sheet: Sheet, across: list[int], unit: str, request: Request) -> Sheet:
+    others = [k for k in range(len(sheet.header)) if k not in across]
+    kept = [
+        k
+        for k in others
+        if headings.time_unit(sheet.header[k])
+        or headings.is_label(sheet.header[k])
+        or not all(is_number(row[k]) or is_missing(row[k]) for _, row in sheet.rows)
+    ]
+    if dropped := [sheet.header[k] for k in others if k not in kept]:
+        request.note(f"Left out, as neither labels nor times: {listed(dropped)}.")
+    corner = sheet.header[kept[0]] if len(kept) == 1 else None
+    of_series = corner is not None and (corner in ("", unit) or names_series(corner))
+    if of_series and not any(number_of(row[kept[0]]) for _, row in sheet.rows):
+        request.note("Time runs across the table, so each row became a column.")
+        rows = [(sheet.header_line, [sheet.header[k], *(row[k] for _, row in sheet.rows)]) for k in across]
+        return replace(sheet, header=[unit, *(row[kept[0]] for _, row in sheet.rows)], rows=rows)
+    request.note("Time runs across the table, so its values are gathered in the column 'count'.")
+    rows = [
+        (line, [sheet.header[k], *(row[j] for j in kept), row[k]]) for line, row in sheet.rows for k in across
+    ]
+    return replace(sheet, header=[unit, *(sheet.header[k] for k in kept), "count"], rows=rows, gathered=True)
+
+
+def _without_summaries(sheet: Sheet) -> Sheet:
+    """Without rows such as "Total March", and a last row of sums that has no label."""
+    clocks = [
+        k
+        for k, cell in enumerate(sheet.rows[0][1])
+        if headings.time_unit(sheet.header[k]) or looks_like_time(cell)
+    ]
+
+    def summarizes(cells: list[str]) -> bool:
+        texts = [cells[k] for k in clocks]
+        if any(text[:1].isalpha() and _SUMMARY.match(folded(text)) for text in texts):
+            return True
+        return (
+            bool(clocks)
+            and not any(texts)
+            and any(is_total(cell) or _SUMMARY.match(folded(cell)) for cell in cells)
+        )
+
+    rows: list[Row] = []
+    skipped = list(sheet.skipped)
+    for row in sheet.rows:
+        (skipped if summarizes(row[1]) else rows).append(row)
+    if len(rows) > 2 and clocks and not any(rows[-1][1][k] for k in clocks) and _holds_sums(rows):
+        skipped.append(rows.pop())
+    return replace(sheet, rows=rows, skipped=skipped) if rows else sheet
+
+
+def _holds_sums(rows: Sequence[Row]) -> bool:
+    for *above, last in zip(*(cells for _, cells in rows), strict=True):
+        digits = [re.sub("[., ]", "", cell) for cell in (*above, last) if not is_missing(cell)]
+        if last and len(digits) > 2 and all(re.fullmatch("[0-9]{1,15}", cell) for cell in digits):
+            if sum(map(int, digits[:-1])) == int(digits[-1]) > 0:
+                return True
+    return False
+
+
+def _with_distinct_headings(sheet: Sheet, request: Request) -> Sheet:
+    seen: Counter[str] = Counter()
+    names, given = [], set(sheet.header)
+    for heading in sheet.header:
+        name = heading = " ".join(heading.split())
+        seen[heading] += 1
+        while seen[heading] > 1 and (name := f"{heading} ({seen[heading]})") in given:
+            seen[heading] += 1
+        names.append(name)
+    if repeated := [heading for heading, count in seen.items() if count > 1 and heading]:
+        request.note(
+            f"Headings that repeat are numbered, as in '{repeated[0][:40]} (2)': {listed(repeated)}."
+        )
+    return replace(sheet, header=names)
+
+
+def names_series(heading: str) -> bool:
+    """Whether the labels under this heading name what is counted."""
+    return folded(heading) in _SERIES

@@ -1,0 +1,91 @@
+"""The options of a reading, checked, and the notes that it makes."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from epimarkov._errors import SettingError, suggest
+from epimarkov._tables.dates import ORDERS
+from epimarkov._tables.periods import PERIODS, WEEK_SYSTEMS
+from epimarkov._tables.sheet import Sheet
+
+_CHOICES: dict[str, Collection[str]] = {
+    "per": PERIODS,
+    "weeks": WEEK_SYSTEMS,
+    "dates": (*ORDERS, "unswap"),
+    "decimal": (".", ","),
+    "invalid": ("refuse", "missing", "keep"),
+}
+
+
+@dataclass
+class Request:
+    """`columns` maps each heading asked for to its name in the result."""
+
+    sheet: str | int | None
+    columns: dict[str, str]
+    time: list[str]
+    region: list[str]
+    where: dict[str, list[str]]
+    by: list[str]
+    start: Any
+    end: Any
+    cumulative: bool | list[str] | None
+    line_list: bool
+    sort: bool
+    per: str | None
+    weeks: str | None
+    dates: str | None
+    decimal: str | None
+    invalid: str | None
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def request_of(**given: Any) -> Request:
+    for name, choices in _CHOICES.items():
+        value = given[name] = given[name].lower() if isinstance(given[name], str) else given[name]
+        if value is not None and (not isinstance(value, str) or value not in choices):
+            hint = "choose from " + ", ".join(f'"{choice}"' for choice in choices)
+            raise SettingError(f"{name} cannot be {value!r}", "bad-setting", hint)
+    for name in ("line_list", "sort"):
+        if not isinstance(given[name], bool):
+            raise SettingError(f"{name} cannot be {given[name]!r}", "bad-setting", "write True or False")
+    columns, where = given["columns"], {} if given["where"] is None else given["where"]
+    if not isinstance(where, Mapping):
+        raise SettingError("where takes headings and labels", "bad-setting", 'write where = {"age": "0-4"}')
+    headings = _texts("columns", list(columns) if isinstance(columns, Mapping) else columns)
+    names = _texts("columns", list(columns.values())) if isinstance(columns, Mapping) else headings
+    given["columns"] = dict(zip(headings, names, strict=True))
+    given["where"] = {str(heading): _texts("where", labels) for heading, labels in where.items()}
+    if not isinstance(given["cumulative"], bool | None):
+        given["cumulative"] = _texts("cumulative", given["cumulative"])
+    return Request(**given | {name: _texts(name, given[name]) for name in ("time", "region", "by")})
+
+
+def _texts(option: str, value: Any) -> list[str]:
+    many = hasattr(value, "__len__") and not isinstance(value, str | bytes)
+    items = [] if value is None else list(value) if many else [value]
+    if not all(isinstance(item, str | numbers.Real) for item in items):
+        raise SettingError(f"{option} cannot be {value!r}", "bad-setting", "give text, or a list of it")
+    return [str(item) for item in items]
+
+
+def column_named(sheet: Sheet, heading: str) -> int:
+    found = sheet.columns_named(heading)
+    if len(found) != 1:
+        hint = suggest(heading, sheet.header)
+        raise sheet.error(sheet.header_line, f"there is no column {heading!r}", "unknown-name", hint)
+    return found[0]
+
+
+def listed(items: Collection[Any], most: int = 4) -> str:
+    """A few of them, quoted."""
+    shown = [repr(str(item)[:40]) for item, _ in zip(items, range(most), strict=False)]
+    return ", ".join(shown) + (f" and {len(items) - most:,} more" if len(items) > most else "")

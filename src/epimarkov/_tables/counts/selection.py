@@ -1,0 +1,76 @@
+"""The rows that a request picks, by their labels and their times."""
+
+from __future__ import annotations
+
+import datetime
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+from epimarkov._errors import SettingError, suggest
+from epimarkov._tables.counts.request import Request, column_named, listed
+from epimarkov._tables.counts.times import Times
+from epimarkov._tables.numbers import number_in
+from epimarkov._tables.sheet import Sheet, folded
+
+
+def labelled_rows(sheet: Sheet, labels: Sequence[int], request: Request) -> list[int]:
+    picks = [(column_named(sheet, heading), wanted) for heading, wanted in request.where.items()]
+    if request.region:
+        picks.append((_region_column(sheet, labels, request.region[0]), request.region))
+    rows = list(range(len(sheet.rows)))
+    for k, wanted in picks:
+        known = {text: folded(text) for text in dict.fromkeys(sheet.rows[row][1][k] for row in rows)}
+        sought = set(map(folded, wanted))
+        for label in (label for label in wanted if folded(label) not in known.values()):
+            message = f"no row has {label!r} in column {sheet.header[k]!r}"
+            raise sheet.error(sheet.header_line, message, "unknown-name", suggest(label, known))
+        rows = [row for row in rows if known[sheet.rows[row][1][k]] in sought]
+    return rows
+
+
+def _region_column(sheet: Sheet, labels: Sequence[int], region: str) -> int:
+    texts = {k: dict.fromkeys(row[k] for _, row in sheet.rows) for k in labels}
+    found = [k for k in labels if folded(region) in map(folded, texts[k])]
+    if not found:
+        hint = suggest(region, (text for k in labels for text in texts[k] if text))
+        hint = (
+            "a region with a column of its own is picked with columns"
+            if sheet.columns_named(region)
+            else hint
+        )
+        raise sheet.error(sheet.header_line, f"no row has the label {region!r}", "unknown-name", hint)
+    if (
+        len({tuple(folded(row[k]) == folded(region) for _, row in sheet.rows) for k in found[1:] and found})
+        > 1
+    ):
+        message = f"{region!r} is a label in each of {listed([sheet.header[k] for k in found])}"
+        hint = f'add where = {{"{sheet.header[found[0]]}": "{region}"}} in place of region'
+        raise sheet.error(sheet.header_line, message, "ambiguous-name", hint)
+    return found[0]
+
+
+def _bound(name: str, given: Any, times: Times) -> Any:
+    if given is None:
+        return None
+    if times.period is None:
+        value = number_in(str(given), ".") if isinstance(given, str | numbers.Real) else None
+        if value is not None:
+            return value
+    else:
+        try:
+            return datetime.datetime.fromisoformat(str(given)).date()
+        except ValueError:
+            pass
+    wanted = 'a date such as "2021-06-01"' if times.period else "a number, as the file's times are"
+    raise SettingError(f"{name} cannot be {given!r}", "bad-setting", f"give {wanted}")
+
+
+def timely_rows(sheet: Sheet, times: Times, rows: Sequence[int], request: Request) -> list[int]:
+    start, end = _bound("start", request.start, times), _bound("end", request.end, times)
+    values = times.values
+    kept = [r for r in rows if (start is None or values[r] >= start) and (end is None or values[r] <= end)]
+    if not kept:
+        hint = f"the rows run from {min(values[r] for r in rows)} to {max(values[r] for r in rows)}"
+        raise sheet.error(sheet.header_line, "no row lies between start and end", "bad-setting", hint)
+    return kept

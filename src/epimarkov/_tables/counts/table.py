@@ -1,0 +1,258 @@
+"""Reading a file of counts, step by step: its table, its times, its series, their checks, the result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epimarkov._errors import Place, SettingError
+from epimarkov._tables.counts import binning, headings
+from epimarkov._tables.counts.columns import Columns, Series, blank_unreported, read_series, sorted_columns
+from epimarkov._tables.counts.layout import arranged, names_series
+from epimarkov._tables.counts.order import position, strands
+from epimarkov._tables.counts.request import Request, column_named, listed
+from epimarkov._tables.counts.running import settle_totals
+from epimarkov._tables.counts.selection import labelled_rows, timely_rows
+from epimarkov._tables.counts.times import Times, opens_period, read_times
+from epimarkov._tables.numbers import is_missing
+from epimarkov._tables.sheet import Cell, Sheet, is_total, read_rows, sheet_of
+from epimarkov._tables.workbook import Workbook, is_workbook
+
+# In a table with more columns of counts than this, and none picked, most will not be used.
+FEW_COLUMNS = 4
+
+
+def read_table(path: Path, request: Request) -> pd.DataFrame:
+    sheet, times = _timed_sheet(path, request)
+    columns = sorted_columns(sheet, times, request)
+    rows = labelled_rows(sheet, columns.labels, request)
+    running: list[str] = []
+    if request.line_list or not columns.numbers:
+        table, period = _line_list(sheet, times, rows, request)
+    else:
+        table, running = _counts(sheet, times, columns, rows, request)
+        period = request.per or times.period
+    names = {
+        old if old in table else _name(sheet, column_named(sheet, old)): new
+        for old, new in request.columns.items()
+        if new != old
+    }
+    table = table.rename(columns=names)
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise SettingError(f"two columns would be named {twice!r}", "duplicate-name", "choose another name")
+    for name in table.columns[1:]:
+        values = table[name]
+        if values.dtype == float and ((values % 1 == 0) & (values.abs() < 2**53)).all():
+            table[name] = values.astype(np.int64)
+    cumulative = [names.get(name, name) for name in running]
+    table.attrs = {"file": sheet.file, "period": period, "cumulative": cumulative, "notes": request.notes}
+    return table
+
+
+def _timed_sheet(path: Path, request: Request) -> tuple[Sheet, Times]:
+    def timed(file: str, rows: list[tuple[int, list[str]]]) -> tuple[Sheet, Times]:
+        sought = [*headings.TIME_HEADINGS, *request.time]
+        sheet = arranged(sheet_of(file, rows, headings=sought, narrow=True), request)
+        return sheet, read_times(sheet, request, path.name)
+
+    if not is_workbook(path):
+        if request.sheet is not None:
+            message = "this is a text file, which has no sheets"
+            raise SettingError(message, "bad-setting", "leave out sheet", Place(str(path)))
+        return timed(str(path), read_rows(path))
+    book = Workbook(path)
+    names = book.visible if request.sheet is None else [book.name_of(request.sheet)]
+    passed = []
+    for name in names:
+        request.notes.clear()
+        if others := [other for other in names if other != name]:
+            request.note(
+                f'The sheet {name!r} is read. To read another, add sheet = "...": {listed(others, 8)}.'
+            )
+        try:
+            return timed(f"{path} [{name}]", book.rows(name))
+        except SettingError as error:
+            if error.code not in ("no-table", "no-time"):
+                raise
+            passed.append(error)
+    empty = SettingError("the workbook has no sheets", "no-table", "check the file", Place(str(path)))
+    raise next((error for error in passed if error.code == "no-time"), passed[0] if passed else empty)
+
+
+def _name(sheet: Sheet, column: int) -> str:
+    return sheet.header[column] or f"column {column + 1}"
+
+
+def _frame(sheet: Sheet, times: Times, rows: Sequence[int], labels: Sequence[int]) -> dict[str, object]:
+    values = [times.values[row] for row in rows]
+    clock = {"date": np.array(values, "datetime64[s]")} if times.period else {"time": np.array(values, float)}
+    return clock | {_name(sheet, k): [str(sheet.rows[row][1][k]) for row in rows] for k in labels}
+
+
+def _line_list(sheet: Sheet, times: Times, rows: list[int], request: Request) -> tuple[pd.DataFrame, str]:
+    dated = [row for row in rows if times.values[row] is not None]
+    if (
+        times.period is None
+        or not dated
+        or (not request.line_list and len(set(times.values)) == len(times.values))
+    ):
+        hint = "add a column of counts; if each row is one case with its date, add line_list = True"
+        raise sheet.error(sheet.header_line, "no column holds counts", "bad-table", hint)
+    if len(dated) < len(rows):
+        first = next(sheet.rows[row][0] for row in rows if times.values[row] is None)
+        request.note(
+            f"Not counted, for lack of a date: {len(rows) - len(dated):,} rows, the first being row {first}."
+        )
+    per = request.per or times.period
+    binning.check_nesting(times.period, per)
+    by = [column_named(sheet, name) for name in request.by]
+    cases = pd.DataFrame(_frame(sheet, times, timely_rows(sheet, times, dated, request), by))
+    return binning.count_cases(cases, times.period, per, request), per
+
+
+def _counts(
+    sheet: Sheet, times: Times, columns: Columns, rows: list[int], request: Request
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and the names of its columns that look like running totals."""
+    asked = [column_named(sheet, name) for name in request.columns]
+    rows = _with_times(sheet, times, columns, rows, request)
+    ordered = [np.array(strand) for strand in strands(sheet, times, rows, columns.labels, request)]
+    _infer_period(sheet, times, rows, request)
+    positions = np.array([np.nan if time is None else position(time, times.period) for time in times.values])
+    series = read_series(sheet, columns.numbers, asked or columns.numbers, request)
+    blank_unreported(sheet, columns.labels, series, request)
+    running = [_name(sheet, k) for k in settle_totals(sheet, series, ordered, positions, request)]
+    rows = sorted(timely_rows(sheet, times, rows, request), key=times.values.__getitem__)
+    strict = bool(asked) or sum(one.counts for one in series) <= FEW_COLUMNS
+    _settle_faults(sheet, series, set(rows), request.invalid or ("refuse" if strict else None), request)
+    telling = [
+        k for k in columns.labels if len(ordered) > 1 and len({sheet.rows[row][1][k] for row in rows}) > 1
+    ]
+    adding = request.per not in (None, times.period)
+    texts = (
+        telling
+        if adding
+        else [k for k in (*columns.labels, *columns.asides) if not asked or k in (*asked, *telling)]
+    )
+    data = _frame(sheet, times, rows, texts) | {_name(sheet, one.column): one.values[rows] for one in series}
+    in_file_order = sorted([*texts, *(one.column for one in series)])
+    table = pd.DataFrame(data)[[next(iter(data)), *(_name(sheet, k) for k in in_file_order)]]
+    labels = [_name(sheet, k) for k in telling]
+    _note_gaps(table, [_name(sheet, one.column) for one in series], positions[rows], times, request)
+    _note_labels(table, labels, [_name(sheet, one.column) for one in series if one.counts], request)
+    if adding:
+        binning.check_nesting(times.period, str(request.per))
+        if unfit := [*running, *(_name(sheet, one.column) for one in series if not one.counts)]:
+            hint = "pick the columns of new counts with columns, or add cumulative = True or False"
+            raise SettingError(f"{listed(unfit)} cannot be added up per {request.per}", "bad-setting", hint)
+        table = binning.add_up(table, labels, str(times.period), str(request.per), request)
+    return _spread(table, labels, len(series), request), running
+
+
+def _with_times(sheet: Sheet, times: Times, columns: Columns, rows: list[int], request: Request) -> list[int]:
+    """Without the rows that have neither a time nor a value."""
+    for row in (row for row in rows if times.values[row] is None):
+        line, cells = sheet.rows[row]
+        if not all(is_missing(cells[k]) for k in columns.numbers):
+            cell = Cell(cells[times.columns[0]], line, times.columns[0])
+            raise sheet.bad_cell(
+                cell, "gives no time for the row's counts", "bad-date", "fill it in, or delete the row"
+            )
+        request.note("Rows with neither a time nor a count are left out.")
+    kept = [row for row in rows if times.values[row] is not None]
+    if not kept:
+        raise sheet.error(sheet.header_line, "none of the rows picked has a time", "bad-date", "fill them in")
+    return kept
+
+
+def _infer_period(sheet: Sheet, times: Times, rows: Sequence[int], request: Request) -> None:
+    """A spreadsheet writes a month as its first day, and so may a table of weeks."""
+    if times.period != "day" or request.per == "day":
+        return
+    days = sorted({times.values[row] for row in rows})
+    gaps = {(b - a).days for a, b in pairwise(days)}
+    if all(day.day == 1 for day in days) and (len(days) > 2 or request.per in ("month", "year")):
+        times.period = "year" if all(day.month == 1 for day in days) and request.per != "month" else "month"
+        request.note(
+            f'Every date is the first of a {times.period}, so each row covers one. If not, add per = "day".'
+        )
+    elif gaps and all(gap % 7 == 0 for gap in gaps) and min(gaps) == 7:
+        heading = sheet.header[times.columns[0]]
+        if request.per == "week" and headings.has_word(heading, "end ending ended akhir"):
+            times.values = [day and day - pd.Timedelta(days=6) for day in times.values]
+        if request.per == "week" or opens_period(heading):
+            times.period = "week"
+            request.note("Each row covers the week that begins on its date.")
+        else:
+            request.note(
+                'Each date is taken as the last day of its week. If it is the first, add per = "week".'
+            )
+
+
+def _settle_faults(
+    sheet: Sheet, series: Sequence[Series], rows: set[int], way: str | None, request: Request
+) -> None:
+    """`way` is the option `invalid`, or None to keep what is faulty and say so."""
+    faulty = {one.column: found for one in series if (found := sorted(rows.intersection(one.faults)))}
+    errors = []
+    for one in (one for one in series if one.column in faulty):
+        row = faulty[one.column][0]
+        (line, cells), fault = sheet.rows[row], one.faults[row]
+        hint = f'{fault.hint}; or add invalid = "missing" to read such values as missing'
+        errors.append(
+            sheet.bad_cell(Cell(cells[one.column], line, one.column), fault.problem, fault.code, hint)
+        )
+        if way == "missing":
+            one.values[faulty[one.column]] = np.nan
+    if not errors:
+        return
+    first = min(errors, key=lambda error: error.place.line or 0 if error.place else 0)
+    if way == "refuse":
+        raise first
+    done = "Read as missing" if way == "missing" else "Kept as they are (text as missing)"
+    request.note(
+        f"{done}: {sum(map(len, faulty.values())):,} values that cannot be counts, in "
+        f"{listed([_name(sheet, k) for k in faulty])}. The first is in row {first.place and first.place.line}: {first.message}."
+    )
+
+
+def _note_gaps(
+    table: pd.DataFrame, names: Sequence[str], positions: np.ndarray, times: Times, request: Request
+) -> None:
+    if gappy := [name for name in names if table[name].isna().any()]:
+        request.note(f"Missing values stay missing, and are not 0, in {listed(gappy)}.")
+    steps = np.diff(np.unique(positions))
+    if times.period and len(steps) and steps.max() > steps.min() + 1e-6:
+        request.note("The dates are not evenly spaced. Those without a row are missing, and are not 0.")
+
+
+def _note_labels(table: pd.DataFrame, labels: Sequence[str], counts: Sequence[str], request: Request) -> None:
+    if not labels:
+        return
+    request.note(f"Each time has several rows, told apart by {listed(labels)}. Pick with region or where.")
+    for name in labels if counts else ():
+        sums = table.groupby(name)[counts[0]].sum()
+        wholes = [label for label in sums.index if is_total(label)]
+        if len(sums) > 3 and abs(2 * sums.max() - sums.sum()) < 0.01 * sums.max():
+            wholes.append(sums.idxmax())
+        if wholes:
+            request.note(
+                f"In {name[:40]!r}, {wholes[0][:40]!r} seems to be the total of the others: do not add it to them."
+            )
+
+
+def _spread(table: pd.DataFrame, labels: Sequence[str], series: int, request: Request) -> pd.DataFrame:
+    """A table of "variable" and "value" gets a column for each variable."""
+    naming = [name for name in labels if names_series(name)]
+    if len(naming) != 1 or series != 1 or set(table[naming[0]]) & {"", "time", "date", *labels}:
+        return table
+    keys = [table.columns[0], *(name for name in labels if name not in naming)]
+    (values,) = table.select_dtypes("float").columns.difference(keys)
+    request.note(f"Each label of {naming[0]!r} became a column.")
+    wide = table.pivot(index=keys, columns=naming[0], values=values)[table[naming[0]].unique()]
+    return wide.rename_axis(columns=None).reset_index()

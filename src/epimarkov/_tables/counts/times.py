@@ -1,0 +1,220 @@
+"""Finding the columns that say when each row is, and reading them."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from epimarkov._errors import SettingError
+from epimarkov._tables.counts import headings
+from epimarkov._tables.counts.layout import looks_like_time
+from epimarkov._tables.counts.request import Request, column_named, listed
+from epimarkov._tables.dates import MONTHS, ORDERS, looks_like_date, read_dates
+from epimarkov._tables.numbers import is_missing, is_number, read_numbers
+from epimarkov._tables.periods import Numbered, month_of, number_of, week_of, week_starts, year_of
+from epimarkov._tables.sheet import Cell, Sheet, folded
+
+
+@dataclass
+class Times:
+    """For each row, a number or the first day of its period, or None. `period` is None for numbers."""
+
+    values: list[Any]
+    period: str | None
+    columns: list[int]
+
+
+def read_times(sheet: Sheet, request: Request, file_name: str) -> Times:
+    columns = [column_named(sheet, name) for name in request.time] or _time_columns(sheet)
+    if not columns:
+        return _from_file_name(sheet, request, file_name)
+    times = (
+        _from_parts(sheet, columns, request) if len(columns) > 1 else _from_one(sheet, columns[0], request)
+    )
+    if not any(value is not None for value in times.values):
+        raise sheet.bad_cell(sheet.column(columns[0])[0], "is blank", "bad-date", "give each row its time")
+    return times
+
+
+def mostly(sheet: Sheet, column: int, test: Callable[[str], object]) -> bool:
+    """Whether most of a sample of the column's filled cells pass."""
+    texts = [row[column] for _, row in sheet.rows if not is_missing(row[column])]
+    sample = texts[:: len(texts) // 40 + 1]
+    return 2 * sum(bool(test(text)) for text in sample) > len(sample)
+
+
+def _time_columns(sheet: Sheet) -> list[int]:
+    units = [headings.time_unit(heading) for heading in sheet.header]
+    dated = [
+        k
+        for k, heading in enumerate(sheet.header)
+        if mostly(sheet, k, looks_like_time)
+        or (
+            headings.mentions(heading, "date")
+            and mostly(sheet, k, lambda text: re.fullmatch(r"[0-9]{5}(\.\d+)?|[0-9]{8}", text))
+        )
+    ]
+    if len(dated) > 1:
+        dated = [k for k in dated if units[k] == "date"][:1] or [k for k in dated if units[k]][:1] or dated
+    if len(dated) > 1 and (starts := [k for k in dated if opens_period(sheet.header[k])]):
+        dated = starts
+    if len(dated) > 1:
+        message = f"the time could be any of the columns {listed([sheet.header[k] for k in dated])}"
+        raise sheet.error(
+            sheet.header_line, message, "ambiguous-time", f'add time = "{sheet.header[dated[0]]}"'
+        )
+    if dated:
+        return dated
+    first = {unit: units.index(unit) for unit in units if unit}
+    if "year" in first:
+        day = first.get("date", first.get("day"))
+        if day is not None and ("month" in first or not mostly(sheet, day, is_number)):
+            if mostly(sheet, day, lambda text: re.search("[0-9]", text)):
+                return [first["year"], *([first["month"]] if "month" in first else []), day]
+        for unit in ("week", "month"):
+            if unit in first and mostly(sheet, first[unit], lambda text: number_of(text) is not None):
+                return [first["year"], first[unit]]
+    for unit in ("date", "time", "day", "week", "month", "year"):
+        if unit in first and (
+            unit != "day" or mostly(sheet, first[unit], lambda text: re.search("[0-9]", text))
+        ):
+            return [first[unit]]
+    return []
+
+
+def opens_period(heading: str) -> bool:
+    return headings.has_word(heading, "start starting beginning commencing from mulai awal")
+
+
+def _from_file_name(sheet: Sheet, request: Request, name: str) -> Times:
+    """A table of places may be one day's report."""
+    found = re.findall(r"(?<!\d)(?:\d{4}-\d\d-\d\d|\d\d?[ _-][A-Za-z]{3,9}[ _-]\d{4})(?!\d)", name)
+    labelled = any(not mostly(sheet, k, lambda text: text[0].isdigit()) for k in range(len(sheet.header)))
+    if len(found) != 1 or not looks_like_date(found[0]) or not labelled or len(sheet.header) < 2:
+        hint = f'head it "date" or "time", or add time = "{sheet.header[0][:60]}" to name it'
+        raise sheet.error(sheet.header_line, "no column holds dates or times", "no-time", hint)
+    (day,) = read_dates(sheet, [Cell(found[0], sheet.header_line, 0)])
+    request.note(f"No column holds dates, so every row is dated {day}, from the file's name.")
+    return Times([day] * len(sheet.rows), "day", [])
+
+
+def _from_one(sheet: Sheet, column: int, request: Request) -> Times:
+    heading = sheet.header[column]
+    unit = headings.time_unit(heading)
+    cells = [cell for cell in sheet.column(column) if not is_missing(cell.text)]
+    weekly = headings.mentions(heading, "week") or (request.weeks is not None and request.per is None)
+    texts = list(dict.fromkeys(cell.text for cell in cells))
+    # "Mar-20" is a month, unless "Mar-21" comes next.
+    monthly = headings.mentions(heading, "month") or all(
+        a[:3] != b[:3] and a[0].isalpha() for a, b in pairwise(texts * 2 if len(texts) == 1 else texts)
+    )
+    period: str | None
+    values: Sequence[Any]
+    if mostly(sheet, column, lambda text: week_of(text, told=weekly)):
+        weeks = _each(sheet, cells, lambda text: week_of(text, told=weekly), "a week such as 2021-W07")
+        standard = all(re.fullmatch(r"\d{4}-?W\d\d?", text, re.IGNORECASE) for text in texts)
+        period, values = "week", _weeks(sheet, weeks, cells, request, "iso" if standard else None)
+    elif mostly(sheet, column, lambda text: month_of(text, told=monthly)):
+        months = _each(sheet, cells, lambda text: month_of(text, told=monthly), "a month such as 2021-07")
+        period, values = "month", [datetime.date(*month, 1) for month in months]
+    elif unit in ("year", "date") and mostly(sheet, column, year_of):
+        period, values = (
+            "year",
+            [datetime.date(year, 1, 1) for year in _each(sheet, cells, year_of, "a year")],
+        )
+    elif mostly(sheet, column, lambda text: folded(text) in MONTHS):
+        raise sheet.bad_cell(cells[0], "is a month without a year", "bad-date", 'add a column headed "year"')
+    elif headings.mentions(heading, "date") or mostly(sheet, column, _is_date):
+        period, values = "day", _days(sheet, cells, request)
+    else:
+        period, values = None, _numbers(sheet, cells, request)
+    found = iter(values)
+    return Times(
+        [None if is_missing(row[column]) else next(found) for _, row in sheet.rows], period, [column]
+    )
+
+
+def _is_date(text: str) -> bool:
+    return looks_like_date(text) or bool(re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d", text))
+
+
+def _each(sheet: Sheet, cells: Sequence[Cell], read: Callable[[str], Any], wanted: str) -> list[Any]:
+    found = {text: read(text) for text in {cell.text for cell in cells}}
+    for cell in cells:
+        if found[cell.text] is None:
+            raise sheet.bad_cell(cell, f"is not {wanted}", "bad-date", "write it like the others")
+    return [found[cell.text] for cell in cells]
+
+
+def _numbers(sheet: Sheet, cells: Sequence[Cell], request: Request) -> list[float]:
+    if cells and not is_number(cells[0].text):
+        return [float(number) for number in _each(sheet, cells, number_of, "a time, or a date with its year")]
+    values = read_numbers(sheet, cells, request.decimal)
+    if cells and (heading := sheet.header[cells[0].column]) != "time":
+        request.note(f"The column {heading[:40]!r} is the time, which must be in the model's unit.")
+    return values
+
+
+def _days(sheet: Sheet, cells: Sequence[Cell], request: Request) -> list[datetime.date]:
+    moments = read_dates(sheet, cells, request.dates if request.dates in ORDERS else None)
+    days = [moment.date() if isinstance(moment, datetime.datetime) else moment for moment in moments]
+    if any(isinstance(moment, datetime.datetime) for moment in moments):
+        request.note("Times of day are left out: each row stands for its whole day.")
+    for cell, day in zip(cells, days, strict=True):
+        if day.day != day.month and re.match(r"\d\d?[-/.]\d\d?[-/.]\d|\d{5}$", cell.text):
+            request.note(f"Dates are read as in {cell.text!r} = {day}.")
+            break
+    return days
+
+
+def _weeks(
+    sheet: Sheet, weeks: Sequence[Numbered], cells: Sequence[Cell], request: Request, usual: str | None
+) -> list[datetime.date]:
+    said = request.weeks or headings.week_system(sheet.header[cells[0].column]) or usual
+    system, starts = week_starts(sheet, dict(zip(weeks, cells, strict=True)), said)
+    request.note(
+        f"Weeks are {system.upper()} weeks, each dated by its {'Monday' if system == 'iso' else 'Sunday'}."
+    )
+    return [starts[week] for week in weeks]
+
+
+def _from_parts(sheet: Sheet, columns: list[int], request: Request) -> Times:
+    """A year and a week, or a year, a month and perhaps a day, each in a column of its own."""
+    year, *rest = sorted(columns, key=lambda k: not mostly(sheet, k, year_of))
+    unit = headings.time_unit(sheet.header[rest[0]])
+    unit = unit or ("week" if request.weeks else "month" if len(rest) > 1 else request.per)
+    if len(rest) > 2 or unit is None:
+        message = "the time must be a year with a week, or with a month and perhaps a day"
+        raise SettingError(message, "bad-setting", 'name them in that order, and add per = "week" or "month"')
+    years = _each(sheet, _filled_down(sheet.column(year)), year_of, "a year")
+    cells = sheet.column(rest[0])
+    if len(rest) == 1 and unit in ("date", "day"):
+        whole = [cell._replace(text=f"{cell.text} {y}") for cell, y in zip(cells, years, strict=True)]
+        return Times(_days(sheet, whole, request), "day", columns)
+    numbers = _each(sheet, _filled_down(cells) if len(rest) > 1 else cells, number_of, f"a {unit}")
+    if unit == "week":
+        return Times(
+            _weeks(sheet, list(zip(years, numbers, strict=True)), cells, request, None), "week", columns
+        )
+    days = _each(sheet, sheet.column(rest[1]), number_of, "a day") if len(rest) > 1 else [1] * len(cells)
+    values = []
+    for cell, parts in zip(sheet.column(rest[-1]), zip(years, numbers, days, strict=True), strict=True):
+        try:
+            values.append(datetime.date(*parts))
+        except ValueError:
+            raise sheet.bad_cell(
+                cell, "gives a date that does not exist", "bad-date", "check the row"
+            ) from None
+    return Times(values, "day" if len(rest) > 1 else "month", columns)
+
+
+def _filled_down(cells: Sequence[Cell]) -> list[Cell]:
+    """A year or a month is often written only in its first row."""
+    filled: list[Cell] = []
+    for cell in cells:
+        filled.append(cell if cell.text or not filled else cell._replace(text=filled[-1].text))
+    return filled
