@@ -74,6 +74,14 @@ class LimitError(Error):
     """The request is past a stated limit on size, memory or work."""
 
 
+class ModelWarning(UserWarning):
+    """A serious finding of `check`, whose `code` it carries, about a model that was run all the same."""
+
+    def __init__(self, message: str, code: str = "") -> None:
+        super().__init__(message)
+        self.code = code
+
+
 def suggest(wrong: object, known: Iterable[str], otherwise: str | None = None) -> str:
     """A hint that names the closest of the known words, or else lists them."""
     words = list(known)

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from epimarkov._errors import Error
+from epimarkov._api.analysis import Analysis, distributions_of
+from epimarkov._errors import Error, SettingError
 from epimarkov._files.saving import check_target, save_result
 from epimarkov._model.model import Model
 from epimarkov._plots.drawing import Request, draw
@@ -35,11 +36,14 @@ def plot(
     Up to 20 runs are drawn as paths. More become a fan: at each time, the median and the ranges that hold the
     middle 50% and 95% of runs. A fan is not a path: its median can peak lower than most runs do.
 
+    A law is a heat map over time, or bars at up to four times. The results of `final_size`, `peak` and
+    `analyze` are bars.
+
     Parameters
     ----------
     show : the compartments, transitions or recorded values to draw; by default the compartments
     by : the group or groups that get a panel for each label; the others are summed over, and [] sums over all
-    style : "paths" (the first 100) or "fan"
+    style : "paths" (the first 100) or "fan"; for a law, "heat" or "bars"
     separate : whether each name gets its own panel; by default, when their sizes differ greatly
     ode : whether to draw the deterministic limit on top; by default, wherever there is one
     title : replaces the title; "" removes it
@@ -51,6 +55,9 @@ def plot(
     """
     if path is not None:
         check_target(path, "figure")
+    if isinstance(result, Analysis) and not (result := distributions_of(result)):
+        message = "this analysis has no final size, peak or quasi-stationary law to draw"
+        raise SettingError(message, "no-answer", "it says why each was left out")
     limit = functools.partial(_ode_path, required=bool(ode))
     figure = draw(result, Request(show, by, style, separate, ode, title, limit))
     if path is not None:

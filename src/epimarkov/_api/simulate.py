@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
+from epimarkov._checks.findings import warn_of_slips
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._model.settings import whole
 from epimarkov._simulation.ensemble import run_plan
@@ -90,6 +91,7 @@ def simulate(
         track=track,
         max_events=max_events,
     )
+    warn_of_slips(model, plan.method.name, plan.dt)
     return run_plan(plan, progress)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import xarray as xr
 
+from epimarkov._checks.findings import warn_of_slips
 from epimarkov._errors import SettingError, suggest
 from epimarkov._model.model import Model
 from epimarkov._simulation.plan import make_plan
@@ -63,6 +64,7 @@ def summarize(
             f"{wrong[0]!r} is not a setting", "bad-setting", suggest(wrong[0], list(known)[1:])
         )
     plan = make_plan(source, method, **{"track": bool(source.infected)} | settings)
+    warn_of_slips(source, plan.method.name, plan.dt)
     return summarize_plan(plan, levels, progress=progress)
 
 

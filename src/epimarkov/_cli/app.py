@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from epimarkov._cli import models, simulate
+from epimarkov._cli import analyze, check, models, simulate, solve
 from epimarkov._cli.printing import show
 from epimarkov._version import __version__
 
@@ -17,6 +17,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(simulate.simulate)
+app.command()(solve.solve)
+app.command()(analyze.analyze)
+app.command()(check.check)
 app.add_typer(models.app, name="models")
 
 

@@ -33,6 +33,8 @@ Seed = Annotated[str | None, option("--seed", "NUMBER", "Makes the runs repeatab
 Dt = Annotated[str | None, option("--dt", "TIME", "The step of a method that has one, as in 0.25 or 1/12.")]
 Threads = Annotated[str | None, option("--threads", "COUNT", "How many cores to use. All, by default.")]
 Tolerance = Annotated[str | None, option("--tolerance", "NUMBER", "The accuracy of a solver.")]
+Memory = Annotated[str | None, option("--memory", "GB", "The memory past which a problem is refused.")]
+Work = Annotated[str | None, option("--work", "NUMBER", "The operations past which a problem is refused.")]
 Set = Annotated[
     list[str] | None,
     option("--set", "NAME=VALUE", "Change a parameter or an initial count. Repeat it for several."),

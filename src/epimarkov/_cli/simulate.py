@@ -71,6 +71,7 @@ def simulate(
         "record": options.listed(record),
         "track": infected + (options.listed(track) or []),
     }
+    from epimarkov._checks.findings import warn_of_slips
     from epimarkov._simulation.plan import make_plan
 
     plan = make_plan(loaded, method, **settings)
@@ -83,6 +84,7 @@ def simulate(
         (event_log, "table", 0),
         (plot, "figure", 0),
     )
+    warn_of_slips(loaded, plan.method.name, plan.dt)
     printing.notify_choices(plan.attrs, seed_given=seed is not None)
     log = None if event_log is None else _log_of(plan, settings["dt"], event_log)
     # Only the groups that are asked for are summarised: every cell of a large model is slow to do.

@@ -29,7 +29,7 @@ class MarginalLaw(ListedLaw):
     def _tightened(self, asked: System, condition: str, found: Floats) -> Floats:
         if (found < 100 * self.error).any():
             raise SettingError(
-                f"the probability of {condition!r} is not large beside the saved law's error, {self.error:.2g}",
+                f"the probability of {condition!r} is too near the saved law's error, {self.error:.2g}",
                 "unsupported",
                 "pass tighten=False to accept that error, or solve the model again",
             )

@@ -10,6 +10,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from epimarkov._exact.law import Law
+from epimarkov._exact.law_statistics import statistics
+from epimarkov._exact.stored_law import datasets_of_law, restore_law
 from epimarkov._files.tables import Table, table_of_dataset, table_of_frame
 from epimarkov._simulation.summary import Summary, groups_of, statistic_axis, tables_of
 
@@ -69,6 +72,17 @@ def _restore_summary(datasets: Sequence[xr.Dataset]) -> Summary:
     return Summary(dict(zip(splits, tables, strict=True)), outcomes, notes, attrs)
 
 
+def _tables_of_law(law: Law) -> dict[str, Table]:
+    cells, totals = statistics(law, by_cell=True), statistics(law)
+    sheets = (
+        {"totals": totals} if len(cells.dims) == len(totals.dims) else {"by cell": cells, "totals": totals}
+    )
+    return {
+        name: table_of_dataset(table, list(map(str, next(iter(table.values())).dims)))
+        for name, table in sheets.items()
+    }
+
+
 KINDS = (
     Kind(
         "paths",
@@ -84,6 +98,13 @@ KINDS = (
         datasets=_datasets_of_summary,
         restore=_restore_summary,
         document=lambda summary: summary.to_dict(groups_of(summary)),
+    ),
+    Kind(
+        "law",
+        lambda result: isinstance(result, Law),
+        tables=_tables_of_law,
+        datasets=datasets_of_law,
+        restore=restore_law,
     ),
     Kind(
         "table",

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 import xarray as xr
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._exact.law import Law
 from epimarkov._plots.courses import Limit, arrange, course_of_paths, course_of_summary
 from epimarkov._simulation.summary import Summary
 
@@ -53,9 +55,39 @@ def _over_time(result: xr.Dataset | Summary, request: Request) -> Figure:
     return draw_course(course, layout, columns, request.title)
 
 
+def _law(law: Law, request: Request) -> Figure:
+    from epimarkov._plots.laws import draw_law
+
+    _refuse(request, "a law", "separate", "ode")
+    return draw_law(law, request.show, request.by, request.style, request.title)
+
+
+def _are_distributions(result: Any) -> bool:
+    laws = result if isinstance(result, list) and result else [result]
+    return all(
+        isinstance(law, pd.Series) and law.name == "probability" and len(law) and law.index.nlevels == 1
+        for law in laws
+    )
+
+
+def _distributions(result: Any, request: Request) -> Figure:
+    from epimarkov._plots.laws import draw_distributions
+
+    _refuse(request, "a Series of probabilities", "show", "by", "style", "separate", "ode")
+    return draw_distributions(result if isinstance(result, list) else [result], request.title)
+
+
+def _refuse(request: Request, what: str, *options: str) -> None:
+    for option in options:
+        if getattr(request, option) is not None:
+            raise SettingError(f"the figure of {what} takes no {option}", "bad-setting", "leave it out")
+
+
 _DRAWERS: tuple[tuple[str, Callable[[Any], bool], Callable[[Any, Request], Figure]], ...] = (
     ("paths", lambda result: isinstance(result, xr.Dataset), _over_time),
     ("a summary", lambda result: isinstance(result, Summary), _over_time),
+    ("a law", lambda result: isinstance(result, Law), _law),
+    ("a Series of probabilities", _are_distributions, _distributions),
 )
 
 

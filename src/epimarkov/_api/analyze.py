@@ -1,0 +1,244 @@
+"""Every answer about a model that applies and is affordable."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epimarkov._api import outcomes, thresholds
+from epimarkov._api.analysis import Analysis, Answer
+from epimarkov._checks.finding import safe_step
+from epimarkov._deterministic.step_bound import largest_dt
+from epimarkov._errors import Error, SettingError, suggest
+from epimarkov._exact.law_statistics import LEVELS, statistics
+from epimarkov._exact.outcomes.budget import Budget
+from epimarkov._exact.outcomes.question import Question
+from epimarkov._exact.snapshot import Tally
+from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._model.provenance import provenance
+from epimarkov._model.settings import Progress, positive
+from epimarkov._simulation.methods import METHODS
+from epimarkov._simulation.summary_text import number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epimarkov._exact.outcomes.first_time import Extinction
+
+MEMORY, WORK = 0.5, 8e9
+# On a chain that circles, an attempt that is bound to fail is slow to find that out.
+_SHARE_IF_ENDEMIC = 1 / 8
+_COUNTS_SHOWN = 12
+
+
+def analyze(
+    model: Model,
+    method: str | None = None,
+    *,
+    dt: float | None = None,
+    critical: str | Sequence[str] = (),
+    memory: float = MEMORY,
+    work: float = WORK,
+    progress: Progress | None = None,
+) -> Analysis:
+    """Ask a model every question that needs no sampling, and say why those without an answer have none.
+
+    The questions are "r0", "r0_formula", "r0_susceptible" (where it differs), "growth_rate", "herd_immunity",
+    "equilibria", "minor_outbreak", "final_size", "extinction_time", "extinction_quantiles", "peak",
+    "quasi_stationary" and "largest_dt". The function of each name says what it means and when it holds.
+
+    Parameters
+    ----------
+    method, dt : the chain that is asked, as for `final_size`
+    critical : the parameters whose `critical_value` is wanted; each answer is named like "critical beta"
+    memory, work : the budget of each answer, in GB and in operations; by default, a few seconds' worth.
+        The long-run answers of an endemic model get an eighth of the work.
+
+    Examples
+    --------
+    >>> import epimarkov as em
+    >>> analysis = em.analyze(em.load("sis"))
+    >>> round(analysis["r0"], 6), analysis.left_out["final_size"].code
+    (3.0, 'no-answer')
+    """
+    budget = Budget(positive("memory", memory), positive("work", work))
+    question = Question(model, method, dt, budget, "analyze")
+    step = (model.run.get("dt") if dt is None else dt) if question.method in ("dtmc", "binomial") else None
+    chain: dict[str, Any] = {"method": question.method, "dt": step, "memory": memory, "work": work}
+    parameters = _known(model, critical)
+    analysis = Analysis(provenance(model, **chain, critical=parameters or None))
+    askers: dict[str, Callable[[], Answer | None]] = {
+        "r0": lambda: _with_state(thresholds.r0(model)),
+        "r0_formula": lambda: _formula(analysis["r0"].formula),
+        "r0_susceptible": lambda: _if_different(thresholds.r0(model, at="susceptible"), analysis),
+        "growth_rate": lambda: _growth(thresholds.growth_rate(model)),
+        "herd_immunity": lambda: _threshold(thresholds.herd_immunity(model), analysis),
+        **{f"critical {name}": partial(_critical, model, name, analysis) for name in parameters},
+        "equilibria": lambda: _equilibria(thresholds.equilibria(model)),
+        "minor_outbreak": lambda: _minor_outbreak(outcomes.extinction(model, **chain).minor_outbreak),
+        "final_size": lambda: _distribution(outcomes.final_size(model, **chain), "new infections"),
+        "extinction_time": lambda: _mean_time(question, chain),
+        "extinction_quantiles": lambda: _time_quantiles(analysis["extinction_time"]),
+        "peak": lambda: _peak(question, chain),
+        "quasi_stationary": lambda: _settled(model, chain),
+        "largest_dt": lambda: _step_bound(model),
+    }
+    for done, (name, ask) in enumerate(askers.items(), 1):
+        # A result's own note repeats what it warns of.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            try:
+                if answer := ask():
+                    analysis._answers[name] = answer
+            except Error as error:
+                analysis.left_out[name] = error.with_traceback(None)
+        if progress:
+            progress(done / len(askers))
+    if any(error.code in ("too-large", "too-long") for error in analysis.left_out.values()):
+        analysis.notes.append(
+            "For what is too large, raise work and memory, use fewer people, or estimate it with simulate."
+        )
+    return analysis
+
+
+def _known(model: Model, critical: Any) -> list[str]:
+    known = [*model.parameters, *model.compartments]
+    names = list(critical) if isinstance(critical, list | tuple) else [critical]
+    for name in names:
+        if not isinstance(name, str) or declaration_of(model).spelling(name) not in known:
+            message = f"{name!r} is not a parameter or a compartment"
+            raise SettingError(message, "unknown-name", suggest(name, known))
+    return names
+
+
+def _figure(value: float) -> str:
+    return number(value, 6) if math.isfinite(value) else "infinite"
+
+
+def _listing(values: Mapping[Any, float]) -> str:
+    shown = [f"{name} {_figure(value)}" for name, value in values.items()]
+    return "; ".join(shown[:_COUNTS_SHOWN]) + ("; ..." if len(shown) > _COUNTS_SHOWN else "")
+
+
+def _occupied(state: Mapping[Any, float]) -> str:
+    return _listing({name: count for name, count in state.items() if count}) or "nobody"
+
+
+def _with_state(found: thresholds.Threshold) -> Answer:
+    where = "with everyone susceptible" if found.at == "susceptible" else "at the disease-free equilibrium"
+    data = {"value": float(found), "state": found.state.to_dict(), "note": found.note}
+    lines = [f"{_figure(found)} {where}: {_occupied(found.state.to_dict())}", found.note]
+    return Answer(found, data, list(filter(None, lines)))
+
+
+def _if_different(found: thresholds.Threshold, analysis: Analysis) -> Answer | None:
+    same = "r0" in analysis and math.isclose(found, analysis["r0"], rel_tol=1e-9)
+    return None if same else _with_state(found)
+
+
+def _formula(text: str) -> Answer:
+    return Answer(text, {"value": text}, [text])
+
+
+def _growth(rate: thresholds.Threshold) -> Answer:
+    time = math.log(2) / abs(rate) if rate else math.inf
+    words = f"; a small outbreak {'doubles' if rate > 0 else 'halves'} in {_figure(time)}" if rate else ""
+    data = {"value": float(rate), "doubling_time" if rate >= 0 else "halving_time": time, "note": rate.note}
+    return Answer(rate, data, [_figure(rate) + words])
+
+
+def _threshold(found: thresholds.Threshold, analysis: Analysis) -> Answer:
+    said = analysis["r0"].note if "r0" in analysis else ""
+    news = ". ".join(part for part in found.note.split(". ") if part not in said)
+    return Answer(found, {"value": float(found), "note": found.note}, [*filter(None, [_figure(found), news])])
+
+
+def _critical(model: Model, name: str, analysis: Analysis) -> Answer:
+    return _threshold(thresholds.critical_value(model, name), analysis)
+
+
+def _equilibria(table: pd.DataFrame) -> Answer:
+    data, lines = {}, []
+    for label, (*counts, stability, growth) in zip(table.index, table.itertuples(index=False), strict=True):
+        state = dict(zip(table.columns, map(float, counts), strict=False))
+        data[label] = {"state": state, "stability": stability, "leading_eigenvalue": float(growth)}
+        lines.append(f"{label}, {stability}: {_occupied(state)}")
+    return Answer(table, data, lines or ["none were found"])
+
+
+def _minor_outbreak(chance: float) -> Answer:
+    words = "is the chance that the first cases die out, in a large population"
+    return Answer(chance, {"value": float(chance)}, [f"{_figure(chance)} {words}"])
+
+
+def _spread(data: Mapping[str, float]) -> str:
+    return f"median {_figure(data['50%'])}; 95% range {_figure(data['2.5%'])} to {_figure(data['97.5%'])}"
+
+
+def _distribution(law: pd.Series, what: str) -> Answer:
+    tally = Tally(law.index.to_numpy(float), law.to_numpy())
+    figures = [*tally.moments(), *tally.quantiles(np.array(list(LEVELS.values())))]
+    data = dict(zip(["mean", "sd", *LEVELS], map(float, figures), strict=True))
+    line = f"{what}: mean {_figure(data['mean'])}; sd {number(data['sd'], 4)}; {_spread(data)}"
+    return Answer(law, data, [line], law)
+
+
+def _peak(question: Question, chain: Mapping[str, Any]) -> Answer:
+    question.need_infected()
+    model, infected = question.model, " + ".join(question.model.infected)
+    # Over an endemic's ages the peak creeps up to everyone, which says nothing about its first wave.
+    if math.isinf(question.most_infections):
+        message = "infections can go on without end, so the highest count ever says little about any one wave"
+        raise SettingError(message, "no-answer", "peak gives it all the same; or use simulate up to a time")
+    return _distribution(outcomes.peak(model, infected, **chain), infected)
+
+
+def _mean_time(question: Question, chain: Mapping[str, Any]) -> Answer:
+    share = _SHARE_IF_ENDEMIC if math.isinf(question.most_infections) else 1.0
+    ending = outcomes.extinction(question.model, **{**chain, "work": share * chain["work"]})
+    data = {"ever": ending.ever, "mean": ending.mean_time}
+    line = f"mean {_figure(ending.mean_time)}"
+    if ending.ever == 0:
+        line = "the infection never dies out"
+    elif math.isinf(ending.mean_time):
+        data["mean_if_ever"] = ending.mean_time_if_ever
+        line = f"it ends with chance {_figure(ending.ever)}; if so, mean {_figure(ending.mean_time_if_ever)}"
+    return Answer(ending, data, [line])
+
+
+def _time_quantiles(ending: Extinction) -> Answer | None:
+    if ending.ever == 0:
+        return None
+    times = ending.quantile([0.025, 0.5, 0.975])
+    data = dict(zip(["2.5%", "50%", "97.5%"], times.tolist(), strict=True))
+    return Answer(times, data, [_spread(data)])
+
+
+def _settled(model: Model, chain: Mapping[str, Any]) -> Answer:
+    law = outcomes.quasi_stationary(model, **{**chain, "work": _SHARE_IF_ENDEMIC * chain["work"]})
+    data = {str(name): figures.to_series().to_dict() for name, figures in statistics(law).items()}
+    lines = [
+        f"{name}: mean {_figure(of['mean'])}; sd {number(of['sd'], 4)}; {_spread(of)}"
+        for name, of in data.items()
+    ]
+    marginal = law.marginal(model.infected[-1]).to_series()
+    marginal.attrs = law.attrs
+    figures = {"counts": data, "decay_rate": law.attrs["decay_rate"], "error": law.error}
+    return Answer(law, figures | {"probability_of": model.infected[-1]}, lines, marginal)
+
+
+def _step_bound(model: Model) -> Answer:
+    METHODS["dtmc"].check(system_of(model))
+    bound = largest_dt(system_of(model))
+    if bound is None:
+        message = "no dt is sure to be valid for 'dtmc': no limit was found to the model's total rate"
+        raise SettingError(message, "no-valid-dt", "use 'ctmc', which needs none")
+    words = "a longer step fails at " + _occupied(bound.state or {})
+    words = words if bound.exact else "it is sure to be valid, and a longer one may be"
+    data = {"value": bound.dt, "exact": bound.exact, "state": bound.state}
+    line = f"{safe_step(bound.dt)} for 'dtmc'; {words}" if math.isfinite(bound.dt) else "any: nothing happens"
+    return Answer(bound.dt, data, [line])

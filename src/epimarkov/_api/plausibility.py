@@ -1,0 +1,216 @@
+"""How likely a reported state is under a model."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epimarkov._api.analysis import strict
+from epimarkov._api.solve import solve
+from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._exact.law_statistics import statistics
+from epimarkov._exact.outcomes.budget import Budget
+from epimarkov._exact.outcomes.question import Question
+from epimarkov._model import settings
+from epimarkov._model.model import Model, declaration_of
+from epimarkov._simulation.ensemble import run_plan
+from epimarkov._simulation.plan import make_plan
+from epimarkov._simulation.summary_text import Digest, as_text, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TAIL = 0.025
+_FEWEST_RUNS, _MOST_RUNS, _PILOT_RUNS, _EVENTS_IN_ALL = 200, 10_000, 8, 1e9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plausibility:
+    """How a reported state sits in the model's law at its time.
+
+    Attributes
+    ----------
+    probability : that all the reported counts hold at once
+    counts : a row for each, with `reported`, `mean`, the 95% range `low` to `high`, the chances `at_most`
+        and `at_least` of a count so low or so high, the smaller of them as `tail`, and whether it is `usual`
+    exact : whether the figures come from the exact law; otherwise they are shares of `runs` runs
+    note : how far the figures can be trusted
+    """
+
+    probability: float
+    counts: pd.DataFrame
+    time: float
+    exact: bool
+    runs: int | None
+    note: str
+    attrs: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for strict JSON."""
+        own = {name: value for name, value in vars(self).items() if name != "attrs"}
+        return strict(self.attrs | own | {"counts": self.counts.to_dict("index")})
+
+    def __repr__(self) -> str:
+        def chance(value: float) -> str:
+            return (
+                f"0 of {self.runs:,} runs"
+                if self.runs and not value
+                else f"{value:.{6 if self.exact else 2}g}"
+            )
+
+        rows = [
+            [
+                str(name),
+                f"{row['reported']:,}",
+                number(row["mean"], 6),
+                f"{row['low']:,} to {row['high']:,}",
+                f"P({'<=' if row['at_most'] <= row['at_least'] else '>='}) = {chance(row['tail'])}",
+                "usual" if row["usual"] else "unusual",
+            ]
+            for name, row in self.counts.to_dict("index").items()
+        ]
+        unit = "event" if self.attrs["method"] == "jump" else self.attrs["time_unit"] or "time"
+        heading = f"The reported state at {unit} {self.time:g}, under {self.attrs['method']}"
+        notes = [f"The probability of just this state is {chance(self.probability)}.", self.note]
+        return as_text(Digest(heading, ["", "reported", "mean", "95% range", "tail", ""], rows, notes))
+
+
+def plausibility(
+    model: Model,
+    state: Mapping[str, int],
+    *,
+    time: float | datetime.date | str,
+    method: str | None = None,
+    dt: float | None = None,
+    exact: bool | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    memory: float = 1.0,
+    work: float = 1e10,
+) -> Plausibility:
+    """How likely it is that the model is in a reported state at a time, and how usual each count is.
+
+    `state` gives the totals of some or all compartments. A count x is usual if both P(X <= x) and P(X >= x)
+    are at least 0.025. Judge by these tails: in a large population every single state is improbable.
+
+    Parameters
+    ----------
+    method, dt : the chain: "ctmc", "dtmc", "jump" or "binomial"; by default that of [run]
+    exact : True uses only the exact law, and False only simulation; by default, the law if it is affordable
+    runs, seed : for simulation; by default 10,000 runs, or as few as 200 if each is long
+    memory, work : the budgets of the exact law, as for `solve`
+
+    Examples
+    --------
+    >>> import epimarkov as em
+    >>> found = em.plausibility(em.load("measles-svir"), {"S": 56, "R": 5}, time=52)
+    >>> found.exact, found.counts["usual"].tolist()
+    (True, [True, False])
+    """
+    method = Question(model, method, dt, Budget(), "a reported state").method
+    reported, at = _reported(model, state), settings.as_time(model, "time", time)
+    if exact not in (None, True, False):
+        raise SettingError(f"exact must be True, False or None, not {exact!r}", "bad-setting")
+    runs = None if runs is None else settings.whole("runs", runs)
+    seed = None if seed is None else settings.whole("seed", seed, 0)
+    shared: dict[str, Any] = {"times": [at], "dt": dt, "threads": threads}
+    if exact or (exact is None and method != "jump"):
+        try:
+            return _from_law(model, method, reported, shared | {"memory": memory, "work": work})
+        except (LimitError, SettingError) as refusal:
+            if exact or refusal.code not in ("too-large", "too-long", "unsupported"):
+                raise
+    return _from_runs(model, method, reported, shared, runs, seed)
+
+
+def _reported(model: Model, state: Any) -> dict[str, int]:
+    if not hasattr(state, "items") or not len(state):
+        raise SettingError(
+            "the state must give some counts by name", "bad-setting", 'as in {"S": 56, "R": 5}'
+        )
+    declared, found = declaration_of(model), {}
+    for given, count in state.items():
+        name = declared.spelling(str(given))
+        if name not in declared.compartments:
+            hint = suggest(given, declared.compartments)
+            raise SettingError(f"{given!r} is not a compartment", "unknown-name", hint)
+        found[name] = settings.whole(f"the reported total of {name}", count, 0)
+    return found
+
+
+def _from_law(model: Model, method: str, reported: dict[str, int], options: dict[str, Any]) -> Plausibility:
+    law, rough = solve(model, method, **options), []
+
+    def chance(condition: str) -> float:
+        try:
+            return float(law.probability(condition).item())
+        except LimitError:
+            rough.append(condition)
+            return float(law.probability(condition, tighten=False).item())
+
+    table, rows = statistics(law), {}
+    for name, count in reported.items():
+        mean, _, low, *_, high = table[name].values[0]
+        rows[name] = (
+            count,
+            mean,
+            int(low),
+            int(high),
+            chance(f"{name} <= {count}"),
+            chance(f"{name} >= {count}"),
+        )
+    joint = chance(" and ".join(f"{name} == {count}" for name, count in reported.items()))
+    note = f"From the exact law; any probability is off by {'about' if law.error_is_estimate else 'at most'} "
+    note += f"{law.error:.2g}" + (", so smaller ones are only lower bounds." if rough else ".")
+    return Plausibility(joint, _table(rows), options["times"][0], True, None, note, law.attrs)
+
+
+def _from_runs(
+    model: Model,
+    method: str,
+    reported: dict[str, int],
+    options: dict[str, Any],
+    runs: int | None,
+    seed: int | None,
+) -> Plausibility:
+    if runs is None:
+        pilot = run_plan(make_plan(model, method, runs=_PILOT_RUNS, seed=seed, **options), None)
+        events = sum(float(pilot[name].sum()) for name in model.transitions) / _PILOT_RUNS
+        affordable = _MOST_RUNS if method == "binomial" else _EVENTS_IN_ALL / max(events, 1.0)
+        runs, seed = int(np.clip(affordable, _FEWEST_RUNS, _MOST_RUNS)) // 100 * 100, pilot.attrs["seed"]
+    paths = run_plan(make_plan(model, method, runs=runs, seed=seed, record=list(reported), **options), None)
+    rows, matches = {}, np.ones(runs, bool)
+    for name, count in reported.items():
+        drawn = paths[name].values.reshape(runs, -1).sum(axis=1)
+        low, high = np.quantile(drawn, [_TAIL, 1 - _TAIL], method="inverted_cdf")
+        rows[name] = (
+            count,
+            drawn.mean(),
+            int(low),
+            int(high),
+            (drawn <= count).mean(),
+            (drawn >= count).mean(),
+        )
+        matches &= drawn == count
+    note = (
+        f"Estimated from {runs:,} simulated runs (seed {paths.attrs['seed']}). "
+        f"What no run showed may still have a probability of up to {min(3 / runs, 1):.2g}."
+    )
+    return Plausibility(
+        float(matches.mean()), _table(rows), options["times"][0], False, runs, note, paths.attrs
+    )
+
+
+def _table(rows: Mapping[str, Any]) -> pd.DataFrame:
+    import pandas as pd
+
+    columns = ["reported", "mean", "low", "high", "at_most", "at_least"]
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="compartment"), columns)
+    table["tail"] = table[["at_most", "at_least"]].min(axis=1)
+    table["usual"] = table["tail"] >= _TAIL
+    return table

@@ -1,0 +1,1 @@
+"""Finding the likely slips in a model that is valid as written."""

@@ -1,0 +1,48 @@
+"""What a check reports."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from epimarkov._errors import Error, Place
+
+
+@dataclass(frozen=True, repr=False)
+class Finding:
+    """A likely slip in a model.
+
+    Attributes
+    ----------
+    code : a short stable name for the kind of slip, listed in docs/checks.md
+    message, hint : what looks wrong, and what to try
+    place : where it is: `.file` and `.line`, or the `.key` of a model built in Python
+    serious : whether results are probably wrong; `simulate` warns of these
+    """
+
+    code: str
+    message: str
+    hint: str
+    place: Place
+    serious: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        place = {"file": self.place.file, "line": self.place.line, "key": self.place.key}
+        return vars(self) | {"place": place}
+
+    def __repr__(self) -> str:
+        return str(Error(self.message, self.code, self.hint, self.place))
+
+
+def safe_step(dt: float) -> str:
+    """A longest step to four digits, rounded down so that it is valid as printed."""
+    unit = 10.0 ** (math.floor(math.log10(dt)) - 3)
+    return f"{math.floor(dt / unit * (1 + 1e-13)) * unit:.4g}"
+
+
+def in_words(names: Sequence[str]) -> str:
+    """Such as "S, I and R"."""
+    shown = list(names) if len(names) <= 8 else [*names[:7], f"{len(names) - 7} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

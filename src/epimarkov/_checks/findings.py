@@ -1,0 +1,57 @@
+"""The list of checks, and the warnings that the serious findings become."""
+
+from __future__ import annotations
+
+import contextlib
+import warnings
+import weakref
+
+import numpy as np
+
+from epimarkov._checks.finding import Finding
+from epimarkov._checks.paces import check_chances, check_sizes, check_sources
+from epimarkov._checks.probe import Probe
+from epimarkov._checks.steps import check_rounding, check_run
+from epimarkov._checks.structure import check_compartments, check_parameters, check_seeding
+from epimarkov._checks.totals import check_fixed_totals, check_live_total
+from epimarkov._checks.transmission import check_transmission
+from epimarkov._errors import ModelWarning
+from epimarkov._model.model import Model, system_of
+from epimarkov._system.system import System
+
+# These are quick, and can be serious. A run refuses a bad method, step or chance by itself.
+_BEFORE_A_RUN = (check_transmission, check_fixed_totals, check_live_total, check_seeding, check_sources)
+_ON_REQUEST = (check_chances, check_sizes, check_parameters, check_compartments)
+
+_known: weakref.WeakKeyDictionary[System, dict[float | None, list[Finding]]] = weakref.WeakKeyDictionary()
+
+
+def findings_of(model: Model, method: str | None, dt: float | None) -> list[Finding]:
+    """The serious ones first, and otherwise in the order of the file."""
+    probe = Probe(model)
+    with np.errstate(all="ignore"):
+        found = [finding for check in (*_BEFORE_A_RUN, *_ON_REQUEST) for finding in check(probe)]
+        found += [*check_run(probe, method, dt), *check_rounding(probe, method, dt)]
+    return sorted(found, key=lambda finding: (not finding.serious, finding.place.line or 0))
+
+
+def warn_of_slips(model: Model, method: str, dt: float | None) -> None:
+    """Warn the caller's caller of the serious findings."""
+    known, rounded_step = _known.setdefault(system_of(model), {}), dt if method == "expected" else None
+    if rounded_step not in known:
+        known[rounded_step] = _serious(model, rounded_step)
+    for finding in known[rounded_step]:
+        warnings.warn(ModelWarning(str(finding), finding.code), stacklevel=3)
+
+
+def _serious(model: Model, rounded_step: float | None) -> list[Finding]:
+    found: list[Finding] = []
+    # Advice must never stop a run.
+    with np.errstate(all="ignore"), contextlib.suppress(Exception):
+        probe = Probe(model)
+        for check in _BEFORE_A_RUN:
+            with contextlib.suppress(Exception):
+                found += check(probe)
+        if rounded_step:
+            found += check_rounding(probe, "expected", rounded_step)
+    return [finding for finding in found if finding.serious]

@@ -1,0 +1,104 @@
+"""Rates that ignore their source, and rates and chances of a size that does not suit the unit of time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epimarkov._checks.finding import Finding
+from epimarkov._checks.probe import Probe
+from epimarkov._model.calendar import days_in
+from epimarkov._model.declaration import Movement, Transition
+from epimarkov._system.system import MAX_RATE
+
+_MOST_PER_DAY = 4.5
+_LONGEST_INFECTION_IN_YEARS = 200
+
+
+def ignored_source(probe: Probe, move: Transition) -> str | None:
+    """A compartment that the transition takes from, though its rate does not fall to 0 with it."""
+    copies, chosen = probe.system.transitions, probe.copies_of(move.name)
+    for source in sorted(move.losses) if move.form == "rate" else ():
+        counts = probe.mixed.copy()
+        counts[probe.system.compartments[source]] = 0.0
+        pace, uses = probe.evaluated(counts)[copies.pace[chosen], 0], probe.uses(move.amount)
+        goes_on = np.where(copies.per_person[chosen], np.isposinf(pace), pace > 0).any()
+        # A rate that is 0 for now is judged by its form.
+        if goes_on or (uses and source not in uses):
+            return source
+    return None
+
+
+def too_fast(probe: Probe, hazard: float) -> bool:
+    days = days_in(probe.declared.time_unit)
+    # A chance of 1 is a fixed stay of one step.
+    return days is not None and _MOST_PER_DAY < hazard / days < MAX_RATE / 1e9
+
+
+def check_sources(probe: Probe) -> Iterator[Finding]:
+    for move in probe.moves:
+        if source := ignored_source(probe, move):
+            yield Finding(
+                "rate-without-source",
+                f"the rate of {move.name!r} does not fall to 0 as {source} empties",
+                f"a rate is the total for everyone, so multiply it by {source}; for so many people per "
+                "unit of time, such as doses, write count = ... in place of a rate",
+                probe.place("transitions", move.name),
+                # A constant flow out of the healthy is often meant, as a number of doses.
+                serious=source in probe.system.infected or move in probe.infections,
+            )
+
+
+def check_chances(probe: Probe) -> Iterator[Finding]:
+    paces = probe.system.transitions.pace
+    at_start, in_epidemic = probe.values[paces], probe.evaluated(probe.mixed)[paces, 0]
+    for name, move in probe.declared.transitions.items():
+        chosen = probe.copies_of(name)
+        at_once = not (at_start[chosen] >= 0).all()
+        if move.form == "chance" and (at_once or not (in_epidemic[chosen] >= 0).all()):
+            yield Finding(
+                "implausible-chance",
+                f"the chance of {name!r} is not between 0 and 1"
+                + ("" if at_once else " once people have spread over the compartments"),
+                "a chance is a probability for one person: write 5% as 0.05, and a hazard h as 1 - exp(-h)",
+                probe.place("transitions", name),
+                serious=at_once,
+            )
+
+
+def check_sizes(probe: Probe) -> Iterator[Finding]:
+    unit, days = probe.declared.time_unit, days_in(probe.declared.time_unit)
+    if days is None:
+        return
+    system, found = probe.system, probe.rates(probe.mixed)
+    hosts = {name for t in probe.infections for name in probe.population_of(t.losses)}
+    exits: dict[str, list[tuple[float, Transition | Movement]]] = {}
+    for name, move in probe.declared.transitions.items():
+        sources = list(move.compartments) if isinstance(move, Movement) else [move.source or ""]
+        if move.form not in ("rate", "chance") or name in system.infections or not sources[0]:
+            continue
+        chosen = probe.copies_of(name) & (system.transitions.counter >= 0)
+        totals = np.bincount(system.transitions.cell[chosen], found[chosen], system.cells)
+        hazard = float(np.max(totals / np.maximum(probe.by_cell(sources, probe.mixed).ravel(), 1e-300)))
+        if isinstance(move, Transition):
+            exits.setdefault(sources[0], []).append((hazard, move))
+        if too_fast(probe, hazard) and (not hosts or sources[0] in hosts):
+            hours = 24 * days / hazard
+            stay = f"{hours:.2g} hours" if hours >= 1 else f"{60 * hours:.2g} minutes"
+            yield _implausible(probe, move, f"after {stay} on average, with time in units of one {unit}")
+    fixed = {move.source for move in probe.moves if move.form in ("after", "count")}
+    for name in system.infected if not probe.changes_with_time else ():
+        total = sum(hazard for hazard, _ in exits.get(name, ()))
+        if name not in fixed and total > 0 and (years := days / total / 365.25) > _LONGEST_INFECTION_IN_YEARS:
+            fastest = max(exits[name], key=lambda pair: pair[0])[1]
+            yield _implausible(probe, fastest, f"so slowly that they stay in {name} for {years:,.0f} years")
+
+
+def _implausible(probe: Probe, move: Transition | Movement, how: str) -> Finding:
+    return Finding(
+        f"implausible-{move.form}",
+        f"{move.name!r} moves people {how}",
+        f"check that the {move.form} is per {probe.declared.time_unit}; a stay of L has the rate 1 / L",
+        probe.place("transitions", move.name),
+    )

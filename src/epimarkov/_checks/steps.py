@@ -1,0 +1,90 @@
+"""Slips in how a model is run: its method and its step."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epimarkov._checks.finding import Finding, safe_step
+from epimarkov._checks.probe import Probe
+from epimarkov._errors import Error, Place, suggest
+from epimarkov._model.model import system_of
+from epimarkov._simulation.methods import METHODS
+from epimarkov._system.system import Kind
+
+
+def check_run(probe: Probe, method: str | None, dt: float | None) -> Iterator[Finding]:
+    """`method` and `dt` replace those of [run]."""
+    run = probe.model.run
+    if run.get("method", "ctmc") not in METHODS:
+        message = f"{run['method']!r} is not a method of simulation"
+        hint = suggest(run["method"], METHODS)
+        yield Finding("unknown-method", message, hint, probe.place("run", "method"), serious=True)
+    named, step = method or run.get("method"), dt or run.get("dt")
+    place = probe.place("run", "dt") if dt is None else Place(probe.declared.source.file, key="dt")
+    try:
+        if named in METHODS:
+            METHODS[named].check(probe.system)
+        if step and named in METHODS and METHODS[named].chained:
+            system_of(probe.model, dt=step)
+    except Error as error:
+        code = "invalid-dt" if error.code == "bad-stay" else "unsuitable-method"
+        yield Finding(code, error.message, error.hint or "", error.place or place, serious=True)
+        return
+    # A step with no method that takes one can only be meant for 'dtmc', unless the model reads as a chain.
+    stepless = named is None or (dt is not None and named in METHODS and not METHODS[named].automatic_dt)
+    chain_like = any(move.form in ("after", "chance") for move in probe.moves)
+    if step and (named == "dtmc" or (stepless and not chain_like)):
+        yield from _check_step(probe, step, place, meant=named == "dtmc" or dt is not None)
+
+
+def _check_step(probe: Probe, dt: float, place: Place, *, meant: bool) -> Iterator[Finding]:
+    from epimarkov._deterministic.step_bound import largest_dt
+
+    copies, bound = probe.system.transitions, largest_dt(probe.system)
+    if bound is not None and dt <= bound.dt * (1 + 1e-12):
+        return
+    found = np.where(copies.kind == Kind.MOVEMENT, 0.0, probe.rates(probe.counts))
+    at_start = float(np.bincount(copies.cell, found).max(initial=0.0)) * dt
+    exact, fails = bound is not None and bound.exact, at_start > 1 + 1e-12
+    if bound is not None and bound.state is not None:
+        state = ", ".join(f"{name} = {count}" for name, count in list(bound.state.items())[:12])
+        problem = f"is too long for 'dtmc': at {state} the chances of a step add up to {dt / bound.dt:.4g}"
+    elif fails:
+        problem = f"is too long for 'dtmc': at the start the chances of a step add up to {at_start:.4g}"
+    elif bound is not None:
+        problem = "may be too long for 'dtmc': the chances of a step may add up to more than 1"
+    else:
+        return
+    if bound is None:
+        limit = f"at the start it must be at most {safe_step(dt / at_start)}, and later perhaps less"
+    else:
+        limit = (
+            f"the largest {'valid dt' if exact else 'dt that is sure to be valid'} is {safe_step(bound.dt)}"
+        )
+    hint = "use a dt no longer than that, or 'ctmc', which needs none, or 'binomial', which allows any"
+    yield Finding("invalid-dt", f"dt = {dt:g} {problem}; {limit}", hint, place, meant and (exact or fails))
+
+
+def check_rounding(probe: Probe, method: str | None, dt: float | None) -> Iterator[Finding]:
+    """Under 'expected', those who stay are rounded half up, so an exit of half a person or less is none."""
+    run, copies = probe.model.run, probe.system.transitions
+    if (method or run.get("method")) != "expected" or probe.changes_with_time:
+        return
+    step, found = dt or run.get("dt", 1.0), probe.rates(probe.counts)
+    waiting = (copies.kind == Kind.STAY) & (probe.counts[copies.source] > 0)
+    unrounded = (copies.source < 0) | (copies.kind == Kind.COUNT)
+    if not found.any() or waiting.any() or found[unrounded].any():
+        return
+    hazards = np.bincount(copies.source[~unrounded], found[~unrounded], probe.system.states)
+    leaving = probe.counts * -np.expm1(-step * hazards / np.maximum(probe.counts, 1e-300))
+    if leaving.max() <= 0.5:
+        yield Finding(
+            "frozen-steps",
+            f"under 'expected' with dt = {step:g}, every exit rounds to nobody (the largest is "
+            f"{leaving.max():.2g} of a person), so the counts never change",
+            "use a longer dt, or 'ode', which keeps fractions",
+            probe.place("run", "dt" if "dt" in run else "method"),
+            serious=True,
+        )

@@ -1,0 +1,84 @@
+"""Parts of a model that play no role, and starting cases that were multiplied by accident."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epimarkov._checks.finding import Finding
+from epimarkov._checks.probe import Probe
+from epimarkov._model.declaration import Written
+
+_MANY_CELLS = 20
+
+
+def check_parameters(probe: Probe) -> Iterator[Finding]:
+    declared = probe.declared
+    settings = [(name, value) for event in declared.events for name, value in event.settings.items()]
+    definitions = {id(value) for value in (*declared.parameters.values(), *(value for _, value in settings))}
+    used = set().union(*(probe.uses(value) for value in declared.values() if id(value) not in definitions))
+    for name in probe.scenario_words & set(declared.parameters):
+        used |= {name, *probe.uses(declared.parameters[name])}
+    for _ in settings:
+        used = used.union(*(probe.uses(value) for name, value in settings if name in used))
+    for name in declared.parameters:
+        if name not in used:
+            yield Finding(
+                "unused-parameter",
+                f"the parameter {name!r} has no effect on the model",
+                "look for a rate that should use it; else remove it, or move it to [derived] to report it",
+                probe.place("parameters", name),
+            )
+
+
+def check_compartments(probe: Probe) -> Iterator[Finding]:
+    declared = probe.declared
+    reached = {n for n in declared.compartments if probe.by_cell([n]).any() or n in probe.scenario_words}
+    transfers = [move for event in declared.events for move in event.transfers]
+    # A rate that is 0 for now may not stay so.
+    steady = not probe.changes_with_time and not probe.scenario_words
+    full, before = probe.rates(probe.mixed), -1
+    while len(declared.compartments) > len(reached) > before:
+        before, counts = len(reached), probe.mixed.copy()
+        for name in declared.compartments.keys() - reached:
+            counts[probe.system.compartments[name]] = 0.0
+        found = probe.rates(counts)
+        for move in probe.moves:
+            copies = probe.copies_of(move.name)
+            starved = steady and full[copies].any() and not found[copies].any()
+            if reached >= set(move.takes) and not starved:
+                reached = reached | move.gains
+        reached |= {m.target for m in transfers if m.target and (m.source is None or m.source in reached)}
+    unseeded = bool(probe.system.infected) and not reached & set(probe.system.infected)
+    for name in declared.compartments:
+        if name not in reached:
+            seed = unseeded and name in probe.system.infected
+            yield Finding(
+                "unreachable-compartment",
+                f"{name} starts empty, and nobody can ever enter it",
+                "start with at least one case"
+                if seed
+                else "add a transition into it or an initial count, or remove it",
+                probe.place("compartments", name),
+            )
+
+
+def check_seeding(probe: Probe) -> Iterator[Finding]:
+    system = probe.system
+    for name in system.infected if system.cells >= _MANY_CELLS else ():
+        value, counts = probe.declared.compartments[name], probe.by_cell([name])
+        if not isinstance(value, Written) or not counts.any() or np.ptp(counts) > 0:
+            continue
+        if any(system.named[used].size > 1 for used in probe.uses(value) if used in system.named):
+            continue
+        where = ", ".join(f'{group} = "{labels[0]}"' for group, labels in system.groups.items())
+        yield Finding(
+            "seeded-everywhere",
+            f"{name} starts at {counts.flat[0]:,.10g} in each of {system.cells:,} cells, "
+            f"which makes {counts.sum():,.10g} cases in all",
+            f"to seed one cell, write {name} = {{ where = {{ {where} }}, value = {counts.flat[0]:.10g} }}; "
+            "to seed them all, list the counts",
+            probe.place("compartments", name),
+            serious=True,
+        )

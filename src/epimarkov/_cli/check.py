@@ -1,0 +1,83 @@
+"""`epimarkov check`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from epimarkov._cli import options, printing
+from epimarkov._cli.options import option
+from epimarkov._cli.progress import progress_bar
+from epimarkov._errors import SettingError
+
+if TYPE_CHECKING:
+    from epimarkov._checks.finding import Finding
+
+FINDINGS = 1
+_STATE = "How likely a reported state is"
+
+
+def check(
+    model: options.ModelName,
+    method: Annotated[str | None, option("--method", "NAME", "The method to judge the model for.")] = None,
+    dt: options.Dt = None,
+    assignments: options.Set = None,
+    state: Annotated[
+        list[str] | None, option("--state", "NAME=COUNT", "A reported total. Repeat it for several.", _STATE)
+    ] = None,
+    time: Annotated[str | None, option("--time", "TIME", "The time or date of the report.", _STATE)] = None,
+    runs: Annotated[str | None, option("--runs", "COUNT", "How many runs, if it simulates.", _STATE)] = None,
+    seed: Annotated[str | None, option("--seed", "NUMBER", "Makes those runs repeatable.", _STATE)] = None,
+    threads: options.Threads = None,
+    as_json: options.Json = False,
+) -> None:
+    """Look for likely slips in a model. The exit status is 1 if there are any."""
+    loaded, step = options.load_model(model, assignments), options.number("--dt", dt)
+    if (state or time or runs or seed) and not (state and time):
+        hint = "write --state S=56 --state R=5 --time 52"
+        raise SettingError("a reported state needs both --state and --time", "bad-setting", hint)
+    from epimarkov._api.check import check as check_model
+
+    with progress_bar("Checking"):
+        findings, report = check_model(loaded, method, dt=step), None
+        if state:
+            from epimarkov._api.plausibility import plausibility
+
+            settings: dict[str, Any] = {
+                "time": options.moment("--time", time),
+                "runs": options.count("--runs", runs),
+                "seed": options.number("--seed", seed),
+                "threads": options.count("--threads", threads),
+            }
+            report = plausibility(loaded, _counts(state), method=method, dt=step, **settings)
+    if as_json:
+        document = {"name": loaded.name, "findings": [finding.to_dict() for finding in findings]}
+        printing.show_json(document | ({"plausibility": report.to_dict()} if report else {}))
+    else:
+        parts = [*map(_as_text, findings), _verdict(loaded.name or "model", findings), str(report or "")]
+        printing.show("\n\n".join(filter(None, parts)))
+    if findings:
+        raise typer.Exit(FINDINGS)
+
+
+def _counts(state: list[str]) -> dict[str, Any]:
+    counts: dict[str, Any] = {}
+    for item in options.listed(state) or ():
+        name, equals, text = (part.strip() for part in item.partition("="))
+        if not (name and equals) or name in counts:
+            message = f"--state takes each name once, with its count, not {item!r}"
+            raise SettingError(message, "bad-setting", "write --state S=5600, with no thousands mark")
+        counts[name] = options.count("--state", text)
+    return counts
+
+
+def _as_text(finding: Finding) -> str:
+    return f"{'serious' if finding.serious else 'note'}: {finding}"
+
+
+def _verdict(name: str, findings: list[Finding]) -> str:
+    if not findings:
+        return f"{name}: no findings."
+    serious = sum(finding.serious for finding in findings)
+    return f"{name}: {len(findings)} finding{'s' * (len(findings) > 1)}, {serious} serious."

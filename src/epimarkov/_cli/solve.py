@@ -1,0 +1,81 @@
+"""`epimarkov solve`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from epimarkov._cli import options, printing
+from epimarkov._cli.options import FILES, option
+from epimarkov._cli.progress import progress_bar
+from epimarkov._cli.targets import check_targets, save_to
+from epimarkov._errors import SettingError
+
+_METHODS = "ctmc (the default), dtmc, binomial, or lna (an approximation for any size)."
+_CONDITION = 'Give the probability of a condition, as in "I == 0". Repeat it for several.'
+_FIGURE = "The figure"
+
+
+def solve(
+    model: options.ModelName,
+    method: Annotated[str | None, option("--method", "NAME", _METHODS)] = None,
+    until: options.Until = None,
+    every: options.Every = None,
+    times: options.Times = None,
+    dt: options.Dt = None,
+    assignments: options.Set = None,
+    conditions: Annotated[list[str] | None, option("--probability", "CONDITION", _CONDITION)] = None,
+    equation: Annotated[bool, typer.Option("--equation", help="Print the forward equation too.")] = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print that equation as LaTeX.")] = False,
+    tolerance: options.Tolerance = None,
+    memory: options.Memory = None,
+    work: options.Work = None,
+    threads: options.Threads = None,
+    out: Annotated[str | None, option("--out", "FILE", "Save the law: .csv, .xlsx or .nc.", FILES)] = None,
+    plot: options.Plot = None,
+    show: Annotated[list[str] | None, option("--show", "LIST", "The compartments to draw.", _FIGURE)] = None,
+    by: Annotated[list[str] | None, option("--by", "GROUP", "A panel for each cell.", _FIGURE)] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Solve a model's probability law without sampling, and print its means, spreads and probabilities.
+
+    What is left out comes from the model's [run].
+    """
+    loaded = options.load_model(model, assignments)
+    settings = options.output_grid(until, every, times) | {
+        "dt": options.number("--dt", dt),
+        "threads": options.count("--threads", threads),
+        "tolerance": options.number("--tolerance", tolerance),
+        "memory": options.number("--memory", memory),
+        "work": options.number("--work", work),
+    }
+    from epimarkov._api.law_digest import check_conditions, law_as_text, law_document
+    from epimarkov._api.solve import solve as solve_model
+
+    check_conditions(loaded, conditions or [])
+    if plot is not None:
+        from epimarkov._plots.laws import panels_of_law
+
+        panels_of_law(loaded, options.listed(show), options.listed(by))
+    elif show or by:
+        raise SettingError("--show and --by shape a figure", "bad-setting", "add --plot figure.png")
+    if out is not None or plot is not None:
+        check_targets((out, "law", 0), (plot, "figure", 0))
+    forward = loaded.describe("forward", "latex" if latex else "text") if equation or latex else None
+    if forward and not as_json:
+        printing.show(f"{forward}\n ")
+    with progress_bar("Solving") as progress:
+        law = solve_model(loaded, method, **settings, progress=progress)
+        document = law_document(law, conditions or [])
+    printing.notify_choices(law.attrs, seed_given=True)
+    if out is not None:
+        save_to(out, law)
+    if plot is not None:
+        from epimarkov._api.plot import plot as draw
+
+        save_to(plot, draw(law, show=options.listed(show), by=options.listed(by)))
+    if as_json:
+        printing.show_json(document | ({"equation": forward} if forward else {}))
+    else:
+        printing.show(law_as_text(document))

@@ -1,0 +1,182 @@
+"""Drawing probabilities: a law over time as a heat map, and a law of one count as bars."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps, colors, ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._exact.law import Law
+from epimarkov._exact.law_statistics import bin_width, binned, model_behind, statistics
+from epimarkov._model.model import Model
+from epimarkov._plots.canvas import INK, LITERAL, Figure, finish, mark_dates, panels, time_label
+from epimarkov._plots.colours import colours_of
+from epimarkov._plots.words import WORDS
+
+_STYLES = ("heat", "bars")
+_MAX_PANELS, _MAX_TIMES_AS_BARS, _MAX_CHAINS = 36, 4, 25
+_ROWS_OF_HEAT, _BARS = 150, 120
+_FAINTEST = 1e-4
+_SHADES = colors.ListedColormap(colormaps["YlGnBu"](np.linspace(0.04, 0.9, 256))).with_extremes(under="white")
+_MEAN: dict[str, Any] = {"color": "#D55E00", "linewidth": 1.0}
+_TIME_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
+
+
+def panels_of_law(model: Model, show: Any, by: Any) -> tuple[list[str], bool]:
+    """The compartments to draw, and whether each cell gets a panel."""
+    names, groups = _listed(show) or list(model.compartments), _listed(by)
+    for given, known, what in ((names, model.compartments, "compartment"), (groups, model.groups, "group")):
+        for name in given:
+            if not isinstance(name, str) or name not in known:
+                raise SettingError(f"{name!r} is not a {what}", "unknown-name", suggest(name, known))
+    if groups and set(groups) != set(model.groups):
+        message = "a law is drawn for totals or for each cell, not by some of the groups"
+        raise SettingError(message, "bad-setting", f"give all of {', '.join(model.groups)}, or none")
+    count = len(names) * int(np.prod([len(model.groups[group]) for group in set(groups)]))
+    if count > _MAX_PANELS:
+        message = f"{count} panels are past the limit of {_MAX_PANELS}"
+        raise LimitError(message, "too-large", "show fewer compartments, or leave out by")
+    return names, bool(groups)
+
+
+def draw_law(law: Law, show: Any, by: Any, style: str | None, title: str | None) -> Figure:
+    model = model_behind(law)
+    names, by_cell = panels_of_law(model, show, by)
+    table = statistics(law, by_cell=by_cell)
+    times = table["time"].values if "time" in table.dims else np.zeros(1)
+    heat = _as_heat(style, len(times))
+    cells = [", ".join(labels) for labels in itertools.product(*model.groups.values())] if by_cell else [""]
+    drawing, all_axes = panels(len(names) * len(cells), len(cells) if 1 < len(cells) <= 6 else None)
+    dated = "date" in table.coords and table["date"].dtype.kind == "M"
+    x, places = table["date"].values if dated else times, iter(all_axes)
+    for name in names:
+        edges, shares = binned(law, name, _ROWS_OF_HEAT if heat else _BARS, by_cell=by_cell)
+        means = table[name].values.reshape(len(times), len(cells), -1)[..., 0]
+        for k, cell in enumerate(cells):
+            axes = next(places)
+            _set_title(axes, f"{name}[{cell}]" if cell else name, edges)
+            if heat:
+                mesh = _heat(axes, x, edges, shares[:, k], means[:, k])
+                if dated:
+                    mark_dates(axes, narrow=len(all_axes) > 1)
+            else:
+                tints = _TIME_COLOURS if len(times) > 1 else [colours_of(model.compartments)[name]]
+                for row, colour in zip(shares[:, k], tints, strict=False):
+                    _bars(axes, edges, row, colour, alone=len(times) == 1)
+    title = _law_title(law, times if "time" in table.dims else None) if title is None else title
+    key: list[tuple[Artist, str]] = []
+    if not heat:
+        if len(times) > 1:
+            pairs = zip(times, _TIME_COLOURS, strict=False)
+            key = [(Line2D([], [], color=c), WORDS["at_time"].format(time=time)) for time, c in pairs]
+        finish(drawing, title, WORDS["count"], WORDS["probability"], key)
+        return drawing
+    key = [(Line2D([], [], **_MEAN), WORDS["mean"])]
+    finish(drawing, title, WORDS["date"] if dated else time_label(law.attrs), WORDS["count"], key)
+    bar = drawing.colorbar(mesh, ax=all_axes, aspect=35, pad=0.02, format=ticker.StrMethodFormatter("{x:g}"))
+    bar.set_label(WORDS["probability"], fontsize=10, color=INK)
+    bar.ax.tick_params(labelsize=8)
+    return drawing
+
+
+def draw_distributions(laws: Sequence[pd.Series], title: str | None) -> Figure:
+    """A panel for each Series of probabilities, such as those of `final_size` and `peak`."""
+    drawing, all_axes = panels(len(laws))
+    labels = [_draw_series(axes, law) for axes, law in zip(all_axes, laws, strict=True)]
+    finish(drawing, _heading(laws[0].attrs) if title is None else title, "", WORDS["probability"], [])
+    for axes, label in zip(all_axes, labels, strict=True):
+        axes.set_xlabel(label, fontsize=10 if len(laws) < 3 else 9, color=INK, **LITERAL)
+    return drawing
+
+
+def _draw_series(axes: Axes, law: pd.Series) -> str:
+    """Draw it, and return the label of its axis."""
+    name, colour = str(law.index.name), _TIME_COLOURS[0]
+    if name == "time":
+        axes.plot(law.index, law.values, color=colour)
+        axes.set_ylim(0, 1.02)
+        _set_title(axes, WORDS["held_by"] if "method" in law.attrs else "")
+        return time_label(law.attrs)
+    if law.index.dtype.kind not in "iuf":
+        shown = law[law.index.isin(law.nlargest(_MAX_CHAINS).index)]
+        axes.bar(range(len(shown)), shown.values, color=colour)
+        axes.set_xticks(range(len(shown)), list(map(str, shown.index)), rotation=60, ha="right", **LITERAL)
+        if len(shown) < len(law):
+            _set_title(axes, WORDS["likeliest"].format(shown=len(shown), all=len(law)))
+        return WORDS["chain"]
+    seen = law[law >= min(1e-6, law.max())].index.to_numpy()
+    if law.index.dtype.kind == "f":
+        axes.vlines(seen, 0, law.loc[seen].values, color=colour)
+        axes.set_ylim(bottom=0)
+    else:
+        width = bin_width(seen.max() - seen.min() + 1, _BARS)
+        edges = np.arange(seen.min() // width, seen.max() // width + 2) * width - 0.5
+        _bars(axes, edges, np.histogram(law.index, edges, weights=law.values)[0], colour, alone=True)
+        _set_title(axes, "", edges)
+    if "method" not in law.attrs:
+        return name
+    if law.attrs.get("decay_rate") is not None:
+        return WORDS["settled"].format(name=name)
+    return WORDS["final_size"] if name == "infections" else WORDS["peak_of"].format(name=name)
+
+
+def _listed(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _as_heat(style: str | None, times: int) -> bool:
+    if style not in (None, *_STYLES):
+        raise SettingError(f"{style!r} is not a style for a law", "bad-setting", suggest(style, _STYLES))
+    if (style == "heat" and times < 2) or (style == "bars" and times > _MAX_TIMES_AS_BARS):
+        hint = f"a heat map needs 2 times or more, and bars take at most {_MAX_TIMES_AS_BARS}"
+        raise SettingError(f"the style {style!r} does not suit a law at {times} times", "bad-setting", hint)
+    return style == "heat" or times > _MAX_TIMES_AS_BARS
+
+
+def _heat(axes: Axes, x: np.ndarray, edges: np.ndarray, shares: np.ndarray, means: np.ndarray) -> Any:
+    between = np.concatenate([x[:1], x[:-1] + (x[1:] - x[:-1]) / 2, x[-1:]])
+    scale = colors.LogNorm(_FAINTEST, 1.0)
+    mesh = axes.pcolormesh(between, edges, shares.T.clip(1e-30), cmap=_SHADES, norm=scale, rasterized=True)
+    axes.plot(x, means, **_MEAN)
+    axes.grid(visible=False)
+    # A margin keeps the row of a count of 0, which is often the one that matters, off the axis.
+    margin = 0.02 * (edges[-1] - edges[0])
+    axes.set_ylim(edges[0] - margin, edges[-1] + margin)
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    return mesh
+
+
+def _bars(axes: Axes, edges: np.ndarray, shares: np.ndarray, colour: str, *, alone: bool) -> None:
+    if alone:
+        width = (edges[1] - edges[0]) * (0.85 if len(shares) <= 50 else 1.0)
+        axes.bar((edges[1:] + edges[:-1]) / 2, shares, width, color=colour, linewidth=0)
+    else:
+        axes.stairs(shares, edges, fill=True, color=colour, alpha=0.2)
+        axes.stairs(shares, edges, color=colour)
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
+
+
+def _set_title(axes: Axes, text: str, edges: np.ndarray | None = None) -> None:
+    width = 1 if edges is None else round(edges[1] - edges[0])
+    parts = [text, WORDS["bins"].format(width=width) if width > 1 else ""]
+    axes.set_title(", ".join(filter(None, parts)), fontsize=9.5, color=INK, loc="left", pad=4, **LITERAL)
+
+
+def _heading(attrs: Mapping[Any, Any]) -> str:
+    what = WORDS["lna"] if attrs.get("approximate") else WORDS["exact"].format(method=attrs.get("method"))
+    return ": ".join(filter(None, [attrs.get("name"), what])) if "method" in attrs else ""
+
+
+def _law_title(law: Law, times: np.ndarray | None) -> str:
+    if times is None:
+        return ": ".join(filter(None, [law.attrs.get("name"), WORDS["quasi_stationary"]]))
+    return _heading(law.attrs) + (", " + WORDS["at_time"].format(time=times[0]) if len(times) == 1 else "")
