@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from epimarkov._errors import SettingError as SettingError
     from epimarkov._model.loading import load as load
     from epimarkov._model.model import Model as Model
+    from epimarkov._studies.reproduction import reproduce as reproduce
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
@@ -65,6 +66,7 @@ _HOMES = {
     "r0": "_api.thresholds",
     "read_counts": "_api.read_counts",
     "read_result": "_api.files",
+    "reproduce": "_studies.reproduction",
     "save": "_api.files",
     "simulate": "_api.simulate",
     "solve": "_api.solve",

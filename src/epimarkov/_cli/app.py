@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from epimarkov._cli import analyze, check, models, simulate, solve
+from epimarkov._cli import analyze, check, models, reproduce, simulate, solve
 from epimarkov._cli.printing import show
 from epimarkov._version import __version__
 
@@ -20,6 +20,7 @@ app.command()(simulate.simulate)
 app.command()(solve.solve)
 app.command()(analyze.analyze)
 app.command()(check.check)
+app.command()(reproduce.reproduce)
 app.add_typer(models.app, name="models")
 
 

@@ -1,0 +1,130 @@
+"""What a page is made of. Each kind of block has a macro of its name in templates/blocks.html."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from epimarkov._reports.language import Words
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: Words
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Displayed mathematics, in LaTeX. Each `\\text{key}` in it is replaced by `words[key]`."""
+
+    title: Words
+    latex: str
+    words: Mapping[str, Words] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Code or a model file. With a `file`, the end of a file's name, it is also written beside the page."""
+
+    title: Words
+    code: str
+    file: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are words or numbers. It is also written beside the page, as CSV with every digit."""
+
+    name: str
+    title: Words
+    caption: Words
+    columns: Sequence[Words]
+    rows: Sequence[Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Series:
+    """A "line", "steps", "dashes", "dots" (joined), "bars", "crosses", or a "band" whose y is (low, high).
+
+    Series with the same `colour`, which is any name, look alike; a compartment's name gives its usual colour,
+    and None gives black. The legend lists each label once.
+    """
+
+    style: str
+    x: Any
+    y: Any
+    colour: str | None = None
+    label: Words | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: Words
+    x_label: Words
+    series: Sequence[Series]
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    title: Words
+    caption: Words
+    y_label: Words
+    panels: Sequence[Panel]
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """Boxes at (x, y), a unit apart, and arrows (from, to, label). An arrow may end at a bare point.
+
+    Boxes are named like S or S_1. Names and labels are set as mathematics, so they must not be a user's.
+    """
+
+    name: str
+    title: Words
+    caption: Words
+    boxes: Mapping[str, tuple[float, float]]
+    arrows: Sequence[tuple[str | tuple[float, float], str | tuple[float, float], str]]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Headline figures, as (tone, value, label). The tones are "good", "fair", "bad" and "plain"."""
+
+    items: Sequence[tuple[str, Any, Words]]
+
+
+@dataclass(frozen=True)
+class Card:
+    """A finding: a badge in a tone, labelled facts side by side, the reason, and small print."""
+
+    tone: str
+    badge: Words
+    title: Words
+    facts: Sequence[tuple[Words, Words]]
+    text: Words
+    aside: Words | None
+    footnote: Words
+
+
+Block = Paragraph | Formula | Listing | Table | Chart | Diagram | Tally | Card
+
+
+@dataclass(frozen=True)
+class Section:
+    title: Words
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    """`name` starts the name of each of the page's files."""
+
+    name: str
+    title: Words
+    subtitle: Words
+    sections: Sequence[Section]
+
+    def blocks(self) -> list[Block]:
+        return [block for section in self.sections for block in section.blocks]

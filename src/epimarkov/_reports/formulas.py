@@ -1,0 +1,46 @@
+"""LaTeX as MathML, which browsers set by themselves: no script, font file or network."""
+
+from __future__ import annotations
+
+import html
+import re
+from xml.etree import ElementTree
+
+from latex2mathml.converter import convert_to_element
+from markupsafe import Markup
+
+from epimarkov._reports.blocks import Formula
+from epimarkov._reports.language import say
+
+# Anything else, such as a link or a style, could only come from a name that a user wrote.
+_ATTRIBUTES = {
+    "display",
+    "displaystyle",
+    "fence",
+    "form",
+    "linethickness",
+    "mathvariant",
+    "stretchy",
+    "width",
+}
+
+
+def displays(latex: str) -> list[str]:
+    """The displayed formulas of a LaTeX fragment, without the prose between them."""
+    return re.findall(r"^\\\[\n(.*?)\n\\\]$", latex, re.DOTALL | re.MULTILINE)
+
+
+def mathml(formula: Formula, lang: str) -> Markup:
+    # The style sheet spaces the rows and sets them in display style.
+    latex = re.sub(r"(?<=\\\\)\[[\d.]+ex\]|\\displaystyle", "", formula.latex)
+    root = convert_to_element(latex, display="block")
+    for element in root.iter():
+        element.attrib = {name: value for name, value in element.attrib.items() if name in _ATTRIBUTES}
+        # The converter leaves character references in its text. Serialising escapes them again.
+        text = html.unescape(element.text or "")
+        if element.tag == "mtext" and text in formula.words:
+            text = say(formula.words[text], lang)
+        elif element.tag == "mn" and lang == "id":
+            text = text.replace(".", ",")
+        element.text = text
+    return Markup(ElementTree.tostring(root, encoding="unicode", short_empty_elements=False))

@@ -1,0 +1,84 @@
+"""The catalogue: every sentence of a page, with its languages side by side.
+
+The key "tb-seis.step.why" is the entry `step.why` of catalogue/tb-seis.toml. An entry has a text for each
+language, or is one string that serves all. Its fields are those of `str.format`, and the numbers put into
+them are written as the language writes them.
+"""
+
+from __future__ import annotations
+
+import functools
+import numbers
+import re
+import string
+import tomllib
+from decimal import Decimal
+from importlib import resources
+from typing import Any
+
+from epimarkov._errors import SettingError
+
+LANGUAGES = ("en", "id")
+_DECIMAL_COMMA = str.maketrans(",.", ".,")
+
+
+class Text:
+    """An entry of the catalogue and the values of its fields, in no language yet."""
+
+    def __init__(self, key: str, /, **values: Any) -> None:
+        self.key, self.values = key, values
+
+
+# A plain string, such as a user's name for something, is shown as it is in every language.
+Words = Text | str
+
+
+def check_language(lang: Any) -> str:
+    if not isinstance(lang, str) or lang not in LANGUAGES:
+        hint = "choose en (English) or id (Indonesian)"
+        raise SettingError(f"{lang!r:.40} is not a language of the pages", "bad-setting", hint)
+    return lang
+
+
+@functools.cache
+def chapter(name: str) -> dict[str, Any]:
+    file = resources.files("epimarkov._reports") / "catalogue" / f"{name}.toml"
+    return tomllib.loads(file.read_text(encoding="utf-8"))
+
+
+def entry(key: str) -> Any:
+    """What the catalogue holds under this key, or None."""
+    name, *path = key.split(".")
+    found: Any = chapter(name)
+    for part in path:
+        found = found.get(part) if isinstance(found, dict) else None
+    return found
+
+
+def say(what: Any, lang: str, spec: str = "") -> str:
+    """A text, a number, a list of these (joined by commas) or a tuple (by slashes), in a language."""
+    if isinstance(what, Text):
+        if (found := entry(what.key)) is None:
+            raise KeyError(what.key)
+        return _Filler(lang).vformat(found if isinstance(found, str) else found[lang], (), what.values)
+    if isinstance(what, list | tuple):
+        return (", " if isinstance(what, list) else " / ").join(say(part, lang, spec) for part in what)
+    if isinstance(what, numbers.Number):
+        written = re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", format(what, spec or _usual_spec(what)))
+        return written.translate(_DECIMAL_COMMA) if lang == "id" else written
+    return str(what)
+
+
+def _usual_spec(number: Any) -> str:
+    """A Decimal keeps its digits. Other numbers get four significant figures, or their whole part."""
+    if isinstance(number, Decimal):
+        return ",f"
+    return ",.0f" if isinstance(number, numbers.Integral) or 1000 <= abs(number) < 1e15 else ".4g"
+
+
+class _Filler(string.Formatter):
+    def __init__(self, lang: str) -> None:
+        self.lang = lang
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        return say(value, self.lang, format_spec)

@@ -1,0 +1,1 @@
+"""Five published papers, redone and audited through the public API alone."""
