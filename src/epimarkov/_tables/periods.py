@@ -25,14 +25,18 @@ _PACKED = (rf"{_YEAR}\.?(?P<number>[0-9]{{2}})", rf"(?P<number>[0-9]{{2}})\.{_YE
 _MONTHS = (rf"(?P<number>[a-z]+)[ .,/-]*{_YEAR}", rf"{_YEAR}[ ,/-]*(?P<number>[a-z]+)\.?")
 
 
+def _without_exponent(text: str) -> str:
+    return f"{float(text):.15g}" if re.fullmatch(r"[0-9](\.[0-9]*)?[eE][-+]?[0-9]+", text) else text
+
+
 def year_of(text: str) -> int | None:
-    found = re.fullmatch(rf"{_YEAR}(?:[.,]0+)?\*?", text)
+    found = re.fullmatch(rf"{_YEAR}(?:[.,]0+)?\*?", _without_exponent(text))
     return int(found["year"]) if found else None
 
 
 def number_of(text: str) -> int | None:
     """The number in such as "7", "W07", "Minggu ke-7" or "Juli"."""
-    plain = folded(text).rstrip(".")
+    plain = folded(_without_exponent(text)).rstrip(".")
     found = re.fullmatch(rf"(?:{_WEEK_WORD}|(?:m|mg|day|hari(?: ke)?)[ -]*)?([0-9]{{1,4}})(?:[.,]0)?", plain)
     return int(found[1]) if found else MONTHS.get(plain)
 

@@ -25,6 +25,8 @@ _VALUE = re.compile(r"[-+−]?[.,]?\d[\d\s.,'’/:T+eE-]*%?")
 _TOTAL = re.compile(r"(?:(?:grand |sub ?-?)?totals?|sum|jumlah)(?: all| semua| total| keseluruhan)?:?")
 _PLAIN = str.maketrans(dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("‘’", "'") | {"_": " "})
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．", "0123456789.")
+_FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 
 
 class Stored(str):
@@ -88,12 +90,17 @@ def is_total(text: str) -> bool:
 
 
 def cleaned(text: str) -> str:
-    return _unguarded(text.translate(_INVISIBLE).strip())
+    return _unguarded(_as_seen(text).strip())
+
+
+def _as_seen(text: str) -> str:
+    """One spelling for text that looks the same."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE | _FULL_WIDTH)
 
 
 def read_rows(path: Path) -> list[Row]:
     """The cells of a text file, whichever sign separates them."""
-    text = read_text(path).translate(_INVISIBLE)
+    text = _as_seen(read_text(path))
     declared = re.match(r'\s*"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE)
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
@@ -125,12 +132,14 @@ def sheet_of(
         start = 0
     if start is None:
         hint = "give a row of headings, then a row for each label or time"
-        raise SettingError("the file holds no table of two columns or more", "no-table", hint, Place(file))
+        message = "the file holds no table" + " of two columns or more" * bool(filled)
+        raise SettingError(message, "no-table", hint, Place(file))
     header_line, header = filled[start]
     body, skipped = [], filled[:start]
     for line, cells in filled[start + 1 :]:
         first = next(filter(None, cells))
-        aside = first.startswith("#") or is_total(first) or not "".join(cells).strip("-=:+_ ")
+        comment = first.startswith("#") and not _FAILED_FORMULA.fullmatch(first)
+        aside = comment or is_total(first) or not "".join(cells).strip("-=:+_ ")
         if cells == header or (aside and folded(first) not in known):
             skipped.append((line, cells))
         else:
@@ -185,8 +194,8 @@ def _separator(text: str) -> str:
         rows = islice(_split(text[:100_000], separator), 200)
         return sum(_filled(cells) > 1 and any(map(_VALUE.fullmatch, cells)) for _, cells in rows)
 
-    # Under a heading of one word, "1 June 2021" is one cell.
-    lone = len(text[:1000].strip().partition("\n")[0].split()) == 1 and "  " not in text[:100_000]
+    # In a list of dates, "1 June 2021" is one cell.
+    lone = re.search(r"\n(?:\d\d? [^\W\d]+|[^\W\d]+ \d\d?) \d{4}\s*$", text[-200:])
     for signs in (_SEPARATORS,) if lone else (_SEPARATORS, _SPACES):
         scores = {sign: score(sign) for sign in signs}
         if best := max(scores.values()):

@@ -8,13 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from epimarkov._errors import SettingError
 from epimarkov._tables.counts import headings
-from epimarkov._tables.counts.layout import looks_like_time
+from epimarkov._tables.counts.layout import looks_like_time, mostly
 from epimarkov._tables.counts.request import Request, column_named, listed
-from epimarkov._tables.counts.times import Times, mostly
+from epimarkov._tables.counts.times import Times
 from epimarkov._tables.numbers import is_missing, is_number, number_in, read_numbers
-from epimarkov._tables.sheet import Sheet, Stored
+from epimarkov._tables.sheet import Sheet, Stored, folded
+
+# The value of each text under one decimal mark.
+_Reading = dict[str, float | None]
 
 _MARKS = (".", ",")
 _REPORTING = ("reporting", "reported", "observed", "melapor", "dilaporkan")
@@ -87,66 +89,81 @@ def _holds_numbers(sheet: Sheet, column: int, texts: Sequence[str]) -> bool:
     return named and any(text.lstrip("<>~ ")[:1].isdigit() for text in texts)
 
 
+def unify_labels(sheet: Sheet, labels: Sequence[int], request: Request) -> None:
+    """ "North" and "north" are one label, spelt as it is first."""
+    for k in labels:
+        first: dict[str, str] = {}
+        spellings = {
+            text: first.setdefault(folded(text), text) for text in dict.fromkeys(r[k] for _, r in sheet.rows)
+        }
+        if odd := [text for text, spelling in spellings.items() if text != spelling]:
+            request.note(
+                f"In {sheet.header[k][:40]!r}, {odd[0][:40]!r} is read as {spellings[odd[0]][:40]!r}."
+            )
+            for _, row in sheet.rows:
+                row[k] = spellings[row[k]]
+
+
 def read_series(
     sheet: Sheet, numbers: Sequence[int], wanted: Collection[int], request: Request
 ) -> list[Series]:
     """The `wanted` columns. The other `numbers` may show which decimal mark the file uses."""
-    typed = {k: {row[k] for _, row in sheet.rows if not isinstance(row[k], Stored)} for k in numbers}
-    readings = {
-        k: {mark: {text: number_in(text, mark) for text in texts if not is_missing(text)} for mark in _MARKS}
-        for k, texts in typed.items()
-    }
-    possible = {
-        k: [
-            mark for mark in _MARKS if all(by[mark][text] is not None for text in by[mark] if is_number(text))
-        ]
-        for k, by in readings.items()
-    }
-    shown = {marks[0] for marks in possible.values() if len(marks) == 1}
-    series = []
+    readings = {k: _readings(sheet, k) for k in numbers}
+    marks = {k: request.decimal or _mark_shown(sheet, k, readings[k]) for k in numbers}
+    telling = [k for k in numbers if readings[k]["."] != readings[k][","]]
+    shown = {mark for k in telling if (mark := marks[k])}
+    series, example = [], None
     for k in (k for k in numbers if k in wanted):
-        mark = request.decimal or _decimal_mark(sheet, k, readings[k], possible[k], shown)
-        by_text = readings[k][mark]
-        if not request.decimal and by_text != readings[k]["," if mark == "." else "."]:
-            marked = [
-                text
-                for text, value in by_text.items()
-                if value is not None and ("," in text or mark == "," and "." in text)
-            ]
-            if marked and not any(note.startswith("Numbers are read") for note in request.notes):
-                request.note(f"Numbers are read as in {min(marked)!r} = {by_text[min(marked)]:.15g}.")
+        by_text = readings[k][marks[k] or _mark_by_others(sheet, k, readings[k], shown)]
+        foreign = (
+            t
+            for t, value in by_text.items()
+            if value is not None and ("," in t or value != readings[k]["."][t])
+        )
+        example = example or next((f"{text!r} = {by_text[text]:.15g}" for text in foreign), None)
         series.append(_series(sheet, k, by_text))
+    if example:
+        request.note(f"Numbers are read as in {example}.")
     return series
 
 
-def _decimal_mark(
-    sheet: Sheet,
-    column: int,
-    readings: dict[str, dict[str, float | None]],
-    possible: list[str],
-    shown: set[str],
-) -> str:
-    if len(possible) == 1 or (possible and readings["."] == readings[","]):
-        return possible[0]
+def _readings(sheet: Sheet, column: int) -> dict[str, _Reading]:
+    written = dict.fromkeys(row[column] for _, row in sheet.rows if not isinstance(row[column], Stored))
+    return {
+        mark: {text: number_in(text, mark) for text in written if not is_missing(text)} for mark in _MARKS
+    }
+
+
+def _fits(readings: dict[str, _Reading], mark: str) -> bool:
+    return all(value is not None or not is_number(text) for text, value in readings[mark].items())
+
+
+def _mark_shown(sheet: Sheet, column: int, readings: dict[str, _Reading]) -> str | None:
+    """The decimal mark, if the column itself shows it or has no need of one."""
+    possible = [mark for mark in _MARKS if _fits(readings, mark)]
+    if len(possible) < 2 or readings["."] == readings[","]:
+        return next(iter(possible), None)
     cells = [cell for cell in sheet.column(column) if is_number(cell.text)]
-    if possible:
-        point, comma = (np.array(read_numbers(sheet, cells, mark)) for mark in _MARKS)
-        clear, large = point[point == comma], np.maximum(point, comma)[point != comma]
-        # 850 beside 1.200 shows thousands; 12 or 1350 beside it does not.
-        if len(clear) and (clear % 1 == 0).all() and large.min() / 10 <= clear.max() < 1000:
-            if (point >= comma).all() or (comma >= point).all():
-                return "." if point.sum() > comma.sum() else ","
+    point, comma = (np.array(read_numbers(sheet, cells, mark)) for mark in _MARKS)
+    clear, large = point[point == comma], np.maximum(point, comma)[point != comma]
+    # 850 beside 1.200 shows thousands. 12 beside it does not, and nor does 1350.
+    if len(clear) and (clear % 1 == 0).all() and large.min() / 10 <= clear.max() < 1000:
+        return "." if (point >= comma).all() else "," if (comma >= point).all() else None
+    return None
+
+
+def _mark_by_others(sheet: Sheet, column: int, readings: dict[str, _Reading], shown: set[str]) -> str:
+    for mark in shown if len(shown) == 1 else ():
         # A count is not made a fraction on the word of another column.
-        if len(shown) == 1:
-            (mark,) = shown
-            whole = ((point if mark == "." else comma) % 1 == 0).all()
-            if whole or headings.is_measure(sheet.header[column]):
-                return mark
-    read_numbers(sheet, cells)
-    raise SettingError("the numbers cannot be read", "bad-number", 'add decimal = "." or decimal = ","')
+        grouped = not any((mark in text) for text in readings[mark])
+        if _fits(readings, mark) and (grouped or headings.is_measure(sheet.header[column])):
+            return mark
+    # This raises, naming a value with two readings or the two that disagree.
+    read_numbers(sheet, [cell for cell in sheet.column(column) if is_number(cell.text)])
+    return "."
 
 
-def _series(sheet: Sheet, column: int, by_text: dict[str, float | None]) -> Series:
+def _series(sheet: Sheet, column: int, by_text: _Reading) -> Series:
     texts, heading = [row[column] for _, row in sheet.rows], sheet.header[column]
     found = [number_in(t, ".") if isinstance(t, Stored) else by_text.get(t, np.nan) for t in texts]
     values = np.array([np.nan if value is None else value for value in found])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from epimarkov._tables.counts import headings
@@ -23,6 +23,13 @@ def looks_like_time(text: str) -> bool:
     return not is_number(text) and (looks_like_date(text) or bool(week_of(text) or month_of(text)))
 
 
+def mostly(sheet: Sheet, column: int, test: Callable[[str], object]) -> bool:
+    """Whether most of a sample of the column's filled cells pass."""
+    texts = [row[column] for _, row in sheet.rows if not is_missing(row[column])]
+    sample = texts[:: len(texts) // 40 + 1]
+    return 2 * sum(bool(test(text)) for text in sample) > len(sample)
+
+
 def arranged(sheet: Sheet, request: Request) -> Sheet:
     sheet = _with_one_header(sheet, request)
     across, unit = _times_across(sheet)
@@ -32,7 +39,7 @@ def arranged(sheet: Sheet, request: Request) -> Sheet:
         sheet = _without_summaries(sheet)
     if sheet.skipped:
         firsts = [next(filter(None, cells)) for _, cells in sorted(sheet.skipped)]
-        request.note(f"Left out as titles, totals or notes: {listed(firsts)}.")
+        request.note(f"Left out as titles, units, totals or notes: {listed(firsts)}.")
     return _with_distinct_headings(sheet, request)
 
 
@@ -41,25 +48,30 @@ def _with_one_header(sheet: Sheet, request: Request) -> Sheet:
     times = sum(map(looks_like_time, header))
     alike = all(looks_like_time(a) == looks_like_time(b) for a, b in zip(header, first, strict=True))
     if alike and (
-        times or all(is_number(cell) or not cell for cell in (*header, *first)) and not _counts_up(header[1:])
+        times or (all(is_number(cell) or not cell for cell in (*header, *first)) and not _counts_up(header[1:]))
     ):
         request.note("The table has no headings, so its columns are named by their position.")
         names = [f"column {k + 1}" for k in range(len(header))]
         return replace(sheet, header=names, rows=[(sheet.header_line, header), *sheet.rows])
     second = [cell for cell in first if cell]
-    if len(sheet.rows) < 2 or any(is_number(c) or looks_like_time(c) or is_missing(c) for c in second):
+    if (
+        len(sheet.rows) < 2
+        or all(map(is_missing, second))
+        or any(map(is_number, second))
+        or any(map(looks_like_time, second))
+    ):
         return sheet
     clocks = [k for k, heading in enumerate(header) if headings.time_unit(heading)]
     if not clocks or any(first[k] not in ("", header[k]) and first[k][0] not in "([" for k in clocks):
         return sheet
     if not any(is_number(below) and cell for cell, below in zip(first, sheet.rows[1][1], strict=True)):
         return sheet
+    if all(header) and len(set(header)) == len(header):
+        return replace(sheet, rows=sheet.rows[1:], skipped=[*sheet.skipped, (line, first)])
     joined, above = [], ""
     for upper, lower in zip(header, first, strict=True):
         above = upper or above
-        joined.append(
-            f"{above} {lower}".strip() if lower and lower != upper and lower[0] not in "([" else upper
-        )
+        joined.append(f"{above} {lower}".strip() if lower and lower != upper else upper)
     request.note(f"Row {line} is read as a second row of headings.")
     return replace(sheet, header=joined, rows=sheet.rows[1:])
 
@@ -103,7 +115,7 @@ def _turned(sheet: Sheet, across: list[int], unit: str, request: Request) -> She
         for k in others
         if headings.time_unit(sheet.header[k])
         or headings.is_label(sheet.header[k])
-        or not all(is_number(row[k]) or is_missing(row[k]) for _, row in sheet.rows)
+        or mostly(sheet, k, lambda text: not is_number(text))
     ]
     if dropped := [sheet.header[k] for k in others if k not in kept]:
         request.note(f"Left out, as neither labels nor times: {listed(dropped)}.")

@@ -10,7 +10,7 @@ from typing import Any
 
 from epimarkov._errors import SettingError
 from epimarkov._tables.counts import headings
-from epimarkov._tables.counts.request import Request
+from epimarkov._tables.counts.request import Request, column_named
 from epimarkov._tables.counts.times import Times
 from epimarkov._tables.sheet import Sheet, Stored
 
@@ -31,7 +31,8 @@ def strands(
     counts = Counter(times.values[row] for row in rows)
     # One date typed twice, with different remarks, does not make a table long.
     long = 2 * sum(count for count in counts.values() if count > 1) > len(rows)
-    keys = [k for k in labels if long and (len(counts) == 1 or _recurs(sheet, rows, k))]
+    told = [column_named(sheet, name) for name in (*request.by, *request.where)]
+    keys = [k for k in labels if k in told or (long and (len(counts) == 1 or _recurs(sheet, rows, k)))]
     found: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for row in rows:
         found[tuple(sheet.rows[row][1][k] for k in keys)].append(row)
@@ -41,7 +42,9 @@ def strands(
 
 
 def _recurs(sheet: Sheet, rows: Sequence[int], column: int) -> bool:
-    return len({sheet.rows[row][1][column] for row in rows}) < len(rows)
+    """Whether the column's labels come again, as a place does and a remark or a case's number does not."""
+    counts = Counter(sheet.rows[row][1][column] for row in rows)
+    return sum(count > 1 for count in counts.values()) > ("" in counts)
 
 
 def _put_in_order(sheet: Sheet, times: Times, rows: list[int], request: Request) -> None:

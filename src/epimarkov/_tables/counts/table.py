@@ -11,7 +11,14 @@ import pandas as pd
 
 from epimarkov._errors import Place, SettingError
 from epimarkov._tables.counts import binning, headings
-from epimarkov._tables.counts.columns import Columns, Series, blank_unreported, read_series, sorted_columns
+from epimarkov._tables.counts.columns import (
+    Columns,
+    Series,
+    blank_unreported,
+    read_series,
+    sorted_columns,
+    unify_labels,
+)
 from epimarkov._tables.counts.layout import arranged, names_series
 from epimarkov._tables.counts.order import position, strands
 from epimarkov._tables.counts.request import Request, column_named, listed
@@ -29,9 +36,12 @@ FEW_COLUMNS = 4
 def read_table(path: Path, request: Request) -> pd.DataFrame:
     sheet, times = _timed_sheet(path, request)
     columns = sorted_columns(sheet, times, request)
+    unify_labels(sheet, columns.labels, request)
     rows = labelled_rows(sheet, columns.labels, request)
     running: list[str] = []
-    if request.line_list or not columns.numbers:
+    repeats = len(set(times.values)) < len(times.values)
+    empty = all(not row[k] for k in columns.numbers for _, row in sheet.rows)
+    if request.line_list or not columns.numbers or (empty and repeats and not request.columns):
         table, period = _line_list(sheet, times, rows, request)
     else:
         table, running = _counts(sheet, times, columns, rows, request)
@@ -111,6 +121,10 @@ def _line_list(sheet: Sheet, times: Times, rows: list[int], request: Request) ->
     per = request.per or times.period
     binning.check_nesting(times.period, per)
     by = [column_named(sheet, name) for name in request.by]
+    if any(k in times.columns or sheet.header[k] in ("date", "time") for k in by):
+        raise SettingError(
+            "by takes columns of labels, not the time", "bad-setting", "choose the period with per"
+        )
     cases = pd.DataFrame(_frame(sheet, times, timely_rows(sheet, times, dated, request), by))
     return binning.count_cases(cases, times.period, per, request), per
 

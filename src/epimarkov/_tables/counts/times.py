@@ -11,7 +11,7 @@ from typing import Any
 
 from epimarkov._errors import SettingError
 from epimarkov._tables.counts import headings
-from epimarkov._tables.counts.layout import looks_like_time
+from epimarkov._tables.counts.layout import looks_like_time, mostly
 from epimarkov._tables.counts.request import Request, column_named, listed
 from epimarkov._tables.dates import MONTHS, ORDERS, looks_like_date, read_dates
 from epimarkov._tables.numbers import is_missing, is_number, read_numbers
@@ -38,13 +38,6 @@ def read_times(sheet: Sheet, request: Request, file_name: str) -> Times:
     if not any(value is not None for value in times.values):
         raise sheet.bad_cell(sheet.column(columns[0])[0], "is blank", "bad-date", "give each row its time")
     return times
-
-
-def mostly(sheet: Sheet, column: int, test: Callable[[str], object]) -> bool:
-    """Whether most of a sample of the column's filled cells pass."""
-    texts = [row[column] for _, row in sheet.rows if not is_missing(row[column])]
-    sample = texts[:: len(texts) // 40 + 1]
-    return 2 * sum(bool(test(text)) for text in sample) > len(sample)
 
 
 def _time_columns(sheet: Sheet) -> list[int]:
@@ -83,7 +76,7 @@ def _time_columns(sheet: Sheet) -> list[int]:
             unit != "day" or mostly(sheet, first[unit], lambda text: re.search("[0-9]", text))
         ):
             return [first[unit]]
-    return []
+    return [0] if mostly(sheet, 0, lambda text: text[0].isalpha() and month_of(text, told=True)) else []
 
 
 def opens_period(heading: str) -> bool:
