@@ -20,10 +20,8 @@ def best_seconds(*contenders: Callable[[], object], repeats: int = 5, clock=time
 def report(workload: str, ours: float, peer: str, theirs: float, target: float | None = None) -> None:
     ratio = theirs / ours
     verdict = "" if target is None else f"  target {target:g}x: {'met' if ratio >= target else 'MISSED'}"
-    print(
-        f"{workload:<22} ours {1e3 * ours:9.1f} ms  {peer:<16} {1e3 * theirs:9.1f} ms  {ratio:6.1f}x{verdict}",
-        flush=True,
-    )
+    times = f"ours {1e3 * ours:9.1f} ms  {peer:<16} {1e3 * theirs:9.1f} ms"
+    print(f"{workload:<22} {times}  {ratio:6.1f}x{verdict}", flush=True)
 
 
 def require_agreement(workload: str, ours, theirs) -> None:

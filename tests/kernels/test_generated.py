@@ -1,4 +1,4 @@
-"""The generated code: it means what NumPy means, is vectorised, holds no text of the user's, and is cached."""
+"""The generated code means what NumPy means, is vectorised, holds no user's text, and is cached."""
 
 import itertools
 import os

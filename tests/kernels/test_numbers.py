@@ -91,8 +91,19 @@ def test_uniform_and_normal_draws():
 
 @pytest.mark.parametrize(
     ("n", "p"),
-    [(1, 0.3), (7, 0.9), (119, 0.5), (121, 0.5), (1000, 0.061), (5000, 0.98), (10**6, 0.2), (10**10, 0.4), (10**10, 3e-9), (10**10, 1e-8)],
-)  # fmt: skip
+    [
+        (1, 0.3),
+        (7, 0.9),
+        (119, 0.5),
+        (121, 0.5),
+        (1000, 0.061),
+        (5000, 0.98),
+        (10**6, 0.2),
+        (10**10, 0.4),
+        (10**10, 3e-9),
+        (10**10, 1e-8),
+    ],
+)
 def test_binomial_draws_are_exact(n, p):
     assert pvalue_against(draws(BINOMIAL, n, p), stats.binom(n, p)) > ALPHA
 

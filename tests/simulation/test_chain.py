@@ -110,3 +110,34 @@ def test_gamma_noise_makes_arrivals_negative_binomial_whatever_the_step(noise):
     assert em.simulate(model, "expected", times=[2])["X"] == 60
     with pytest.raises(em.SettingError, match="has noise"):
         em.simulate(model, "ctmc", times=[2])
+
+
+@pytest.mark.parametrize("method", CHAINS)
+def test_a_count_takes_those_who_only_pass_to_the_next_stage(method):
+    transitions = {
+        "q": {"move": "E -> Q", "count": 500},
+        "b": {"move": "E ->", "rate": "0.5 * E", "stages": 3},
+    }
+    model = em.Model(compartments={"E": 1000, "Q": 0}, transitions=transitions)
+    assert em.simulate(model, method, times=[1], seed=1)["Q"] == 500
+
+
+def test_a_large_count_loses_nobody_to_rounding():
+    model = em.Model(compartments={"V": 0}, transitions={"dose": {"move": "-> V", "count": 100_000_007}})
+    assert em.simulate(model, "binomial", dt=1 / 7, times=[7, 70])["V"].values.tolist() == [
+        [700_000_049, 7_000_000_490]
+    ]
+
+
+@pytest.mark.parametrize("stay", [{"rate": "0.3 * S", "stages": 3}, {"after": 3}])
+def test_a_count_from_stages_has_the_law_that_solve_gives(stay):
+    transitions = {
+        "dose": {"move": "S -> V", "count": 1.5},
+        "end": {"move": "S -> R", **stay},
+        "birth": "-> S : 1",
+    }
+    model = em.Model(compartments={"S": 7, "V": 0, "R": 0}, transitions=transitions)
+    law = em.solve(model, "binomial", times=[4])
+    paths = em.simulate(model, "binomial", times=[4], runs=40_000, seed=5)
+    for name in "SR":
+        assert pvalue_of_counts(paths[name], law.marginal(name).values[0]) > ALPHA

@@ -75,6 +75,7 @@ TIME_COURSES = {
     "1 + sin(3 * t)": lambda t: 1 + np.sin(3 * t),
     "sin(t)^2": lambda t: np.sin(t) ** 2,
     "200 * exp(-((t - 2.37) / 0.01)^2)": lambda t: 200 * np.exp(-(((t - 2.37) / 0.01) ** 2)),
+    "2000 * exp(-((t - 2.37) / 0.001)^2)": lambda t: 2000 * np.exp(-(((t - 2.37) / 0.001) ** 2)),
     "if(2.36 < t < 2.38, 100, 0)": lambda t: 100 * (2.36 < t < 2.38),
     "mod(t, 0.7) + floor(t)": lambda t: t % 0.7 + t // 1,
     "2 * (cos(t) < 0.3)": lambda t: 2 * (np.cos(t) < 0.3),
@@ -160,8 +161,13 @@ def tb_region():
 
 @pytest.mark.parametrize(
     ("method", "dt", "reference"),
-    [("ctmc", None, "ctmc_t50"), ("dtmc", 0.01, "dtmc_dt0.01_t50"), ("dtmc", 1e-9, "ctmc_t50"), ("binomial", 0.01, "ctmc_t50")],
-)  # fmt: skip
+    [
+        ("ctmc", None, "ctmc_t50"),
+        ("dtmc", 0.01, "dtmc_dt0.01_t50"),
+        ("dtmc", 1e-9, "ctmc_t50"),
+        ("binomial", 0.01, "ctmc_t50"),
+    ],
+)
 def test_one_tb_region_at_day_50(studies, method, dt, reference):
     paths = em.simulate(tb_region(), method, times=[50], dt=dt, runs=10_000, seed=10)
     exact = studies["tb-seis"][reference]

@@ -2,7 +2,8 @@
 
 1. From each state, Binomial(n, 1 - exp(-exposure per person)) people leave, shared among the competing exits
    in proportion. Copies that take nobody fire a Poisson number of times.
-2. Each COUNT copy moves the whole part of what it carries, as far as its source allows.
+2. Each count moves the whole part of what it carries, as far as its source allows. Stages give in
+   proportion, by systematic sampling.
 3. Those who moved between cells arrive.
 4. Fixed stays move everyone on by one stage.
 5. All others arrive.
@@ -33,14 +34,16 @@ class ChainStep:
     def __init__(self, space: Space, taking_part: Flags, budget: Budget) -> None:
         self._space, self._budget, self._copies = space, budget, space.system.transitions
         kind, source = self._copies.kind, self._copies.source
-        self._counted = np.flatnonzero(taking_part & (kind == Kind.COUNT)).tolist()
+        counted = np.flatnonzero(taking_part & (kind == Kind.COUNT))
+        counters = self._copies.counter[counted]
+        self._counts = [counted[counters == counter].tolist() for counter in np.unique(counters)]
         self._stays = np.flatnonzero(taking_part & (kind == Kind.STAY)).tolist()
         drawn = taking_part & (kind != Kind.COUNT) & (kind != Kind.STAY)
         self._births = np.flatnonzero(drawn & (source < 0)).tolist()
         self._exits: dict[int, list[int]] = defaultdict(list)
         for copy in np.flatnonzero(drawn & (source >= 0)).tolist():
             self._exits[int(source[copy])].append(copy)
-        self._needed_by_counts = set(source[self._counted].tolist())
+        self._needed_by_counts = set(source[counted].tolist())
         self._needed_by_stays = set(source[self._stays].tolist())
         self.draws = int(drawn.sum())
 
@@ -53,11 +56,11 @@ class ChainStep:
         columns: dict[Hashable, np.ndarray] = dict(enumerate(states.astype(np.int64)))
         columns |= {("key", k): keys[:, k].copy() for k in range(len(space.free), keys.shape[1])}
         columns |= {("p", copy): exposure[copy] * able[copy] for copy in self._births}
-        for k, copy in enumerate(self._counted, space.carries.start):
-            carried = columns["key", k].view(float) + exposure[copy]
+        for k, stages in enumerate(self._counts, space.carries.start):
+            carried = columns["key", k].view(float) + exposure[stages].sum(axis=0)
             due = np.floor(carried + 1e-9)
             columns["key", k] = (carried - due).view(np.int64)
-            columns["due", copy] = np.minimum(due * able[copy], 2.0**60).astype(np.int64)
+            columns["due", stages[0]] = np.minimum(due * able[stages].any(axis=0), 2.0**60).astype(np.int64)
         # Draws that depend on the starting state go first, so that rows can soon forget it.
         depends = {
             source: self._chances(columns, source, states[source], exposure, able) for source in self._exits
@@ -99,12 +102,9 @@ class ChainStep:
             people = rows.columns[source]
             if copy == self._exits[source][-1]:
                 waiting.remove(source)
-                for column in (("moved", source), ("arrived", source)):
-                    if (
-                        column in rows.columns
-                        and self._column(source, column[0] == "moved", waiting) == source
-                    ):
-                        rows.add(source, rows.columns.pop(column))
+                for label in ("passed", "moved", "arrived"):
+                    if (label, source) in rows.columns and self._column(source, label, waiting) == source:
+                        rows.add(source, rows.columns.pop((label, source)))
             rows.draw(
                 people,
                 rows.columns.pop(("p", copy)),
@@ -113,39 +113,60 @@ class ChainStep:
             )
 
     def _count_and_convey(self, rows: Branches) -> None:
-        def fire(copy: int, times: Ints) -> None:
-            for name, amount in self._change(copy, set()).items():
-                rows.add(name, amount * times)
-
         def arrive(label: str) -> None:
             for state in range(self._space.system.states):
                 if (label, state) in rows.columns:
                     rows.add(state, rows.columns.pop((label, state)))
 
-        for copy in self._counted:
-            due, source = rows.columns["due", copy], int(self._copies.source[copy])
-            fire(copy, due if source < 0 else np.minimum(due, rows.columns[source]))
+        for stages in self._counts:
+            self._count(rows, stages)
         arrive("moved")
         for copy, people in [(copy, rows.columns[self._copies.source[copy]]) for copy in self._stays]:
-            fire(copy, people)
+            self._fire(rows, copy, people)
         arrive("arrived")
 
+    def _count(self, rows: Branches, stages: list[int]) -> None:
+        """The first k stages give floor(moved * their share + U) people, for one uniform U in [low, high)."""
+        due, sources = rows.columns.pop(("due", stages[0])), self._copies.source[stages].tolist()
+        present = sum(rows.columns[source] for source in sources) if sources[0] >= 0 else due
+        zeros = np.zeros(len(due), np.int64)
+        own = {"moved": np.minimum(due, present), "present": present, "passed": zeros, "given": zeros}
+        own |= {"low": np.zeros(len(due)), "high": np.ones(len(due))}
+        rows.columns |= own
+        for copy, source in zip(stages[:-1], sources, strict=False):
+            rows.add("passed", rows.columns[source])
+            moved, present, passed, _, low, high = (rows.columns[name] for name in own)
+            rows.columns["total"], rest = np.divmod(moved * passed, np.maximum(present, 1))
+            rows.columns["edge"] = edge = np.clip(1 - rest / np.maximum(present, 1), low, high)
+            up, down = (high - edge) / (high - low), (edge - low) / (high - low)
+            rows.draw(np.ones(len(up)), up, down, {"up": 1})
+            rounded_up, edge, total = (rows.columns.pop(name) for name in ("up", "edge", "total"))
+            rows.columns["low"] = np.where(rounded_up, edge, rows.columns["low"])
+            rows.columns["high"] = np.where(rounded_up, rows.columns["high"], edge)
+            self._fire(rows, copy, total + rounded_up - rows.columns["given"])
+            rows.columns["given"] = total + rounded_up
+        self._fire(rows, stages[-1], rows.columns["moved"] - rows.columns["given"])
+        for name in own:
+            del rows.columns[name]
+
+    def _fire(self, rows: Branches, copy: int, times: Ints) -> None:
+        for name, amount in self._change(copy, set()).items():
+            rows.add(name, amount * times)
+
     def _change(self, copy: int, waiting: set[int]) -> dict[Hashable, int]:
-        space, moves = self._space, self._copies.kind[copy] == Kind.MOVEMENT
+        space, kind = self._space, self._copies.kind[copy]
+        passes = self._copies.counter[copy] < 0 and kind != Kind.STAY
+        label = "moved" if kind == Kind.MOVEMENT else "passed" if passes else "arrived"
         change: dict[Hashable, int] = {
-            state if amount < 0 else self._column(state, moves, waiting): amount
+            state if amount < 0 else self._column(state, label, waiting): amount
             for state, amount in self._copies.changes[copy]
             if amount
         }
         counters = space.counters.start + np.flatnonzero(space.counts[copy])
         return change | {("key", k): 1 for k in counters.tolist()}
 
-    def _column(self, state: int, moves: bool, waiting: set[int]) -> Hashable:
+    def _column(self, state: int, label: str, waiting: set[int]) -> Hashable:
         """Where arrivals go: straight to the state, if nothing that they must miss is still to come."""
-        if (
-            state in waiting
-            or state in self._needed_by_counts
-            or (state in self._needed_by_stays and not moves)
-        ):
-            return ("moved" if moves else "arrived", state)
-        return state
+        misses_counts = state in self._needed_by_counts and label != "passed"
+        misses_stays = state in self._needed_by_stays and label == "arrived"
+        return (label, state) if state in waiting or misses_counts or misses_stays else state

@@ -44,7 +44,7 @@ class Cloud:
 class Space:
     """`counted` gives each counting column of the key its entries of `Transitions.counter`.
 
-    `first` is one lane of starting values, if not the system's own. With `carrying`, each COUNT copy has
+    `first` is one lane of starting values, if not the system's own. With `carrying`, each count has
     a column for the bits of the fraction that it carries forward.
     """
 
@@ -64,7 +64,7 @@ class Space:
         self.counts = np.array([np.isin(copies.counter, ids) for ids in counted], np.int64)
         self.counts = self.counts.reshape(len(counted), len(copies)).T
         self.counters = slice(len(self.free), len(self.free) + len(counted))
-        carriers = int((copies.kind == Kind.COUNT).sum()) if carrying else 0
+        carriers = len(np.unique(copies.counter[copies.kind == Kind.COUNT])) if carrying else 0
         self.carries = slice(self.counters.stop, self.counters.stop + carriers)
         self.has_modes = bool(system.events) or not self.carries.stop
         self.width = self.carries.stop + self.has_modes

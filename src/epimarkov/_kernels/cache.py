@@ -86,7 +86,8 @@ class DiskCache(caching.NullCache):
         options = (numba.config.BOUNDSCHECK, numba.config.OPT, context.codegen().magic_tuple())
         arguments = tuple(getattr(signature, "args", signature))
         identity = (self._function.__module__, self._function.__qualname__, fingerprint(self._function))
-        return f"kernel_{hashlib.sha256(repr((tools, options, arguments, identity)).encode()).hexdigest()[:40]}.bin"
+        digest = hashlib.sha256(repr((tools, options, arguments, identity)).encode()).hexdigest()
+        return f"kernel_{digest[:40]}.bin"
 
 
 @functools.cache

@@ -5,6 +5,7 @@ A step has five parts, all reckoned from the state at its start:
 1. From each state, Binomial(n, 1 - exp(-H)) people leave, where H sums the exposures per person of its
    exits, and are split among them multinomially. Transitions that take nobody fire Poisson(exposure) times.
 2. Counts move their whole number of people, as far as those left allow, and carry the fraction forward.
+   Those who only passed from one stage to the next are among those left.
 3. Travellers arrive, in the stage that they left.
 4. Everyone in a fixed stay moves on by one stage, or leaves it.
 5. Everyone else arrives.
@@ -12,8 +13,8 @@ A step has five parts, all reckoned from the state at its start:
 Noise of intensity s multiplies an exposure by a gamma variate of mean 1 and variance s^2 / dt, one for each
 transition, cell and step (Bretó, He, Ionides and King).
 
-The expected step has no noise, rounds those who stay half up, splits the others by largest remainder, and treats
-arrivals as counts.
+The expected step has no noise, rounds those who stay half up, splits the others by largest remainder, and
+treats arrivals as counts.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ from epimarkov._kernels.compile import kernel, part, subroutine
 from epimarkov._kernels.copies import Copies, copy_tables, grouped, has_people
 from epimarkov._kernels.draws import binomial, gamma_of_mean_one, poisson
 from epimarkov._kernels.elementary import decay, least
-from epimarkov._kernels.lanes import DT, VALUES, Job, Layout, attend, suspend
+from epimarkov._kernels.lanes import DT, PENDING, VALUES, Job, Layout, attend, suspend
 from epimarkov._kernels.packs import (
     Mask,
     Real,
@@ -42,19 +43,21 @@ from epimarkov._kernels.packs import (
     select,
     spread,
 )
-from epimarkov._kernels.stepping import WIDTH, Steps, begin_piece, end_piece, step_tables
+from epimarkov._kernels.stepping import WIDTH, Steps, begin_piece, end_piece, spare_rows, step_tables
 from epimarkov._kernels.streams import uniform
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import MAX_COUNT, Kind, System
 
 _ROUNDING = 1e-9
+_LEFT, _TRAVELLED, _ARRIVED = range(3)
 _MAX_EXPOSURE = 1e300
 
 
 class Chain(NamedTuple):
     """Copies by their part in a step. `exits` are grouped by source, and `counts` by counter.
 
-    `noises` are the slots of the intensities, and `gust` says which of them each copy has, or -1.
+    `gains` says which of the step's rows each copy adds to. `noises` are the slots of the intensities, and
+    `gust` says which of them each copy has, or -1.
     """
 
     exits: Ints
@@ -63,7 +66,7 @@ class Chain(NamedTuple):
     counts: Ints
     count_starts: Ints
     stays: Ints
-    travels: np.ndarray
+    gains: Ints
     noises: Ints
     gust: Ints
     carries: int
@@ -71,7 +74,7 @@ class Chain(NamedTuple):
 
 
 class Step(NamedTuple):
-    """Rows for one step: those who are left, who travel and who otherwise arrive, by state; and spare ones."""
+    """Rows for one step. By state: those who are left, who travel, and who otherwise arrive."""
 
     lane: Rows
     values: Rows
@@ -91,7 +94,8 @@ def _exposure(steps: Steps, chain: Chain, step: Step, copy: int) -> Real:
 @part
 def _fire(copies: Copies, chain: Chain, step: Step, copy: int, firings: Real) -> None:
     step.lane[copies.counter[copy]] += firings
-    gains = step.travelled if chain.travels[copy] else step.arrived
+    to = chain.gains[copy]
+    gains = step.arrived if to == _ARRIVED else step.travelled if to == _TRAVELLED else step.left
     for k in range(copies.change_starts[copy], copies.change_starts[copy + 1]):
         rows = gains if copies.change[k] > 0 else step.left
         rows[copies.changed[k]] = fma(copies.change[k], firings, rows[copies.changed[k]])
@@ -159,22 +163,23 @@ def _share_out(spare: Rows, exits: int, leaving: Real, total: Real) -> None:
 
 @subroutine
 def _count(steps: Steps, copies: Copies, chain: Chain, step: Step, group: int, acting: Mask) -> Mask:
-    """One count in one cell. It has a copy for each stage of its source, and takes from them in proportion."""
+    """One count in one cell. Its source's stages give in proportion, by systematic sampling."""
     first, last = chain.count_starts[group], chain.count_starts[group + 1]
     lane = step.lane
-    carried, present, sound = lane[chain.carries + group], spread(0.0, lane), spread(0.0, lane) == 0.0
+    amount, present = spread(0.0, lane), spread(0.0, lane)
+    sound, possible = amount == 0.0, amount != 0.0
     for copy in chain.counts[first:last]:
         exposure, able = lane[steps.exposure[copy]], has_people(copies, step.values, copy, True)
         valid = (exposure >= 0.0) & (exposure < _MAX_EXPOSURE)
         sound &= valid | ~able
-        carried += select(valid, exposure, 0.0)
-        available = (
-            step.left[copies.source[copy]] if copies.source[copy] >= 0 else spread(2 * MAX_COUNT, lane)
-        )
-        present += select(able, available, 0.0)
-    due = floor(carried + _ROUNDING)
+        possible |= able
+        amount += select(valid, exposure, 0.0)
+        present += step.left[copies.source[copy]] if copies.source[copy] >= 0 else spread(2 * MAX_COUNT, lane)
+    carried = lane[chain.carries + group] + amount
+    # Every step so far may have added its rounding to the carry.
+    due = floor(carried + least(fma(1e-15 * amount, lane[PENDING], _ROUNDING), 0.25))
     lane[chain.carries + group] = select(acting, carried - due, lane[chain.carries + group])
-    moved = select(acting, least(due, present), 0.0)
+    moved = select(acting & possible, least(due, present), 0.0)
     offset = spread(0.5, lane) if chain.expected or last - first == 1 else uniform(lane, moved > 0.0)
     passed, done = spread(0.0, lane), spread(0.0, lane)
     for copy in chain.counts[first : last - 1]:
@@ -257,10 +262,11 @@ class ChainKernel:
     def __post_init__(self) -> None:
         copies = self.system.transitions
         self._copies = copy_tables(self.system, self.layout)
-        self._steps = step_tables(self.system, self.layout, self.watches, WIDTH)[0]
+        self._steps = step_tables(self.system, self.layout, self.watches, WIDTH)
         counted = (copies.kind == Kind.COUNT) | (self.expected & (copies.source < 0))
         staying = copies.kind == Kind.STAY
         exits, counts = np.flatnonzero(~counted & ~staying & (copies.source >= 0)), np.flatnonzero(counted)
+        passing = (copies.counter < 0) & ~staying
         noisy = np.flatnonzero((copies.noise >= 0) & (not self.expected))
         owners = copies.declared[noisy] * self.system.cells + copies.cell[noisy]
         gust = np.full(len(copies), -1)
@@ -270,7 +276,7 @@ class ChainKernel:
             np.flatnonzero(~counted & (copies.source < 0)),
             *grouped(counts, copies.counter[counts]),
             np.flatnonzero(staying),
-            copies.kind == Kind.MOVEMENT,
+            np.select([copies.kind == Kind.MOVEMENT, passing], [_TRAVELLED, _LEFT], _ARRIVED),
             copies.noise[noisy[first]],
             gust,
             self.layout.extra + len(self._steps.paces),
@@ -281,6 +287,6 @@ class ChainKernel:
         self.fields = np.arange(self.changing)
 
     def run(self, job: Job, work: Floats, owners: Ints) -> None:
-        spare = 2 * max(len(self._steps.paces), np.diff(self._chain.exit_starts).max(initial=0))
+        spare = max(spare_rows(self._steps), 2 * np.diff(self._chain.exit_starts).max(initial=0))
         room = aligned_zeros(WIDTH * (3 * self.system.states + len(self._chain.noises) + spare))
         _drive(job, work, owners, room, self._steps, self._copies, self._chain)

@@ -20,7 +20,7 @@ FAN = 16
 
 
 class Tree(NamedTuple):
-    """`levels` holds the first node of each level, from the bottom. Row j of `after` marks children past j."""
+    """`levels` has each level's first node, from the bottom. Row j of `after` marks the children past j."""
 
     sums: Floats
     weights: Floats
@@ -35,21 +35,13 @@ def aligned_zeros(count: int) -> Floats:
     return spare[skip : skip + count]
 
 
-def empty_tree(leaves: int) -> Tree:
-    sizes = [max(-(-leaves // FAN), 1)]
+def empty_tree(weights: Floats) -> Tree:
+    sizes = [max(-(-len(weights) // FAN), 1)]
     while sizes[-1] > 1:
         sizes.append(-(-sizes[-1] // FAN))
     after = aligned_zeros(FAN * FAN)
     after[:] = np.triu(np.ones((FAN, FAN)), 1).ravel()
-    return Tree(aligned_zeros(FAN * sum(sizes)), np.zeros(max(leaves, 1)), np.cumsum([0, *sizes[:-1]]), after)
-
-
-@part
-def clear(tree: Tree) -> None:
-    for k in range(len(tree.sums)):
-        tree.sums[k] = 0.0
-    for k in range(len(tree.weights)):
-        tree.weights[k] = 0.0
+    return Tree(aligned_zeros(FAN * sum(sizes)), weights, np.cumsum([0, *sizes[:-1]]), after)
 
 
 @part

@@ -20,7 +20,7 @@ from epimarkov._kernels.draws import normal
 from epimarkov._kernels.elementary import least, most
 from epimarkov._kernels.lanes import VALUES, Job, Layout, attend, suspend
 from epimarkov._kernels.packs import Mask, Rows, fma, lanes_in, mask_of, pack_rows, select, sqrt
-from epimarkov._kernels.stepping import WIDTH, Steps, begin_piece, end_piece, step_tables
+from epimarkov._kernels.stepping import WIDTH, Steps, begin_piece, end_piece, spare_rows, step_tables
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import MAX_COUNT, System
 
@@ -80,11 +80,11 @@ class DiffusionKernel:
 
     def __post_init__(self) -> None:
         self._copies = copy_tables(self.system, self.layout)
-        self._steps = step_tables(self.system, self.layout, self.watches, WIDTH)[0]
+        self._steps = step_tables(self.system, self.layout, self.watches, WIDTH)
         self.extra_fields = len(self._steps.paces) + len(self.system.transitions)
         self.changing = self.layout.extra + self.extra_fields
         self.fields = np.arange(self.changing)
 
     def run(self, job: Job, work: Floats, owners: Ints) -> None:
-        room = aligned_zeros(WIDTH * (self.system.states + 2 * len(self._steps.paces)))
+        room = aligned_zeros(WIDTH * (self.system.states + spare_rows(self._steps)))
         _drive(job, work, owners, room, self._steps, self._copies)

@@ -51,7 +51,7 @@ class DirectSource:
         self._kept = sorted(set(re.findall(r"\bk\d+\b", "\n".join(self._emit.lines))))
 
     def fields(self) -> list[int]:
-        """The lane's field for each row. The last rows are for steady values, and are loaded with anything."""
+        """The lane's field for each row. The last rows, for steady values, are loaded with anything."""
         return [*range(VALUES), *self.changing, *self._inputs, *[lanes.DT] * len(self._kept)]
 
     def for_many(self) -> str:

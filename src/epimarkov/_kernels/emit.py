@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 
 from epimarkov._expressions.tree import COMPARISONS, Call, Expression, Number, Operand
@@ -63,7 +62,7 @@ class Emitter:
         return self.let(" + ".join(args) if op == "+" else _TEMPLATES[op].format(*args))
 
     def number(self, value: float) -> str:
-        return self.let(repr(value) if math.isfinite(value) else str(value))
+        return self.let(repr(value))
 
     def law(self, law: Expression, operands: Sequence[str]) -> str:
         if isinstance(law, Call):

@@ -39,7 +39,14 @@ from epimarkov._kernels.lanes import (
     suspend,
 )
 from epimarkov._kernels.packs import Rows, call, floor
-from epimarkov._kernels.stepping import Steps, clear_exposure, gather_exposure, look_ahead, step_tables
+from epimarkov._kernels.stepping import (
+    Steps,
+    clear_exposure,
+    gather_exposure,
+    look_ahead,
+    spare_rows,
+    step_tables,
+)
 from epimarkov._kernels.streams import uniform
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import Kind, System
@@ -57,7 +64,6 @@ class Units(NamedTuple):
     copies: Ints
     starts: Ints
     cells: int
-    enclose: int
 
 
 class Context(NamedTuple):
@@ -109,7 +115,7 @@ def _open_window(c: Context, longest: float) -> tuple[float, float]:
         for slot in range(len(c.values)):
             c.low[slot] = c.high[slot] = c.values[slot]
         c.high[c.steps.time] = (c.lane[NOW] + span) * c.lane[DT]
-        call(c.units.enclose, (c.low, c.high, c.steps.code, c.steps.nodes, len(c.steps.nodes)))
+        call(c.steps.enclose, (c.low, c.high, c.steps.code, c.steps.nodes, len(c.steps.nodes)))
         least = _bound_units(c, c.low)
         most = _bound_units(c, c.high)
         c.own[SPAN] = span
@@ -177,7 +183,7 @@ def _travel(c: Context, job: Job, unit: int, people: float, variate: float) -> N
 
 @subroutine
 def _take_step(c: Context, job: Job, skipped: bool) -> bool:
-    """Returns whether the step was valid. After skipping, at least one unit is known to lie under its bound."""
+    """Returns whether the step was valid. After skipping, some unit is known to lie under its bound."""
     units = c.units
     for slot in range(len(c.values)):
         c.before[slot] = c.values[slot]
@@ -251,13 +257,13 @@ class OnePerCellKernel:
     def __post_init__(self) -> None:
         system, copies = self.system, self.system.transitions
         self._copies = copy_tables(system, self.layout)
-        self._steps, program = step_tables(system, self.layout, self.watches, 1)
+        self._steps = step_tables(system, self.layout, self.watches, 1)
         travels = copies.kind == Kind.MOVEMENT
         members, starts = grouped(
             np.arange(len(copies)), np.where(travels, system.cells + copies.source, copies.cell)
         )
         cells = len(np.unique(copies.cell[~travels]))
-        self._units = Units(members, starts, cells, program.encloser if system.varies_smoothly else 0)
+        self._units = Units(members, starts, cells)
         self.extra_fields = len(self._steps.paces) + BOUNDS + len(starts) - 1
         self.changing = self.layout.extra + self.extra_fields
         self.fields = np.arange(self.changing)
@@ -265,7 +271,7 @@ class OnePerCellKernel:
     def run(self, job: Job, work: Floats, owners: Ints) -> None:
         values, own = work[VALUES : self.layout.counters], work[self.layout.extra + len(self._steps.paces) :]
         low, high, before = np.empty((3, len(values)))
-        spare = np.empty(max(2 * len(self._steps.paces), np.diff(self._units.starts).max(initial=0)))
+        spare = np.empty(max(spare_rows(self._steps), np.diff(self._units.starts).max(initial=0)))
         _drive(
             job,
             Context(self._steps, self._copies, self._units, work, own, values, low, high, before, spare),

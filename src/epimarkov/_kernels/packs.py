@@ -173,6 +173,17 @@ def pointer(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def rows_from(_: Any, rows: Any, first: Any) -> Any:
+    """The rows from this one on."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        offset = builder.mul(values[1], _INT64(getattr(rows, "stride", 1)))
+        return builder.gep(_start(context, builder, rows, values[0]), [offset])
+
+    return (rows if isinstance(rows, RowsType) else types.CPointer(types.float64))(rows, types.int64), emit
+
+
+@intrinsic
 def call(_: Any, address: Any, arguments: Any) -> Any:
     """Call generated code that returns an integer. Arrays and rows in the tuple are passed as pointers."""
 

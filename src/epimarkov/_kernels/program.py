@@ -8,7 +8,6 @@ a sum [law, slot, terms, term slots...], with each term's weight before it if it
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,11 +50,10 @@ class Program:
         signature = types.int64(_REALS, _INDICES, _INDICES, types.int64)
         return int(generated(self._evaluator_source(width), signature).address)
 
-    @cached_property
-    def encloser(self) -> int:
+    def encloser(self, width: int = 1) -> int:
         """The address of code that takes (low, high, code, nodes, count) and does interval arithmetic."""
         signature = types.int64(_REALS, _REALS, _INDICES, _INDICES, types.int64)
-        return int(generated(self._encloser_source(), signature).address)
+        return int(generated(self._encloser_source(width), signature).address)
 
     def _evaluator_source(self, width: int) -> str:
         cases = {
@@ -66,10 +64,9 @@ class Program:
             emit = Emitter(f"v{number}_")
             result = emit.law(law, [emit.let(f"values[code[at + {2 + k}]]") for k in range(_arity(law))])
             cases[number] = [*emit.lines, f"values[slot] = {result}"]
-        view = f"pack_rows(memory, 0, {width}, {width})" if width > 1 else "memory"
-        return _function("memory, code, nodes, count", [f"values = {view}"], cases)
+        return _function(["values"], width, cases)
 
-    def _encloser_source(self) -> str:
+    def _encloser_source(self, width: int) -> str:
         def bounds(prefix: str, law: Expression, first: str) -> tuple[list[str], tuple[str, str]]:
             emit = Emitter(prefix)
             operands: list[Any] = [
@@ -86,7 +83,7 @@ class Program:
         for number, law in enumerate(self.laws, _FIRST_LAW):
             lines, (low, high) = bounds(f"v{number}_", law, "at + 2")
             cases[number] = [*lines, f"low[slot] = {low}", f"high[slot] = {high}"]
-        return _function("low, high, code, nodes, count", [], cases)
+        return _function(["low", "high"], width, cases)
 
 
 def program_for(system: System, wanted: Ints) -> Program:
@@ -137,7 +134,7 @@ def _summing(targets: list[str], stride: int, lines: list[str], terms: list[str]
     ]
 
 
-def _function(arguments: str, opening: list[str], cases: dict[int, list[str]]) -> str:
+def _function(arrays: list[str], width: int, cases: dict[int, list[str]]) -> str:
     def choose(first: int, last: int) -> list[str]:
         if first == last:
             return cases[first]
@@ -149,5 +146,8 @@ def _function(arguments: str, opening: list[str], cases: dict[int, list[str]]) -
             *indented(choose(middle + 1, last)),
         ]
 
+    view = f"pack_rows({{}}_memory, 0, {width}, {width})" if width > 1 else "{}_memory"
+    arguments = ", ".join([*(f"{name}_memory" for name in arrays), "code, nodes, count"])
+    opening = [f"{name} = {view.format(name)}" for name in arrays]
     body = [*opening, *_LOOP, *indented(choose(0, len(cases) - 1)), "return 0"]
     return "\n".join([PRELUDE, "", f"def main({arguments}):", *indented(body), ""])

@@ -2,7 +2,8 @@
 
 A copy's *exposure* is its pace integrated over the step, with the state frozen at the step's start. A stop
 in mid-step cuts the step into *pieces*: the lane pauses there, and keeps the exposure gathered so far.
-Where paces vary smoothly, they are integrated by adaptive Gauss-Kronrod quadrature.
+Where paces vary smoothly, they are integrated by adaptive Gauss-Kronrod quadrature. Interval
+arithmetic shows where a pulse could hide between its nodes.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ import numpy as np
 
 from epimarkov._expressions.values import Floats
 from epimarkov._kernels.compile import part, subroutine
-from epimarkov._kernels.elementary import least
+from epimarkov._kernels.elementary import least, most
 from epimarkov._kernels.lanes import (
     ALARM,
     CHOICE,
@@ -28,8 +29,20 @@ from epimarkov._kernels.lanes import (
     Layout,
     watch_all,
 )
-from epimarkov._kernels.packs import Mask, Real, Rows, absolute, call, floor, fma, lanes_in, select, spread
-from epimarkov._kernels.program import Indices, Program, program_for
+from epimarkov._kernels.packs import (
+    Mask,
+    Real,
+    Rows,
+    absolute,
+    call,
+    floor,
+    fma,
+    lanes_in,
+    rows_from,
+    select,
+    spread,
+)
+from epimarkov._kernels.program import Indices, program_for
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import System
 
@@ -54,6 +67,8 @@ class Steps(NamedTuple):
     code: Indices
     nodes: Indices
     evaluate: int
+    enclose: int
+    slots: int
     paces: Ints
     exposure: Ints
     watches: Ints
@@ -63,13 +78,29 @@ class Steps(NamedTuple):
     timed: bool
 
 
-def step_tables(system: System, layout: Layout, watches: Ints, width: int) -> tuple[Steps, Program]:
+def step_tables(system: System, layout: Layout, watches: Ints, width: int) -> Steps:
     """The exposures take the first of the lane's extra fields, one for each of `paces`."""
     program = program_for(system, np.append(system.engine_slots, watches))
     paces, position = np.unique(system.transitions.pace, return_inverse=True)
-    alarm = -1 if system.alarm is None else system.alarm
-    tables = (program.code, program.nodes, program.evaluator(width), paces, layout.extra + position)
-    return Steps(*tables, watches, layout, system.time, alarm, system.varies_smoothly), program
+    return Steps(
+        code=program.code,
+        nodes=program.nodes,
+        evaluate=program.evaluator(width),
+        enclose=program.encloser(width) if system.varies_smoothly else 0,
+        slots=len(system.literals),
+        paces=paces,
+        exposure=layout.extra + position,
+        watches=watches,
+        layout=layout,
+        time=system.time,
+        alarm=-1 if system.alarm is None else system.alarm,
+        timed=system.varies_smoothly,
+    )
+
+
+def spare_rows(steps: Steps) -> int:
+    """The room that `gather_exposure` needs."""
+    return 4 * len(steps.paces) + 2 * steps.slots if steps.timed else 0
 
 
 @part
@@ -82,7 +113,7 @@ def _evaluate(steps: Steps, lane: Rows, values: Rows, tick: Real) -> None:
 def gather_exposure(
     steps: Steps, lane: Rows, values: Rows, spare: Rows, start: Real, end: Real, acting: Mask
 ) -> None:
-    """Add the piece between these ticks to the exposures. `spare` needs two rows for each pace."""
+    """Add the piece between these ticks to the exposures."""
     if steps.timed:
         _integrate(steps, lane, values, spare, start, end, acting)
     else:
@@ -96,29 +127,40 @@ def gather_exposure(
 def _integrate(
     steps: Steps, lane: Rows, values: Rows, spare: Rows, start: Real, end: Real, acting: Mask
 ) -> None:
+    count = len(steps.paces)
+    means, errors = rows_from(spare, 0), rows_from(spare, count)
+    lowest, highest = rows_from(spare, 2 * count), rows_from(spare, 3 * count)
+    low, high = rows_from(spare, 4 * count), rows_from(spare, 4 * count + steps.slots)
     span = spread(1.0, start)
     acting &= start < end
     while lanes_in(acting):
         until = least(start + span, end)
-        for k in range(2 * len(steps.paces)):
-            spare[k] = 0.0
+        length = (until - start) * lane[DT]
+        for k in range(count):
+            means[k], errors[k], lowest[k], highest[k] = 0.0, 0.0, math.inf, 0.0
         for node in range(len(_NODES)):
             _evaluate(steps, lane, values, fma(until - start, _NODES[node], start))
-            for k in range(len(steps.paces)):
+            for k in range(count):
                 # A pace that is negative at any instant must not hide in a positive mean.
                 pace = select(values[steps.paces[k]] >= 0.0, values[steps.paces[k]], math.nan)
-                spare[2 * k] = fma(_WEIGHTS[node], pace, spare[2 * k])
-                spare[2 * k + 1] = fma(_DIFFERENCES[node], pace, spare[2 * k + 1])
-        rough = spread(0.0, start) > 0.0
-        for k in range(len(steps.paces)):
-            rough |= absolute(spare[2 * k + 1]) * span > fma(1e-6 * span, spare[2 * k], 1e-18)
+                means[k] = fma(_WEIGHTS[node], pace, means[k])
+                errors[k] = fma(_DIFFERENCES[node], pace, errors[k])
+                lowest[k], highest[k] = least(lowest[k], pace), most(highest[k], pace)
+        for slot in range(steps.slots):
+            low[slot] = high[slot] = values[slot]
+        low[steps.time], high[steps.time] = start * lane[DT], until * lane[DT]
+        call(steps.enclose, (low, high, steps.code, steps.nodes, len(steps.nodes)))
+        rough = span < 0.0
+        for k in range(count):
+            unseen = most(high[steps.paces[k]] - highest[k], lowest[k] - low[steps.paces[k]])
+            rough |= (unseen - 2.0 * (highest[k] - lowest[k]) - 0.02 * highest[k]) * length > 1e-9
+            rough |= absolute(errors[k]) * span > fma(1e-6 * span, means[k], 1e-18)
         done = acting & (~rough | (span <= fma(start, 2.0**-48, _SHORTEST_PART)))
-        length = (until - start) * lane[DT]
-        for k in range(len(steps.paces)):
+        for k in range(count):
             field = steps.layout.extra + k
-            exposure = fma(spare[2 * k], length, lane[field])
+            exposure = fma(means[k], length, lane[field])
             # An error that is still large at the finest scale is an integral that diverges.
-            diverges = absolute(spare[2 * k + 1]) * length > 1e-3 * (exposure + 1.0)
+            diverges = absolute(errors[k]) * length > 1e-3 * (exposure + 1.0)
             lane[field] = select(done, select(diverges, math.nan, exposure), lane[field])
         start, span = select(done, until, start), select(done, least(2.0 * span, 1.0), 0.25 * span)
         acting &= start < end

@@ -1,4 +1,4 @@
-"""A random stream for each run: xoshiro256++ (Blackman and Vigna), started from the seed and the run's number."""
+"""A random stream for each run: Blackman and Vigna's xoshiro256++, started from the seed and the run."""
 
 from __future__ import annotations
 

@@ -2,7 +2,8 @@
 
 Each channel has a whole-number weight at or above its scaled rate. Candidates arrive at the total weight's
 rate, and one is accepted with probability rate / weight, which gives the chain exactly. After an event only
-what the dependency graph names is refreshed, so the cost hardly grows with the model.
+what the dependency graph names is refreshed, so the cost hardly grows with the model. Weights leave some
+headroom, so most refreshes leave the tree alone, and the processor can begin the next search meanwhile.
 
 Where rates vary with time, the weights bound them over a *window*, by interval arithmetic. A window is
 as long as leaves about one candidate in doubt, and depends on the path alone, never on outputs or stops.
@@ -17,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epimarkov._expressions.values import Floats
-from epimarkov._kernels.choice_tree import Tree, clear, empty_tree, find, set_weight
+from epimarkov._kernels.choice_tree import Tree, empty_tree, find, set_weight
 from epimarkov._kernels.compile import kernel, part, subroutine
 from epimarkov._kernels.copies import Copies, copy_tables, has_people
 from epimarkov._kernels.direct_source import Clock
@@ -56,10 +57,11 @@ from epimarkov._kernels.streams import uniform
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import MAX_RATE, System
 
-# This kernel's own fields.
-SCALE, OPENED, CLOSES, SPAN, DOUBTS, CRAWLS = range(6)
+# This kernel's own fields. The channels' weights come last.
+SCALE, OPENED, CLOSES, SPAN, DOUBTS, CRAWLS, WEIGHTS = range(7)
 CANDIDATE = 0.0
 _LEAST_TOTAL, _USUAL_BITS, _MOST_TOTAL = 2.0**30, 42, 2.0**50
+_HEADROOM, _LEAST_FILLING = 1.125, 0.75
 _MAX_DOUBTS, _MAX_CRAWLS = 6, 10_000
 
 
@@ -125,11 +127,15 @@ def _enclose_window(c: Context) -> None:
 
 
 @subroutine
-def _plant(c: Context) -> float:
-    clear(c.tree)
+def _plant(c: Context, keep_weights: bool) -> float:
+    for k in range(len(c.tree.sums)):
+        c.tree.sums[k] = 0.0
     total = 0.0
     for channel in range(len(c.graph.channels)):
-        weight = ceil(_rate(c, channel, pointer(c.high, 0)) * c.own[SCALE])
+        weight = c.tree.weights[channel]
+        if not keep_weights:
+            weight = ceil(_rate(c, channel, pointer(c.high, 0)) * c.own[SCALE] * _HEADROOM)
+        c.tree.weights[channel] = 0.0
         total += set_weight(c.tree, channel, weight if weight > 0.0 else 0.0)
     return total
 
@@ -146,14 +152,10 @@ def _open_window(c: Context) -> bool:
         most, bounded = _sum_of_rates(c, c.high)
         least, positive = _sum_of_rates(c, c.low)
         quiet = c.tables.alarm < 0 or c.high[c.tables.alarm] == 0.0
-        if bounded and quiet:
-            # Near a rate that may turn negative, look often enough to catch it.
-            if (
-                (most - least) * span <= 1.0
-                if positive
-                else span <= 1e-6 * max(now, 1e3) and most * span <= 8.0
-            ):
-                return True
+        # Near a rate that may turn negative, look often enough to catch it.
+        watchful = span <= 1e-6 * max(now, 1e3) and most * span <= 8.0
+        if bounded and quiet and ((most - least) * span <= 1.0 if positive else watchful):
+            return True
         if span <= 1e-13 * max(now, 1e-2):
             own[CRAWLS] = crawls + 1
             _enclose_window(c)
@@ -182,7 +184,7 @@ def _start_over(c: Context, fresh: bool) -> float:
     c.own[SCALE] = (
         2.0 ** min(_USUAL_BITS - math.ceil(log(total + 1e-300) / math.log(2)), 900.0) if total else 1.0
     )
-    return _plant(c)
+    return _plant(c, False)
 
 
 @subroutine
@@ -192,7 +194,7 @@ def _resume(c: Context) -> float:
     _evaluate_now(c)
     if c.tables.timed:
         _enclose_window(c)
-    return _plant(c)
+    return _plant(c, True)
 
 
 @part
@@ -227,7 +229,9 @@ def _fire(c: Context, copy: int) -> float:
             sound &= (weight >= 0.0) & (weight <= _MOST_TOTAL)
             if tables.timed:
                 sound &= _rate(c, links[j], low) >= 0.0
-            change += set_weight(c.tree, links[j], ceil(weight))
+            held = pointer(c.tree.weights, 0)[links[j]]
+            if not ((weight <= held) & (weight >= _LEAST_FILLING * held)):
+                change += set_weight(c.tree, links[j], ceil(weight * _HEADROOM))
     return change if sound else math.nan
 
 
@@ -237,21 +241,17 @@ def _try_candidate(c: Context, job: Job, total: float) -> float:
     lane, scale = pointer(c.lane, 0), c.own[SCALE]
     while True:
         channel, rest = find(c.tree, uniform(lane, True) * total)
-        weight = _rate(c, channel, pointer(c.low, 0)) * scale
-        row = pointer(c.graph.channels, 6 * channel)
-        if c.tables.timed and not rest < weight:
+        accepted = rest < _rate(c, channel, pointer(c.low, 0)) * scale
+        if c.tables.timed and not accepted and rest < _rate(c, channel, pointer(c.high, 0)) * scale:
             _evaluate_now(c)
             c.own[DOUBTS] += 1
             exact = _rate(c, channel, pointer(c.values, 0)) * scale
             if not exact >= 0.0:
                 return math.nan
-            floor = weight if weight > 0.0 else 0.0
-            rest, weight = rest - floor, exact - floor
-        if rest < weight:
-            # Given acceptance, the rest is uniform within the weight, and so can choose among the copies.
-            copy = row[FIRST_COPY] + (
-                min(np.int64(rest / weight * row[COPIES]), row[COPIES] - 1) if row[COPIES] > 1 else 0
-            )
+            accepted = rest < exact
+        if accepted:
+            row = pointer(c.graph.channels, 6 * channel)
+            copy = row[FIRST_COPY] + np.int64(uniform(lane, True) * row[COPIES])
             note(job, lane[NOW], copy, 1.0)
             return total + _fire(c, copy)
         if not c.tables.counts_events:
@@ -305,20 +305,20 @@ class ThinningKernel:
     layout: Layout
     watches: Ints
     clock: Clock
-    extra_fields = 6
     width = 1
 
     def __post_init__(self) -> None:
         system, timed = self.system, self.system.varies_smoothly
         program = program_for(system, np.append(system.engine_slots, self.watches))
+        self._copies, self._graph = copy_tables(system, self.layout), dependency_graph(system, program)
+        self.extra_fields = WEIGHTS + len(self._graph.channels)
         self.changing = self.layout.extra + self.extra_fields
         self.fields = np.arange(self.changing)
-        self._copies, self._graph = copy_tables(system, self.layout), dependency_graph(system, program)
         self._tables = Tables(
             program.code,
             program.nodes,
             program.evaluator(),
-            program.encloser if timed else 0,
+            program.encloser() if timed else 0,
             self.watches,
             self.layout,
             len(system.literals),
@@ -331,7 +331,8 @@ class ThinningKernel:
     def run(self, job: Job, work: Floats, owners: Ints) -> None:
         values = work[VALUES : self.layout.counters]
         low, high = np.empty((2, len(values))) if self._tables.timed else (values, values)
-        tree, own = empty_tree(len(self._graph.channels)), work[self.layout.extra :]
+        own = work[self.layout.extra : self.changing]
+        tree = empty_tree(own[WEIGHTS:])
         _drive(
             job, Context(self._tables, self._copies, self._graph, tree, work, own, values, low, high), owners
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -23,7 +24,7 @@ from epimarkov._model.settings import positive
 from epimarkov._system.blocks import Lookup
 from epimarkov._system.rates import describe_moment
 from epimarkov._system.system import Flags, Kind, System
-from epimarkov._system.timeline import start
+from epimarkov._system.timeline import pass_instant, start
 
 METHODS = ("ctmc", "dtmc", "jump", "binomial")
 # A model whose [run] names a method with no law of counts is asked about as the chain that it approximates.
@@ -69,7 +70,12 @@ class Question:
             if system.named[text].size > 1:
                 hint = "it reads totals over all cells: put what is by group inside sum(...)"
                 raise SettingError(f"{text!r} differs from cell to cell", "bad-condition", hint)
-        return system
+        values = start(system)
+        if not system.events or any(e.condition is not None or values[e.times].any() for e in system.events):
+            return system
+        # Events at time 0 only make the starting point.
+        pass_instant(system, values)
+        return replace(system, events=(), literals=values[:, 0], starts=np.arange(system.states))
 
     @cached_property
     def values(self) -> Floats:
