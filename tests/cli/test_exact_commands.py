@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -58,6 +59,11 @@ def test_a_law_is_drawn_and_comes_back_from_its_file(make, tmp_path):
     if not law.approximate:
         with pytest.raises(em.SettingError, match="joint"):
             back.probability("S > I")
+
+
+def test_the_first_format_of_a_law_is_still_read():
+    law = em.read_result(Path(__file__).parent / "samples" / "law-format-1.nc")
+    assert law.probability("S == 4").sel(time=1).item() == pytest.approx(0.7**4)
 
 
 def test_the_figures_hold_the_probabilities():

@@ -30,9 +30,9 @@ if TYPE_CHECKING:
 
     from epimarkov._exact.outcomes.first_time import Extinction
 
-MEMORY, WORK = 0.5, 8e9
+MEMORY, WORK = 0.5, 4e9
 # On a chain that circles, an attempt that is bound to fail is slow to find that out.
-_SHARE_IF_ENDEMIC = 1 / 8
+_SHARE_IF_ENDEMIC = 1 / 4
 _COUNTS_SHOWN = 12
 
 
@@ -57,7 +57,7 @@ def analyze(
     method, dt : the chain that is asked, as for `final_size`
     critical : the parameters whose `critical_value` is wanted; each answer is named like "critical beta"
     memory, work : the budget of each answer, in GB and in operations; by default, a few seconds' worth.
-        The long-run answers of an endemic model get an eighth of the work.
+        The long-run answers of an endemic model get a quarter of the work.
 
     Examples
     --------

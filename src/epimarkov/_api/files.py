@@ -14,6 +14,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     Paths go to .csv (a row for each run, time and cell), .xlsx or .nc (which `read_result` reads back).
     A law goes to the same: its means, sds and quantiles, and in .nc also the law of each count.
     A summary goes to these or .json, a table to .csv or .xlsx, and a figure to .png, .svg or .pdf.
+    A model goes to .toml, or as SBML to .xml or .sbml.
     """
     save_result(result, path)
 

@@ -68,15 +68,17 @@ class Plausibility:
                 f"{row['reported']:,}",
                 number(row["mean"], 6),
                 f"{row['low']:,} to {row['high']:,}",
-                f"P({'<=' if row['at_most'] <= row['at_least'] else '>='}) = {chance(row['tail'])}",
+                f"so {'low' if row['at_most'] <= row['at_least'] else 'high'}: {chance(row['tail'])}",
                 "usual" if row["usual"] else "unusual",
             ]
             for name, row in self.counts.to_dict("index").items()
         ]
         unit = "event" if self.attrs["method"] == "jump" else self.attrs["time_unit"] or "time"
         heading = f"The reported state at {unit} {self.time:g}, under {self.attrs['method']}"
-        notes = [f"The probability of just this state is {chance(self.probability)}.", self.note]
-        return as_text(Digest(heading, ["", "reported", "mean", "95% range", "tail", ""], rows, notes))
+        notes = [f"The probability of just this state: {chance(self.probability)}.", self.note]
+        return as_text(
+            Digest(heading, ["", "reported", "mean", "95% range", "chance of a count", ""], rows, notes)
+        )
 
 
 def plausibility(
@@ -166,7 +168,9 @@ def _from_law(model: Model, method: str, reported: dict[str, int], options: dict
         )
     joint = chance(" and ".join(f"{name} == {count}" for name, count in reported.items()))
     note = f"From the exact law; any probability is off by {'about' if law.error_is_estimate else 'at most'} "
-    note += f"{law.error:.2g}" + (", so smaller ones are only lower bounds." if rough else ".")
+    note += f"{law.error:.2g}" + (
+        ", so smaller ones are only lower bounds." if rough else ", and a small one by far less."
+    )
     return Plausibility(joint, _table(rows), options["times"][0], True, None, note, law.attrs)
 
 

@@ -75,7 +75,9 @@ class Probe:
     def changes(self, found: Floats) -> Floats:
         """How fast each state changes under these rates."""
         listed = self.system.transitions.changes
-        return np.bincount(listed.slots, listed.amounts * found[listed.owners], self.system.states)
+        return np.bincount(listed.slots, listed.amounts * found[listed.owners], self.system.states).astype(
+            float
+        )
 
     @property
     def changes_with_time(self) -> bool:

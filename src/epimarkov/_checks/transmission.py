@@ -26,7 +26,7 @@ _LEAST_ORDINARY, _MOST_KNOWN, _MOST_ORDINARY = 0.7, 30.0, 50.0
 _TINY, _MINUTE, _VAST = 0.1, 0.005, 1000.0
 # In a household or a ward, everyone may well meet everyone.
 _LEAST_CROWD = 20
-_SEEDED_SHARE = 1e-7
+_SEEDED_SHARE = 1e-6
 
 
 class _Spread:
@@ -47,10 +47,15 @@ class _Spread:
         for k, name in enumerate(system.infected):
             states, seeded = system.compartments[name], free.copy()
             crowd = probe.by_cell(probe.population_of([name]))
-            crowd = crowd / crowd.sum() if crowd.any() else crowd + 1 / system.cells
+            crowd = crowd if crowd.any() else crowd + 1
             seeded[states] = _SEEDED_SHARE * crowd[..., None] / states.shape[-1]
-            gained = (probe.rates(seeded, moment) - before) / _SEEDED_SHARE
+            gained = (probe.rates(seeded, moment) - before) / seeded[states].sum()
             self.other[:, k] = by_compartment(np.where(infecting, 0.0, gained))
+            seeded[states] *= 2
+            doubled = (probe.rates(seeded, moment) - before) / seeded[states].sum()
+            # Exits that are not in proportion to the infected give no R0.
+            if not np.isclose(by_compartment(np.where(infecting, 0.0, doubled))[k], self.other[k, k], 0.1, 0):
+                self.other[k, k] = math.nan
             for transition, chosen in copies.items():
                 self.new[transition][:, k] = by_compartment(np.where(chosen, gained, 0.0))
         for stay in probe.moves:

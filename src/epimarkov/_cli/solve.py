@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -43,7 +43,7 @@ def solve(
     What is left out comes from the model's [run].
     """
     loaded = options.load_model(model, assignments)
-    settings = options.output_grid(until, every, times) | {
+    settings: dict[str, Any] = options.output_grid(until, every, times) | {
         "dt": options.number("--dt", dt),
         "threads": options.count("--threads", threads),
         "tolerance": options.number("--tolerance", tolerance),

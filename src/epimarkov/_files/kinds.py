@@ -14,6 +14,7 @@ from epimarkov._exact.law import Law
 from epimarkov._exact.law_statistics import statistics
 from epimarkov._exact.stored_law import datasets_of_law, restore_law
 from epimarkov._files.tables import Table, table_of_dataset, table_of_frame
+from epimarkov._model.model import Model
 from epimarkov._simulation.summary import Summary, groups_of, statistic_axis, tables_of
 
 
@@ -30,6 +31,9 @@ class Kind:
     restore: Callable[[Sequence[xr.Dataset]], Any] | None = None
     document: Callable[[Any], Mapping[str, Any]] | None = None
     figure: Callable[[Any], Any] | None = None
+    # The text of a model file, and of an SBML file.
+    toml: Callable[[Any], str] | None = None
+    sbml: Callable[[Any], str] | None = None
 
 
 def _tables_of_paths(paths: xr.Dataset) -> dict[str, Table]:
@@ -83,6 +87,12 @@ def _tables_of_law(law: Law) -> dict[str, Table]:
     }
 
 
+def _sbml_of(model: Model) -> str:
+    from epimarkov._sbml.exporting import sbml_text
+
+    return sbml_text(model)
+
+
 KINDS = (
     Kind(
         "paths",
@@ -111,5 +121,6 @@ KINDS = (
         lambda result: isinstance(result, pd.DataFrame | pd.Series),
         tables=lambda frame: {"table": table_of_frame(pd.DataFrame(frame))},
     ),
+    Kind("model", lambda result: isinstance(result, Model), toml=Model.to_toml, sbml=_sbml_of),
     Kind("figure", lambda result: hasattr(result, "savefig"), figure=lambda figure: figure),
 )

@@ -91,7 +91,9 @@ def draw_distributions(laws: Sequence[pd.Series], title: str | None) -> Figure:
     """A panel for each Series of probabilities, such as those of `final_size` and `peak`."""
     drawing, all_axes = panels(len(laws))
     labels = [_draw_series(axes, law) for axes, law in zip(all_axes, laws, strict=True)]
-    finish(drawing, _heading(laws[0].attrs) if title is None else title, "", WORDS["probability"], [])
+    headings = {_heading(law.attrs) for law in laws}
+    shared = headings.pop() if len(headings) == 1 else ""
+    finish(drawing, shared if title is None else title, "", WORDS["probability"], [])
     for axes, label in zip(all_axes, labels, strict=True):
         axes.set_xlabel(label, fontsize=10 if len(laws) < 3 else 9, color=INK, **LITERAL)
     return drawing
@@ -108,7 +110,7 @@ def _draw_series(axes: Axes, law: pd.Series) -> str:
     if law.index.dtype.kind not in "iuf":
         shown = law[law.index.isin(law.nlargest(_MAX_CHAINS).index)]
         axes.bar(range(len(shown)), shown.values, color=colour)
-        axes.set_xticks(range(len(shown)), list(map(str, shown.index)), rotation=60, ha="right", **LITERAL)
+        axes.set_xticks(range(len(shown)), list(map(str, shown.index)), rotation=90, **LITERAL)
         if len(shown) < len(law):
             _set_title(axes, WORDS["likeliest"].format(shown=len(shown), all=len(law)))
         return WORDS["chain"]
