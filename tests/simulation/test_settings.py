@@ -24,6 +24,7 @@ def one(transition, count=10, **keys):
         ({"runs": 2.5}, "runs"),
         ({"seed": -1}, "seed"),
         ({"until": float("nan")}, "until"),
+        ({"until": 10**400}, "until"),
         ({"every": 0}, "every"),
         ({"times": [2, 1]}, "increasing"),
         ({"times": [1], "until": 3}, "cannot go with"),

@@ -23,13 +23,13 @@ from epimarkov._model.model import Model
 _LEAST = 1e-150
 
 
-def minor_outbreak(model: Model, *, at: str = "start") -> float:
+def minor_outbreak(model: Model, *, at: str = "start", chain_dt: float | None = None) -> float:
     """The chance that the model's initial infected cause only a minor outbreak.
 
     By default they meet the population as it starts, in which their own places count as susceptible.
-    `at` can also be "equilibrium" or "susceptible", as for R0.
+    `at` can also be "equilibrium" or "susceptible", as for R0. With `chain_dt`, it is for the chain binomial.
     """
-    invasion = invasion_of(model, check_at(at, ("start", "equilibrium", "susceptible")))
+    invasion = invasion_of(model, check_at(at, ("start", "equilibrium", "susceptible")), chain_dt)
     if invasion.imports:
         message = "infection also comes from outside, so sooner or later another outbreak starts"
         raise SettingError(message, "no-answer", "set the imports to 0 to ask about the initial cases alone")

@@ -47,8 +47,9 @@ class Frozen:
         return float(rates.max(initial=-np.inf))
 
 
-def freeze(model: Model) -> Frozen:
-    step = float(declaration_of(model).run.get("dt", 1))
+def freeze(model: Model, chain_dt: float | None = None) -> Frozen:
+    """With `chain_dt`, any model moves in steps: those of the chain binomial."""
+    step = chain_dt or float(declaration_of(model).run.get("dt", 1))
     declared = system_of(model, dt=step)
     if not declared.infected:
         hint = 'name them in the model, as in infected = ["E", "I"]'
@@ -61,7 +62,7 @@ def freeze(model: Model) -> Frozen:
         & ~declared.follows_state[copies.pace]
         & (values[copies.pace, 0] >= MAX_RATE)
     )
-    dt = step if (certain | (copies.kind == Kind.STAY)).any() else None
+    dt = step if chain_dt or (certain | (copies.kind == Kind.STAY)).any() else None
     system = _without_time(declared)
     system = system if dt is None else _as_rates(system, dt)
     return Frozen(declared, system, np.append(values, system.literals[len(values) :]), dt)
@@ -97,7 +98,8 @@ def _as_rates(system: System, dt: float) -> System:
     copies = system.transitions
     stays, staying = copies.kind == Kind.STAY, np.zeros(system.states + 1, bool)
     staying[copies.source[stays]] = True
-    if (copies.kind == Kind.MOVEMENT).any() or staying[copies.source[copies.kind == Kind.COUNT]].any():
+    travels = stays.any() and (copies.kind == Kind.MOVEMENT).any()
+    if travels or staying[copies.source[copies.kind == Kind.COUNT]].any():
         message = "this cannot be worked out for a fixed stay together with movement, or with a count from it"
         raise SettingError(message, "no-answer", "give the stay as a rate with many stages")
     exits = np.flatnonzero((copies.source >= 0) & (copies.kind != Kind.COUNT))

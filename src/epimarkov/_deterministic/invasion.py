@@ -99,9 +99,9 @@ def _check_size(types: int) -> None:
         raise LimitError(message, "too-large", "use fewer labels or stages")
 
 
-def invasion_of(model: Model, at: str) -> Invasion:
+def invasion_of(model: Model, at: str, chain_dt: float | None = None) -> Invasion:
     """`at` is "equilibrium", "susceptible", or "start": the initial state with its infected susceptible."""
-    frozen = freeze(model)
+    frozen = freeze(model, chain_dt)
     with np.errstate(all="ignore"):
         roles = Roles(frozen)
         rest = Rest(roles.returned(everyone=at == "susceptible"))

@@ -25,14 +25,23 @@ MAX_OUTPUTS = 10_000_000
 MAX_STEPS = 2**50
 
 
+def _real(value: Any) -> float:
+    return float(value) if abs(value) < 1e308 else math.nan
+
+
 def positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < _real(value) < math.inf:
         raise SettingError(f"{name} must be a positive number, not {value!r}", "bad-setting")
     return float(value)
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or _real(value) % 1 != 0
+        or value < least
+    ):
         raise SettingError(f"{name} must be a whole number of {least} or more, not {value!r}", "bad-setting")
     return int(value) if isinstance(value, numbers.Integral) else int(float(value))
 
@@ -52,7 +61,7 @@ def as_time(model: Model, name: str, value: Any) -> float:
             hint = "add start_date, the date of time 0, to the model"
             raise SettingError(f"{name} is a date, but the model has no calendar", "no-start-date", hint)
         value = time_of(date, model.start_date, days_in(model.time_unit) or 1.0)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= _real(value) < math.inf:
         raise SettingError(f"{name} must be a time of 0 or more, not {date or value!r}", "bad-setting")
     return float(value)
 

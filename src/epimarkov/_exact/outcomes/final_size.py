@@ -85,7 +85,7 @@ def check_bounded(question: Question) -> None:
         raise SettingError("it is not clear which transitions are new cases", "no-infected", hint)
     if math.isinf(question.most_infections):
         raise SettingError(
-            "the model has no final size: infections can go on without end, as when it is endemic",
+            "the model has no final size to list: nothing bounds its infections, as when it is endemic",
             "no-answer",
             "see quasi_stationary and extinction, or count the cases up to a time with simulate",
         )

@@ -156,7 +156,8 @@ class Extinction(FirstTime):
         """The chance that the outbreak dies out while still small, from the branching process."""
         from epimarkov._deterministic.branching import minor_outbreak
 
-        return minor_outbreak(self._question.model)
+        question = self._question
+        return minor_outbreak(question.model, chain_dt=question.dt if question.method == "binomial" else None)
 
     def _by(self, times: Floats) -> Floats:
         """Where the chain cannot be listed, the forward equation still tells whether nobody is infected."""

@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+from scipy import optimize
 
 import epimarkov as em
 
@@ -15,3 +17,11 @@ def test_events_at_time_0_are_part_of_the_start(method):
     )
     assert em.final_size(seeded, method).values == pytest.approx(em.final_size(plain, method).values)
     assert em.extinction(seeded, method).mean_time == pytest.approx(em.extinction(plain, method).mean_time)
+
+
+def test_a_minor_outbreak_is_that_of_the_method():
+    transitions = {"infection": "S -> I : 2 * S * I / N", "recovery": "I -> R : I"}
+    model = em.Model(compartments={"S": 9999, "I": 1, "R": 0}, transitions=transitions)
+    chance = optimize.brentq(lambda q: np.exp(2 * (q - 1)) * (1 + (q - 1) / np.e) - q, 0, 0.9)
+    assert em.extinction(model, "binomial").minor_outbreak == pytest.approx(chance, rel=1e-6)
+    assert em.extinction(model, "ctmc").minor_outbreak == pytest.approx(0.5)
