@@ -45,6 +45,7 @@ def _chart(chart: Chart, lang: str) -> Figure:
     for axes, panel in zip(all_axes, chart.panels, strict=True):
         for series in panel.series:
             artist = _series(axes, series, colours[series.colour] if series.colour else INK)
+            artist.set_in_layout(False)
             if series.label is not None:
                 key.setdefault(say(series.label, lang), artist)
         axes.set_title(say(panel.title, lang), fontsize=9.5, color=INK, loc="left", pad=6, **LITERAL)
@@ -95,7 +96,7 @@ def _diagram(diagram: Diagram, lang: str) -> Figure:
         )
         style = {"arrowstyle": "-|>", "color": FAINT, "connectionstyle": f"arc3,rad={-0.25 * arched}"}
         axes.annotate("", tuple(end), tuple(start), arrowprops=style)
-        at = (start + end) / 2 + left * (0.29 if arched else 0.04)
+        at = (start + end) / 2 + left * (0.32 if arched else 0.04)
         side = {"ha": ("right", "center", "left")[round(left[0]) + 1]}
         side["va"] = ("top", "center", "bottom")[round(left[1]) + 1]
         axes.text(at[0], at[1], f"${label}$", side, fontsize=11, color=INK)

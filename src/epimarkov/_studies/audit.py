@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -41,7 +42,7 @@ class Claim:
 
 @dataclass
 class Audit:
-    """Each method takes the name of an entry in the study's file of the catalogue, and values for its fields."""
+    """Each method takes the name of an entry in the study's catalogue, and values for its fields."""
 
     name: str
     models: dict[str, em.Model]
@@ -53,7 +54,7 @@ class Audit:
         return Text(f"{self.name}.{key}", **values)
 
     def claim(self, id: str, where: str, ruling: Ruling, /, **values: Any) -> None:
-        """`where` is like "abstract, figure 3(a)". Claims named "plateau:S" and "plateau:I" share an entry."""
+        """`where` is like "abstract, figure 3(a)". The ids "plateau:S" and "plateau:I" share an entry."""
         parts = (part.partition(" ") for part in where.split(", "))
         places = word("list", items=[word(f"place.{kind}", number=number) for kind, _, number in parts])
         self.claims.append(Claim(id, f"{self.name}.claims.{id.partition(':')[0]}", places, ruling, values))
@@ -62,6 +63,10 @@ class Audit:
         self.theory.append(Paragraph(self.text(key)))
 
     def formula(self, title: str, latex: str) -> None:
+        # Cases go under their left side, and lose the names of their transitions, to fit a printed page.
+        left, cases, rest = re.sub(r"\\quad \\text\{\(.*\)\}", "", latex).partition(r"\begin{cases}")
+        if cases:
+            latex = rf"\begin{{array}}{{l}} {left} \\ \quad {cases}{rest} \end{{array}}"
         self.theory.append(Formula(word(f"formula.{title}"), latex, {"otherwise": word("otherwise")}))
 
     def derive(self, title: str, model: em.Model, part: str) -> None:

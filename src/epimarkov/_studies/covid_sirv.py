@@ -21,11 +21,12 @@ PRINTED_ODES = r"""\begin{array}{ll}
 \frac{dI}{dt} & = \frac{\beta SI}{N} - (\gamma + \mu) I \\ \frac{dR}{dt} & = \gamma I - (\mu + \eta) R \\
 \frac{dV}{dt} & = \nu S - (\mu + \tau) V \end{array}"""
 PRINTED_FORWARD = r"""\begin{array}{ll}
-\frac{dP_{i,r,v}}{dt} & = \frac{\beta (s+1)\, i}{N} P_{i-1,r,v} + \nu (s+1) P_{i,r,v-1} + \tau (v+1) P_{i,r,v+1} \\
+\frac{dP_{i,r,v}}{dt} & = \frac{\beta (s+1)\, i}{N} P_{i-1,r,v} + \nu (s+1) P_{i,r,v-1}
++ \tau (v+1) P_{i,r,v+1} \\
 & + \eta (r+1) P_{i,r+1,v} + \gamma (i+1) P_{i+1,r-1,v} + \mu (i+1) P_{i+1,r-1,v} \\
 & + \mu (r+1) P_{i,r+1,v} + \mu (v+1) P_{i,r+1,v} \\
-& - \left(1 - \left[\frac{\beta s i}{N} + \nu s + \tau v + \eta r + \gamma i + \mu (i+r+v)\right]\right) P_{i,r,v}
-\end{array}"""
+& - \left(1 - \left[\frac{\beta s i}{N} + \nu s + \tau v + \eta r + \gamma i + \mu (i+r+v)\right]\right)
+P_{i,r,v} \end{array}"""
 
 RUNS = 2000
 PACES = (0, 0.002, 0.005, 0.01)
@@ -86,7 +87,8 @@ def _equations(study: Audit, printed: em.Model, chain: em.Model, limit: Any) -> 
         "constant", "method, table 2", to_its_digits(people, left), printed=people, value=left, births=births
     )
     repaired, ours = _at_end(em.simulate(printed.with_values(Lambda=births), "ode")), _at_end(limit)
-    study.claim("chain", "method", equal(repaired, ours), printed=tuple(repaired), value=tuple(ours))
+    gap = np.abs(np.subtract(repaired, ours)).max()
+    study.claim("chain", "method", equal(repaired, ours), printed=tuple(repaired), value=tuple(ours), gap=gap)
 
     # Put all the probability on one state, and add up the printed right-hand side over every state.
     (s, i, r, v), p = SCALED.values(), chain.parameters

@@ -62,7 +62,7 @@ def claims_as_text(result: Reproduction, *, width: int, reasons: bool) -> str:
     names = {verdict: say(word(f"verdict.{verdict}"), lang) for verdict in VERDICTS}
     last = max(map(len, names.values()))
     room = width - 2 - last - 4 * len(_GAP)
-    widths = [2, room - room // 5 - room * 3 // 10, room // 5, room * 3 // 10, last]
+    widths = [2, room - room * 2 // 9 - room // 3, room * 2 // 9, room // 3, last]
     rule = "-" * width
     heads = ["#", *(say(word(key), lang) for key in ("claim", "paper", "computed", "verdict_head"))]
     lines = [*_fill(f"{result.name}: {result.title}", width), *_fill(result.citation, width), rule]
@@ -95,7 +95,15 @@ def _fill(text: str, width: int, indent: int = 0) -> list[str]:
     return textwrap.wrap(text, width, initial_indent=margin, subsequent_indent=margin, break_on_hyphens=False)
 
 
+def _cell(text: str, width: int) -> list[str]:
+    """A range in brackets is kept on one line, if it can be."""
+    value, bracket, rest = text.partition(" (")
+    if bracket and len(rest) < width < len(text):
+        return [*_fill(value, width), f"({rest}"]
+    return _fill(text, width)
+
+
 def _columns(cells: Sequence[str], widths: Sequence[int]) -> list[str]:
-    wrapped = [_fill(cell, width) for cell, width in zip(cells, widths, strict=True)]
+    wrapped = [_cell(cell, width) for cell, width in zip(cells, widths, strict=True)]
     lines = itertools.zip_longest(*wrapped, fillvalue="")
     return [_GAP.join(map(str.ljust, line, widths)).rstrip() for line in lines]

@@ -90,7 +90,7 @@ class Reproduction:
 
     @functools.cached_property
     def claims(self) -> pd.DataFrame:
-        """A row for each claim. The column names, `verdict`, `rule` and `id` are the same in every language."""
+        """A row for each claim. The column names, `verdict`, `rule` and `id` are never translated."""
         return pd.DataFrame([self._row(claim) for claim in self._study.claims])
 
     @functools.cached_property
@@ -111,7 +111,7 @@ class Reproduction:
         return pages.render(self._page, self.lang)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the page into a folder, with its tables, figures and models beside it. Returns the page's path."""
+        """Write the page into a folder, with its tables, figures and models, and return its path."""
         claims = pd.DataFrame([self._row(claim) for claim in self._study.claims])
         return pages.write_page(self._page, self.lang, folder, {"claims": claims})
 

@@ -68,8 +68,8 @@ def _theory(study: Audit) -> None:
     study.diagram("figure-1", boxes, [*arrows(*boxes), ("I", (2.9, 0), r"\delta I")])
     study.formula("printed", PRINTED)
     study.explain("repair")
-    first = {f"{name}_1": at for name, at in boxes.items()}
-    second = {f"{name}_2": (-0.9 - x, y) for name, (x, y) in boxes.items()}
+    first = {f"{name}_1": (-0.9 - x, y) for name, (x, y) in boxes.items()}
+    second = {f"{name}_2": at for name, at in boxes.items()}
     travel = [("S_1", "S_2", "p"), ("S_2", "S_1", "p")]
     study.diagram("figure-2", first | second, [*arrows(*first), *arrows(*second), *travel])
 

@@ -34,7 +34,7 @@ def equal(printed: Sequence[float], computed: Sequence[float]) -> Ruling:
 
 
 def in_usual_range(*readings: tuple[float, Sequence[float]]) -> Ruling:
-    """For values read off one random path, each with the USUAL quantiles of its law. One path never agrees."""
+    """For values read off one random path, each with the USUAL quantiles of its law."""
     inside = all(low <= printed <= high for printed, (low, high) in readings)
     return Ruling(PLAUSIBLE if inside else DIFFERS, "range")
 
