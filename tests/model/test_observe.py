@@ -190,3 +190,9 @@ def test_noise_has_a_fixed_slot_for_each_copy():
 def test_noise_without_a_meaning_is_refused(keys, code):
     with pytest.raises(em.ModelError, match=code):
         towns(transitions={"recovery": {"move": "I -> S", **keys}})
+
+
+def test_run_names_what_else_to_record():
+    assert em.Model.from_toml(f'{SIR}[run]\nalso_record = ["beta"]').run == {"also_record": ("beta",)}
+    with pytest.raises(em.ModelError, match="did you mean 'beta'"):
+        em.Model.from_toml(f'{SIR}[run]\nalso_record = ["bta"]')

@@ -83,7 +83,7 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
         ),
         infected=chosen("infected", compartments, "a compartment"),
         infections=chosen("infections", transitions, "a transition"),
-        run=_run(read, keys.get("run", {})),
+        run=_run(read, keys.get("run", {}), [*sections["parameters"], *sections["derived"]]),
         observations={
             name: read_observation(read, name, raw)
             for name, raw in read.table(keys.get("observe", {}), ("observe",)).items()
@@ -152,16 +152,18 @@ def _refuse_date_as_name(source: Source, keys: dict[str, Any]) -> None:
             raise source.error((section, "date"), message, "duplicate-name", "choose another name")
 
 
-def _run(read: ValueReader, raw: Any) -> dict[str, Any]:
+def _run(read: ValueReader, raw: Any, recordable: Collection[str]) -> dict[str, Any]:
     run: dict[str, Any] = {}
-    for name, value in read.table(raw, ("run",), ("method", "until", "every", "dt")).items():
+    for name, value in read.table(raw, ("run",), ("method", "until", "every", "dt", "also_record")).items():
         key = ("run", name)
         if name == "method":
             run[name] = read.text(value, key)
+        elif name == "also_record":
+            run[name] = read.choices(value, key, recordable, "a parameter or a derived value")
         elif name == "until" and isinstance(as_date(value), datetime.date):
             run[name] = read.time(value, key)
         else:
             run[name] = read.positive(value, key)
-        if name != "method" and not 0 < run[name] < math.inf:
+        if name == "until" and not 0 < run[name] < math.inf:
             raise read.wrong(value, key, "a positive number")
     return run

@@ -41,7 +41,9 @@ def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any],
             hint = f"write set = {{ {name} = ... }}"
             raise read.source.error((*key, name), f"{name!r} belongs under 'set'", "unknown-key", hint)
     read.table(raw, key, _KEYS)
-    sections = {part: dict(getattr(model, part)) for part in ("compartments", "parameters", "derived")}
+    sections: dict[str, Any] = {
+        part: dict(getattr(model, part)) for part in ("compartments", "parameters", "derived")
+    }
     for given, value in read.table(raw.get("set", {}), (*key, "set")).items():
         name, place = model.spelling(given), (*key, "set", given)
         if name not in model.compartments and name not in model.parameters:

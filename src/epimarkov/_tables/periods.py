@@ -93,6 +93,10 @@ def week_starts(
     return next(iter(whole.items()))
 
 
+def week_note(system: str) -> str:
+    return f"Weeks are {system.upper()} weeks, each dated by its {'Monday' if system == 'iso' else 'Sunday'}."
+
+
 def _week_start(week: Numbered, system: str) -> datetime.date | None:
     from epiweeks import Week
 

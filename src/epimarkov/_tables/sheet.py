@@ -157,7 +157,11 @@ def sheet_of(
     width = max(_width(header), _width(body[0][1]) * spans)
     header = header + [""] * (width - len(header))
     for line, cells in body:
-        if any(cells[width:]):
+        # Words beyond an empty column are a remark in the margin.
+        margin = (
+            narrow and not any(cells[width : width + 1]) and not any(map(_VALUE.fullmatch, cells[width:]))
+        )
+        if any(cells[width:]) and not margin:
             raise SettingError(
                 f"the row has {_width(cells)} cells, but the header has {width}",
                 "bad-table",

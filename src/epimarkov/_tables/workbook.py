@@ -83,7 +83,7 @@ class Workbook:
             rows = max((int(row) for _, row in cells), default=0)
             columns = max(map(_column_number, {letters for letters, _ in cells}), default=0)
             if rows * columns > MAX_CELLS:
-                message = f"a sheet spans {rows:,} rows and {columns:,} columns, past the limit of {MAX_CELLS:,} cells"
+                message = f"a sheet spans {rows:,} x {columns:,} cells, past the limit of {MAX_CELLS:,}"
                 raise LimitError(message, "too-large", "delete stray cells far from the table", self.place)
 
     @contextmanager

@@ -9,18 +9,15 @@ import pandas as pd
 
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._tables.counts.request import Request
-from epimarkov._tables.periods import PERIODS
+from epimarkov._tables.periods import PERIODS, week_note
 
 MAX_ROWS = 5_000_000
 
 
 def _frequency(period: str, request: Request) -> str:
     if period == "week":
-        sunday = request.weeks == "mmwr"
-        request.note(
-            f"Weeks are {'MMWR' if sunday else 'ISO'} weeks, each dated by its {'Sunday' if sunday else 'Monday'}."
-        )
-        return "W-SAT" if sunday else "W-SUN"
+        request.note(week_note(request.weeks or "iso"))
+        return "W-SAT" if request.weeks == "mmwr" else "W-SUN"
     return period[0].upper()
 
 
@@ -48,8 +45,8 @@ def count_cases(cases: pd.DataFrame, period: str, per: str, request: Request) ->
     name = "count" if "count" not in labels else "count (2)"
     counts = grid.merge(cases.groupby(["date", *labels]).size().rename(name).reset_index(), how="left")
     request.note(
-        f"Each row is taken as one case: {len(cases):,} are counted per {per} in {name!r}, from {every[0].date()} to "
-        f"{every[-1].date()}, with 0 where there is none."
+        f"Each row is taken as one case: {len(cases):,} are counted per {per} in {name!r}, "
+        f"from {every[0].date()} to {every[-1].date()}, with 0 where there is none."
     )
     return counts.assign(**{name: counts[name].fillna(0)})
 

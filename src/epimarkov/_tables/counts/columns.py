@@ -56,7 +56,7 @@ def sorted_columns(sheet: Sheet, times: Times, request: Request) -> Columns:
     grouping = {column_named(sheet, name) for name in (*request.by, *request.where)}
     for k, heading in enumerate(sheet.header):
         texts = [row[k] for _, row in sheet.rows]
-        if k in times.columns or (k not in asked and _numbers_the_rows(heading, texts)):
+        if k in times.columns or (k not in asked and _numbers_the_rows(heading, texts, first=k == 0)):
             continue
         if heading in ("time", "date"):
             request.note(f"The column {heading!r} is left out, since another gives the time.")
@@ -73,7 +73,9 @@ def sorted_columns(sheet: Sheet, times: Times, request: Request) -> Columns:
     return found
 
 
-def _numbers_the_rows(heading: str, texts: Sequence[str]) -> bool:
+def _numbers_the_rows(heading: str, texts: Sequence[str], *, first: bool) -> bool:
+    if first and headings.has_word(heading, "case kasus") and len(texts) > 2:
+        return list(texts) == [str(k + 1) for k in range(len(texts))]
     return headings.is_row_number(heading) and len(set(texts)) == len(texts) and all(map(str.isdigit, texts))
 
 

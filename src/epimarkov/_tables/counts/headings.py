@@ -73,6 +73,11 @@ def is_label(heading: str) -> bool:
 
 def is_measure(heading: str) -> bool:
     words = "% rate ratio rasio percent persen persentase pct per mean average avg rata inzidenz lat long lon"
+    heading = (
+        re.sub(r"per (?:day|week|month|year|hari|minggu|bulan|tahun)", "", folded(heading))
+        if is_count(heading)
+        else heading
+    )
     return has_word(heading, f"{words} latitude longitude cfr smoothed temperature suhu change")
 
 

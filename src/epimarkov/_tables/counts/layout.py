@@ -32,11 +32,8 @@ def mostly(sheet: Sheet, column: int, test: Callable[[str], object]) -> bool:
 
 def arranged(sheet: Sheet, request: Request) -> Sheet:
     sheet = _with_one_header(sheet, request)
-    across, unit = _times_across(sheet)
-    if across:
-        sheet = _turned(sheet, across, unit, request)
-    else:
-        sheet = _without_summaries(sheet)
+    across, unit = _times_across(sheet, request)
+    sheet = _turned(sheet, across, unit, request) if across else _without_summaries(sheet)
     if sheet.skipped:
         firsts = [next(filter(None, cells)) for _, cells in sorted(sheet.skipped)]
         request.note(f"Left out as titles, units, totals or notes: {listed(firsts)}.")
@@ -47,9 +44,8 @@ def _with_one_header(sheet: Sheet, request: Request) -> Sheet:
     header, (line, first) = sheet.header, sheet.rows[0]
     times = sum(map(looks_like_time, header))
     alike = all(looks_like_time(a) == looks_like_time(b) for a, b in zip(header, first, strict=True))
-    if alike and (
-        times or (all(is_number(cell) or not cell for cell in (*header, *first)) and not _counts_up(header[1:]))
-    ):
+    figures = all(is_number(cell) or not cell for cell in (*header, *first))
+    if alike and (times or (figures and not _counts_up(header[1:]))):
         request.note("The table has no headings, so its columns are named by their position.")
         names = [f"column {k + 1}" for k in range(len(header))]
         return replace(sheet, header=names, rows=[(sheet.header_line, header), *sheet.rows])
@@ -62,7 +58,9 @@ def _with_one_header(sheet: Sheet, request: Request) -> Sheet:
     ):
         return sheet
     clocks = [k for k, heading in enumerate(header) if headings.time_unit(heading)]
-    if not clocks or any(first[k] not in ("", header[k]) and first[k][0] not in "([" for k in clocks):
+    if not clocks or any(
+        not is_missing(first[k]) and first[k] != header[k] and first[k][0] not in "([" for k in clocks
+    ):
         return sheet
     if not any(is_number(below) and cell for cell, below in zip(first, sheet.rows[1][1], strict=True)):
         return sheet
@@ -85,16 +83,18 @@ def _counts_up(texts: Sequence[str]) -> bool:
     )
 
 
-def _times_across(sheet: Sheet) -> tuple[list[int], str]:
+def _times_across(sheet: Sheet, request: Request) -> tuple[list[int], str]:
     """The columns that are headed by a time, and a heading for those times."""
     header = sheet.header
     if len(found := [k for k, heading in enumerate(header) if looks_like_time(heading)]) > 1:
         # A mistyped date among them must be refused, not dropped.
         rest = [k for k in range(found[0], len(header)) if k < found[-1] or header[k][:1].isdigit()]
         return sorted({*found, *rest}), header[0] if headings.time_unit(header[0]) else "date"
-    if headings.time_unit(header[0]) and len(header) > 2 and all(map(is_number, header[1:])):
-        if not any(number_of(row[0]) is not None or looks_like_time(row[0]) for _, row in sheet.rows):
-            return list(range(1, len(header))), header[0]
+    numbered = headings.time_unit(header[0]) and len(header) > 2 and all(map(is_number, header[1:]))
+    if numbered and not any(
+        is_number(row[0]) or number_of(row[0]) or looks_like_time(row[0]) for _, row in sheet.rows
+    ):
+        return list(range(1, len(header))), header[0]
     if any(looks_like_date(cell) for cell in sheet.rows[0][1]):
         return [], ""
     if len(found := [k for k, heading in enumerate(header) if folded(heading).rstrip(".") in MONTHS]) > 2:
@@ -104,8 +104,19 @@ def _times_across(sheet: Sheet) -> tuple[list[int], str]:
     found = [k for k, heading in enumerate(header) if number_of(heading) is not None]
     # Beside a column of times, numbers as headings are more likely those of regions or ages.
     if _counts_up([header[k] for k in found]) and not {*map(headings.time_unit, header)} - {None, "year"}:
-        return found, "week" if any(headings.time_unit(heading) for heading in header) else "time"
+        return found, _unit_of_numbers(sheet, found, request)
     return [], ""
+
+
+def _unit_of_numbers(sheet: Sheet, across: Sequence[int], request: Request) -> str:
+    if not any(map(headings.time_unit, sheet.header)):
+        return "time"
+    if request.per in ("week", "month"):
+        return request.per
+    if request.weeks or (number_of(sheet.header[across[-1]]) or 0) > 12:
+        return "week"
+    message = "the numbered columns could be the weeks or the months of the year"
+    raise sheet.error(sheet.header_line, message, "ambiguous-time", 'add per = "week" or per = "month"')
 
 
 def _turned(sheet: Sheet, across: list[int], unit: str, request: Request) -> Sheet:
@@ -162,9 +173,9 @@ def _without_summaries(sheet: Sheet) -> Sheet:
 def _holds_sums(rows: Sequence[Row]) -> bool:
     for *above, last in zip(*(cells for _, cells in rows), strict=True):
         digits = [re.sub("[., ]", "", cell) for cell in (*above, last) if not is_missing(cell)]
-        if last and len(digits) > 2 and all(re.fullmatch("[0-9]{1,15}", cell) for cell in digits):
-            if sum(map(int, digits[:-1])) == int(digits[-1]) > 0:
-                return True
+        whole = last and len(digits) > 2 and all(re.fullmatch("[0-9]{1,15}", cell) for cell in digits)
+        if whole and sum(map(int, digits[:-1])) == int(digits[-1]) > 0:
+            return True
     return False
 
 

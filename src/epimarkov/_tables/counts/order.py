@@ -41,6 +41,21 @@ def strands(
     return list(found.values())
 
 
+def fill_labels_down(sheet: Sheet, times: Times, labels: Sequence[int], request: Request) -> None:
+    """A place is often named only in its first row, which is where the times start again."""
+    dated = [
+        (cells, time) for (_, cells), time in zip(sheet.rows, times.values, strict=True) if time is not None
+    ]
+    steps = [(b > a) - (b < a) for (_, a), (_, b) in pairwise(dated)]
+    restarts = {k for k, step in enumerate(steps, 1) if step != steps[0]}
+    for column in labels if restarts and steps[0] else ():
+        named = {k for k, (cells, _) in enumerate(dated) if cells[column]}
+        if 0 in named and named - {0} <= restarts and (named - {0} == restarts or len(labels) > 1):
+            for (above, _), (cells, _) in pairwise(dated):
+                cells[column] = cells[column] or above[column]
+            request.note(f"Empty cells in {sheet.header[column][:40]!r} take the label above them.")
+
+
 def _recurs(sheet: Sheet, rows: Sequence[int], column: int) -> bool:
     """Whether the column's labels come again, as a place does and a remark or a case's number does not."""
     counts = Counter(sheet.rows[row][1][column] for row in rows)
@@ -56,7 +71,7 @@ def _put_in_order(sheet: Sheet, times: Times, rows: list[int], request: Request)
         times.values[row] = value
         if seen.setdefault(value, row) != row:
             message = f"{_shown(value)} is given twice, here and in row {sheet.rows[seen[value]][0]}"
-            hint = 'keep one; add by = "..." if a column tells them apart, or line_list = True if each row is a case'
+            hint = 'keep one; add by = "..." if a column tells them apart, or line_list = True for cases'
             if times.period is None:
                 hint = 'keep one; if the numbers start again each year, add a column headed "year"'
             raise sheet.error(sheet.rows[row][0], message, "repeated-time", hint)

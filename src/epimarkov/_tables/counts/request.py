@@ -66,7 +66,8 @@ def request_of(**given: Any) -> Request:
     given["where"] = {str(heading): _texts("where", labels) for heading, labels in where.items()}
     if not isinstance(given["cumulative"], bool | None):
         given["cumulative"] = _texts("cumulative", given["cumulative"])
-    return Request(**given | {name: _texts(name, given[name]) for name in ("time", "region", "by")})
+    given |= {name: _texts(name, given[name]) for name in ("time", "region", "by")}
+    return Request(**given)
 
 
 def _texts(option: str, value: Any) -> list[str]:

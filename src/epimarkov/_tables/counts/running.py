@@ -53,7 +53,8 @@ def settle_totals(
         )
     if left:
         request.note(
-            f"Left as they are, though they look like running totals: {listed([sheet.header[k] for k in left])}. "
+            "Left as they are, though they look like running totals: "
+            f"{listed([sheet.header[k] for k in left])}. "
             f'For new counts, add cumulative = "{sheet.header[left[0]][:60]}".{fall}'
         )
     return left

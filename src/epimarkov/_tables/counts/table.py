@@ -20,7 +20,7 @@ from epimarkov._tables.counts.columns import (
     unify_labels,
 )
 from epimarkov._tables.counts.layout import arranged, names_series
-from epimarkov._tables.counts.order import position, strands
+from epimarkov._tables.counts.order import fill_labels_down, position, strands
 from epimarkov._tables.counts.request import Request, column_named, listed
 from epimarkov._tables.counts.running import settle_totals
 from epimarkov._tables.counts.selection import labelled_rows, timely_rows
@@ -36,11 +36,15 @@ FEW_COLUMNS = 4
 def read_table(path: Path, request: Request) -> pd.DataFrame:
     sheet, times = _timed_sheet(path, request)
     columns = sorted_columns(sheet, times, request)
+    fill_labels_down(sheet, times, columns.labels, request)
     unify_labels(sheet, columns.labels, request)
+    period: str | None
     rows = labelled_rows(sheet, columns.labels, request)
     running: list[str] = []
     repeats = len(set(times.values)) < len(times.values)
-    empty = all(not row[k] for k in columns.numbers for _, row in sheet.rows)
+    empty = not any(
+        headings.is_count(sheet.header[k]) or row[k] for k in columns.numbers for _, row in sheet.rows
+    )
     if request.line_list or not columns.numbers or (empty and repeats and not request.columns):
         table, period = _line_list(sheet, times, rows, request)
     else:
@@ -218,20 +222,20 @@ def _settle_faults(
         row = faulty[one.column][0]
         (line, cells), fault = sheet.rows[row], one.faults[row]
         hint = f'{fault.hint}; or add invalid = "missing" to read such values as missing'
-        errors.append(
-            sheet.bad_cell(Cell(cells[one.column], line, one.column), fault.problem, fault.code, hint)
-        )
+        cell = Cell(cells[one.column], line, one.column)
+        errors.append((line, sheet.bad_cell(cell, fault.problem, fault.code, hint)))
         if way == "missing":
             one.values[faulty[one.column]] = np.nan
     if not errors:
         return
-    first = min(errors, key=lambda error: error.place.line or 0 if error.place else 0)
+    line, first = min(errors, key=lambda error: error[0])
     if way == "refuse":
         raise first
     done = "Read as missing" if way == "missing" else "Kept as they are (text as missing)"
     request.note(
         f"{done}: {sum(map(len, faulty.values())):,} values that cannot be counts, in "
-        f"{listed([_name(sheet, k) for k in faulty])}. The first is in row {first.place and first.place.line}: {first.message}."
+        f"{listed([_name(sheet, k) for k in faulty])}. "
+        f"The first is in row {line}: {first.message}."
     )
 
 
@@ -255,9 +259,7 @@ def _note_labels(table: pd.DataFrame, labels: Sequence[str], counts: Sequence[st
         if len(sums) > 3 and abs(2 * sums.max() - sums.sum()) < 0.01 * sums.max():
             wholes.append(sums.idxmax())
         if wholes:
-            request.note(
-                f"In {name[:40]!r}, {wholes[0][:40]!r} seems to be the total of the others: do not add it to them."
-            )
+            request.note(f"In {name[:40]!r}, {wholes[0][:40]!r} seems to be the total of the others.")
 
 
 def _spread(table: pd.DataFrame, labels: Sequence[str], series: int, request: Request) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from epimarkov._tables.counts.layout import looks_like_time, mostly
 from epimarkov._tables.counts.request import Request, column_named, listed
 from epimarkov._tables.dates import MONTHS, ORDERS, looks_like_date, read_dates
 from epimarkov._tables.numbers import is_missing, is_number, read_numbers
-from epimarkov._tables.periods import Numbered, month_of, number_of, week_of, week_starts, year_of
+from epimarkov._tables.periods import Numbered, month_of, number_of, week_note, week_of, week_starts, year_of
 from epimarkov._tables.sheet import Cell, Sheet, folded
 
 
@@ -65,18 +65,23 @@ def _time_columns(sheet: Sheet) -> list[int]:
     first = {unit: units.index(unit) for unit in units if unit}
     if "year" in first:
         day = first.get("date", first.get("day"))
-        if day is not None and ("month" in first or not mostly(sheet, day, is_number)):
-            if mostly(sheet, day, lambda text: re.search("[0-9]", text)):
-                return [first["year"], *([first["month"]] if "month" in first else []), day]
+        if (
+            day is not None
+            and mostly(sheet, day, _has_digit)
+            and ("month" in first or not mostly(sheet, day, is_number))
+        ):
+            return [first["year"], *([first["month"]] if "month" in first else []), day]
         for unit in ("week", "month"):
             if unit in first and mostly(sheet, first[unit], lambda text: number_of(text) is not None):
                 return [first["year"], first[unit]]
     for unit in ("date", "time", "day", "week", "month", "year"):
-        if unit in first and (
-            unit != "day" or mostly(sheet, first[unit], lambda text: re.search("[0-9]", text))
-        ):
+        if unit in first and (unit != "day" or mostly(sheet, first[unit], _has_digit)):
             return [first[unit]]
     return [0] if mostly(sheet, 0, lambda text: text[0].isalpha() and month_of(text, told=True)) else []
+
+
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))
 
 
 def opens_period(heading: str) -> bool:
@@ -113,7 +118,7 @@ def _from_one(sheet: Sheet, column: int, request: Request) -> Times:
         period, values = "week", _weeks(sheet, weeks, cells, request, "iso" if standard else None)
     elif mostly(sheet, column, lambda text: month_of(text, told=monthly)):
         months = _each(sheet, cells, lambda text: month_of(text, told=monthly), "a month such as 2021-07")
-        period, values = "month", [datetime.date(*month, 1) for month in months]
+        period, values = "month", [datetime.date(year, month, 1) for year, month in months]
     elif unit in ("year", "date") and mostly(sheet, column, year_of):
         period, values = (
             "year",
@@ -169,9 +174,7 @@ def _weeks(
 ) -> list[datetime.date]:
     said = request.weeks or headings.week_system(sheet.header[cells[0].column]) or usual
     system, starts = week_starts(sheet, dict(zip(weeks, cells, strict=True)), said)
-    request.note(
-        f"Weeks are {system.upper()} weeks, each dated by its {'Monday' if system == 'iso' else 'Sunday'}."
-    )
+    request.note(week_note(system))
     return [starts[week] for week in weeks]
 
 
