@@ -12,6 +12,12 @@ if TYPE_CHECKING:
     from epimarkov._api.check import check as check
     from epimarkov._api.files import read_result as read_result
     from epimarkov._api.files import save as save
+    from epimarkov._api.fit import fit as fit
+    from epimarkov._api.fit import fit_households as fit_households
+    from epimarkov._api.forecast import forecast as forecast
+    from epimarkov._api.forecast import score as score
+    from epimarkov._api.largest_dt import largest_dt as largest_dt
+    from epimarkov._api.load import load as load
     from epimarkov._api.loglik import loglik as loglik
     from epimarkov._api.outcomes import extinction as extinction
     from epimarkov._api.outcomes import final_size as final_size
@@ -21,6 +27,10 @@ if TYPE_CHECKING:
     from epimarkov._api.plausibility import plausibility as plausibility
     from epimarkov._api.plot import plot as plot
     from epimarkov._api.read_counts import read_counts as read_counts
+    from epimarkov._api.scenarios import compare as compare
+    from epimarkov._api.scenarios import least_value as least_value
+    from epimarkov._api.scenarios import sensitivity as sensitivity
+    from epimarkov._api.scenarios import sweep as sweep
     from epimarkov._api.simulate import event_log as event_log
     from epimarkov._api.simulate import simulate as simulate
     from epimarkov._api.solve import solve as solve
@@ -35,13 +45,14 @@ if TYPE_CHECKING:
     from epimarkov._errors import ModelError as ModelError
     from epimarkov._errors import ModelWarning as ModelWarning
     from epimarkov._errors import SettingError as SettingError
-    from epimarkov._model.loading import load as load
+    from epimarkov._inference.fitting.cautions import FitWarning as FitWarning
     from epimarkov._model.model import Model as Model
     from epimarkov._studies.reproduction import reproduce as reproduce
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
     "Error": "_errors",
+    "FitWarning": "_inference.fitting.cautions",
     "LimitError": "_errors",
     "Model": "_model.model",
     "ModelError": "_errors",
@@ -49,15 +60,21 @@ _HOMES = {
     "SettingError": "_errors",
     "analyze": "_api.analyze",
     "check": "_api.check",
+    "compare": "_api.scenarios",
     "critical_value": "_api.thresholds",
     "equilibria": "_api.thresholds",
     "event_log": "_api.simulate",
     "extinction": "_api.outcomes",
     "final_size": "_api.outcomes",
     "first_time": "_api.outcomes",
+    "fit": "_api.fit",
+    "fit_households": "_api.fit",
+    "forecast": "_api.forecast",
     "growth_rate": "_api.thresholds",
     "herd_immunity": "_api.thresholds",
-    "load": "_model.loading",
+    "least_value": "_api.scenarios",
+    "largest_dt": "_api.largest_dt",
+    "load": "_api.load",
     "loglik": "_api.loglik",
     "peak": "_api.outcomes",
     "plausibility": "_api.plausibility",
@@ -68,9 +85,12 @@ _HOMES = {
     "read_result": "_api.files",
     "reproduce": "_studies.reproduction",
     "save": "_api.files",
+    "score": "_api.forecast",
+    "sensitivity": "_api.scenarios",
     "simulate": "_api.simulate",
     "solve": "_api.solve",
     "summarize": "_api.summarize",
+    "sweep": "_api.scenarios",
 }
 __all__ = sorted(_HOMES)
 

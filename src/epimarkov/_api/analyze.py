@@ -12,17 +12,16 @@ import numpy as np
 
 from epimarkov._api import outcomes, thresholds
 from epimarkov._api.analysis import Analysis, Answer
+from epimarkov._api.largest_dt import sure_step
 from epimarkov._checks.finding import safe_step
-from epimarkov._deterministic.step_bound import largest_dt
 from epimarkov._errors import Error, SettingError, suggest
 from epimarkov._exact.law_statistics import LEVELS, statistics
 from epimarkov._exact.outcomes.budget import Budget
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._exact.snapshot import Tally
-from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._model.model import Model, declaration_of
 from epimarkov._model.provenance import provenance
 from epimarkov._model.settings import Progress, positive
-from epimarkov._simulation.methods import METHODS
 from epimarkov._simulation.summary_text import number
 
 if TYPE_CHECKING:
@@ -232,11 +231,7 @@ def _settled(model: Model, chain: Mapping[str, Any]) -> Answer:
 
 
 def _step_bound(model: Model) -> Answer:
-    METHODS["dtmc"].check(system_of(model))
-    bound = largest_dt(system_of(model))
-    if bound is None:
-        message = "no dt is sure to be valid for 'dtmc': no limit was found to the model's total rate"
-        raise SettingError(message, "no-valid-dt", "use 'ctmc', which needs none")
+    bound = sure_step(model)
     words = "a longer step fails at " + _occupied(bound.state or {})
     words = words if bound.exact else "it is sure to be valid, and a longer one may be"
     data = {"value": bound.dt, "exact": bound.exact, "state": bound.state}

@@ -112,7 +112,9 @@ class Lookup:
         values[self.slots[0]] = values[self.entries[first].T, lanes]
         values[self.slots[1]] = values[self.entries[last].T, lanes]
         values[self.slots[2]] = np.where(inside, start, 0.0)
-        values[self.slots[3]] = np.where(inside, end - start, np.inf)
+        # A flat piece is endless, so that it is its first value to the bit, and its range is a point.
+        sloping = inside & (values[self.slots[0]] != values[self.slots[1]])
+        values[self.slots[3]] = np.where(sloping, end - start, np.inf)
         return end
 
     def _edge(self, piece: Ints) -> Floats:
