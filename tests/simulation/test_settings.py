@@ -151,3 +151,10 @@ def test_measles_in_yogyakarta_peaks_beside_its_ode(studies):
     )
     assert chain["peak(I)"] == pytest.approx(peak["size"], abs=5000)
     assert chain["infection"].sum() + chain["recovery"].sum() > 6.9e6
+
+
+def test_a_model_can_ask_for_more_to_be_recorded():
+    model = one("X -> : X", derived={"y": "2 * X"}, run={"also_record": ["y"]})
+    paths = em.simulate(model, until=2, seed=1)
+    assert list(paths.data_vars) == ["X", "change", "y"]
+    assert (paths["y"] == 2 * paths["X"]).all()

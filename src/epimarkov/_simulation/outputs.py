@@ -21,13 +21,12 @@ _VALUES_AT_ONCE = 2**22
 
 
 def recorded_names(model: Model, record: Any) -> dict[str, str]:
-    """The kind of each variable to record. By default that is every compartment and transition."""
+    """The kind of each variable to record: by default every compartment and transition, and what [run] adds."""
     declared = declaration_of(model)
     usual = dict.fromkeys(declared.compartments, "compartment") | dict.fromkeys(
         declared.transitions, "transition"
     )
-    if record is None:
-        return usual
+    record = [*usual, *declared.run.get("also_record", ())] if record is None else record
     known = {f"{name}{BY_STAGE}": "stages" for name in declared.compartments}
     known |= dict.fromkeys(("N", *declared.parameters, *declared.derived), "derived") | usual
     # A series that shares its name with a hidden count is told from it by a suffix.
@@ -160,7 +159,7 @@ class Outputs:
         return slice(first, first + self.system.cells)
 
     def inputs(self, raw: Ints, times: Floats, *, whole: bool) -> Iterator[tuple[Ints, Floats]]:
-        """Some of the rows (run, time) at a time, and their values, in which the live slots are not filled."""
+        """Batches of the rows (run, time), with their values. The live slots are not filled."""
         system, raw = self.system, raw.reshape(len(raw) * len(times), self.columns)
         reals = raw.view(np.float64)
         step = max(1, _VALUES_AT_ONCE // len(system.literals))
