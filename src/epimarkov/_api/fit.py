@@ -1,0 +1,132 @@
+"""Estimating parameters from data."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from epimarkov._checks.findings import warn_of_slips
+from epimarkov._inference.fitting.counts import fit_counts
+from epimarkov._inference.fitting.households import HouseholdFit, fit_to_households
+from epimarkov._inference.fitting.result import Fit
+from epimarkov._model.model import Model, declaration_of
+
+
+def fit(
+    model: Model,
+    data: Any,
+    method: str | None = None,
+    *,
+    estimate: Mapping[str, tuple[float, float] | str] | None = None,
+    algorithm: str | None = None,
+    particles: int | None = None,
+    starts: int | None = None,
+    chains: int | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    dt: float | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Fit:
+    """Estimate parameters and initial counts from the series that the model's [observe] names.
+
+    By default this maximises the likelihood L. The 95% interval of a value holds all for which
+
+        log L(maximum) - log L(maximised over the other values) <= 1.92
+
+    which is right for many observations and a maximum inside the bounds. With algorithm="mcmc" it samples
+    the posterior, and gives medians and central 95% intervals. The likelihood is exact where that is quick,
+    and is otherwise estimated by particles. The result says which, and warns of reasons to doubt it.
+
+    Parameters
+    ----------
+    data : a table with a time or date column, such as `read_counts` returns
+    method : "ctmc", "dtmc", "binomial", "ode" and so on; by default that of [run], or else "ctmc"
+    estimate : for each name, a pair of bounds, which is a uniform prior; for MCMC also a prior: "beta(a, b)",
+        "gamma(shape, rate)", "normal(mean, sd)", "lognormal(meanlog, sdlog)", "exponential(rate)",
+        "halfnormal(sd)" or "loguniform(low, high)"
+    algorithm : "mle" (the default) or "mcmc"; "optimiser" or "iterated-filtering" picks the kind of "mle"
+    particles : estimate the likelihood with so many, in place of the automatic choice
+    starts : how many searches for the maximum; 4 by default
+    chains, samples : 4 chains by default, each with as many samples as it takes to mix, up to 10,000
+    seed : drawn and recorded if not given
+    threads, executor : where the starts, profiles and chains run; they never change the result
+    checkpoint : a file that keeps the work so far; the same call then resumes from it, to the same answer
+    progress : called now and then with the share done
+
+    Returns
+    -------
+    A fit with `estimates`, `loglik`, `aic`, `model`, `states`, `reproduction_number` and `draws(count)`.
+
+    References
+    ----------
+    Ionides, Nguyen, Atchadé, Stoev and King (2015), Inference for dynamic and latent variable models via
+    iterated, perturbed Bayes maps, PNAS 112.
+    Andrieu, Doucet and Holenstein (2010), Particle Markov chain Monte Carlo methods, JRSS B 72.
+    """
+    warn_of_slips(model, method or declaration_of(model).run.get("method", "ctmc"), None)
+    found = fit_counts(
+        model,
+        data,
+        method,
+        estimate=estimate,
+        algorithm=algorithm,
+        particles=particles,
+        starts=starts,
+        chains=chains,
+        samples=samples,
+        seed=seed,
+        dt=dt,
+        threads=threads,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    for caution in found.warnings:
+        warnings.warn(caution, stacklevel=2)
+    return found
+
+
+def fit_households(
+    model: Model,
+    households: Any,
+    method: str | None = None,
+    *,
+    estimate: Mapping[str, tuple[float, float]] | None = None,
+    dt: float | None = None,
+    starts: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> HouseholdFit:
+    """Estimate parameters from outbreaks in households, by maximum likelihood with profile intervals.
+
+        log L = sum over rows of households * log P(chain or final size)
+
+    P is exact. Households are taken as independent, with nobody immune at the start. Each takes the place
+    of the model's own initial counts, and of a parameter N.
+
+    Parameters
+    ----------
+    households : a table with a row for each kind of household and outcome: `size`, `initial` (the first
+        cases), `households` (how many), and `chain` (as in "1-2-0") or `further_cases`
+    method : "binomial" for chains; final sizes may also use "ctmc"
+    estimate : a pair of bounds for each parameter
+
+    Returns
+    -------
+    A fit with `estimates`, `loglik`, `aic`, `model`, `expected`, `chi_square` and `p_value`.
+
+    References
+    ----------
+    Becker (1989), Analysis of Infectious Disease Data.
+    """
+    found = fit_to_households(
+        model, households, method, estimate=estimate, dt=dt, starts=starts, progress=progress
+    )
+    for caution in found.warnings:
+        warnings.warn(caution, stacklevel=2)
+    return found

@@ -1,0 +1,103 @@
+"""The options that say how to read a file of counts."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+from epimarkov._cli import options
+from epimarkov._cli.options import option
+from epimarkov._errors import SettingError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epimarkov._model.model import Model
+
+DATA = "The data"
+Sheet = Annotated[str | None, option("--sheet", "NAME", "The sheet of a workbook, or its number.", DATA)]
+Column = Annotated[
+    list[str] | None,
+    option("--column", "SERIES=HEADING", "The column that holds a series, if named otherwise.", DATA),
+]
+Region = Annotated[list[str] | None, option("--region", "LABEL", "Keep the rows with this label.", DATA)]
+Start = Annotated[str | None, option("--start", "TIME", "The first time or date to fit.", DATA)]
+End = Annotated[str | None, option("--end", "TIME", "The last time or date to fit.", DATA)]
+Read = Annotated[
+    list[str] | None,
+    option("--read", "OPTION=VALUE", "Any other option of read_counts, as in dates=dmy.", DATA),
+]
+_OTHERS = (
+    "time",
+    "where",
+    "cumulative",
+    "line_list",
+    "per",
+    "by",
+    "weeks",
+    "dates",
+    "decimal",
+    "sort",
+    "invalid",
+)
+
+
+def pairs(flag: str, texts: Sequence[str] | None, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise SettingError(
+                f"{flag} takes a name and a value, not {text!r}", "bad-setting", f"write {flag} {example}"
+            )
+        if name in found:
+            raise SettingError(f"{flag} gives {name!r} twice", "bad-setting", "keep one of them")
+        found[name] = value
+    return found
+
+
+def read_data(
+    path: str,
+    model: Model,
+    *,
+    sheet: str | None,
+    column: Sequence[str] | None,
+    region: list[str] | None,
+    read: Sequence[str] | None,
+    start: str | None = None,
+    end: str | None = None,
+) -> pd.DataFrame:
+    from epimarkov._api.read_counts import read_counts
+    from epimarkov._model.model import declaration_of
+
+    series, named = (
+        list(declaration_of(model).observations),
+        pairs("--column", column, 'cases="Positif Harian"'),
+    )
+    others = {
+        name.replace("-", "_"): _value(text) for name, text in pairs("--read", read, "dates=dmy").items()
+    }
+    for name in others.keys() - _OTHERS:
+        raise SettingError(f"--read has no option {name!r}", "bad-setting", suggest(name, _OTHERS))
+    columns: Any = {named.get(name, name): name for name in (*series, *named)} if named else None
+    return read_counts(
+        path,
+        sheet=int(sheet) if sheet and sheet.isdecimal() and len(sheet) < 4 else sheet,
+        columns=columns,
+        region=region or None,
+        start=options.moment("--start", start),
+        end=options.moment("--end", end),
+        **others,
+    )
+
+
+def _value(text: str) -> Any:
+    """A truth value, a list or a table as TOML writes them; or else the text itself."""
+    try:
+        value = tomllib.loads(f"value = {text.lower() if text.lower() in ('true', 'false') else text}")[
+            "value"
+        ]
+    except (ValueError, RecursionError):
+        return text
+    return value if type(value) in (bool, str, list, dict) else text

@@ -1,0 +1,129 @@
+"""`epimarkov fit`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from epimarkov._cli import data as reading
+from epimarkov._cli import options, printing
+from epimarkov._cli.cluster import Cluster, executor_at
+from epimarkov._cli.options import FILES, option
+from epimarkov._cli.progress import progress_bar
+from epimarkov._cli.targets import check_targets, save_to
+from epimarkov._errors import SettingError
+
+_HOW = "The algorithm"
+_ESTIMATE = (
+    'What to estimate, with bounds or a prior: beta=0.1:5 or "rho=beta(2, 20)". Repeat it for several.'
+)
+
+
+def fit(
+    model: options.ModelName,
+    data: Annotated[str, typer.Argument(metavar="DATA", help="A file of counts: CSV, TSV or Excel.")],
+    estimate: Annotated[list[str] | None, option("--estimate", "NAME=LOW:HIGH", _ESTIMATE)] = None,
+    method: Annotated[
+        str | None, option("--method", "NAME", "ctmc (the default), dtmc, binomial or ode.")
+    ] = None,
+    assignments: options.Set = None,
+    dt: options.Dt = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    cluster: Cluster = None,
+    algorithm: Annotated[
+        str | None, option("--algorithm", "NAME", "mle (the default) or mcmc.", _HOW)
+    ] = None,
+    particles: Annotated[str | None, option("--particles", "COUNT", "Chosen if not given.", _HOW)] = None,
+    starts: Annotated[str | None, option("--starts", "COUNT", "How many searches.", _HOW)] = None,
+    chains: Annotated[str | None, option("--chains", "COUNT", "How many chains of MCMC.", _HOW)] = None,
+    samples: Annotated[
+        str | None, option("--samples", "COUNT", "In each chain. Enough to mix, by default.", _HOW)
+    ] = None,
+    sheet: reading.Sheet = None,
+    column: reading.Column = None,
+    region: reading.Region = None,
+    start: reading.Start = None,
+    end: reading.End = None,
+    read: reading.Read = None,
+    out: Annotated[
+        str | None,
+        option("--out", "FILE", "Save the fit: .nc to forecast from it; .csv, .xlsx or .json.", FILES),
+    ] = None,
+    checkpoint: Annotated[
+        str | None, option("--checkpoint", "FILE", "Keep the work so far here, and resume from it.", FILES)
+    ] = None,
+    plot: options.Plot = None,
+    show: Annotated[
+        list[str] | None,
+        option("--show", "LIST", "Draw these: series, compartments, reproduction_number.", FILES),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate parameters from counts, with 95% intervals.
+
+    The model's [observe] says what the counts are of.
+    """
+    loaded, unknowns = options.load_model(model, assignments), _unknowns(estimate)
+    counts = {
+        "particles": particles,
+        "starts": starts,
+        "chains": chains,
+        "samples": samples,
+        "threads": threads,
+    }
+    settings: dict[str, Any] = {name: options.count(f"--{name}", text) for name, text in counts.items()}
+    settings |= {"seed": options.number("--seed", seed), "dt": options.number("--dt", dt)}
+    if show and plot is None:
+        raise SettingError("--show shapes a figure", "bad-setting", "add --plot figure.png")
+    check_targets((out, "fit", 0), (plot, "figure", 0))
+    table = reading.read_data(
+        data, loaded, sheet=sheet, column=column, region=region, read=read, start=start, end=end
+    )
+    from epimarkov._api.fit import fit as fit_model
+
+    with executor_at(cluster) as executor, progress_bar("Fitting") as progress:
+        settings |= {
+            "algorithm": algorithm,
+            "checkpoint": checkpoint,
+            "executor": executor,
+            "progress": progress,
+        }
+        found = fit_model(loaded, table, method, estimate=unknowns, **settings)
+    printing.notify_choices(found.attrs, seed_given=seed is not None or found.algorithm == "optimiser")
+    if as_json:
+        printing.show_json(found.to_dict())
+    else:
+        printing.show(found.text(with_warnings=False))
+    save_to(out, found)
+    if plot is not None:
+        from epimarkov._api.plot import plot as draw
+
+        with progress_bar("Drawing"):
+            drawing = draw(found, show=options.listed(show))
+        save_to(plot, drawing)
+
+
+def _unknowns(texts: Sequence[str] | None) -> dict[str, Any]:
+    if not texts:
+        raise SettingError(
+            "there is nothing to estimate", "bad-setting", "add --estimate beta=0.1:5 for each name"
+        )
+    found: dict[str, Any] = {}
+    for name, text in reading.pairs("--estimate", texts, "beta=0.1:5").items():
+        if text[0].isalpha():
+            found[name] = text
+            continue
+        bare = text.strip("()[] ")
+        # PowerShell hands 0.1,5 over with a space for the comma.
+        ends = bare.split(":") if ":" in bare else re.split(r"\s*,\s*|\s+", bare)
+        if len(ends) != 2:
+            hint = f"write --estimate {name}=0.1:5, with decimal points"
+            raise SettingError(
+                f"--estimate {name} takes two bounds or a prior, not {text!r}", "bad-setting", hint
+            )
+        found[name] = tuple(options.number(f"--estimate {name}", end) for end in ends)
+    return found

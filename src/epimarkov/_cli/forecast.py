@@ -1,0 +1,113 @@
+"""`epimarkov forecast`."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from epimarkov._cli import data as reading
+from epimarkov._cli import options, printing
+from epimarkov._cli.cluster import Cluster, executor_at
+from epimarkov._cli.options import FILES, option
+from epimarkov._cli.progress import progress_bar
+from epimarkov._cli.targets import check_targets, save_to
+from epimarkov._errors import Place, SettingError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+def forecast(
+    fit: Annotated[str, typer.Argument(metavar="FIT", help="A fit, as saved by fit --out fit.nc.")],
+    ahead: Annotated[
+        str | None, option("--ahead", "TIME", "How far, in the model's unit; or the last date.")
+    ] = None,
+    quantiles: Annotated[
+        list[str] | None, option("--quantiles", "LIST", "The 23 of forecast hubs, by default.")
+    ] = None,
+    draws: Annotated[str | None, option("--draws", "COUNT", "How many draws of the parameters.")] = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    cluster: Cluster = None,
+    score: Annotated[
+        str | None, option("--score", "DATA", "Score it against this file of counts.", reading.DATA)
+    ] = None,
+    sheet: reading.Sheet = None,
+    column: reading.Column = None,
+    region: reading.Region = None,
+    read: reading.Read = None,
+    out: Annotated[str | None, option("--out", "FILE", "Save the quantiles: .csv or .xlsx.", FILES)] = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Forecast the reports to come from a saved fit, as quantiles and as a fan chart."""
+    levels = options.listed([",".join(text.replace(",", " ").split()) for text in quantiles or ()])
+    settings: dict[str, Any] = {
+        "ahead": options.moment("--ahead", ahead),
+        "quantiles": levels and [options.number("--quantiles", level) for level in levels],
+        "draws": options.count("--draws", draws),
+        "seed": options.number("--seed", seed),
+        "threads": options.count("--threads", threads),
+    }
+    if score is None and (sheet or column or region or read):
+        raise SettingError(
+            "there are no data for these options to read", "bad-setting", "add --score cases.csv"
+        )
+    check_targets((out, "table", 0), (plot, "figure", 0))
+    fitted = _saved_fit(fit)
+    if ahead is None:
+        raise SettingError("there is no time to stop at", "bad-setting", "add --ahead 28")
+    came = (
+        None
+        if score is None
+        else reading.read_data(score, fitted.model, sheet=sheet, column=column, region=region, read=read)
+    )
+    from epimarkov._api import forecast as verbs
+
+    for caution in fitted.warnings:
+        printing.notify(f"warning: {caution}")
+    with executor_at(cluster) as executor, progress_bar("Forecasting") as progress:
+        table = verbs.forecast(fitted, executor=executor, progress=progress, **settings)
+    printing.notify_choices(table.attrs, seed_given=seed is not None)
+    save_to(out, table)
+    if plot is not None:
+        from epimarkov._api.plot import plot as draw
+
+        save_to(plot, draw(table))
+    _print(table, None if came is None else verbs.score(table, came), as_json=as_json)
+
+
+def _saved_fit(path: str) -> Any:
+    from epimarkov._api.files import read_result
+    from epimarkov._inference.fitting import is_fit
+
+    if not is_fit(found := read_result(path) if path.lower().endswith(".nc") else None):
+        hint = "first run: epimarkov fit MODEL DATA --estimate ... --out fit.nc"
+        raise SettingError("this is not a saved fit", "bad-setting", hint, Place(file=path))
+    return found
+
+
+def _print(table: pd.DataFrame, scores: pd.DataFrame | None, *, as_json: bool) -> None:
+    attrs = {name: value for name, value in table.attrs.items() if name != "history"}
+    table = table.astype({name: str for name in table if name.endswith("_date")})
+    if as_json:
+        document = attrs | {"forecast": table.to_dict("records")}
+        if scores is not None:
+            document["score"] = json.loads(
+                scores.reset_index().to_json(orient="records", double_precision=15)
+            )
+        printing.show_json(document)
+        return
+    usual = table[table["output_type_id"].isin(_SHOWN)]
+    shown = usual if usual["output_type_id"].nunique() == len(_SHOWN) else table
+    end = next(name for name in table if name.startswith("target_end"))
+    places = ["location"] if table["location"].nunique() > 1 else []
+    grid = shown.pivot(index=["target", *places, end], columns="output_type_id", values="value")
+    grid.columns = [f"{100 * level:g}%" for level in grid.columns]
+    printing.show(grid.reset_index().to_string(index=False, float_format="{:.8g}".format, col_space=8))
+    if scores is not None:
+        printing.show("\n" + scores.reset_index().to_string(index=False, float_format="{:.2f}".format))

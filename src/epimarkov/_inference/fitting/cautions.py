@@ -1,0 +1,98 @@
+"""What a user must be told before trusting a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from epimarkov._expressions.values import Floats
+from epimarkov._inference.fitting.chains import GOOD_R_HAT, GOOD_SIZE, Sample
+from epimarkov._inference.fitting.unknowns import Unknowns
+from epimarkov._system.system import Flags
+
+_SIDES = ("lower", "upper")
+# A value is entangled if its variance would be this many times smaller, were the others known.
+_INFLATION = 10
+_WIDEN = "Widen the bounds if the model allows it, or hold it fixed."
+
+
+class FitWarning(UserWarning):
+    """A reason to doubt a fit. Its `code` is listed in docs/fitting.md."""
+
+    def __init__(self, message: str, code: str = "") -> None:
+        super().__init__(message)
+        self.message, self.code = message, code
+
+
+def of_profiles(
+    unknowns: Unknowns, point: Floats, ends: Floats, curvature: Floats, *, noisy: bool
+) -> Iterator[FitWarning]:
+    reached = np.zeros(len(unknowns), bool)
+    for k, unknown in enumerate(unknowns.each):
+        near = 0.0 if unknown.whole else (0.05 if noisy else 1e-3) * (ends[k, 1] - ends[k, 0])
+        for side, bound, end in zip(_SIDES, (unknown.low, unknown.high), ends[k], strict=True):
+            if unknown.value(end) != bound:
+                continue
+            reached[k] = True
+            if abs(point[k] - end) <= near:
+                message = f"The estimate of {unknown.name} is at its {side} bound, {bound:g}. {_WIDEN}"
+                yield FitWarning(message, "at-bound")
+            else:
+                message = (
+                    f"The interval of {unknown.name} stops at its {side} bound, {bound:g}: "
+                    "the data do not rule that value out."
+                )
+                yield FitWarning(message, "open-interval")
+    yield from _inseparable(unknowns, np.linalg.inv(curvature), reached | (np.diff(ends)[:, 0] > 0.5))
+
+
+def of_chains(unknowns: Unknowns, sample: Sample) -> Iterator[FitWarning]:
+    points = sample.points.reshape(-1, len(unknowns))
+    ends = np.quantile(points, [0.025, 0.975], axis=0).T
+    widths = ends[:, 1] - ends[:, 0]
+    # The posterior is about as dense at the bound as it is, on average, inside its interval.
+    pressed = abs(ends - np.column_stack([unknowns.low, unknowns.high])) < 0.04 * widths[:, None]
+    for k, side in np.argwhere(pressed):
+        unknown = unknowns.each[k]
+        if unknown.prior.family.endswith("uniform"):
+            bound = (unknown.low, unknown.high)[side]
+            message = f"The posterior of {unknown.name} is cut off at its {_SIDES[side]} bound, {bound:g}."
+            yield FitWarning(f"{message} {_WIDEN}", "at-bound")
+    covariance = np.atleast_2d(np.cov(points.T)) + 1e-20 * np.eye(len(unknowns))
+    yield from _inseparable(unknowns, covariance, pressed.any(axis=1) | (widths > 0.5))
+    if sample.unmixed.any():
+        r_hat, sizes = sample.diagnostics[:, 0], sample.diagnostics[:, 1:].min(axis=1)
+        found = [
+            f"{unknowns.names[k]} (R-hat {r_hat[k]:.3f}, {sizes[k]:.0f} effective draws)"
+            for k in np.flatnonzero(sample.unmixed)
+        ]
+        yield FitWarning(
+            f"The chains did not mix for {listing(found)}: R-hat should be under {GOOD_R_HAT}, with "
+            f"{GOOD_SIZE} draws or more. Take more samples, use narrower priors, or estimate fewer values.",
+            "not-mixed",
+        )
+
+
+def _inseparable(unknowns: Unknowns, covariance: Floats, vague: Flags) -> Iterator[FitWarning]:
+    """A strong correlation alone does no harm: it matters where it leaves a value vague."""
+    sds = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(sds, sds)
+    inflation = np.diag(np.linalg.inv(correlation + 1e-12 * np.eye(len(sds))))
+    told = np.zeros(len(sds), bool)
+    for k in np.flatnonzero(vague & (inflation > _INFLATION)):
+        if told[k]:
+            continue
+        ties = abs(correlation[k])
+        group = ties >= min(0.7, np.sort(ties)[-2])
+        told |= group
+        yield FitWarning(
+            f"The data cannot separate {listing(np.array(unknowns.names)[group])}: a change in one is made "
+            "up for by the rest. Fix one from other knowledge, give it a prior, or observe another series.",
+            "inseparable",
+        )
+
+
+def listing(words: Iterable[str]) -> str:
+    *most, last = words
+    return f"{', '.join(most)} and {last}" if most else last

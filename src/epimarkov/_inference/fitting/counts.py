@@ -1,0 +1,168 @@
+"""Fitting a model to counts over time: choosing the likelihood and the algorithm, and running them."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+
+from epimarkov._errors import LimitError, ModelError, SettingError, suggest
+from epimarkov._inference.fitting.chains import arviz
+from epimarkov._inference.fitting.estimation import Estimation
+from epimarkov._inference.fitting.jobs import Checkpoint, Jobs
+from epimarkov._inference.fitting.options import MAX_STARTS, bounded
+from epimarkov._inference.fitting.result import Fit
+from epimarkov._inference.fitting.search import PILOT_PARTICLES
+from epimarkov._inference.fitting.surface import Surface, describe
+from epimarkov._inference.fitting.unknowns import Unknowns, read_unknowns
+from epimarkov._inference.likelihood import Likelihood, make_likelihood
+from epimarkov._model import settings
+from epimarkov._model.model import Model, declaration_of
+from epimarkov._model.provenance import provenance
+from epimarkov._simulation.methods import method_named
+from epimarkov._simulation.plan import checked_seed
+
+ALGORITHMS = ("mle", "optimiser", "iterated-filtering", "mcmc")
+_OTHER_NAMES = {"optimizer": "optimiser", "if2": "iterated-filtering"}
+MAX_CHAINS, MAX_SAMPLES = 64, 1_000_000
+# The most work in one exact likelihood for which it is the default: a maximum takes hundreds of them, and
+# MCMC thousands. Once chosen, it may take a multiple of that at other values.
+_EXACT_WORK, _EXACT_WORK_FOR_CHAINS, _LEEWAY = 1e8, 1.5e7, 100
+
+
+def fit_counts(
+    model: Model,
+    data: Any,
+    method: str | None,
+    *,
+    estimate: Any,
+    algorithm: Any,
+    particles: Any,
+    starts: Any,
+    chains: Any,
+    samples: Any,
+    seed: Any,
+    dt: Any,
+    threads: Any,
+    executor: Any,
+    checkpoint: Any,
+    progress: Callable[[float], None] | None,
+) -> Fit:
+    chosen = method_named(declaration_of(model).run.get("method", "ctmc") if method is None else method)
+    algorithm = _algorithm_named(algorithm)
+    bayesian = algorithm == "mcmc"
+    if not bayesian and (chains is not None or samples is not None):
+        raise SettingError("chains and samples are for MCMC", "bad-setting", 'add algorithm="mcmc"')
+    starts, chains = bounded("starts", starts, 4, 1, MAX_STARTS), bounded("chains", chains, 4, 2, MAX_CHAINS)
+    samples = None if samples is None else bounded("samples", samples, 0, 4, MAX_SAMPLES)
+    unknowns = read_unknowns(model, estimate, whole_people=chosen.whole, priors=bayesian)
+    likelihood = make_likelihood(model, data, chosen.name, names=unknowns.names, particles=particles, dt=dt)
+    _check_informed(likelihood)
+    if bayesian:
+        arviz()
+    likelihood.warn(stacklevel=4)
+    journal = None if checkpoint is None else Checkpoint(checkpoint)
+    seed = checked_seed(journal.seed if journal and seed is None else seed)
+    given = {"estimate": {unknown.name: str(unknown.prior) for unknown in unknowns.each}, "starts": starts}
+    given |= {"algorithm": algorithm, "particles": likelihood.particles, "samples": samples}
+    attrs = provenance(
+        model, chosen.name, seed=seed, dt=likelihood.dt, chains=chains if bayesian else None, **given
+    )
+    attrs |= {"dt_automatic": 1} if likelihood.dt and dt is None and "dt" not in model.run else {}
+    jobs = Jobs(seed, settings.thread_count(threads), executor, progress, journal)
+    if journal:
+        journal.open_for(_fingerprint(attrs, likelihood), seed)
+    likelihood, why = _settled(likelihood, unknowns, algorithm)
+    noisy = likelihood.particles is not None
+    impossible = partial(_impossible, likelihood, unknowns)
+    work = Estimation(
+        jobs, Surface(likelihood, unknowns, bayesian), starts, impossible, noisy, particles is None
+    )
+    if bayesian:
+        (table, points), peak = work.by_chains(chains, samples), None
+    else:
+        (table, peak), points = work.by_maximum(), None
+    loglik, error = work.loglik_at(
+        peak.point if peak else unknowns.nearest(unknowns.points(table["estimate"]))
+    )
+    jobs.report(1.0)
+    names = ("adaptive MCMC", "particle MCMC") if bayesian else ("optimiser", "iterated filtering")
+    attrs |= {"algorithm": names[noisy], "loglik": loglik, "loglik_se": error}
+    whole = [f"{unknown.name} is estimated as a whole number." for unknown in unknowns.each if unknown.whole]
+    notes = [why, *work.notes, *whole, *likelihood.reports.notes]
+    return Fit(table, work.surface.likelihood, unknowns, peak, points, notes, work.warnings, attrs)
+
+
+def _algorithm_named(name: Any) -> str:
+    word = "mle" if name is None else str(name).lower().replace("_", "-").replace(" ", "-")
+    if _OTHER_NAMES.get(word, word) not in ALGORITHMS:
+        raise SettingError(f"{name!r:.60} is not an algorithm", "bad-setting", suggest(word, ALGORITHMS))
+    return _OTHER_NAMES.get(word, word)
+
+
+def _check_informed(likelihood: Likelihood) -> None:
+    if not likelihood.reports.count:
+        raise SettingError("every observation is missing, so there is nothing to fit", "bad-data")
+
+
+def _settled(likelihood: Likelihood, unknowns: Unknowns, algorithm: str) -> tuple[Likelihood, str]:
+    """The likelihood, exact or with particles, and a sentence that says why."""
+    if likelihood.algorithm == "deterministic":
+        if algorithm == "iterated-filtering":
+            message = f"the method {likelihood.method!r} has a single path, so there is nothing to filter"
+            raise SettingError(message, "bad-setting", "leave algorithm out")
+        return likelihood, "The likelihood is that of the model's one deterministic path."
+    if likelihood.particles and algorithm == "optimiser":
+        message = "an optimiser cannot climb a likelihood that particles estimate"
+        raise SettingError(message, "bad-setting", "leave out particles, or algorithm")
+    if likelihood.particles or algorithm == "iterated-filtering":
+        swarm = likelihood.with_particles(likelihood.particles or PILOT_PARTICLES)
+        return swarm, "A particle filter estimates the likelihood, as was asked."
+    # Particles seldom meet a count exactly, so such data get the exact likelihood if it can be had at all.
+    strict = any(series.law == "exactly" for series in likelihood.system.observations)
+    affordable = _EXACT_WORK_FOR_CHAINS if algorithm == "mcmc" else _EXACT_WORK
+    insisted = strict or algorithm == "optimiser"
+    try:
+        trial = likelihood if insisted else replace(likelihood, work=affordable)
+        for point in (unknowns.given(), unknowns.nearest(np.full(len(unknowns), 0.5))):
+            _try(trial, unknowns.values(point))
+            if insisted:
+                break
+    except (LimitError, SettingError) as error:
+        if algorithm == "optimiser" or error.code not in ("too-large", "unsupported"):
+            raise
+        reason = "the exact one would be slow" if error.code == "too-large" else error.message
+        return likelihood.with_particles(
+            PILOT_PARTICLES
+        ), f"A particle filter estimates the likelihood: {reason}."
+    exact = likelihood if insisted else replace(likelihood, work=_LEEWAY * affordable)
+    return exact, "The likelihood is exact, by the forward equation."
+
+
+def _try(likelihood: Likelihood, values: dict[str, float]) -> float:
+    try:
+        return likelihood(values)
+    except ModelError:
+        return -math.inf
+
+
+def _impossible(likelihood: Likelihood, unknowns: Unknowns) -> NoReturn:
+    values = unknowns.values(unknowns.given())
+    failure = likelihood.evaluate(values).failure or "it was above 0 only by chance"
+    hint = "check that observation and the initial counts; or allow more noise, as in poisson(I + 0.1)"
+    message = f"the likelihood is 0 at every start that was tried; at {describe(values)}, {failure}"
+    raise SettingError(
+        message, "zero-likelihood", hint + ("; or use more particles" if likelihood.particles else "")
+    )
+
+
+def _fingerprint(attrs: dict[str, Any], likelihood: Likelihood) -> str:
+    reports = likelihood.reports
+    numbers = [reports.times.tolist(), [values.tolist() for values in reports.values.values()]]
+    return hashlib.sha256(json.dumps([attrs, numbers, reports.intervals]).encode()).hexdigest()

@@ -1,0 +1,132 @@
+"""Future reports: for each of many plausible values, the filter's last states run on and are observed."""
+
+from __future__ import annotations
+
+import json
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epimarkov._errors import LimitError, SettingError
+from epimarkov._expressions.values import Floats
+from epimarkov._inference.fitting.hidden import drawn_reports, filtered, gathered
+from epimarkov._inference.fitting.options import bounded
+from epimarkov._inference.fitting.result import Fit, drawn_points, jobs_of, surface_of
+from epimarkov._inference.fitting.surface import Surface
+from epimarkov._inference.likelihood import Likelihood
+from epimarkov._model import settings
+from epimarkov._model.provenance import provenance
+from epimarkov._simulation.plan import checked_seed
+from epimarkov._simulation.report_laws import cells_of
+from epimarkov._system.system import Observation, System
+
+# The 23 levels that the COVID-19 and influenza hubs ask for.
+HUB_QUANTILES = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
+EVERYWHERE = "all"
+MAX_ROWS, MAX_DRAWS, MAX_NUMBERS = 10_000, 100_000, 10**8
+_DRAWS, _REPORTS_PER_DRAW = 400, 25
+
+
+def locations_of(system: System, series: Observation) -> list[str]:
+    return [", ".join(labels) or EVERYWHERE for labels in cells_of(system, series)]
+
+
+def forecast_of(
+    fit: Any, ahead: Any, *, quantiles: Any, draws: Any, seed: Any, threads: Any, executor: Any, progress: Any
+) -> pd.DataFrame:
+    if not isinstance(fit, Fit):
+        hint = "give the result of fit; to run a model that was not fitted, use simulate"
+        raise SettingError(
+            f"a forecast needs a fit to counts, not a {type(fit).__name__}", "bad-setting", hint
+        )
+    surface, levels = surface_of(fit), _levels(quantiles)
+    likelihood: Likelihood = surface.likelihood
+    system, reports, times = likelihood.system, likelihood.reports, times_ahead(likelihood, ahead)
+    draws, seed = bounded("draws", draws, _DRAWS, 1, MAX_DRAWS), checked_seed(seed)
+    columns = [
+        (series.name, place) for series in system.observations for place in locations_of(system, series)
+    ]
+    each = min(_REPORTS_PER_DRAW, MAX_NUMBERS // 10 // (draws * len(times) * len(columns))) or 1
+    if draws * len(times) * len(columns) > MAX_NUMBERS:
+        message = f"draws times rows times series is past the limit of {MAX_NUMBERS:.0e}"
+        raise LimitError(message, "too-large", "use fewer draws, or look less far ahead")
+    jobs = jobs_of(fit, threads, executor, progress)
+    jobs.seed = seed
+    (samples,) = gathered(jobs, _run_on, surface, drawn_points(fit, draws, seed, jobs), times, each)
+    values = np.quantile(samples, levels, axis=(0, 3), method="inverted_cdf")
+    column, row, level = np.nonzero(~np.isnan(values.T))
+    if not len(row):
+        message = "no observed series has a whole window in the time ahead"
+        raise SettingError(message, "bad-setting", "look further ahead")
+    every = np.append(reports.times, times)
+    labels = every if reports.calendar is None else settings.dates_of(likelihood.model, every)
+    assert labels is not None
+    word, past = "time" if reports.calendar is None else "date", len(reports.times)
+    table = pd.DataFrame(
+        {
+            f"reference_{word}": labels[past - 1],
+            "target": np.array([name for name, _ in columns])[column],
+            "horizon": row + 1,
+            f"target_end_{word}": labels[past + row],
+            "location": np.array([place for _, place in columns])[column],
+            "output_type": "quantile",
+            "output_type_id": levels[level],
+            "value": values[level, row, column],
+        }
+    )
+    history = {
+        "time": reports.times.tolist(),
+        "period": reports.calendar and reports.calendar.period,
+        "values": {name: np.where(np.isnan(x), None, x).T.tolist() for name, x in reports.values.items()},  # type: ignore[call-overload]
+    }
+    span = float(times[-1] - reports.times[-1])
+    table.attrs = provenance(
+        fit.model, likelihood.method, seed=seed, dt=likelihood.dt, ahead=span, draws=draws
+    )
+    table.attrs["history"] = json.dumps(history)
+    return table
+
+
+def times_ahead(likelihood: Likelihood, ahead: Any) -> Floats:
+    """The times of the data's next rows, for so long or up to a date."""
+    reports, model = likelihood.reports, likelihood.model
+    last, spacing = reports.times[-1], reports.following(1)[0] - reports.times[-1]
+    dated = not isinstance(ahead, numbers.Real) and ahead is not None
+    span = settings.as_time(model, "ahead", ahead) - last if dated else settings.positive("ahead", ahead)
+    if span / spacing > MAX_ROWS:
+        raise LimitError(f"a forecast has at most {MAX_ROWS:,} times", "too-large", "look less far ahead")
+    times = reports.following(int(max(span, 0) / spacing * 1.2) + 2)
+    # Months differ in length, so three of them may be a little more than 3 in the model's unit.
+    slack = 0.1 if reports.calendar and reports.calendar.period not in (None, "week") else 1e-9
+    if not (kept := times <= last + span + slack * spacing).any():
+        raise SettingError(
+            f"ahead = {ahead} does not reach the row after the data's last, at {reports.label(-1)}",
+            "bad-setting",
+            f"give a date, or a time in the model's unit ({model.time_unit}); rows are {spacing:g} apart",
+        )
+    return times[kept]
+
+
+def _levels(quantiles: Any) -> Floats:
+    try:
+        levels = np.unique(np.array(HUB_QUANTILES if quantiles is None else quantiles, float))
+    except (TypeError, ValueError):
+        levels = np.empty(0)
+    if not len(levels) or not ((levels > 0) & (levels < 1)).all():
+        raise SettingError(
+            "quantiles must be numbers between 0 and 1", "bad-setting", "as in [0.05, 0.5, 0.95]"
+        )
+    return levels
+
+
+def _run_on(
+    surface: Surface, rng: np.random.Generator, points: Floats, times: Floats, each: int
+) -> tuple[list[Floats]]:
+    return (
+        [
+            drawn_reports(moments[-len(times) :], each, rng)
+            for moments in filtered(surface, rng, points, times)
+        ],
+    )

@@ -1,0 +1,126 @@
+"""What was not seen: the states, reports and reproduction number over time, for many plausible values."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epimarkov._errors import Error, SettingError
+from epimarkov._expressions.values import Floats
+from epimarkov._inference.evaluation import Moment
+from epimarkov._inference.fitting.cautions import FitWarning
+from epimarkov._inference.fitting.jobs import Jobs
+from epimarkov._inference.fitting.reproduction import Reproduction
+from epimarkov._inference.fitting.surface import Surface, new_seed
+from epimarkov._inference.likelihood import Likelihood
+
+DRAWS = 200
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+_STATES_PER_DRAW, _REPORTS_PER_DRAW, _JOBS = 10, 20, 8
+
+
+@dataclass(frozen=True)
+class Course:
+    """`reproduction` is the reason why there is none, for a model without one."""
+
+    states: xr.Dataset
+    reports: xr.Dataset
+    reproduction: pd.DataFrame | Error
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    return free_name(name + "_", taken) if name in taken else name
+
+
+def filtered(
+    surface: Surface, rng: np.random.Generator, points: Floats, ahead: Any = ()
+) -> Iterator[list[Moment]]:
+    """The moments at each point, but for those at which the filter loses every particle."""
+    for point in points:
+        if surface.poll:
+            surface.poll()
+        found = surface.likelihood.filter(surface.unknowns.values(point), new_seed(rng), ahead=ahead)
+        if found.loglik > -np.inf:
+            yield found.moments
+
+
+def gathered(jobs: Jobs, job: Any, surface: Surface, points: Floats, *more: Any) -> list[Floats]:
+    """Run job(surface, rng, some points, *more), whose parts have an entry for each point filtered."""
+    shares = [(part, *more) for part in np.array_split(points, _JOBS) if len(part)]
+    found = [parts for parts in jobs.run(job, surface, shares, 1.0) if len(parts[0])]
+    if not found:
+        message = "the filter lost every particle, for all of the values drawn"
+        raise SettingError(message, "zero-likelihood", "fit again with more particles")
+    parts = [np.concatenate(part) for part in zip(*found, strict=True)]
+    if (lost := len(points) - len(parts[0])) > 0.05 * len(points):
+        message = (
+            f"The filter lost every particle for {lost} of {len(points)} draws. Fit with more particles."
+        )
+        warnings.warn(FitWarning(message, "noisy-likelihood"), stacklevel=4)
+    return parts
+
+
+def drawn_reports(moments: list[Moment], count: int, rng: np.random.Generator) -> Floats:
+    """Shaped (times, the cells of each series in turn, count)."""
+    names = [series.name for series in moments[0].system.observations]
+    return np.array([np.vstack([moment.draw(name, count, rng) for name in names]) for moment in moments])
+
+
+def course_of(jobs: Jobs, surface: Surface, points: Floats) -> Course:
+    likelihood: Likelihood = surface.likelihood
+    system, reproduction = likelihood.system, _reproduction_of(likelihood)
+    usable = None if isinstance(reproduction, Error) else reproduction
+    counts, reports, numbers = gathered(jobs, _follow, surface, points, usable)
+    coordinates: dict[str, Any] = {"time": likelihood.reports.times}
+    taken = [*system.compartments, *system.groups, *(series.name for series in system.observations)]
+    if (dates := likelihood.reports.dates) is not None:
+        coordinates[free_name("date", taken)] = ("time", dates)
+    level = free_name("quantile", taken)
+    coordinates |= {level: list(QUANTILES)} | {group: list(labels) for group, labels in system.groups.items()}
+
+    def dataset(samples: Floats, axes: dict[str, tuple[str, ...]]) -> xr.Dataset:
+        levels = np.moveaxis(np.quantile(samples, QUANTILES, axis=(0, 3), method="inverted_cdf"), 0, 1)
+        variables, first = {}, 0
+        for name, by in axes.items():
+            shape = [len(system.groups[group]) for group in by]
+            part = levels[..., first : (first := first + int(np.prod(shape)))]
+            variables[name] = (("time", level, *by), part.reshape(*levels.shape[:2], *shape))
+        return xr.Dataset(variables, coordinates)
+
+    states = dataset(counts, dict.fromkeys(system.compartments, tuple(system.groups)))
+    observed = dataset(reports, {series.name: tuple(series.by) for series in system.observations})
+    if isinstance(reproduction, Error):
+        return Course(states, observed, reproduction)
+    index = pd.Index(likelihood.reports.times, name="time") if dates is None else pd.Index(dates, name="date")
+    levels = np.quantile(numbers, [0.5, 0.025, 0.975], axis=(0, 2), method="inverted_cdf")
+    return Course(states, observed, pd.DataFrame(levels.T, index, ["estimate", "low", "high"]))
+
+
+def _reproduction_of(likelihood: Likelihood) -> Reproduction | Error:
+    try:
+        return Reproduction(likelihood.model, likelihood.system, likelihood.dt)
+    except Error as error:
+        return error
+
+
+def _follow(
+    surface: Surface, rng: np.random.Generator, points: Floats, reproduction: Reproduction | None
+) -> tuple[list[Floats], list[Floats], list[Floats]]:
+    system, counts, reports, numbers = surface.likelihood.system, [], [], []
+    each = 1 if surface.likelihood.algorithm == "deterministic" else _STATES_PER_DRAW
+    for moments in filtered(surface, rng, points):
+        values = np.stack([moment.values[:, moment.sample(each, rng)] for moment in moments], axis=1)
+        cells = [
+            values[states.reshape(system.cells, -1)].sum(axis=1) for states in system.compartments.values()
+        ]
+        counts.append(np.concatenate(cells).transpose(1, 0, 2))
+        reports.append(drawn_reports(moments, _REPORTS_PER_DRAW, rng))
+        if reproduction:
+            numbers.append(reproduction(values.reshape(len(values), -1)).reshape(-1, each))
+    return counts, reports, numbers

@@ -1,0 +1,212 @@
+"""Fitting a model to outbreaks in households, which are taken as independent.
+
+The log-likelihood is the sum of n log P over the outcomes, with n households and the exact probability P of
+that chain or final size. Goodness of fit is Pearson's chi-square.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from epimarkov._errors import SettingError
+from epimarkov._exact.outcomes.budget import MEMORY, WORK, Budget
+from epimarkov._exact.outcomes.final_size import final_size_law
+from epimarkov._exact.outcomes.households import chain_law
+from epimarkov._exact.outcomes.question import Question
+from epimarkov._inference.fitting.cautions import FitWarning
+from epimarkov._inference.fitting.estimation import Estimation
+from epimarkov._inference.fitting.household_table import Counts, Household, read_households
+from epimarkov._inference.fitting.jobs import Jobs
+from epimarkov._inference.fitting.options import MAX_STARTS, bounded
+from epimarkov._inference.fitting.result import Estimated
+from epimarkov._inference.fitting.surface import Surface, describe
+from epimarkov._inference.fitting.unknowns import Unknowns, read_unknowns
+from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._model.provenance import provenance
+from epimarkov._system.system import Kind
+
+_LEAST_EXPECTED = 5
+
+
+@dataclass(eq=False, repr=False)
+class HouseholdFit(Estimated):
+    """`expected` has a row for each possible outcome, with the households that had it and those expected."""
+
+    _fitted_to = "households"
+
+    estimates: pd.DataFrame
+    expected: pd.DataFrame
+    notes: list[str]
+    warnings: list[FitWarning]
+    attrs: dict[str, Any]
+
+    @property
+    def chi_square(self) -> float:
+        """Pearson's, with the outcomes of each kind of household pooled until 5 or more are expected."""
+        return float(self.attrs["chi_square"])
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return int(self.attrs["degrees_of_freedom"])
+
+    @property
+    def p_value(self) -> float:
+        """The chance of so poor a fit if the model is right; NaN without a degree of freedom."""
+        return float(self.attrs["p_value"])
+
+
+@dataclass(frozen=True)
+class _Likelihood:
+    model: Model
+    method: str | None
+    dt: float | None
+    counts: Counts
+    susceptible: str
+    first_cases: str
+
+    def __call__(self, values: Mapping[str, float], seed: int = 0) -> float:
+        total = 0.0
+        for household, seen in self.counts.items():
+            law = self.law(household, values)
+            for outcome, count in seen.items():
+                if count:
+                    total += count * math.log(law[outcome]) if law.get(outcome, 0.0) > 0 else -math.inf
+        return total
+
+    def question(self, household: Household, values: Mapping[str, float]) -> Question:
+        people = dict.fromkeys(self.model.compartments, 0)
+        people |= {self.susceptible: household.size - household.initial, self.first_cases: household.initial}
+        people |= {"N": household.size} if "N" in self.model.parameters else {}
+        model = self.model.with_values({**values, **people})
+        return Question(model, self.method, self.dt, Budget(MEMORY, WORK), "a household's outbreak")
+
+    def law(self, household: Household, values: Mapping[str, float]) -> dict[Any, float]:
+        question = self.question(household, values)
+        return chain_law(question) if household.chains else dict(enumerate(final_size_law(question)))
+
+
+def fit_to_households(
+    model: Model,
+    households: Any,
+    method: str | None,
+    *,
+    estimate: Any,
+    dt: Any,
+    starts: Any,
+    progress: Callable[[float], None] | None,
+) -> HouseholdFit:
+    declared, counts = declaration_of(model), read_households(households)
+    stepped = any(kind.chains for kind in counts)
+    stepped |= any(transition.form in ("after", "chance") for transition in declared.transitions.values())
+    method = "binomial" if method is None and "method" not in declared.run and stepped else method
+    likelihood = _Likelihood(model, method, dt, counts, *_places(model))
+    unknowns = read_unknowns(model, estimate, whole_people=False, priors=False)
+    if clash := [name for name in unknowns.names if name in model.compartments or name == "N"]:
+        message = f"{clash[0]!r} cannot be estimated, as the table gives the people of each household"
+        raise SettingError(message, "bad-setting", "estimate parameters only")
+    question = likelihood.question(next(iter(counts)), {})
+    # This refuses to estimate the length of a fixed stay, which is a whole number of steps.
+    system_of(model, dt=question.dt, pinned=unknowns.names)
+    impossible = partial(_impossible, likelihood, unknowns)
+    starts = bounded("starts", starts, 2 if len(unknowns) == 1 else 4, 1, MAX_STARTS)
+    work = Estimation(Jobs(0, progress=progress), Surface(likelihood, unknowns), starts, impossible)
+    table, peak = work.by_maximum()
+    expected, chi_square, cells = _expected(likelihood, unknowns.values(peak.point))
+    freedom = max(cells - len(unknowns), 0)
+    p_value = float(stats.chi2.sf(chi_square, freedom)) if freedom else math.nan
+    verdict = f"Pearson's chi-square is {chi_square:.1f} on {freedom} degrees of freedom (p = {p_value:.2g})."
+    work.notes.append(verdict if freedom else "There are too few kinds of outcome to test the fit.")
+    if p_value < 0.01:
+        message = f"The model fits poorly (p = {p_value:.2g}), so the intervals are likely too narrow."
+        work.warnings.append(FitWarning(message + " Compare the counts in .expected.", "poor-fit"))
+    stays = question.system.transitions.kind == Kind.STAY
+    if stays.sum() > len(model.infected):
+        message = (
+            "A case stays for several steps in this model, so a chance is per step and a chain counts steps. "
+            "For generations, as in the classic Reed-Frost model, make the stay one step."
+        )
+        work.warnings.append(FitWarning(message, "long-stay"))
+    bounds = {unknown.name: str(unknown.prior) for unknown in unknowns.each}
+    attrs = provenance(model, question.method, dt=question.dt, estimate=bounds, starts=starts)
+    attrs |= {"algorithm": "optimiser", "loglik": peak.height, "chi_square": chi_square}
+    work.jobs.report(1.0)
+    attrs |= {"degrees_of_freedom": freedom, "p_value": p_value}
+    return HouseholdFit(table, expected, work.notes, work.warnings, attrs)
+
+
+def _places(model: Model) -> tuple[str, str]:
+    """The compartments of a household's susceptibles and of its first cases."""
+    infections = [declaration_of(model).transitions[name] for name in model.infections]
+    sources = {getattr(transition, "source", None) for transition in infections}
+    if model.groups or len(sources) != 1 or None in sources:
+        hint = 'use a model without groups, and name its new cases, as in infections = ["infection"]'
+        raise SettingError("a household needs one compartment of susceptibles", "unsupported", hint)
+    seeded = [name for name in model.infected if model.compartments[name] > 0] or model.infected
+    if len(seeded) != 1:
+        hint = "start the model with people in just one infected compartment"
+        raise SettingError("it is not clear where a household's first cases start", "no-infected", hint)
+    return str(sources.pop()), seeded[0]
+
+
+def _impossible(likelihood: _Likelihood, unknowns: Unknowns) -> NoReturn:
+    values = unknowns.values(np.full(len(unknowns), 0.5))
+    for household, seen in likelihood.counts.items():
+        law = likelihood.law(household, values)
+        for outcome in (outcome for outcome, count in seen.items() if count and not law.get(outcome)):
+            what = f"the chain {outcome}" if household.chains else f"{outcome} further cases"
+            raise SettingError(
+                f"the model cannot produce {what} in a household of {household.size}, at {describe(values)} "
+                "or at any start that was tried",
+                "zero-likelihood",
+                "check that row, the bounds, and how long a case stays infectious",
+            )
+    raise SettingError(
+        "the likelihood is 0 at every start that was tried", "zero-likelihood", "narrow the bounds"
+    )
+
+
+def _expected(likelihood: _Likelihood, values: Mapping[str, float]) -> tuple[pd.DataFrame, float, int]:
+    """The table, the chi-square, and the number of its cells that are free to vary."""
+    rows, chi_square, cells = [], 0.0, 0
+    for household, seen in likelihood.counts.items():
+        law, total = likelihood.law(household, values), sum(seen.values())
+        outcomes = sorted({*law, *seen}, key=lambda x: (sum(c := [int(n) for n in str(x).split("-")]), c))
+        pairs = [(seen.get(outcome, 0), total * law.get(outcome, 0.0)) for outcome in outcomes]
+        column = "chain" if household.chains else "further_cases"
+        rows += [
+            {
+                "size": household.size,
+                "initial": household.initial,
+                column: outcome,
+                "households": n,
+                "expected": e,
+            }
+            for outcome, (n, e) in zip(outcomes, pairs, strict=True)
+        ]
+        pooled = _pooled(pairs)
+        chi_square += sum((n - e) ** 2 / e for n, e in pooled)
+        cells += len(pooled) - 1
+    table = pd.DataFrame(rows)
+    order = ("size", "initial", "chain", "further_cases", "households", "expected")
+    return table[[name for name in order if name in table]], float(chi_square), cells
+
+
+def _pooled(pairs: list[tuple[int, float]]) -> list[tuple[int, float]]:
+    """Pairs of seen and expected counts, the rarest merged until each expects enough."""
+    pooled = [(0, 0.0)]
+    for seen, expected in sorted(pairs, key=lambda pair: pair[1]):
+        if pooled[-1][1] >= _LEAST_EXPECTED:
+            pooled.append((0, 0.0))
+        pooled[-1] = (pooled[-1][0] + seen, pooled[-1][1] + expected)
+    if len(pooled) > 1 and pooled[-1][1] < _LEAST_EXPECTED:
+        (a, b), (c, d) = pooled[-2:]
+        pooled[-2:] = [(a + c, b + d)]
+    return pooled

@@ -1,0 +1,17 @@
+"""The options that the kinds of fit share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from epimarkov._errors import LimitError
+from epimarkov._model import settings
+
+MAX_STARTS = 1_000
+
+
+def bounded(name: str, value: Any, default: int, least: int, most: int) -> int:
+    found = default if value is None else settings.whole(name, value, least)
+    if found > most:
+        raise LimitError(f"{found:,} {name} are past the limit of {most:,}", "too-large", "use fewer")
+    return found

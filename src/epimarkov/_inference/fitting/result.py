@@ -1,0 +1,202 @@
+"""A fitted model, with its uncertainty."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epimarkov._errors import Error
+from epimarkov._expressions.values import Floats
+from epimarkov._inference.fitting import hidden
+from epimarkov._inference.fitting.cautions import FitWarning
+from epimarkov._inference.fitting.jobs import Jobs
+from epimarkov._inference.fitting.options import bounded
+from epimarkov._inference.fitting.resampling import TOO_FEW, effective_size, weighted_points
+from epimarkov._inference.fitting.surface import Peak, Surface
+from epimarkov._inference.fitting.unknowns import Unknowns
+from epimarkov._inference.likelihood import DEFAULT_WORK, Likelihood
+from epimarkov._model import settings
+from epimarkov._model.model import Model
+from epimarkov._simulation.plan import checked_seed
+
+MAX_DRAWS = 10**8
+
+
+class Estimated:
+    """What every kind of fit has.
+
+    Attributes
+    ----------
+    estimates : a row for each name, with its `estimate` and the `low` and `high` ends of its 95% interval
+    notes : sentences that say what was chosen and inferred
+    warnings : the reasons to doubt the fit, each with a `code` and a `message`
+    attrs : the provenance
+    """
+
+    estimates: pd.DataFrame
+    notes: list[str]
+    warnings: list[FitWarning]
+    attrs: dict[str, Any]
+
+    @property
+    def loglik(self) -> float:
+        """At the estimates."""
+        return float(self.attrs["loglik"])
+
+    @property
+    def aic(self) -> float:
+        """2 k - 2 loglik, for k estimated values. Of two models of the same data, the lower is preferred."""
+        return 2 * len(self.estimates) - 2 * self.loglik
+
+    @property
+    def algorithm(self) -> str:
+        return str(self.attrs["algorithm"])
+
+    @cached_property
+    def model(self) -> Model:
+        """The model with the estimates in place."""
+        return Model.from_toml(self.attrs["model"]).with_values(self.estimates["estimate"].to_dict())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, in which what is not finite is None."""
+        return _plain(
+            self.attrs
+            | {"aic": self.aic, "estimates": self.estimates.to_dict("index"), "notes": self.notes}
+            | {"warnings": [{"code": found.code, "message": found.message} for found in self.warnings]}
+        )
+
+    def text(self, *, with_warnings: bool = True) -> str:
+        attrs, error = self.attrs, self.attrs.get("loglik_se")
+        formats = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}"}
+        columns = {name: formats.get(name, "{:.6g}").format for name in self.estimates}
+        table = self.estimates.rename_axis(None).to_string(formatters=columns, col_space=10)
+        loglik = f"{self.loglik:.2f} (Monte Carlo error {error:.2f})" if error else f"{self.loglik:.5f}"
+        told = [f"Warning: {found.message}" for found in self.warnings if with_warnings]
+        sentences = [textwrap.fill(line, 100, subsequent_indent="  ") for line in (*self.notes, *told)]
+        heading = f"{attrs['name']}: {attrs['method']}, fitted by {self.algorithm}, with 95% intervals"
+        return "\n".join([heading, "", table, "", f"log-likelihood {loglik}, AIC {self.aic:.2f}", *sentences])
+
+    def __repr__(self) -> str:
+        return self.text()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(eq=False, repr=False)
+class Fit(Estimated):
+    """A model fitted to counts over time. Its hidden states are computed when they are first asked for."""
+
+    _fitted_to = "counts"
+
+    estimates: pd.DataFrame
+    _likelihood: Likelihood
+    _unknowns: Unknowns
+    _peak: Peak | None
+    _chains: Floats | None
+    notes: list[str]
+    warnings: list[FitWarning]
+    attrs: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        self._weighted: tuple[Floats, Floats] | None = None
+
+    @property
+    def loglik_se(self) -> float:
+        """The Monte Carlo error of `loglik`, which is 0 where no particles are used."""
+        return float(self.attrs["loglik_se"])
+
+    @property
+    def particles(self) -> int | None:
+        return self._likelihood.particles
+
+    @property
+    def posterior(self) -> xr.Dataset | None:
+        """The samples of MCMC over (chain, draw), as ArviZ takes them; None for maximum likelihood."""
+        if self._chains is None:
+            return None
+        dims = [hidden.free_name(dim, self._unknowns.names) for dim in ("chain", "draw")]
+        values = {name: (dims, found) for name, found in self._unknowns.values(self._chains).items()}
+        return xr.Dataset(values, dict(zip(dims, map(np.arange, self._chains.shape), strict=False)))
+
+    def draws(self, count: int, seed: int | None = None) -> pd.DataFrame:
+        """Rows of plausible values, to pass to `simulate` as `parameters`. The seed is the fit's by default.
+
+        They come from the posterior. After maximum likelihood they come in proportion to the likelihood,
+        which the first call evaluates at several hundred points.
+        """
+        return pd.DataFrame(self._unknowns.values(drawn_points(self, count, seed, jobs_of(self))))
+
+    @cached_property
+    def _course(self) -> hidden.Course:
+        jobs = jobs_of(self)
+        return hidden.course_of(jobs, surface_of(self), drawn_points(self, hidden.DRAWS, None, jobs))
+
+    @property
+    def states(self) -> xr.Dataset:
+        """The compartments at each row, given the data up to it, over (time, quantile, *groups)."""
+        return self._course.states.assign_attrs(self.attrs)
+
+    @property
+    def reports(self) -> xr.Dataset:
+        """Quantiles of each observed series, with the noise of reporting, about those states."""
+        return self._course.reports.assign_attrs(self.attrs)
+
+    @property
+    def reproduction_number(self) -> pd.DataFrame:
+        """The cases that one case would cause if things stayed as at each row: estimate, low and high."""
+        if isinstance(found := self._course.reproduction, Error):
+            raise found
+        return found.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"particles": self.particles}
+
+
+def jobs_of(fit: Fit, threads: Any = None, executor: Any = None, progress: Any = None) -> Jobs:
+    return Jobs(fit.attrs["seed"], settings.thread_count(threads), executor, progress)
+
+
+def surface_of(fit: Fit) -> Surface:
+    return Surface(replace(fit._likelihood, work=DEFAULT_WORK), fit._unknowns)
+
+
+def drawn_points(fit: Fit, count: Any, seed: Any, jobs: Jobs, until: float = 0.5) -> Floats:
+    """`jobs` lends its workers and its progress. The points depend on the fit and the seed alone."""
+    count = bounded("draws", settings.whole("the number of draws", count), 1, 1, MAX_DRAWS)
+    rng = np.random.default_rng([checked_seed(fit.attrs["seed"] if seed is None else seed), 0, 2])
+    if fit._chains is not None:
+        points = fit._chains.reshape(-1, len(fit._unknowns))
+        return points[rng.choice(len(points), count, replace=count > len(points))]
+    if fit._weighted is None:
+        assert fit._peak is not None
+        own = Jobs(fit.attrs["seed"], jobs.threads, jobs.executor, jobs.report)
+        fit._weighted = weighted_points(own, Surface(fit._likelihood, fit._unknowns), fit._peak, until)
+    points, weights = fit._weighted
+    if (size := effective_size(weights)) < TOO_FEW:
+        message = (
+            f"This fit's uncertainty rests on only {size:.0f} effective draws, so it may be understated. "
+            'Fit with algorithm="mcmc", or estimate fewer values.'
+        )
+        warnings.warn(FitWarning(message, "few-draws"), stacklevel=3)
+    places = np.searchsorted(
+        np.cumsum(weights), (np.arange(count) + rng.random()) / count * (1 - 1e-12), "right"
+    )
+    return points[rng.permutation(places)]
+
+
+def data_of(fit: Fit) -> tuple[np.ndarray, dict[str, Floats]]:
+    """The rows' dates or times, and each series shaped (rows, cells)."""
+    reports = fit._likelihood.reports
+    return reports.times if reports.dates is None else reports.dates, reports.values

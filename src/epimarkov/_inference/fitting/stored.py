@@ -1,0 +1,100 @@
+"""A fit as datasets of plain numbers and text, and the way back. It holds its data, so it can forecast."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epimarkov._errors import SettingError
+from epimarkov._inference.fitting.cautions import FitWarning
+from epimarkov._inference.fitting.priors import read_prior
+from epimarkov._inference.fitting.result import Fit
+from epimarkov._inference.fitting.surface import Peak
+from epimarkov._inference.fitting.unknowns import Unknown, Unknowns
+from epimarkov._inference.likelihood import Likelihood
+from epimarkov._inference.periods import Calendar
+from epimarkov._inference.reports import Reports
+from epimarkov._inference.schedule import Clock
+from epimarkov._model.model import Model, system_of
+
+FIT_FORMAT = 1
+
+
+def datasets_of_fit(fit: Fit) -> list[xr.Dataset]:
+    likelihood, reports, calendar = fit._likelihood, fit._likelihood.reports, fit._likelihood.reports.calendar
+    root = xr.Dataset(
+        {"estimates": (("name", "column"), fit.estimates.to_numpy())},
+        {"name": list(fit.estimates.index), "column": list(fit.estimates.columns), "time": reports.times},
+    )
+    for k, values in enumerate(reports.values.values()):
+        root[f"series{k}"] = (("time", f"cell{k}"), values)
+    if fit._peak is not None:
+        root["point"], root["curvature"] = ("name", fit._peak.point), (("name", "other"), fit._peak.curvature)
+    else:
+        root["chains"] = (("chain", "draw", "name"), fit._chains)
+    about = {
+        "format": FIT_FORMAT,
+        "notes": fit.notes,
+        "warnings": [[found.message, found.code] for found in fit.warnings],
+        "unknowns": [
+            {field.name: getattr(unknown, field.name) for field in fields(unknown)}
+            | {"prior": str(unknown.prior)}
+            for unknown in fit._unknowns.each
+        ],
+        "height": fit._peak and fit._peak.height,
+        "series": list(reports.values),
+        "intervals": reports.intervals,
+        "calendar": calendar and [str(calendar.start), calendar.days_per_unit, calendar.period],
+        "clock": likelihood.clock,
+        "particles": likelihood.particles,
+        "budget": [likelihood.memory, likelihood.work],
+    }
+    return [root.assign_attrs(fit.attrs | {"fit": json.dumps(about)})]
+
+
+def restore_fit(datasets: Sequence[xr.Dataset]) -> Fit:
+    try:
+        return _restored(datasets[0])
+    except (KeyError, TypeError, ValueError, IndexError):
+        raise SettingError("the saved fit is damaged", "unreadable-file", "fit and save it again") from None
+
+
+def _restored(root: xr.Dataset) -> Fit:
+    attrs = dict(root.attrs)
+    about = json.loads(attrs.pop("fit"))
+    if about["format"] > FIT_FORMAT:
+        message = f"this fit has format {about['format']}, and this version reads up to {FIT_FORMAT}"
+        raise SettingError(message, "unknown-format", "upgrade epimarkov")
+    unknowns = Unknowns(
+        [Unknown(**each | {"prior": read_prior(each["name"], each["prior"])}) for each in about["unknowns"]]
+    )
+    values = {name: root[f"series{k}"].to_numpy() for k, name in enumerate(about["series"])}
+    calendar = about["calendar"] and Calendar(
+        np.datetime64(about["calendar"][0], "s"), *about["calendar"][1:]
+    )
+    model, clock = Model.from_toml(attrs["model"]), Clock(*about["clock"])
+    likelihood = Likelihood(
+        model=model,
+        system=system_of(model, dt=clock.dt, pinned=unknowns.names, observed=True),
+        method=attrs["method"],
+        clock=clock,
+        names=unknowns.names,
+        reports=Reports(root["time"].to_numpy(), values, about["intervals"], calendar, (), ()),
+        particles=about["particles"],
+        threads=1,
+        memory=about["budget"][0],
+        work=about["budget"][1],
+    )
+    index = pd.Index(unknowns.names, name="name")
+    estimates = pd.DataFrame(root["estimates"].to_numpy(), index, root["column"].to_numpy().tolist())
+    chains = root["chains"].to_numpy() if "chains" in root else None
+    peak = None
+    if chains is None:
+        peak = Peak(root["point"].to_numpy(), about["height"], root["curvature"].to_numpy())
+    warnings = [FitWarning(*each) for each in about["warnings"]]
+    return Fit(estimates, likelihood, unknowns, peak, chains, about["notes"], warnings, attrs)

@@ -1,0 +1,166 @@
+"""Drawing a fit over its data, a forecast as a fan, and households against what was expected of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._expressions.values import Floats
+from epimarkov._inference.fitting.fans import Fans
+from epimarkov._inference.fitting.forecasts import EVERYWHERE
+from epimarkov._inference.fitting.households import HouseholdFit
+from epimarkov._inference.fitting.result import Fit, data_of
+from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, mark_dates, panels, time_label
+from epimarkov._plots.colours import colours_of
+from epimarkov._plots.words import WORDS
+
+REPRODUCTION = "reproduction_number"
+_MOST_PANELS, _MOST_OUTCOMES = 36, 24
+_BLUE, _OPACITY = "#0072B2", 0.2
+_DOTS: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "", "color": INK, "clip_on": False}
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """`values` are shaped (x, levels). `mark` is a level line, and `origin` an upright one."""
+
+    title: str
+    x: np.ndarray
+    levels: Sequence[float]
+    values: Floats
+    data: tuple[np.ndarray, Floats] | None = None
+    colour: str = _BLUE
+    mark: float | None = None
+    origin: Any = None
+
+
+def draw_fit(fit: Fit, show: Any, title: str | None) -> Figure:
+    times, data = data_of(fit)
+    names = _chosen(show, list(data), [*data, *fit.model.compartments, REPRODUCTION])
+    colours, layout = colours_of(fit.model.compartments), []
+    for name in names:
+        # Where a series is named after a compartment, it is the series that is drawn.
+        if name in data:
+            layout += _cells(name, fit.reports[name], times, data[name], _BLUE)
+        elif name in colours:
+            layout += _cells(name, fit.states[name], times, None, colours[name])
+        else:
+            number = fit.reproduction_number[["low", "estimate", "high"]].to_numpy()
+            layout.append(_Panel(WORDS["reproduction"], times, (0.025, 0.5, 0.975), number, mark=1.0))
+    heading = WORDS["fitted"].format(name=fit.attrs["name"], method=fit.attrs["method"])
+    return _draw(layout, heading if title is None else title, fit.attrs)
+
+
+def draw_forecast(table: Any, show: Any, title: str | None) -> Figure:
+    fans, layout = Fans(table), []
+    targets = list(dict.fromkeys(fan.target for fan in fans.each))
+    names = _chosen(show, targets, targets)
+    for fan in (fan for fan in fans.each if fan.target in names):
+        past, recent = fans.past(fan), slice(-max(4 * len(fan.ends), 30), None)
+        label = fan.target if fan.location == EVERYWHERE else f"{fan.target}: {fan.location}"
+        data = past and (past[0][recent], past[1][recent])
+        layout.append(_Panel(label, fan.ends, fan.levels.tolist(), fan.values, data, origin=fan.reference))
+    heading = (
+        WORDS["forecast_of"].format(name=fans.attrs["name"]) if "name" in fans.attrs else WORDS["forecast"]
+    )
+    return _draw(layout, heading if title is None else title, fans.attrs)
+
+
+def _chosen(show: Any, default: list[str], known: list[str]) -> list[str]:
+    names = default if show is None else list(show) if isinstance(show, list | tuple) else [show]
+    for name in names or [None]:
+        if name not in known:
+            raise SettingError(f"there is no {name!r} to show", "unknown-name", suggest(name, known))
+    return names
+
+
+def _cells(name: str, found: xr.DataArray, x: np.ndarray, data: Floats | None, colour: str) -> list[_Panel]:
+    levels, groups, layout = found[found.dims[1]].to_numpy().tolist(), found.dims[2:], []
+    for k, cell in enumerate(np.ndindex(found.shape[2:])):
+        labels = ", ".join(str(found[group].item(at)) for group, at in zip(groups, cell, strict=True))
+        values, seen = found.to_numpy()[(..., *cell)], None if data is None else (x, data[:, k])
+        layout.append(_Panel(f"{name}: {labels}" if labels else name, x, levels, values, seen, colour))
+    return layout
+
+
+def _check_count(count: int) -> None:
+    if count > _MOST_PANELS:
+        message = f"{count:,} panels are past the limit of {_MOST_PANELS}"
+        raise LimitError(message, "too-large", "show fewer names, or plot some of the rows")
+
+
+def _draw(layout: list[_Panel], title: str, attrs: Any) -> Figure:
+    _check_count(len(layout))
+    drawing, all_axes = panels(len(layout), 1 if len(layout) <= 3 else None)
+    dated, shares = layout[0].x.dtype.kind == "M", set[float]()
+    for axes, panel in zip(all_axes, layout, strict=True):
+        shares |= _draw_panel(axes, panel)
+        axes.set_title(panel.title, fontsize=9.5, color=INK, loc="left", pad=4, **LITERAL)
+        axes.set_ylim(bottom=0 if axes.dataLim.ymin >= 0 else None)
+        if dated:
+            mark_dates(axes, narrow=len(layout) > 3)
+    key: list[tuple[Artist, str]] = [(Line2D([], [], **_DOTS), WORDS["reported"])] * any(
+        p.data for p in layout
+    )
+    key.append((Line2D([], [], color=_BLUE), WORDS["median"]))
+    for layers, share in reversed(list(enumerate(sorted(shares, reverse=True), 1))):
+        patch = Patch(color=_BLUE, alpha=1 - (1 - _OPACITY) ** layers, linewidth=0)
+        key.append((patch, WORDS["interval"].format(share=f"{100 * share:.3g}%")))
+    finish(drawing, title, WORDS["date"] if dated else time_label(attrs), "", key)
+    return drawing
+
+
+def _draw_panel(axes: Axes, panel: _Panel) -> set[float]:
+    """Returns the shares that its bands hold."""
+    drawn = np.isfinite(panel.values).any(axis=1)
+    x, values = panel.x[drawn], np.where(np.isfinite(panel.values), panel.values, np.nan)[drawn]
+    at = {round(level, 9): column for level, column in zip(panel.levels, values.T, strict=True)}
+    lows = [low for low in at if low < 0.5 and round(1 - low, 9) in at]
+    lows = [low for low in lows if low in (0.025, 0.1, 0.25)] or lows[:3]
+    for low in lows:
+        style: dict[str, Any] = {"color": panel.colour, "alpha": _OPACITY, "linewidth": 14 * (len(x) == 1)}
+        (axes.vlines if len(x) == 1 else axes.fill_between)(x, at[low], at[round(1 - low, 9)], **style)
+    if 0.5 in at:
+        axes.plot(
+            x, at[0.5], color=panel.colour, linewidth=1.5, marker="_" if len(x) == 1 else "", markersize=14
+        )
+    if panel.data:
+        axes.plot(*panel.data, **_DOTS)
+    if panel.mark is not None:
+        axes.axhline(panel.mark, color=FAINT, linewidth=0.8, linestyle=":")
+    if panel.origin is not None:
+        axes.axvline(panel.origin, color=FAINT, linewidth=0.8, linestyle=":")
+    return {1 - 2 * low for low in lows}
+
+
+def draw_households(fit: HouseholdFit, title: str | None) -> Figure:
+    table = fit.expected
+    columns = [column for column in ("chain", "further_cases") if column in table]
+    kinds = [(c, *kind) for c in columns for kind in table.dropna(subset=c).groupby(["size", "initial"])]
+    _check_count(len(kinds))
+    drawing, all_axes = panels(len(kinds))
+    for axes, (column, (size, initial), rows) in zip(all_axes, kinds, strict=True):
+        rows = rows.loc[(rows["households"] + rows["expected"]).nlargest(_MOST_OUTCOMES).index.sort_values()]
+        labels = [str(outcome).removesuffix(".0") for outcome in rows[column]]
+        axes.bar(labels, rows["expected"], color=_BLUE, alpha=0.5)
+        axes.plot(labels, rows["households"], **_DOTS)
+        axes.tick_params(
+            axis="x", labelrotation=90 if column == "chain" and len(rows) * len(kinds) > 6 else 0
+        )
+        axes.set_title(
+            WORDS["household"].format(size=size, initial=initial), fontsize=9.5, loc="left", color=INK
+        )
+    key = [(Line2D([], [], **_DOTS), WORDS["reported"]), (Patch(color=_BLUE, alpha=0.5), WORDS["expected"])]
+    heading = WORDS["fitted"].format(name=fit.attrs["name"], method=fit.attrs["method"])
+    x_label = WORDS["chain" if columns == ["chain"] else "further_cases"]
+    finish(drawing, heading if title is None else title, x_label, WORDS["households"], key)
+    return drawing
