@@ -76,7 +76,13 @@ def with_own_values(study: Audit, table: Table) -> Audit:
 
 def audit() -> Audit:
     meant = em.load("measles-sir")
-    printed = meant.with_values(beta=float(BETA), gamma=float(GAMMA))
+    printed = em.Model(
+        name="measles-sir-as-printed",
+        compartments=meant.compartments,
+        parameters={"beta": float(BETA), "gamma": float(GAMMA)},
+        transitions=meant.transitions,
+        run=meant.run,
+    )
     study = Audit("measles-sir", {"printed": printed, "meant": meant})
     study.explain("model")
     study.formula("estimates", ESTIMATES)

@@ -10,6 +10,7 @@ import numpy as np
 
 import epimarkov as em
 from epimarkov._reports.blocks import Panel, Series
+from epimarkov._reports.language import Words
 from epimarkov._studies.audit import Audit, word
 from epimarkov._studies.readings import curves
 from epimarkov._studies.verdicts import equal, holds, to_its_digits
@@ -67,7 +68,7 @@ def _table(study: Audit, model: em.Model, path: Any) -> None:
     theirs = np.array(TABLE)
     ruling = equal(theirs.ravel().tolist(), ours.ravel().tolist())
     study.claim("table", "table 4.1", ruling, printed=theirs.size, value=int((ours == theirs).sum()))
-    columns = [word("period"), "S", "I0", "I1", "I2", "I", study.text("recovered"), "R"]
+    columns: list[Words] = [word("period"), "S", "I0", "I1", "I2", "I", study.text("recovered"), "R"]
     study.table("table-4-1", columns, [[period, *row] for period, row in enumerate(ours.tolist())])
 
     S, new, _, _, I, _, R = theirs.T.tolist()
@@ -136,7 +137,11 @@ def _durations(study: Audit, models: dict[int, em.Model], paths: dict[int, Any])
         for cases, law in laws.items()
     ]
     study.chart("duration", "probability", panels)
-    columns = ["I(0)", *(study.text("ends_at", period=period) for period in (4, 5)), word("mean")]
+    columns: list[Words] = [
+        "I(0)",
+        *(study.text("ends_at", period=period) for period in (4, 5)),
+        word("mean"),
+    ]
     rows = [
         [cases, *law[3:5].round(12).tolist(), mean]
         for (cases, law), mean in zip(laws.items(), means, strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 import epimarkov as em
 from epimarkov._reports.blocks import Panel, Series
+from epimarkov._reports.language import Words
 from epimarkov._studies.audit import SEED, Audit, word
 from epimarkov._studies.readings import bars, curves, is_valid_step, rate_into, total_rate, usual_range
 from epimarkov._studies.verdicts import USUAL, holds, in_usual_range, to_its_digits
@@ -188,7 +189,12 @@ def _timing(study: Audit, one: em.Model) -> None:
             ruling = in_usual_range((day, usual))
             study.claim(f"{unit}:{region}", FIGURES[region], ruling, **values, ninety=[times[1], times[3]])
             rows.append([level, word(unit), day, *times])
-    columns = ["I", word("unit"), word("paper"), *(word("quantile", percent=100 * share) for share in shares)]
+    columns: list[Words] = [
+        "I",
+        word("unit"),
+        word("paper"),
+        *(word("quantile", percent=100 * share) for share in shares),
+    ]
     study.table("timing", columns, rows)
 
 
