@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from epimarkov._cli import options, printing
+from epimarkov._cli.cluster import Cluster, executor_at
 from epimarkov._cli.options import FILES, option
 from epimarkov._cli.progress import progress_bar
 from epimarkov._cli.targets import check_targets, save_to
@@ -40,6 +41,7 @@ def simulate(
         str | None, option("--max-events", "COUNT", "The limit on events in a run.")
     ] = None,
     threads: options.Threads = None,
+    cluster: Cluster = None,
     out: Annotated[str | None, option("--out", "FILE", "Save the paths: .csv, .xlsx or .nc.", FILES)] = None,
     summary_file: Annotated[
         str | None, option("--summary", "FILE", "Save the summary: .csv, .xlsx, .nc or .json.", FILES)
@@ -89,7 +91,9 @@ def simulate(
     log = None if event_log is None else _log_of(plan, settings["dt"], event_log)
     # Only the groups that are asked for are summarised: every cell of a large model is slow to do.
     splits = None if summary_file else list(dict.fromkeys([(), split]))
-    paths, summary = _run(plan, splits, keep=out is not None, plotted=plot is not None)
+    with executor_at(cluster) as executor:
+        plan = replace(plan, executor=executor)
+        paths, summary = _run(plan, splits, keep=out is not None, plotted=plot is not None)
     if out is not None:
         save_to(out, paths.drop_vars([name for name in paths if paths[name].attrs["kind"] == "tracked"]))
     save_to(summary_file, summary)

@@ -13,7 +13,7 @@ from epimarkov._errors import LimitError
 from epimarkov._expressions.values import Floats
 from epimarkov._model.settings import Progress, dates_of
 from epimarkov._simulation.plan import Plan
-from epimarkov._simulation.workers import in_order
+from epimarkov._simulation.workers import in_order, share_count
 from epimarkov._system.blocks import Ints
 from epimarkov._system.timeline import start
 
@@ -30,7 +30,7 @@ _MOST_RUNS_IN_BLOCK = 4096
 def run_plan(plan: Plan, progress: Progress | None = None) -> xr.Dataset:
     raw = _room_for(plan, plan.runs)
     watches = np.empty((len(plan.outputs.tracked), 3, plan.runs))
-    blocks = _blocks(plan, plan.runs / (8 if plan.executor else plan.threads))
+    blocks = _blocks(plan, plan.runs / share_count(plan.threads, plan.executor))
     tasks = [
         partial(_draw, plan, runs, None if plan.executor else raw[runs.start : runs.stop]) for runs in blocks
     ]

@@ -93,7 +93,9 @@ def make_plan(
     tolerance: Any = None,
     track: Any = None,
     max_events: Any = None,
+    automatic_dt: float | None = None,
 ) -> Plan:
+    """`automatic_dt` replaces the step that the method would choose, where several plans must share one."""
     defaults = declaration_of(model).run
     chosen = method_named(defaults.get("method", "ctmc") if method is None else method)
     pinned, runs = _runs(model, parameters, runs)
@@ -106,7 +108,7 @@ def make_plan(
     start(system_of(model), whole=chosen.whole and not pinned)
     automatic = dt is None and chosen.automatic_dt is not None
     if dt is None and chosen.automatic_dt:
-        dt = chosen.automatic_dt(system_of(model))
+        dt = automatic_dt or chosen.automatic_dt(system_of(model))
     # A chain binomial's own step is part of the process, so it is never passed over in silence.
     exact_grid = not automatic or chosen.chained
     found = settings.output_times(model, until, every, times, dt if dt and exact_grid else 0.0)

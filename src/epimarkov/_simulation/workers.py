@@ -12,15 +12,21 @@ from functools import partial
 from typing import TypeVar
 
 from epimarkov._model.settings import Progress
+from epimarkov._simulation.remote import Remote
 
 T = TypeVar("T")
 
 _SECONDS_BETWEEN_LOOKS = 0.1
-_IN_FLIGHT_ON_EXECUTOR = 64
+_LEAST_SHARES, _LEAST_IN_FLIGHT = 8, 64
 
 
 class _Abandoned(Exception):
     pass
+
+
+def share_count(threads: int, executor: futures.Executor | None) -> int:
+    """Into how many tasks to cut work whose result does not depend on the cut."""
+    return threads if executor is None else max(_LEAST_SHARES, 2 * Remote(executor).threads())
 
 
 def in_order(
@@ -30,7 +36,10 @@ def in_order(
     executor: futures.Executor | None,
     progress: Progress | None,
 ) -> Iterator[T]:
-    """Each task's result. A task is given a function to call, now and then, with its share done."""
+    """Each task's result. A task is given a function to call, now and then, with its share done.
+
+    On an executor it is given None instead, and it must be picklable.
+    """
     report = progress or (lambda _: None)
     if executor is None and min(threads, count) == 1:
         for done, task in enumerate(tasks):
@@ -46,17 +55,23 @@ def in_order(
         shares[number] = share
 
     with contextlib.ExitStack() as stack:
-        pool = executor or stack.enter_context(futures.ThreadPoolExecutor(min(threads, count)))
-        submitted = (
-            pool.submit(task, None if executor else partial(poll, k)) for k, task in enumerate(tasks)
-        )
+        remote = None if executor is None else Remote(executor)
+        if remote:
+            submitted, in_flight = map(remote.submit, tasks), max(_LEAST_IN_FLIGHT, 2 * remote.threads())
+        else:
+            pool = stack.enter_context(futures.ThreadPoolExecutor(min(threads, count)))
+            submitted = map(pool.submit, tasks, (partial(poll, k) for k in range(count)))
+            in_flight = 2 * threads
         waiting: deque[futures.Future[T]] = deque()
         try:
-            waiting.extend(itertools.islice(submitted, _IN_FLIGHT_ON_EXECUTOR if executor else 2 * threads))
+            waiting.extend(itertools.islice(submitted, in_flight))
             for done in range(count):
-                while not futures.wait([waiting[0]], _SECONDS_BETWEEN_LOOKS).done:
+                # `wait` overlooks a future that was cancelled before it started.
+                while not (waiting[0].done() or futures.wait([waiting[0]], _SECONDS_BETWEEN_LOOKS).done):
+                    if remote:
+                        remote.check_alive()
                     report((done + sum(shares.copy().values())) / count)
-                result = waiting.popleft().result()
+                result = remote.result(waiting.popleft()) if remote else waiting.popleft().result()
                 shares.pop(done, None)
                 waiting.extend(itertools.islice(submitted, 1))
                 report((done + 1 + sum(shares.copy().values())) / count)

@@ -1,0 +1,242 @@
+"""Comparing policies, and asking how an outcome depends on parameters."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+from epimarkov._api.simulate import Time
+from epimarkov._checks.findings import warn_of_slips
+from epimarkov._scenarios.experiment import set_up
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from epimarkov._scenarios.least import LeastValue
+
+
+def compare(
+    model: Any,
+    scenarios: Mapping[str, Mapping[str, Any]] | Iterable[str] | None = None,
+    method: str | None = None,
+    *,
+    outcome: str | None = None,
+    track: str | None = None,
+    capacity: float | None = None,
+    until: Time | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    dt: float | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    tolerance: float | None = None,
+    max_events: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> pd.DataFrame:
+    """Compare scenarios with the model as it is, in runs that are paired by their random streams.
+
+        averted = the mean over runs k of (baseline's outcome in run k - scenario's outcome in run k)
+
+    A scenario equal to the baseline differs by exactly 0, and paths agree until the intervention starts.
+
+    Parameters
+    ----------
+    model : a model, or a fit; then each run has its own draw of the fitted values, in all scenarios alike
+    scenarios : for each name, new values such as {"nu": 0.004}, or a model file's keys "set", "events" and
+        "without"; or names of the model's own scenarios; by default, all of those
+    outcome : a transition's total, "peak(I)", "peak_time(I)", "duration(I)" or "final(R)", or a goal such as
+        "peak(I) < 650"; by default the total of new infections
+    track : the total whose peak and duration are reported; by default the outcome's, or else the infected
+    capacity : adds the chance that the tracked total ever passes this
+    runs : for each scenario; 1000 by default. The other settings are those of `simulate`.
+
+    Returns
+    -------
+    A row for "baseline" and for each scenario. `mean` is the outcome's, `se` its Monte Carlo error, and `low`
+    to `high` the middle 95% of runs. `averted`, `peak`, `peak_time`, `duration` and `over_capacity` have the
+    same, as in `averted_se`; the interval of a chance is a confidence interval.
+
+    References
+    ----------
+    Glasserman and Yao (1992), Some guidelines and guarantees for common random numbers, Management Science
+    38, 884-908.
+
+    Examples
+    --------
+    >>> import epimarkov as em
+    >>> em.compare(em.load("covid-sirv"), {"same": {"nu": 0.002}}, runs=50)["averted"].tolist()
+    [0.0, 0.0]
+    """
+    from epimarkov._scenarios.comparison import compare_scenarios
+
+    experiment = set_up(
+        model,
+        method,
+        usual_runs=1000,
+        until=until,
+        runs=runs,
+        seed=seed,
+        dt=dt,
+        threads=threads,
+        executor=executor,
+        tolerance=tolerance,
+        max_events=max_events,
+    )
+    warn_of_slips(experiment.model, experiment.method.name, experiment.dt or 1.0)
+    return compare_scenarios(experiment, scenarios, outcome, track, capacity, progress)
+
+
+def sweep(
+    model: Any,
+    over: Mapping[str, Iterable[float]],
+    method: str | None = None,
+    *,
+    outcome: str | None = None,
+    until: Time | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    dt: float | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    tolerance: float | None = None,
+    max_events: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> xr.DataArray:
+    """The mean outcome at each combination of the values of one or two parameters or initial counts.
+
+    Each point has the runs that `simulate` gives with its values and this seed, so neighbours are paired.
+    The array's coordinates `se`, `low` and `high` are as in `compare`, and so are the arguments; `runs` is
+    100 by default. If the outcome is a goal, such as "peak(I) < 650", the mean is its probability.
+
+    Examples
+    --------
+    >>> import epimarkov as em
+    >>> em.sweep(em.load("sir"), {"beta": [0.2, 0.3, 0.4], "I": [1, 10]}, outcome="peak(I)").shape
+    (3, 2)
+    """
+    from epimarkov._scenarios.sweep import sweep_grid
+
+    experiment = set_up(
+        model,
+        method,
+        usual_runs=100,
+        until=until,
+        runs=runs,
+        seed=seed,
+        dt=dt,
+        threads=threads,
+        executor=executor,
+        tolerance=tolerance,
+        max_events=max_events,
+    )
+    warn_of_slips(experiment.model, experiment.method.name, experiment.dt or 1.0)
+    return sweep_grid(experiment, over, outcome, progress)
+
+
+def least_value(
+    model: Any,
+    parameter: str,
+    goal: str,
+    method: str | None = None,
+    *,
+    between: tuple[float, float],
+    probability: float = 0.9,
+    step: float | None = None,
+    until: Time | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    dt: float | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    tolerance: float | None = None,
+    max_events: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> LeastValue:
+    """The least x in `between` with P(goal | parameter = x) >= probability.
+
+    The goal is an outcome of `compare` against a number, such as "peak(I) < 650". The range is scanned at 21
+    values before the first crossing is refined, so more need not be better; if a larger value fails again,
+    that is warned of. A stretch narrower than a twentieth of the range can be missed. `step` allows only
+    every such value from the start of the range. `runs`, at each value, is 1000 by default.
+
+    Returns
+    -------
+    `.value`, its 95% Monte Carlo interval `.low` to `.high`, `.holds_above`, `.curve` and `.notes`.
+    If no value meets the goal, the error has the code "no-answer".
+
+    References
+    ----------
+    Clopper and Pearson (1934), The use of confidence or fiducial limits illustrated in the case of the
+    binomial, Biometrika 26, 404-413.
+    """
+    from epimarkov._scenarios.least import find_least
+
+    experiment = set_up(
+        model,
+        method,
+        usual_runs=1000,
+        until=until,
+        runs=runs,
+        seed=seed,
+        dt=dt,
+        threads=threads,
+        executor=executor,
+        tolerance=tolerance,
+        max_events=max_events,
+    )
+    warn_of_slips(experiment.model, experiment.method.name, experiment.dt or 1.0)
+    found = find_least(experiment, parameter, goal, between, probability, step, progress)
+    if not found.holds_above:
+        warnings.warn(found.notes[0], stacklevel=2)
+    return found
+
+
+def sensitivity(
+    model: Any,
+    ranges: Mapping[str, tuple[float, float]],
+    method: str | None = None,
+    *,
+    outcome: str | None = None,
+    samples: int = 512,
+    until: Time | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    dt: float | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    tolerance: float | None = None,
+    max_events: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> pd.DataFrame:
+    """Sobol' indices of the mean outcome f, for inputs that are independent and uniform on their ranges.
+
+        first_order = Var(E[f | x_i]) / Var f        total = E[Var(f | all but x_i)] / Var f
+
+    f is the mean of `runs` runs (50 by default) at each of samples x (inputs + 2) points; `samples` is a
+    power of 2. Each input has a row, with 95% bootstrap intervals. The rest is as in `compare`.
+
+    References
+    ----------
+    Saltelli, Annoni, Azzini, Campolongo, Ratto and Tarantola (2010), Variance based sensitivity analysis of
+    model output, Computer Physics Communications 181, 259-270.
+    """
+    from epimarkov._scenarios.sensitivity import sobol_table
+
+    experiment = set_up(
+        model,
+        method,
+        usual_runs=50,
+        until=until,
+        runs=runs,
+        seed=seed,
+        dt=dt,
+        threads=threads,
+        executor=executor,
+        tolerance=tolerance,
+        max_events=max_events,
+    )
+    warn_of_slips(experiment.model, experiment.method.name, experiment.dt or 1.0)
+    return sobol_table(experiment, ranges, outcome, samples, progress)

@@ -1,0 +1,48 @@
+"""`--cluster ADDRESS`, for every command that can spread its work."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import re
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from typing import Annotated
+
+from epimarkov._cli.options import option
+from epimarkov._errors import Error, SettingError
+
+SECONDS_TO_CONNECT = 10
+
+Cluster = Annotated[
+    str | None, option("--cluster", "ADDRESS", "Work on a Dask scheduler, as in tcp://127.0.0.1:8786.")
+]
+
+
+@contextlib.contextmanager
+def executor_at(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    found = re.fullmatch(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", address)
+    if not found or not 0 < int(found[1]) < 2**16:
+        hint = "give the host and port that the scheduler printed, as in tcp://127.0.0.1:8786"
+        raise SettingError(f"{address!r} is not the address of a scheduler", "bad-setting", hint)
+    try:
+        from distributed import Client
+    except ImportError:
+        hint = 'install it with: pip install "epimarkov[cluster]"'
+        raise SettingError("--cluster needs Dask's 'distributed'", "missing-extra", hint) from None
+    # Dask logs a traceback for each fault that we report in a sentence.
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    try:
+        client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, RuntimeError, ValueError, TypeError, AssertionError) as error:
+        hint = "start one with 'dask scheduler', and check the address that it prints"
+        raise Error(f"no scheduler answers at {address}: {error}", "no-scheduler", hint) from None
+    try:
+        yield client.get_executor()
+    finally:
+        with contextlib.suppress(OSError):
+            client.close(timeout=2)

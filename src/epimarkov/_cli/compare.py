@@ -1,0 +1,163 @@
+"""`epimarkov compare`, which also sweeps, finds a least value and measures sensitivity."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import typer
+
+from epimarkov._cli import options, printing
+from epimarkov._cli.cluster import Cluster, executor_at
+from epimarkov._cli.options import FILES, option
+from epimarkov._cli.policies import ranges_from, scenarios_from
+from epimarkov._cli.progress import progress_bar
+from epimarkov._cli.simulate import METHODS_HELP
+from epimarkov._cli.targets import check_targets, save_to
+from epimarkov._errors import SettingError
+
+_OTHER = "Instead of scenarios"
+_OUTCOME = 'A transition, "peak(I)", "final(R)" or a goal such as "peak(I) < 650". New infections by default.'
+# The options that each question takes, beside those that all do.
+_OWN = {
+    "--scenario": ("--track", "--capacity"),
+    "--sweep": (),
+    "--least": ("--goal", "--probability", "--step"),
+    "--sensitivity": ("--samples",),
+}
+
+
+def compare(
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A model file or name, or a saved fit (.nc).")
+    ],
+    scenario: Annotated[
+        list[str] | None,
+        option("--scenario", "TEXT", 'One of the model\'s, or "double: nu=0.004". Repeat it for several.'),
+    ] = None,
+    outcome: Annotated[str | None, option("--outcome", "TEXT", _OUTCOME)] = None,
+    track: Annotated[str | None, option("--track", "TOTAL", "Whose peak and duration to give.")] = None,
+    capacity: Annotated[str | None, option("--capacity", "COUNT", "Give the chance of passing it.")] = None,
+    method: Annotated[str | None, option("--method", "NAME", METHODS_HELP)] = None,
+    until: options.Until = None,
+    runs: options.Runs = None,
+    seed: options.Seed = None,
+    dt: options.Dt = None,
+    assignments: options.Set = None,
+    tolerance: options.Tolerance = None,
+    max_events: Annotated[
+        str | None, option("--max-events", "COUNT", "The limit on events in a run.")
+    ] = None,
+    threads: options.Threads = None,
+    cluster: Cluster = None,
+    sweep: Annotated[
+        list[str] | None, option("--sweep", "NAME=LOW:HIGH:COUNT", "Sweep one name, or two.", _OTHER)
+    ] = None,
+    least: Annotated[
+        str | None, option("--least", "NAME=LOW:HIGH", "Find the least value that meets --goal.", _OTHER)
+    ] = None,
+    goal: Annotated[str | None, option("--goal", "TEXT", 'As in "peak(I) < 650".', _OTHER)] = None,
+    probability: Annotated[
+        str | None, option("--probability", "NUMBER", "Of meeting the goal; 0.9 by default.", _OTHER)
+    ] = None,
+    step: Annotated[str | None, option("--step", "NUMBER", "Between the values allowed.", _OTHER)] = None,
+    sensitivity: Annotated[
+        list[str] | None,
+        option("--sensitivity", "NAME=LOW:HIGH", "Sobol' indices. Repeat it for each name.", _OTHER),
+    ] = None,
+    samples: Annotated[
+        str | None, option("--samples", "COUNT", "For the indices: a power of 2; 512 by default.", _OTHER)
+    ] = None,
+    out: Annotated[
+        str | None, option("--out", "FILE", "Save the result: .csv, .xlsx, .nc or .json.", FILES)
+    ] = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Compare policies in paired runs: what each averts, and its peak and duration.
+
+    Without --scenario, the model's own scenarios are compared.
+    """
+    question = _question(
+        {"--scenario": scenario, "--sweep": sweep, "--least": least, "--sensitivity": sensitivity},
+        {"--track": track, "--capacity": capacity, "--samples": samples}
+        | {"--goal": goal, "--probability": probability, "--step": step},
+    )
+    subject = _model_or_fit(model, assignments)
+    given: dict[str, Any] = {
+        "method": method,
+        "outcome": outcome,
+        "track": track,
+        "capacity": options.count("--capacity", capacity),
+        "until": options.moment("--until", until),
+        "runs": options.count("--runs", runs),
+        "seed": options.number("--seed", seed),
+        "dt": options.number("--dt", dt),
+        "threads": options.count("--threads", threads),
+        "tolerance": options.number("--tolerance", tolerance),
+        "max_events": options.count("--max-events", max_events),
+        "probability": options.number("--probability", probability),
+        "step": options.number("--step", step),
+        "samples": options.count("--samples", samples),
+    }
+    from epimarkov._api import scenarios as verbs
+
+    verb: Any
+    if question == "--sweep":
+        verb, given["over"] = verbs.sweep, ranges_from(question, sweep or ())
+    elif question == "--sensitivity":
+        verb, given["ranges"] = verbs.sensitivity, ranges_from(question, sensitivity or ())
+    elif question == "--least":
+        if goal is None or outcome is not None:
+            hint = 'write --goal "peak(I) < 650"'
+            raise SettingError("--least needs a --goal, and takes no --outcome", "bad-setting", hint)
+        verb, given["goal"] = verbs.least_value, goal
+        given["parameter"], given["between"] = ranges_from(question, [str(least)]).popitem()
+    else:
+        verb, given["scenarios"] = verbs.compare, scenarios_from(getattr(subject, "model", subject), scenario)
+    check_targets((out, "decision", 0), (plot, "figure", 0))
+    with executor_at(cluster) as executor, progress_bar("Simulating") as progress:
+        given = {name: value for name, value in given.items() if value is not None}
+        result = verb(subject, executor=executor, progress=progress, **given)
+    printing.notify_choices(result.attrs, seed_given=seed is not None)
+    save_to(out, result)
+    _print(result, as_json=as_json)
+    if plot is not None:
+        from epimarkov._api.plot import plot as draw
+
+        save_to(plot, draw(result))
+
+
+def _question(asked: dict[str, Any], extras: dict[str, Any]) -> str:
+    question, *others = [flag for flag, given in asked.items() if given is not None] or ["--scenario"]
+    if others:
+        raise SettingError(f"{question} cannot go with {others[0]}", "bad-setting", "ask one at a time")
+    for flag, given in extras.items():
+        if given is not None and flag not in _OWN[question]:
+            owner = next(name for name, own in _OWN.items() if flag in own)
+            raise SettingError(f"{flag} goes with {owner}", "bad-setting", "leave it out")
+    return question
+
+
+def _model_or_fit(name: str, assignments: list[str] | None) -> Any:
+    if not name.lower().endswith(".nc"):
+        return options.load_model(name, assignments)
+    from epimarkov._files.saving import load_result
+
+    if assignments:
+        raise SettingError("--set cannot change a fit", "bad-setting", "make the change in a --scenario")
+    if not hasattr(fit := load_result(name), "draws"):
+        raise SettingError(f"{name} holds no fit to counts", "bad-setting", "save one with 'epimarkov fit'")
+    return fit
+
+
+def _print(result: Any, *, as_json: bool) -> None:
+    from epimarkov._scenarios.results import digest_of, document_of
+    from epimarkov._simulation.summary_text import as_text
+
+    if as_json:
+        printing.show_json(document_of(result))
+        return
+    digest = digest_of(result)
+    digest = replace(digest, notes=[printing.wrapped(note) for note in digest.notes])
+    printing.show(as_text(digest) if digest.rows else "\n".join([digest.heading, "", *digest.notes]))

@@ -1,0 +1,146 @@
+"""Figures of comparisons, sweeps, least values and sensitivities."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from epimarkov._errors import LimitError
+from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels
+from epimarkov._plots.words import WORDS
+from epimarkov._scenarios import results
+from epimarkov._scenarios.least import LeastValue
+
+_BLUE, _RED = "#0072B2", "#D55E00"
+_LABEL: dict[str, Any] = {"fontsize": 10, "color": INK, **LITERAL}
+_MOST_ROWS = 60
+
+
+def draw_decision(result: Any, title: str | None) -> Figure:
+    if results.is_comparison(result):
+        drawing, key = _comparison(result)
+    elif results.is_sensitivity(result):
+        drawing, key = _sensitivity(result)
+    elif results.is_least_value(result):
+        drawing, key = _least(result)
+    else:
+        drawing, key = (_heat_map if result.ndim == 2 else _line)(result)
+    labels = [(axes.get_xlabel(), axes.get_ylabel()) for axes in drawing.axes]
+    attrs = result.attrs
+    how = WORDS["runs"].format(**attrs) if attrs["runs"] > 1 else attrs["method"]
+    usual = ": ".join(filter(None, [attrs.get("name"), f"{how}, {WORDS['to_time'].format(**attrs)}"]))
+    finish(drawing, usual if title is None else title, "", "", key)
+    # These panels share no axis label.
+    for axes, (x_label, y_label) in zip(drawing.axes, labels, strict=True):
+        axes.set_xlabel(x_label, **_LABEL)
+        axes.set_ylabel(y_label, **_LABEL)
+    return drawing
+
+
+def _comparison(table: pd.DataFrame) -> tuple[Figure, list[Any]]:
+    attrs, of = table.attrs, table.attrs.get("tracked")
+    titles = {"mean": attrs["outcome"], "averted": WORDS["averted"]}
+    if {"peak", "peak_low", "peak_high"} <= set(table) and attrs["outcome"] != f"peak({of})":
+        titles["peak"] = WORDS["peak_of"].format(name=of)
+    if {"over_capacity", "over_capacity_low", "over_capacity_high"} <= set(table):
+        titles["over_capacity"] = WORDS["over_capacity"].format(name=of, capacity=attrs["capacity"])
+    drawing, found = _dot_panels(table, titles)
+    key = _dot_key(WORDS["mean"], WORDS["band_or_interval"]) if "seed" in attrs else []
+    found["averted"].axvline(0, color=FAINT, linewidth=0.8)
+    peak = found["mean"] if attrs["outcome"] == f"peak({of})" else found.get("peak")
+    if peak and "capacity" in attrs:
+        key.append((peak.axvline(attrs["capacity"], color=_RED, linestyle="--"), WORDS["capacity"]))
+    if "over_capacity" in found:
+        found["over_capacity"].set_xlim(-0.04, 1.04)
+    return drawing, key
+
+
+def _sensitivity(table: pd.DataFrame) -> tuple[Figure, list[Any]]:
+    titles = {order: WORDS[order].format(name=table.attrs["outcome"]) for order in ("first_order", "total")}
+    drawing, found = _dot_panels(table, titles)
+    for axes in found.values():
+        axes.set_xlim(min(-0.04, axes.get_xlim()[0]), max(1.04, axes.get_xlim()[1]))
+    return drawing, _dot_key(WORDS["sobol"], WORDS["interval_95"])
+
+
+def _dot_panels(table: pd.DataFrame, titles: dict[str, str]) -> tuple[Figure, dict[str, Axes]]:
+    if len(table) > _MOST_ROWS:
+        message = f"{len(table)} rows are past a figure's limit of {_MOST_ROWS}"
+        raise LimitError(message, "too-large", "select some rows, or use a sweep")
+    drawing, found = panels(len(titles), len(titles))
+    drawing.set_size_inches(max(7.2, 1 + 2.3 * len(titles)), 1.9 + 0.35 * len(table))
+    rows = np.arange(len(table))
+    colours = [FAINT if name == "baseline" else _BLUE for name in table.index]
+    for axes, (measure, title) in zip(found, titles.items(), strict=True):
+        mean, low, high = (table[results.column_of(measure, part)] for part in ("mean", "low", "high"))
+        axes.hlines(rows, low, high, colors=colours, linewidth=2, alpha=0.5)
+        axes.scatter(mean, rows, c=colours, zorder=3)
+        axes.set_yticks(rows, [str(name) if axes is found[0] else "" for name in table.index], **LITERAL)
+        axes.set_ylim(len(table) - 0.5, -0.5)
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
+        axes.set_xlabel(title, **_LABEL)
+    return drawing, dict(zip(titles, found, strict=True))
+
+
+def _dot_key(dot: str, line: str) -> list[Any]:
+    return [
+        (Line2D([], [], color=_BLUE, marker="o", linestyle=""), dot),
+        (Line2D([], [], color=_BLUE, linewidth=2, alpha=0.5), line),
+    ]
+
+
+def _measured(grid: xr.DataArray) -> str:
+    return WORDS["chance_of" if grid.attrs["is_goal"] else "mean_of"].format(name=grid.attrs["outcome"])
+
+
+def _heat_map(grid: xr.DataArray) -> tuple[Figure, list[Any]]:
+    grid, (drawing, (axes,)) = grid.sortby(list(grid.dims)), panels(1)
+    x, y = (grid[name].values for name in grid.dims)
+    ends = {"vmin": 0, "vmax": 1} if grid.attrs["is_goal"] else {}
+    axes.grid(False)
+    mesh = axes.pcolormesh(_edges(x), _edges(y), grid.values.T, cmap="viridis", rasterized=True, **ends)
+    drawing.colorbar(mesh, ax=axes).set_label(_measured(grid), **_LABEL)
+    axes.set_xlabel(str(grid.dims[0]), **_LABEL)
+    axes.set_ylabel(str(grid.dims[1]), **_LABEL)
+    return drawing, []
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    if len(centres) == 1:
+        return centres[0] + np.array([-0.5, 0.5]) * (abs(centres[0]) or 1)
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _line(grid: xr.DataArray) -> tuple[Figure, list[Any]]:
+    grid, name = grid.sortby(grid.dims[0]), str(grid.dims[0])
+    curves = (results.beside(grid, part).values for part in ("mean", "low", "high"))
+    band = WORDS["interval_95"] if grid.attrs["is_goal"] else WORDS["band"].format(share="95%")
+    drawing, area = _curve(name, _measured(grid), grid[name].values, *curves)
+    return drawing, [(area, band)] if "seed" in grid.attrs else []
+
+
+def _least(answer: LeastValue) -> tuple[Figure, list[Any]]:
+    curve, label = answer.curve, WORDS["chance_of"].format(name=answer.attrs["outcome"])
+    drawing, area = _curve(
+        answer.parameter, label, curve.index, *curve[["probability", "low", "high"]].values.T
+    )
+    drawing.axes[0].axhline(answer.attrs["probability"], color=FAINT, linewidth=0.8)
+    line = drawing.axes[0].axvline(answer.value, color=_RED, linestyle="--")
+    key: list[Any] = [(line, WORDS["least"].format(name=answer.parameter, value=answer.value))]
+    return drawing, key + [(area, WORDS["interval_95"])] * ("seed" in answer.attrs)
+
+
+def _curve(x_label: str, y_label: str, x: Any, *curves: Any) -> tuple[Figure, Any]:
+    (drawing, (axes,)), (mean, low, high) = panels(1), curves
+    area = axes.fill_between(x, low, high, color=_BLUE, alpha=0.2, linewidth=0)
+    axes.plot(x, mean, color=_BLUE, marker="o", markersize=3)
+    axes.set_xlabel(x_label, **_LABEL)
+    axes.set_ylabel(y_label, **_LABEL)
+    return drawing, area

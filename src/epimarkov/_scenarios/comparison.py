@@ -1,0 +1,159 @@
+"""Scenarios against their baseline, run by run.
+
+With X_k and Y_k the outcomes of run k under the baseline and a scenario, the mean averted is the mean of
+X_k - Y_k. Its variance is (Var X + Var Y - 2 Cov(X, Y)) / runs, and shared streams make the covariance large.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epimarkov._errors import Error, LimitError, SettingError
+from epimarkov._expressions.values import Floats
+from epimarkov._model.settings import Progress
+from epimarkov._scenarios.estimates import STATISTICS, estimates
+from epimarkov._scenarios.experiment import Experiment
+from epimarkov._scenarios.measuring import in_context, lanes_at_once, measure
+from epimarkov._scenarios.outcome import Outcome, read_outcome, tracked
+from epimarkov._scenarios.pairing import aligned
+from epimarkov._scenarios.variants import BASELINE, read_scenarios, variant
+from epimarkov._simulation.outputs import WATCHED
+from epimarkov._simulation.plan import Plan
+from epimarkov._simulation.workers import in_order, share_count
+
+MAX_RUNS_IN_ALL = 30_000_000
+
+
+def compare_scenarios(
+    experiment: Experiment, scenarios: Any, outcome: Any, track: Any, capacity: Any, progress: Progress | None
+) -> pd.DataFrame:
+    model = experiment.model
+    chosen, judged = read_scenarios(model, scenarios), read_outcome(model, outcome, experiment.until)
+    if experiment.runs * (len(chosen) + 1) > MAX_RUNS_IN_ALL:
+        message = f"all scenarios together would take more than {MAX_RUNS_IN_ALL:,} runs"
+        raise LimitError(message, "too-large", "use fewer runs")
+    followed = _followed(experiment, judged, track, capacity)
+    outcomes = [judged, *(tracked(name, followed) for name in WATCHED if followed)]
+    cases = {BASELINE: (model, dict(experiment.draws))}
+    cases |= {name: variant(model, name, keys, experiment.draws) for name, keys in chosen.items()}
+    experiment = experiment.with_shared_dt(cases.values())
+    # Each is first checked as the user wrote it, so that no error is about an idle event.
+    plans = {name: _plan(experiment, name, own, outcomes, draws) for name, (own, draws) in cases.items()}
+    models = aligned([own for own, _ in cases.values()], experiment.method, experiment.until)
+    for (name, (own, draws)), paired in zip(cases.items(), models, strict=True):
+        if paired is not own:
+            plans[name] = _plan(experiment, name, paired, outcomes, draws)
+    values = _run(experiment, plans, [draws for _, draws in cases.values()], outcomes, progress)
+    table = pd.DataFrame(
+        _columns(experiment, judged, values, capacity), index=pd.Index(list(cases), name="scenario")
+    )
+    facts = {"tracked": followed or None, "capacity": None if capacity is None else float(capacity)}
+    table.attrs = experiment.attrs(
+        "comparison", judged, scenarios=json.loads(json.dumps(chosen, default=str)), **facts
+    )
+    table.attrs |= {name: fact for name, fact in facts.items() if fact is not None}
+    table.attrs["notes"] = _notes(experiment, judged, table, followed)
+    return table
+
+
+def _followed(experiment: Experiment, outcome: Outcome, track: Any, capacity: Any) -> str:
+    """The total whose peak and duration are reported, or nothing."""
+    if track is not None and not (isinstance(track, str) and track.strip()):
+        raise SettingError(f'track takes one total, such as "H", not {track!r}', "bad-setting")
+    followed = track or outcome.of or "+".join(experiment.model.infected)
+    if capacity is None:
+        return followed
+    if isinstance(capacity, bool) or not isinstance(capacity, numbers.Real) or not 0 <= capacity < math.inf:
+        hint = 'to say what it limits, add track="H"'
+        raise SettingError(f"capacity must be a number of 0 or more, not {capacity!r}", "bad-setting", hint)
+    if not followed:
+        raise SettingError("it is not clear what the capacity limits", "no-infected", 'name it: track="H"')
+    return followed
+
+
+def _plan(experiment: Experiment, name: str, *arguments: Any) -> Plan:
+    try:
+        return experiment.plan(*arguments)
+    except Error as error:
+        raise _in_scenario(error, name) from None
+
+
+def _in_scenario(error: Error, name: str) -> Error:
+    return error if name == BASELINE else in_context(error, f"in the scenario {name!r}")
+
+
+def _run(
+    experiment: Experiment,
+    plans: Mapping[str, Plan],
+    draws: Sequence[Mapping[str, Floats]],
+    outcomes: Sequence[Outcome],
+    progress: Progress | None,
+) -> Floats:
+    """Shaped (outcomes, scenarios, runs)."""
+    runs, shares = experiment.runs, share_count(experiment.threads, experiment.executor)
+    size = min(math.ceil(runs / shares), *map(lanes_at_once, plans.values()))
+    blocks = [range(first, min(first + size, runs)) for first in range(0, runs, size)]
+
+    def tasks() -> Iterator[Any]:
+        for (name, plan), drawn in zip(plans.items(), draws, strict=True):
+            for block in blocks:
+                pinned = {key: column[block.start : block.stop] for key, column in drawn.items()}
+                yield partial(_measure_block, name, plan, outcomes, block, pinned)
+
+    results = in_order(tasks(), len(plans) * len(blocks), experiment.threads, experiment.executor, progress)
+    return np.concatenate(list(results), axis=1).reshape(len(outcomes), len(plans), runs)
+
+
+def _measure_block(
+    name: str,
+    plan: Plan,
+    outcomes: Sequence[Outcome],
+    runs: range,
+    pinned: Mapping[str, Floats],
+    poll: Progress | None,
+) -> Floats:
+    try:
+        return measure(plan, outcomes, runs, 1, pinned, poll)[:, 0]
+    except Error as error:
+        raise _in_scenario(error, name) from None
+
+
+def _columns(experiment: Experiment, outcome: Outcome, values: Floats, capacity: Any) -> dict[str, Floats]:
+    def described(name: str, sample: Floats, *, is_share: bool = False) -> dict[str, Floats]:
+        names = [name, *(f"{name}_{statistic}" for statistic in STATISTICS[1:])] if name else STATISTICS
+        return dict(zip(names, estimates(sample, random=experiment.random, is_share=is_share), strict=True))
+
+    with np.errstate(all="ignore"):
+        averted = np.where(np.isfinite(values[0, 0] - values[0]), values[0, 0] - values[0], np.nan)
+        found = described("", values[0], is_share=bool(outcome.relation)) | described("averted", averted)
+        unpaired = found["se"][0] ** 2 + found["se"] ** 2
+        found["pairing_gain"] = np.where(found["averted_se"] > 0, unpaired / found["averted_se"] ** 2, np.nan)
+    for name, sample in zip(WATCHED, values[1:], strict=False):
+        found |= described(name, sample)
+    if len(values) > 1:
+        found["ended"] = np.isfinite(values[-1]).mean(axis=1)
+    if capacity is not None:
+        found |= described("over_capacity", (values[1] > capacity).astype(float), is_share=True)
+    return found
+
+
+def _notes(experiment: Experiment, outcome: Outcome, table: pd.DataFrame, followed: str) -> list[str]:
+    notes = []
+    if table["mean"].isna().any():
+        notes.append(f"{outcome.text} is unknown where some runs have not ended: use a later 'until'.")
+    if followed and (table["ended"] < 1).any():
+        notes.append(
+            f"Where {followed} is still above 0 at the end of some runs, the mean duration is unknown, "
+            "and a higher peak may come later."
+        )
+    if experiment.draws:
+        notes.append(f"Each run has its own draw of {', '.join(experiment.draws)} from the fit.")
+    return notes

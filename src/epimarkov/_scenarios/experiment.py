@@ -1,0 +1,171 @@
+"""What comparisons, sweeps and searches share: a model or a fit, one method, one seed and one step."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._expressions.values import Floats
+from epimarkov._model import settings
+from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._model.provenance import provenance
+from epimarkov._scenarios.outcome import Outcome
+from epimarkov._simulation.methods import Method, method_named
+from epimarkov._simulation.plan import Plan, checked_seed, given_dt, make_plan
+
+MAX_RUNS = 10_000_000
+_MOST_NAMES_FOR_CORNERS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """`draws` holds a fit's values for each run. `dt` is the user's; `automatic_dt` stands in without it."""
+
+    model: Model
+    method: Method
+    until: float
+    runs: int
+    seed: int
+    draws: Mapping[str, Floats]
+    dt: float | None
+    threads: int
+    executor: Executor | None
+    limits: Mapping[str, Any]
+    automatic_dt: float | None = None
+
+    @property
+    def random(self) -> bool:
+        return self.method.random or bool(self.draws)
+
+    def with_shared_dt(self, cases: Iterable[tuple[Model, Mapping[str, Floats]]]) -> Experiment:
+        """With the shortest automatic step of these models, at the extremes of their pinned values."""
+        if self.dt is not None or self.method.automatic_dt is None:
+            return self
+        models = (model.with_values(row) for model, pinned in cases for row in _extremes(pinned))
+        steps = (self.method.automatic_dt(system_of(model)) for model in models)
+        return replace(self, automatic_dt=next(steps) if self.method.chained else min(steps))
+
+    def plan(self, model: Model, outcomes: Sequence[Outcome], pinned: Mapping[str, Floats]) -> Plan:
+        """A plan that records only what the outcomes need. It is checked against `pinned`, and keeps none."""
+        plan = make_plan(
+            model,
+            self.method.name,
+            times=[self.until],
+            seed=self.seed,
+            dt=self.dt,
+            automatic_dt=self.automatic_dt,
+            threads=1,
+            record=[name for outcome in outcomes for name in outcome.names],
+            track=[outcome.of for outcome in outcomes if outcome.of],
+            parameters=pinned or None,
+            **self.limits,
+        )
+        return replace(plan, pinned={}, attrs={})
+
+    def attrs(self, kind: str, outcome: Outcome, **given: Any) -> dict[str, Any]:
+        facts = {"outcome": outcome.text, "until": self.until, "runs": self.runs}
+        found = provenance(
+            self.model,
+            self.method.name,
+            seed=self.seed if self.random or kind == "sensitivity" else None,
+            dt=self.dt or self.automatic_dt,
+            fitted=list(self.draws) or None,
+            **facts,
+            **self.limits,
+            **given,
+        )
+        return found | facts | {"kind": kind} | ({"dt_automatic": 1} if self.automatic_dt else {})
+
+
+def set_up(
+    subject: Any,
+    method: Any,
+    *,
+    usual_runs: int,
+    until: Any,
+    runs: Any,
+    seed: Any,
+    dt: Any,
+    threads: Any,
+    executor: Any,
+    **limits: Any,
+) -> Experiment:
+    """`subject` is a model or a fit. A fit brings the method and the step that it was made with."""
+    is_fit = hasattr(subject, "draws") and hasattr(subject, "model")
+    model = subject.model if is_fit else subject
+    fitted = getattr(subject, "attrs", {}) if is_fit else {}
+    usual_method = fitted.get("method", declaration_of(model).run.get("method", "ctmc"))
+    chosen = method_named(usual_method if method is None else method)
+    if dt is None and chosen.name == fitted.get("method") and not fitted.get("dt_automatic"):
+        dt = fitted.get("dt")
+    dt = given_dt(chosen, dt, model.run.get("dt"))
+    until = model.run.get("until") if until is None else until
+    if until is None:
+        raise SettingError("there is no time to stop at", "bad-setting", "give until, or add it under [run]")
+    runs = usual_runs if runs is None else settings.whole("runs", runs)
+    if runs > MAX_RUNS:
+        raise LimitError(f"{runs:,} runs are past the limit of {MAX_RUNS:,}", "too-large", "use fewer runs")
+    seed = checked_seed(seed)
+    draws = dict(subject.draws(runs, seed=seed).items()) if is_fit else {}
+    return Experiment(
+        model,
+        chosen,
+        settings.as_time(model, "until", until),
+        runs if chosen.random or draws else 1,
+        seed,
+        {name: as_allowed(model, chosen, name, np.asarray(column, float)) for name, column in draws.items()},
+        dt,
+        settings.thread_count(threads),
+        executor,
+        limits,
+    )
+
+
+def as_allowed(model: Model, method: Method, name: str, values: Floats) -> Floats:
+    """Values from a continuous range, rounded if they count whole people."""
+    return np.rint(values) if method.whole and name in declaration_of(model).compartments else values
+
+
+def settable_name(model: Model, given: Any) -> str:
+    declared = declaration_of(model)
+    known = [*declared.parameters, *declared.compartments]
+    name = declared.spelling(given) if isinstance(given, str) else None
+    if name is None or name not in known:
+        hint = (
+            "it is derived: vary what it is made from" if name in declared.derived else suggest(given, known)
+        )
+        raise SettingError(f"{given!r} is not a parameter or a compartment", "unknown-name", hint)
+    return name
+
+
+def numbers_for(name: str, given: Any) -> Floats:
+    try:
+        values = np.array(given if hasattr(given, "__len__") else list(given), float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+        raise SettingError(f"{name!r} needs a list of finite numbers, not {given!r:.80}", "bad-setting")
+    return values
+
+
+def range_for(name: str, given: Any) -> tuple[float, float]:
+    ends = numbers_for(name, given)
+    if len(ends) != 2 or not ends[0] < ends[1]:
+        message = f"the range of {name!r} must be two numbers, the lower first, not {given!r:.80}"
+        raise SettingError(message, "bad-setting")
+    return float(ends[0]), float(ends[1])
+
+
+def _extremes(pinned: Mapping[str, Floats]) -> list[dict[str, float]]:
+    ends = [sorted({column.min(), column.max()}) for column in pinned.values()]
+    rows: Iterable[Sequence[float]] = itertools.product(*ends)
+    if len(pinned) > _MOST_NAMES_FOR_CORNERS:
+        picks = {int(pick(column)) for column in pinned.values() for pick in (np.argmin, np.argmax)}
+        rows = [[column[k] for column in pinned.values()] for k in sorted(picks)] + [[e[-1] for e in ends]]
+    return [dict(zip(pinned, map(float, row), strict=True)) for row in rows]

@@ -1,0 +1,150 @@
+"""The least value of a parameter at which a goal is met with a given probability.
+
+The share of runs that meet the goal is found along the whole range, with the same streams at every value,
+and then more finely where it first reaches the probability. The interval inverts the exact test of a share:
+below `low` every value tried is rejected, and at `high` the goal is first met beyond Monte Carlo doubt.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epimarkov._errors import SettingError
+from epimarkov._expressions.values import Floats
+from epimarkov._model import settings
+from epimarkov._model.model import declaration_of
+from epimarkov._scenarios.estimates import STATISTICS
+from epimarkov._scenarios.experiment import Experiment, range_for, settable_name
+from epimarkov._scenarios.outcome import read_outcome
+from epimarkov._scenarios.points import check_size, estimates_at, ready_for, report_part
+from epimarkov._system.blocks import tidy
+
+SCANNED = 21
+_ROUNDS = 9
+_QUARTERS = np.array([0.25, 0.5, 0.75])
+# Refining stops at this share of the Monte Carlo interval.
+_FINE_ENOUGH = 1 / 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LeastValue:
+    """The answer of `least_value`.
+
+    Attributes
+    ----------
+    parameter : the name that was varied
+    value : the least value found to meet the goal
+    low, high : its 95% Monte Carlo interval; `high` is NaN if no value meets the goal beyond doubt
+    holds_above : False if some larger value in the range clearly fails the goal
+    curve : at each value tried, the probability of the goal, with its se and its 95% interval
+    notes : what a reader must know beside these
+    """
+
+    parameter: str
+    value: float
+    low: float
+    high: float
+    holds_above: bool
+    curve: pd.DataFrame
+    notes: list[str]
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        found = f"The least {self.parameter} with {self.attrs['outcome']}"
+        if self.attrs["runs"] == 1 and "seed" not in self.attrs:
+            return "\n".join([f"{found} is {self.value:.6g}.", *self.notes])
+        high = "an unknown upper end" if math.isnan(self.high) else f"{self.high:.4g}"
+        found += f" in {100 * self.attrs['probability']:g}% of runs is {self.value:.4g}"
+        return "\n".join([f"{found} (95% Monte Carlo interval: {self.low:.4g} to {high}).", *self.notes])
+
+
+def find_least(
+    experiment: Experiment,
+    parameter: Any,
+    goal: Any,
+    between: Any,
+    probability: Any,
+    step: Any,
+    progress: settings.Progress | None,
+) -> LeastValue:
+    name, judged = (
+        settable_name(experiment.model, parameter),
+        read_outcome(experiment.model, goal, experiment.until),
+    )
+    if not judged.relation:
+        hint = f'compare it with a number, as in "{judged.text} < 650"'
+        raise SettingError(f"{goal!r} is not a goal", "bad-setting", hint)
+    if isinstance(probability, bool) or not isinstance(probability, numbers.Real) or not 0 < probability < 1:
+        hint = "for 9 runs in 10, give 0.9; no number of runs can show a probability of 1"
+        raise SettingError(f"probability must lie between 0 and 1, not {probability!r}", "bad-setting", hint)
+    least, most = range_for(name, between)
+    counts_people = experiment.method.whole and name in declaration_of(experiment.model).compartments
+    step = settings.positive("step", step) if step is not None else 1.0 if counts_people else None
+
+    def allowed(values: Floats) -> Floats:
+        if step:
+            values = least + step * np.floor((values - least) / step + 1e-9)
+        return np.unique(tidy(values))
+
+    wanted = allowed(np.linspace(least, most, SCANNED))
+    check_size(SCANNED, experiment.runs)
+    experiment, parts, report = ready_for(experiment, {name: wanted}), [], progress or (lambda _: None)
+    for done in range(_ROUNDS + 1):
+        # The rounds are not known ahead, so each takes half of the progress that is left.
+        told = partial(report_part, report, 1 - 0.5**done, 0.5 ** (done + 1))
+        found = estimates_at(experiment, judged, {name: wanted}, told)
+        parts.append(pd.DataFrame(found.T, pd.Index(wanted, name=name), ["probability", *STATISTICS[1:]]))
+        curve = pd.concat(parts).sort_index()
+        wanted = np.setdiff1d(allowed(_finer(curve, float(probability))), curve.index)
+        if not len(wanted):
+            break
+    report(1.0)
+    given = {"parameter": name, "between": [least, most], "probability": float(probability), "step": step}
+    attrs = experiment.attrs("least value", judged, **given) | {"probability": float(probability)}
+    return answer_from(curve, attrs)
+
+
+def _firsts(curve: pd.DataFrame, probability: float) -> list[int | None]:
+    """The first rows at which the goal may be met, seems met, and is surely met."""
+    reached = (np.flatnonzero(curve[column] >= probability) for column in ("high", "probability", "low"))
+    return [int(rows[0]) if len(rows) else None for rows in reached]
+
+
+def _finer(curve: pd.DataFrame, probability: float) -> Floats:
+    values, firsts = curve.index.to_numpy(), [row for row in _firsts(curve, probability) if row is not None]
+    doubt = values[firsts[-1]] - values[firsts[0]] if firsts else 0.0
+    gaps = [(values[row - 1], values[row] - values[row - 1]) for row in set(firsts) if row]
+    return np.ravel([start + gap * _QUARTERS for start, gap in gaps if gap > _FINE_ENOUGH * doubt])
+
+
+def answer_from(curve: pd.DataFrame, attrs: dict[str, Any]) -> LeastValue:
+    name, values, probability = str(curve.index.name), curve.index.to_numpy(), attrs["probability"]
+    maybe, met, sure = _firsts(curve, probability)
+    if met is None or maybe is None:
+        best, share = curve["probability"].idxmax(), curve["probability"].max()
+        message = f"no value of {name!r} tried from {values[0]:g} to {values[-1]:g} meets {attrs['outcome']}"
+        message += f" with probability {probability:g}"
+        message += f": the best is {share:.3g}, at {name} = {best:.6g}" if share else ": no run met it"
+        hint = "widen the range or ease the goal; a sweep of the outcome shows how far off it is"
+        raise SettingError(message, "no-answer", hint)
+    notes, failing = [], values[met:][curve["high"].to_numpy()[met:] < probability]
+    if len(failing):
+        notes.append(f"More is not always better: the goal fails again at {name} = {failing[0]:.6g}.")
+    if met == 0:
+        notes.append("The goal is already met at the start of the range, and may be met below it.")
+    if sure is None:
+        notes.append("No value meets the goal beyond Monte Carlo doubt: use more runs, or widen the range.")
+    high = math.nan if sure is None else float(values[sure])
+    return LeastValue(
+        name, float(values[met]), float(values[maybe]), high, not len(failing), curve, notes, attrs
+    )

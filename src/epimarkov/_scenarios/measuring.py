@@ -1,0 +1,63 @@
+"""Drawing runs for their outcomes alone. Run k has stream k at every point and in every scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from epimarkov._errors import Error
+from epimarkov._expressions.values import Floats
+from epimarkov._model.settings import Progress
+from epimarkov._scenarios.outcome import Outcome
+from epimarkov._simulation.ensemble import run_plan
+from epimarkov._simulation.plan import Plan
+
+_BLOCK_BYTES = 32 * 10**6
+_MOST_LANES = 4096
+
+
+def lanes_at_once(plan: Plan) -> int:
+    lane_bytes = 8 * (len(plan.system.literals) + plan.system.counters + plan.outputs.width)
+    return min(max(_BLOCK_BYTES // lane_bytes, 1), _MOST_LANES)
+
+
+def measure(
+    plan: Plan,
+    outcomes: Sequence[Outcome],
+    runs: range,
+    points: int,
+    pinned: Mapping[str, Floats],
+    poll: Progress | None,
+) -> Floats:
+    """The outcomes, shaped (outcomes, points, runs). Each pinned array broadcasts to (points, runs)."""
+    shape = (points, len(runs))
+    by_lane = {name: np.broadcast_to(values, shape).ravel() for name, values in pinned.items()}
+    variables: dict[str, Any]
+    if plan.method.random:
+        variables = _draw(plan, runs, points, by_lane, poll)
+    else:
+        paths = run_plan(replace(plan, runs=points * len(runs), pinned=by_lane), poll)
+        variables = {str(name): variable.values for name, variable in paths.items()}
+    return np.array([outcome.values(variables).reshape(shape) for outcome in outcomes])
+
+
+def _draw(
+    plan: Plan, runs: range, points: int, pinned: Mapping[str, Floats], poll: Progress | None
+) -> dict[str, Any]:
+    from epimarkov._simulation.lanes import Lanes, Recording
+
+    outputs, count = plan.outputs, points * len(runs)
+    lanes = Lanes(plan.sampler, plan.seed, runs.start, count, pinned)
+    lanes.memory[:, :4] = np.tile(lanes.memory[: len(runs), :4], (points, 1))
+    raw = np.empty((count, 1, outputs.columns), np.int64)
+    recording = Recording(plan.ticks, outputs.states, outputs.counters, outputs.fixed, raw)
+    lanes.advance(plan.ticks[-1], recording, poll=poll)
+    variables = outputs.variables(raw, plan.times, lanes.watches, whole=plan.method.whole)
+    return {name: data for name, (_, data, _) in variables.items()}
+
+
+def in_context(error: Error, context: str) -> Error:
+    return type(error)(f"{context}: {error.message}", error.code, error.hint, error.place)

@@ -1,0 +1,96 @@
+"""The one number by which a run is judged, such as "infection", "peak(I)" or "final(R) < 100"."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from epimarkov._errors import SettingError, suggest
+from epimarkov._expressions.values import Floats
+from epimarkov._model.model import Model, declaration_of
+from epimarkov._simulation.outputs import WATCHED
+
+_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
+_GOAL = re.compile(r"(.*?)(<=|>=|==|<|>)\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)", re.DOTALL)
+_CALL = re.compile(r"(\w+)\s*\((.*)\)", re.DOTALL)
+_MEASURES = (*WATCHED, "final", "total")
+_FORMS = 'an outcome is a transition, "peak(I)", "peak_time(I)", "duration(I)" or "final(R)"'
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A `measure` of the tracked expression `of`, or the sum of the recorded `names` over all cells.
+
+    With a `relation` it is a goal: 1 in the runs that meet it, and 0 in the others.
+    """
+
+    text: str
+    measure: str
+    of: str = ""
+    names: tuple[str, ...] = ()
+    relation: str = ""
+    threshold: float = 0.0
+
+    def values(self, variables: Mapping[str, np.ndarray]) -> Floats:
+        """A number for each run. A duration that has not ended is infinite."""
+        if self.of:
+            found = np.nan_to_num(variables[f"{self.measure}({self.of})"], nan=np.inf, posinf=np.inf)
+        else:
+            parts = (np.ascontiguousarray(variables[name], float) for name in self.names)
+            found = np.sum([part.reshape(len(part), -1).sum(axis=1) for part in parts], axis=0)
+        return _RELATIONS[self.relation](found, self.threshold).astype(float) if self.relation else found
+
+
+def tracked(measure: str, of: str) -> Outcome:
+    return Outcome(f"{measure}({of})", measure, of)
+
+
+def read_outcome(model: Model, text: Any, until: float) -> Outcome:
+    """Without a text, the outcome is the total of new infections."""
+    text = "infections" if text is None else text
+    if not isinstance(text, str) or len(text) > 1000:
+        raise SettingError(f"{text!r:.100} is not an outcome", "bad-setting", _FORMS)
+    text = text.strip()
+    if not (goal := _GOAL.fullmatch(text)):
+        return _read_measure(model, text)
+    outcome = _read_measure(model, goal[1].strip())
+    if outcome.measure in ("duration", "peak_time") and float(goal[3]) > until:
+        message = f"runs that stop at {until:g} cannot tell whether {text}"
+        raise SettingError(message, "bad-setting", "use a later 'until'")
+    return replace(outcome, text=text, relation=goal[2], threshold=float(goal[3]))
+
+
+def _read_measure(model: Model, text: str) -> Outcome:
+    declared = declaration_of(model)
+    call = _CALL.fullmatch(text)
+    measure, inner = (call[1], call[2].strip()) if call else ("total", text)
+    if measure not in _MEASURES or not inner or (not call and re.search(r"[<>=()]", text)):
+        hint = f'{_FORMS}; a goal compares one with a number, as in "peak(I) < 650"'
+        raise SettingError(f"{text!r} is not an outcome", "bad-setting", hint)
+    if measure in WATCHED:
+        return Outcome(text, measure, inner)
+    if measure == "total" and inner == "infections" and inner not in declared.transitions:
+        if not model.infections:
+            hint = f'give an outcome, or add infections = ["..."] to the model; {_FORMS}'
+            raise SettingError("it is not clear which transitions are infections", "no-infected", hint)
+        return Outcome(text, measure, names=model.infections)
+    known = list(declared.transitions if measure == "total" else declared.compartments)
+    if measure == "final" and not model.groups:
+        known += [*declared.derived, "N"]
+    parts = [part.strip() for part in inner.split("+")]
+    names = tuple(part if part in known else declared.spelling(part) for part in parts)
+    for name in names:
+        if name not in known:
+            hint = suggest(name, known, _FORMS)
+            hint = f'write "final({name})" or "peak({name})"' if name in declared.compartments else hint
+            kind = "a transition" if measure == "total" else "a compartment"
+            raise SettingError(f"{name!r}, in the outcome {text!r}, is not {kind}", "unknown-name", hint)
+    if measure == "total" and (shadowed := set(names) & set(declared.compartments)):
+        message = f"{shadowed.pop()!r} is both a transition and a compartment"
+        raise SettingError(message, "ambiguous-name", "rename one of them")
+    return Outcome(text, measure, names=names)

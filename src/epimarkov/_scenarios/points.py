@@ -1,0 +1,126 @@
+"""An outcome at many points of parameter space. One kernel runs them all, each lane with its own values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epimarkov._errors import Error, LimitError
+from epimarkov._expressions.values import Floats
+from epimarkov._model.model import declaration_of
+from epimarkov._model.names import all_uses, value_uses
+from epimarkov._model.settings import Progress
+from epimarkov._scenarios.estimates import estimates
+from epimarkov._scenarios.experiment import Experiment
+from epimarkov._scenarios.measuring import in_context, lanes_at_once, measure
+from epimarkov._scenarios.outcome import Outcome
+from epimarkov._simulation.plan import MAX_RUNS, Plan
+from epimarkov._simulation.workers import in_order, share_count
+
+MAX_POINTS = 1_000_000
+
+
+def check_size(points: int, runs: int) -> None:
+    if points > MAX_POINTS or points * runs > MAX_RUNS:
+        message = (
+            f"{points:,} points of {runs:,} runs are past the limits of {MAX_POINTS:,} points "
+            f"and {MAX_RUNS:,} runs in all"
+        )
+        raise LimitError(message, "too-large", "use fewer values or runs")
+
+
+def ready_for(experiment: Experiment, points: Mapping[str, Floats]) -> Experiment:
+    """With a step that suits all these points, and with no draws of the names that they set."""
+    draws = {name: column for name, column in experiment.draws.items() if name not in points}
+    runs = experiment.runs if experiment.method.random or draws else 1
+    experiment = replace(experiment, draws=draws, runs=runs)
+    return experiment.with_shared_dt([(experiment.model, _side_by_side(points, draws))])
+
+
+def estimates_at(
+    experiment: Experiment, outcome: Outcome, points: Mapping[str, Floats], progress: Progress | None
+) -> Floats:
+    """The statistics of the outcome at each point, shaped (4, points)."""
+    count, model = len(next(iter(points.values()))), experiment.model
+    stays = [name for name in points if name in _names_in_stays(experiment)]
+    pinned = {name: column for name, column in points.items() if name not in stays}
+    checked = _side_by_side(pinned, experiment.draws)
+    # The length of a fixed stay is part of the system, so then each point needs its own.
+    shared = None if stays else experiment.plan(model, [outcome], checked)
+    fitting = lanes_at_once(shared) // experiment.runs if shared else 1
+    size = max(1, min(fitting, math.ceil(count / share_count(experiment.threads, experiment.executor))))
+
+    def tasks() -> Iterator[Any]:
+        for first in range(0, count, size):
+            part = {name: column[first : first + size] for name, column in points.items()}
+            plan = shared or experiment.plan(
+                model.with_values({name: float(part[name][0]) for name in stays}),
+                [outcome],
+                _side_by_side({name: part[name] for name in pinned}, experiment.draws),
+            )
+            yield partial(_Task(plan, outcome, experiment.runs, experiment.draws, tuple(pinned)), part)
+
+    results = in_order(tasks(), math.ceil(count / size), experiment.threads, experiment.executor, progress)
+    return np.concatenate(list(results), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """Runs some points in full, so that only their statistics leave the worker."""
+
+    plan: Plan
+    outcome: Outcome
+    runs: int
+    draws: Mapping[str, Floats]
+    pinned: tuple[str, ...]
+
+    def __call__(self, points: Mapping[str, Floats], poll: Progress | None) -> Floats:
+        count = len(next(iter(points.values())))
+        try:
+            values = self._values(points, count, poll)
+        except Error as error:
+            if count == 1:
+                point = ", ".join(f"{name} = {column[0]:.10g}" for name, column in points.items())
+                raise in_context(error, f"at {point}") from None
+            # Halving finds the first point at fault, and numbers its runs as a simulation would.
+            for half in (slice(count // 2), slice(count // 2, None)):
+                self({name: column[half] for name, column in points.items()}, poll)
+            raise
+        random = self.plan.method.random or bool(self.draws)
+        return estimates(values, random=random, is_share=bool(self.outcome.relation))
+
+    def _values(self, points: Mapping[str, Floats], count: int, poll: Progress | None) -> Floats:
+        values, size = np.empty((count, self.runs)), lanes_at_once(self.plan)
+        for first in range(0, self.runs, size):
+            runs = range(first, min(first + size, self.runs))
+            pinned = {name: points[name][:, None] for name in self.pinned}
+            pinned |= {name: column[runs.start : runs.stop] for name, column in self.draws.items()}
+            told = poll and partial(report_part, poll, first / self.runs, len(runs) / self.runs)
+            values[:, runs.start : runs.stop] = measure(self.plan, [self.outcome], runs, count, pinned, told)[
+                0
+            ]
+        return values
+
+
+def report_part(poll: Progress, before: float, weight: float, share: float) -> None:
+    poll(before + weight * share)
+
+
+def _side_by_side(*tables: Mapping[str, Floats]) -> dict[str, Floats]:
+    """One table in which every row of each occurs, for checks."""
+    columns = {name: column for table in tables for name, column in table.items()}
+    rows = max(map(len, columns.values()), default=0)
+    return {name: np.resize(column, rows) for name, column in columns.items()}
+
+
+def _names_in_stays(experiment: Experiment) -> set[str]:
+    declared = declaration_of(experiment.model)
+    lengths = [
+        transition.amount for transition in declared.transitions.values() if transition.form == "after"
+    ]
+    return all_uses(declared, [name for length in lengths for name in value_uses(declared, length)])

@@ -1,0 +1,151 @@
+"""This layer's results as one table each, as JSON data and as text."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from epimarkov._scenarios.estimates import STATISTICS
+from epimarkov._scenarios.least import LeastValue
+from epimarkov._scenarios.sweep import label_of
+from epimarkov._simulation.summary_text import Digest, number
+
+_MOST_ROWS_SHOWN = 40
+_LEGEND = "± is the Monte Carlo error of a mean. Brackets hold 95% of runs, or a chance's 95% interval."
+
+
+def is_decision(result: Any) -> bool:
+    return any(test(result) for test in (is_comparison, is_sensitivity, is_sweep, is_least_value))
+
+
+def is_comparison(result: Any) -> bool:
+    return _is_frame(result, "comparison", "mean", "averted")
+
+
+def is_sensitivity(result: Any) -> bool:
+    return _is_frame(result, "sensitivity", "first_order", "total")
+
+
+def is_sweep(result: Any) -> bool:
+    return (
+        isinstance(result, xr.DataArray)
+        and result.attrs.get("kind") == "sweep"
+        and result.size * result.ndim > 0
+    )
+
+
+def is_least_value(result: Any) -> bool:
+    return isinstance(result, LeastValue)
+
+
+def _is_frame(result: Any, kind: str, *measures: str) -> bool:
+    """A selection that lacks a part of these measures is a plain table."""
+    if not isinstance(result, pd.DataFrame) or result.attrs.get("kind") != kind or result.empty:
+        return False
+    needed = [column_of(measure, part) for measure in measures for part in ("mean", "low", "high")]
+    return set(needed) <= set(result.columns)
+
+
+def column_of(measure: str, statistic: str) -> str:
+    return statistic if measure == "mean" else measure if statistic == "mean" else f"{measure}_{statistic}"
+
+
+def beside(grid: xr.DataArray, statistic: str) -> xr.DataArray:
+    """One of the statistics of a sweep."""
+    label = label_of(statistic, json.loads(grid.attrs["settings"])["over"])
+    return grid if statistic == "mean" else grid.coords[label]
+
+
+def frame_of(result: Any) -> pd.DataFrame:
+    if is_least_value(result):
+        return result.curve
+    if not is_sweep(result):
+        return result
+    columns = {label_of(name, result.dims): beside(result, name).to_series() for name in STATISTICS}
+    return pd.DataFrame(columns)
+
+
+def document_of(result: Any) -> dict[str, Any]:
+    found = {**result.attrs, "settings": json.loads(result.attrs["settings"])}
+    if is_least_value(result):
+        answer = ("parameter", "value", "low", "high", "holds_above", "notes")
+        found |= {name: _or_null(getattr(result, name)) for name in answer}
+    rows = frame_of(result).reset_index().to_dict("records")
+    return found | {"rows": [{name: _or_null(value) for name, value in row.items()} for row in rows]}
+
+
+def _or_null(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def heading_of(attrs: Any) -> str:
+    unit = "event" if attrs["method"] == "jump" else attrs.get("time_unit") or "time"
+    runs = f"{attrs['runs']:,} runs each of " if attrs["runs"] > 1 else ""
+    facts = [f"{runs}{attrs['method']} to {unit} {attrs['until']:,.10g}"]
+    facts += [
+        f"{name} {attrs[name]:{form}}" for name, form in (("dt", ".6g"), ("seed", "d")) if name in attrs
+    ]
+    return f"{attrs.get('name') or 'model'}: {', '.join(facts)}"
+
+
+def digest_of(result: Any) -> Digest:
+    heading, notes = heading_of(result.attrs), list(result.attrs.get("notes", ()))
+    if is_least_value(result):
+        return Digest(heading, [], [], repr(result).split("\n"))
+    if is_sensitivity(result):
+        rows = [
+            [str(name), *(_index(row, order) for order in ("first_order", "total"))]
+            for name, row in result.iterrows()
+        ]
+        notes.append(f"Shares of the variance of {result.attrs['outcome']}, with 95% bootstrap intervals.")
+        return Digest(heading, ["parameter", "alone", "with interactions"], rows, notes)
+    notes += [_LEGEND] * ("seed" in result.attrs)
+    if is_comparison(result):
+        return Digest(heading, ["", "mean", ""], _comparison_rows(result), notes)
+    frame = frame_of(result)
+    step = math.ceil(len(frame) / _MOST_ROWS_SHOWN)
+    rows = [
+        [*(number(value, 6) for value in row[: result.ndim]), *_cells(*row[result.ndim :])]
+        for row in frame.reset_index().to_numpy()[::step]
+    ]
+    notes += [f"{len(rows)} of {len(frame):,} points are shown; --out saves them all."] * (step > 1)
+    return Digest(heading, [*map(str, result.dims), result.attrs["outcome"], ""], rows, notes)
+
+
+def _comparison_rows(table: pd.DataFrame) -> list[list[str]]:
+    attrs, of = table.attrs, table.attrs.get("tracked")
+    titles = {
+        "mean": attrs["outcome"],
+        "averted": f"averted {attrs['outcome']} (baseline - scenario)",
+        "peak": f"peak of {of}",
+        "peak_time": f"time of the peak of {of}",
+        "duration": f"time until {of} is 0",
+        "over_capacity": f"chance that {of} passes {attrs.get('capacity', 0):,.10g}",
+    }
+    rows = []
+    for measure, title in titles.items():
+        if measure not in table or f"{measure}({of})" == attrs["outcome"]:
+            continue
+        part = table[[column_of(measure, statistic) for statistic in STATISTICS]]
+        if measure == "mean" or part.notna().any(axis=None):
+            rows.append([title, "", ""])
+            shown = part.iloc[1:] if measure == "averted" else part
+            rows += [[f"  {name}", *_cells(*row)] for name, row in shown.iterrows()]
+    return rows
+
+
+def _cells(mean: float, se: float, low: float, high: float) -> list[str]:
+    text = number(mean, 6) or "unknown"
+    if se > 1e-7:
+        decimals = max(0, 1 - math.floor(math.log10(se)))
+        text = f"{mean:,.{decimals}f} ± {se:,.{decimals}f}"
+    ends = [number(end, 3) or "?" for end in (low, high)]
+    return [text, "" if low == high or ends == ["?", "?"] else f"[{' to '.join(ends)}]"]
+
+
+def _index(row: pd.Series, order: str) -> str:
+    return f"{row[order]:.3f} [{row[f'{order}_low']:.3f} to {row[f'{order}_high']:.3f}]"

@@ -1,0 +1,88 @@
+"""Sobol' indices: the shares of an outcome's variance that are due to each uncertain input.
+
+With f the mean outcome, input i has the first-order index Var(E[f | x_i]) / Var f, and the total index
+E[Var(f | all but x_i)] / Var f. SciPy estimates both from two samples A and B, and from A with each column
+in turn taken from B (Saltelli and others, 2010).
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epimarkov._errors import SettingError
+from epimarkov._expressions.values import Floats
+from epimarkov._model import settings
+from epimarkov._scenarios.estimates import TAILS
+from epimarkov._scenarios.experiment import Experiment, as_allowed, range_for, settable_name
+from epimarkov._scenarios.outcome import read_outcome
+from epimarkov._scenarios.points import check_size, estimates_at, ready_for
+
+_RESAMPLES = 400
+_FEWEST_SAMPLES = 16
+
+
+def sobol_table(
+    experiment: Experiment, ranges: Any, outcome: Any, samples: Any, progress: settings.Progress | None
+) -> pd.DataFrame:
+    from scipy.stats import qmc
+
+    model = experiment.model
+    if not hasattr(ranges, "items") or len(given := dict(ranges.items())) < 2:
+        hint = 'write {"beta": (0.1, 0.3), "gamma": (0.05, 0.1)}; for one name, use a sweep'
+        raise SettingError("sensitivity takes the ranges of two or more names", "bad-setting", hint)
+    ends = {settable_name(model, name): range_for(name, pair) for name, pair in given.items()}
+    judged, samples = (
+        read_outcome(model, outcome, experiment.until),
+        settings.whole("samples", samples, _FEWEST_SAMPLES),
+    )
+    if samples & (samples - 1):
+        hint = f"use {2 ** samples.bit_length()}"
+        raise SettingError(f"samples must be a power of 2, not {samples}", "bad-setting", hint)
+    check_size(samples * (len(ends) + 2), experiment.runs)
+    generator = np.random.default_rng([experiment.seed, 1])
+    a, b = np.split(qmc.Sobol(2 * len(ends), seed=generator).random(samples), 2, axis=1)
+    design = np.concatenate([a, b, *(np.where(column, b, a) for column in np.eye(len(ends), dtype=bool))])
+    points = {
+        name: as_allowed(model, experiment.method, name, low + (high - low) * shares)
+        for (name, (low, high)), shares in zip(ends.items(), design.T, strict=True)
+    }
+    experiment = ready_for(experiment, points)
+    means, errors = estimates_at(experiment, judged, points, progress)[:2].reshape(2, -1, samples)
+    if np.isnan(means).any():
+        message = f"{judged.text} is unknown at some points, where runs have not ended"
+        raise SettingError(message, "no-answer", "use a later 'until'")
+    if np.ptp(means[:2]) <= 1e-9 * np.abs(means).max():
+        message = f"{judged.text} does not vary over these ranges, so there is no variance to share out"
+        raise SettingError(message, "no-answer", "widen the ranges, or choose another outcome")
+    found = _indices(means)
+    resampled = [_indices(means[:, generator.integers(samples, size=samples)]) for _ in range(_RESAMPLES)]
+    low, high = np.quantile(resampled, TAILS, axis=0)
+    columns = {}
+    for k, order in enumerate(("first_order", "total")):
+        columns |= {order: found[k], f"{order}_low": low[k], f"{order}_high": high[k]}
+    table = pd.DataFrame(columns, pd.Index(list(ends), name="parameter"))
+    table.attrs = experiment.attrs("sensitivity", judged, ranges=ends, samples=samples)
+    table.attrs["notes"] = _notes(float((errors[:2] ** 2).mean() / means[:2].var()))
+    return table
+
+
+def _indices(means: Floats) -> Floats:
+    from scipy.stats import sobol_indices
+
+    # SciPy centres its arguments in place.
+    own = means[:, None].copy()
+    with np.errstate(all="ignore"):
+        found = sobol_indices(func={"f_A": own[0], "f_B": own[1], "f_AB": own[2:]}, n=means.shape[1])
+    return np.array([found.first_order, found.total_order])
+
+
+def _notes(noise: float) -> list[str]:
+    if noise <= 0.02:
+        return []
+    share = "an unknown share" if np.isnan(noise) else f"up to {min(noise, 1):.0%}"
+    return [
+        f"Chance in the runs makes {share} of the variance, which the intervals leave out: use more runs."
+    ]

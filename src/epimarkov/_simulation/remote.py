@@ -1,0 +1,110 @@
+"""A user's executor, whose workers may run another version of this package, die, or never answer."""
+
+from __future__ import annotations
+
+import pickle
+import sys
+import time
+import uuid
+from collections.abc import Callable
+from concurrent import futures
+from typing import Any, TypeVar
+
+from epimarkov._errors import Error, SettingError
+
+T = TypeVar("T")
+
+SECONDS_OF_PATIENCE = 30.0
+_SECONDS_BETWEEN_CALLS = 2.0
+_SAME_VERSION = "install the same version of epimarkov for every worker and the scheduler, and restart them"
+
+
+def run_parcel(version: str, parcel: bytes, _unique: str) -> Any:
+    """What a worker runs. Every version keeps this name and signature, and looks before it unpacks."""
+    if version != _version():
+        message = f"a worker has epimarkov {_version()}, but the job comes from epimarkov {version}"
+        raise SettingError(message, "version-mismatch", _SAME_VERSION)
+    return pickle.loads(parcel)(None)
+
+
+def _version() -> str:
+    return sys.modules["epimarkov"].__version__
+
+
+class Remote:
+    """Any executor, or a Dask client. Dask waits for ever on a cluster that is gone, so it is watched."""
+
+    def __init__(self, executor: Any) -> None:
+        if isinstance(executor, type) or not hasattr(executor, "submit"):
+            raise SettingError("executor must be a concurrent.futures.Executor", "bad-setting")
+        self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+        from_dask = type(self._executor).__module__.startswith("distributed.")
+        self._client = getattr(self._executor, "_client", None) if from_dask else None
+        self._asked = self._staffed = time.monotonic()
+
+    def threads(self) -> int:
+        """How many tasks can run at once, or 0 if that is not known."""
+        if self._client is None:
+            return getattr(self._executor, "_max_workers", 0)
+        self._check_connected()
+        try:
+            found = self._client.sync(self._client.scheduler.ncores, callback_timeout=SECONDS_OF_PATIENCE)
+        except (OSError, RuntimeError, AttributeError, futures.CancelledError):
+            raise _scheduler_stopped() from None
+        return sum(found.values())
+
+    def submit(self, task: Callable[[None], T]) -> futures.Future[T]:
+        self._check_connected()
+        # Without a unique argument, Dask would take two equal jobs for one, and cancel both together.
+        local = isinstance(self._executor, futures.ThreadPoolExecutor)
+        call = (task, None) if local else (run_parcel, _version(), pickle.dumps(task), uuid.uuid4().hex)
+        try:
+            return self._executor.submit(*call)
+        except Exception as error:
+            raise self._failure(error) from error
+
+    def result(self, future: futures.Future[T]) -> T:
+        try:
+            return future.result()
+        except (futures.CancelledError, futures.BrokenExecutor, OSError) as error:
+            raise self._failure(error) from error
+        except Exception as error:
+            cause = error.__cause__ or error
+            if isinstance(cause, ImportError) or "run_parcel" in str(cause):
+                message = f"the cluster cannot load epimarkov {_version()}: {cause}"
+                raise SettingError(message, "version-mismatch", _SAME_VERSION) from error
+            if type(error).__module__.startswith("distributed."):
+                raise self._failure(error) from error
+            raise
+
+    def check_alive(self) -> None:
+        """Call this often while waiting."""
+        self._check_connected()
+        if self._client is None or time.monotonic() - self._asked < _SECONDS_BETWEEN_CALLS:
+            return
+        staffed, self._asked = self.threads(), time.monotonic()
+        if staffed:
+            self._staffed = self._asked
+        elif self._asked - self._staffed > SECONDS_OF_PATIENCE:
+            message = f"the cluster has had no workers for {SECONDS_OF_PATIENCE:g} seconds"
+            hint = (
+                "start some with 'dask worker ADDRESS'; in Python, client.wait_for_workers(1) waits for one"
+            )
+            raise Error(message, "no-workers", hint)
+
+    def _check_connected(self) -> None:
+        if self._client is not None and self._client.status != "running":
+            raise _scheduler_stopped()
+
+    def _failure(self, error: BaseException) -> Error:
+        self._check_connected()
+        if self._client is not None and isinstance(error, futures.CancelledError | OSError):
+            return _scheduler_stopped()
+        message = f"the executor did not finish the work: {str(error) or 'it was cancelled'}"
+        hint = "check that it is still open and that its workers have enough memory, or start a new one"
+        return Error(message, "executor-failed", hint)
+
+
+def _scheduler_stopped() -> Error:
+    hint = "start it again and connect anew; the same seed gives the same result"
+    return Error("the cluster's scheduler has stopped, or no longer answers", "no-scheduler", hint)
