@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from epimarkov._cli import options, printing
-from epimarkov._errors import Place, SettingError, suggest
+from epimarkov._errors import Place, SettingError
 
 app = typer.Typer(rich_markup_mode="markdown")
 
@@ -70,26 +70,31 @@ def show(
 
 @app.command()
 def copy(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled model.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="A bundled model, a model file or an SBML file.")
+    ],
     file: Annotated[
-        str | None, typer.Argument(metavar="[FILE]", help="Where to. NAME.toml by default.")
+        str | None, typer.Argument(metavar="[FILE]", help="Where to. NAME.toml by default; .xml is SBML.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Copy a bundled model to a file, to edit it."""
+    """Copy a model to a file, to edit it, or to convert it to or from SBML."""
+    from epimarkov._api.load import load
     from epimarkov._files.whole import as_path, check_writable, written_whole
-    from epimarkov._model.loading import bundled_names, load
 
-    if name not in bundled_names():
-        raise SettingError(
-            f"there is no bundled model {name!r}", "unknown-model", suggest(name, bundled_names())
-        )
+    model = load(name)
     path = as_path("." if file is None else file)
-    check_writable(path := path / f"{name}.toml" if os.path.isdir(path) else path)  # noqa: PTH112
+    check_writable(path := path / f"{as_path(name).stem}.toml" if os.path.isdir(path) else path)  # noqa: PTH112
     if path.exists() and not force:
         hint = "give another name, or add --force to replace it"
         raise SettingError("this file already exists", "file-exists", hint, Place(file=str(path)))
+    if path.suffix.lower() in (".xml", ".sbml"):
+        from epimarkov._sbml.exporting import sbml_text
+
+        text = sbml_text(model)
+    else:
+        text = model.to_toml()
     with written_whole(path) as draft:
-        draft.write_text(load(name).to_toml(), encoding="utf-8")
+        draft.write_text(text, encoding="utf-8")
     quoted = f'"{path}"' if " " in str(path) else path
     printing.show(f"Copied {name} to {path}. Edit it, then run: epimarkov simulate {quoted}")

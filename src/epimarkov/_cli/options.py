@@ -23,7 +23,7 @@ def option(flag: str, metavar: str, help: str, panel: str | None = None) -> Any:
 
 # Numbers arrive as text, so that a decimal comma gets our message, and 1e6 and 1/12 are understood.
 ModelName = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A model file, or the name of a bundled model.")
+    str, typer.Argument(metavar="MODEL", help="A model file, an SBML file, or the name of a bundled model.")
 ]
 Until = Annotated[str | None, option("--until", "TIME", "The last time, or date.")]
 Every = Annotated[str | None, option("--every", "TIME", "The time between outputs.")]
@@ -94,7 +94,7 @@ def output_grid(until: str | None, every: str | None, times: Sequence[str] | Non
 
 
 def load_model(name: str, assignments: Sequence[str] | None = None) -> Model:
-    from epimarkov._model.loading import load
+    from epimarkov._api.load import load
 
     values: dict[str, Any] = {}
     for assignment in assignments or ():

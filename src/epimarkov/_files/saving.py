@@ -23,6 +23,9 @@ _NEEDS = {
     ".png": "figure",
     ".svg": "figure",
     ".pdf": "figure",
+    ".toml": "toml",
+    ".xml": "sbml",
+    ".sbml": "sbml",
 }
 
 
@@ -56,6 +59,8 @@ def save_result(result: Any, path: Any, progress: Progress | None = None) -> Pat
             write_netcdf(kind.name, content, draft)
         elif suffix == ".json":
             draft.write_text(json.dumps(content, allow_nan=False) + "\n", encoding="ascii")
+        elif isinstance(content, str):
+            draft.write_text(content, encoding="utf-8")
         else:
             _write_figure(content, draft, suffix[1:])
     return target
