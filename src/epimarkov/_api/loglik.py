@@ -17,6 +17,7 @@ from epimarkov._model.provenance import provenance
 from epimarkov._simulation.plan import checked_seed
 
 _REPLICATES = 12
+_LARGEST_QUIET_BOUND = 1e-6
 # A row on which fewer particles than this carry the weight makes the estimate unreliable.
 _FEWEST_EFFECTIVE, _FEWEST_TO_JUDGE = 2.0, 100
 
@@ -45,7 +46,7 @@ class LogLikelihood(float):
 
     @property
     def error(self) -> float:
-        """With particles, the standard deviation of such estimates, from 12 more filters run when first asked.
+        """With particles, the standard deviation of such estimates, from 12 more filters run on demand.
 
         For the exact likelihood, a bound on the effect of the states that were left out.
         """
@@ -86,11 +87,11 @@ def loglik(
     seed : of the particles; drawn and recorded if not given
     dt : the step of a method that has one
     threads : by default one for each core; the result does not depend on it
-    memory, work : the budgets past which the exact likelihood is refused: 4 (GB) and 3e10 by default
+    memory, work : the budgets past which the exact likelihood is refused: 2 (GB) and 1e10 by default
 
     Returns
     -------
-    A float that also has `error`, `algorithm`, `times`, `terms`, `effective`, `intervals`, `notes` and `attrs`.
+    A float with `error`, `algorithm`, `times`, `terms`, `effective`, `intervals`, `notes` and `attrs`.
 
     References
     ----------
@@ -134,8 +135,16 @@ def loglik(
 def _cautions(likelihood: Likelihood, found: Evaluation) -> list[str]:
     if found.failure:
         hint = "Check that number, and allow for imported cases or false reports if they can happen"
-        hint += "; if it is merely unlikely, use more particles." if likelihood.particles else "."
-        return [f"The likelihood is zero: {found.failure}. {hint}"]
+        or_else = {
+            "particles": "; if it is merely unlikely, use more particles",
+            "exact": "; a probability below 1e-250 also counts as zero",
+        }
+        return [f"The likelihood is zero: {found.failure}. {hint}{or_else.get(likelihood.algorithm, '')}."]
+    if found.bound > _LARGEST_QUIET_BOUND:
+        return [
+            f"States with a probability below 1e-250 were left out, and could add up to {found.bound:.3g} to "
+            "the log-likelihood. That is likely only if the data are far from what the model expects."
+        ]
     if found.effective is not None and (likelihood.particles or 0) >= _FEWEST_TO_JUDGE:
         row = int(found.effective.argmin())
         if found.effective[row] < _FEWEST_EFFECTIVE:

@@ -50,7 +50,7 @@ class Forward:
     def advance(self, cloud: Cloud, end: float, tolerance: float) -> Cloud:
         """The cloud at `end`, after that instant's events, having lost at most `tolerance` more.
 
-        With a step, `end` must be the end of one.
+        With a step, `end` must be the end of one. A cloud that the ceilings empty is returned at once.
         """
         if end <= cloud.time:
             return cloud
@@ -59,10 +59,10 @@ class Forward:
 
     def _continuously(self, cloud: Cloud, end: float, loss_rate: float) -> Cloud:
         assert self._leaper is not None
-        while cloud.time < end:
+        while cloud.time < end and len(cloud.mass):
             stop = min(self._space.settle(cloud.time), end)
             cloud = self._leaper.advance(cloud, stop, loss_rate * (stop - cloud.time))
-            if cloud.time == self._space.horizon:
+            if cloud.time == self._space.horizon and len(cloud.mass):
                 cloud = self._space.pass_instant(cloud)
                 self._leaper.forget()
         return cloud
@@ -72,7 +72,7 @@ class Forward:
         assert dt is not None
         assert self._stepper is not None
         last = round(end / dt)
-        while (done := round(cloud.time / dt)) < last:
+        while (done := round(cloud.time / dt)) < last and len(cloud.mass):
             # The step that meets a horizon is unlike the others: the rates or the events' turn change in it.
             alike = min(math.ceil(float(in_steps(min(space.settle(cloud.time), 2 * end), dt))) - 1, last)
             if self._leaper and alike > done:

@@ -71,7 +71,7 @@ def merged(keys: Ints, mass: Floats) -> tuple[Ints, Floats]:
 def in_order(keys: Ints) -> Ints:
     """An order in which keys that differ little mostly lie close together."""
     packed, room = np.zeros(len(keys), np.int64), 2**62
-    for column in keys.T:
+    for column in keys.T if len(keys) else ():
         least = column.min()
         size = int(column.max() - least) + 1
         room //= size

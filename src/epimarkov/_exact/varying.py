@@ -50,7 +50,7 @@ class TaylorSeries:
     def advance(self, cloud: Cloud, end: float, tolerance: float) -> Cloud:
         """The cloud at `end`, or sooner if a new mode brings the space's horizon before that."""
         space, span, horizon = self._space, end - cloud.time, self._space.horizon
-        while cloud.time < end:
+        while cloud.time < end and len(cloud.mass):
             length = min(self._length, _LEAP / self._rate if self._rate else np.inf)
             leaps = np.ceil((end - cloud.time) / length)
             reached = end if leaps <= 1 else cloud.time + (end - cloud.time) / leaps

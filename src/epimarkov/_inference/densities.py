@@ -136,7 +136,7 @@ class Densities:
         return out
 
     def highest(self, row: int, values: Floats) -> float:
-        """A bound on the row's log density in any state. A normal law's is taken at the least sd in `values`."""
+        """A bound on the row's log density in any state; for a normal law, at the least sd in `values`."""
         total = 0.0
         for (law, _, last), y in zip(self.laws.tolist(), self.reported[row].tolist(), strict=True):
             if law in (POISSON, NEGBIN) and y > 0:

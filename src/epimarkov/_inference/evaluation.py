@@ -111,7 +111,7 @@ def _expected(before: Moment, series: Observation, cell: int) -> str:
     first = arguments_of(series, before.values)[0][cell][before.weights > 0]
     least, most = first.min(), first.max()
     if series.law == "binomial":
-        return f"{mean:.4g}, out of at most {most:.12g}"
+        return f"{mean:.4g}, out of at most {most:.{12 if most % 1 == 0 else 4}g}"
     if series.law == "exactly" and least < most:
         return f"{mean:.4g} (from {least:.12g} to {most:.12g})"
     return (

@@ -4,8 +4,8 @@ Between rows the law of the hidden state moves forward. At a row it is multiplie
 reports, and its sum c is that row's likelihood given the earlier ones.
 
 The solver leaves out states of little mass, and an unlikely state can explain later rows best. Mass e that is
-left out can add at most e * prod(max g / c), over the rows still to come, to the likelihood's relative error. The
-tolerances are tightened until that bound is small. The product ends wherever a row shows the whole state.
+left out adds at most e * prod(max g / c), over the rows still to come, to the likelihood's relative error.
+The tolerances are tightened until that is small. The product ends wherever a row shows the whole state.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,25 +22,28 @@ from epimarkov._errors import LimitError
 from epimarkov._exact.budget import Budget, Forecast
 from epimarkov._exact.forecast import forecast
 from epimarkov._exact.forward import Forward
-from epimarkov._exact.keys import merged
+from epimarkov._exact.keys import merged, negligible
 from epimarkov._exact.space import Cloud, Space
 from epimarkov._expressions.values import Floats
+from epimarkov._inference.bridges import Bridges
 from epimarkov._inference.densities import Densities
 from epimarkov._inference.evaluation import Evaluation, Moment, impossibility, moment_of
 from epimarkov._inference.pruning import NO_CEILING, Pruning
 from epimarkov._inference.reports import Reports
 from epimarkov._inference.schedule import Stop
 from epimarkov._system.blocks import Ints, tidy
-from epimarkov._system.system import System
+from epimarkov._system.system import Flags, System
 from epimarkov._system.timeline import start
 
 ACCURACY = 1e-8
 FINEST = 1e-250
-USE_PARTICLES = "estimate it with particles=10_000; or, for large counts, use the method 'ode'"
 # The first tolerance, and by how much it is tightened for each report still to come.
 _FIRST_TOLERANCE, _PER_REPORT = 1e-14, 0.1
-# Reports narrow the law, so a filter does about this share of the work that is forecast without them.
-_NARROWING = 0.1
+# Where no tolerance is fine enough for a whole long series, the bound looks only so many rows ahead.
+_REMEMBERED = 100
+# A filter's work over that forecast for a law alone. Reports narrow the law, but finer tolerances widen it,
+# which costs a chain binomial most.
+_RELATIVE_WORK = {"ctmc": 0.5, "dtmc": 0.5, "binomial": 4.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +59,25 @@ class ExactFilter:
     work: float
 
     def run(self, pinned: Mapping[str, Any], threads: int, *, keep: bool = False) -> Evaluation:
+        if self._bridges and not keep and (found := self._bridges.run(pinned)):
+            return found
         try:
             return _Pass(self, pinned, threads, keep).through_the_data()
         except LimitError as error:
             if error.code != "too-large":
                 raise
-            message = error.message.replace("exact law", "exact likelihood")
-            raise LimitError(message, error.code, f"{USE_PARTICLES}; or raise work= or memory=") from None
+            raise LimitError(
+                "the hidden counts can take too many values for an exact likelihood, within the budgets "
+                f"work={self.work:g} and memory={self.memory:g} (GB)",
+                error.code,
+                "estimate it with particles=10_000, or use the method 'ode', or raise the budgets",
+            ) from None
+
+    @cached_property
+    def _bridges(self) -> Bridges | None:
+        if self.method != "ctmc" or not Bridges.apply(self.system, self.stops, self.pruning):
+            return None
+        return Bridges(self.system, self.stops, self.densities, self.pruning)
 
     def stretches(self, space: Space) -> Iterator[list[Stop]]:
         """The stops, cut after each row beyond which the past has no say."""
@@ -83,7 +98,7 @@ class _Pass:
     def __init__(self, problem: ExactFilter, pinned: Mapping[str, Any], threads: int, keep: bool) -> None:
         self._problem, self._threads, self._keep = problem, threads, keep
         system, pruning = problem.system, problem.pruning
-        counted = [*pruning.tallies, *([] for _ in pruning.gauges)]
+        counted = [*pruning.tallies, *(np.empty(0, np.int64) for _ in pruning.gauges)]
         first = start(system, pinned=pinned)
         self._space = Space(system, counted=counted, carrying=problem.method == "binomial", first=first)
         self._space.counts[:, len(pruning.tallies) :] = pruning.rises
@@ -91,7 +106,9 @@ class _Pass:
         self._tallied = [system.transition_names[tally[0] // system.cells] for tally in pruning.tallies]
         self._solvers: dict[frozenset[str], Forward] = {}
         until = problem.stops[-1].time if problem.stops else 0.0
-        look_ahead = None if pruning.prunes else partial(self._forecast, until)
+        # Exact reports narrow the law too much for a forecast to hold past the first of them.
+        foreseen = next((stop.time for stop in problem.stops if stop.time and pruning.prunes), until)
+        look_ahead = partial(self._forecast, foreseen)
         self._budget = Budget(problem.memory, problem.work, until=until, forecast=look_ahead)
         self._found = Evaluation(np.zeros(len(problem.reports.times)))
 
@@ -107,16 +124,16 @@ class _Pass:
                 after, lost, gains = self._sweep(cloud, stops, tolerances)
                 # Each stop's loss is magnified by the gains of all the rows from there on.
                 gains = np.cumsum(gains[::-1])[::-1]
-                losing = np.flatnonzero(lost)
-                doubt = float(np.logaddexp.reduce(np.log(lost[losing]) + gains[losing], initial=-np.inf))
-                if doubt <= allowed or (tolerances[losing] <= FINEST).all():
+                if _doubt(lost * (tolerances > FINEST), gains) <= allowed:
                     break
                 enough = np.exp(np.minimum(allowed - gains, 0.0)) / (2 * len(stops))
-                enough = np.where(np.isinf(gains), tolerances**4, np.minimum(enough, tolerances / 10))
+                enough = np.where(np.isinf(gains), tolerances**4, np.minimum(enough, tolerances / 1e3))
                 tolerances = np.maximum(enough, FINEST)
             if after is None:
                 break
-            found.bound += float(np.logaddexp(0.0, doubt))
+            if _doubt(lost, gains) > allowed + 1:
+                gains[:-_REMEMBERED] -= gains[_REMEMBERED:]
+            found.bound += float(np.logaddexp(0.0, _doubt(lost, gains)))
             cloud = after
         return found
 
@@ -139,7 +156,9 @@ class _Pass:
                     found.explain = partial(self._explain, settled, stops[since : k + 1])
                     return None, lost, gains
             if stop.row >= 0 and self._keep:
-                found.moments.append(self._moment(cloud, stop))
+                found.moments.append(
+                    self._moment(_only(cloud, cloud.mass >= negligible(cloud.mass, 1e-13)), stop)
+                )
             cloud = self._cleared(cloud, stop)
             if stop.row >= 0:
                 settled, since = cloud, k + 1
@@ -161,8 +180,7 @@ class _Pass:
             first = round(cloud.time / dt) + 1 if stepwise else stop.tick
             ends = tidy(np.arange(first, stop.tick + 1) * dt).tolist()
         for end in ends:
-            if not (within := (cloud.keys[:, space.counters] <= ceilings).all(axis=1)).all():
-                cloud = replace(cloud, keys=cloud.keys[within], mass=cloud.mass[within])
+            cloud = _only(cloud, (cloud.keys[:, space.counters] > ceilings).sum(axis=1) == 0)
             if len(cloud.mass):
                 cloud = solver.advance(cloud, end, tolerance / len(ends))
         return cloud
@@ -177,11 +195,11 @@ class _Pass:
             highest = max(highest, densities.highest(stop.row, values))
         top = float(logs.max(initial=-math.inf))
         if top == -math.inf:
-            return replace(cloud, keys=cloud.keys[:0], mass=cloud.mass[:0]), top, math.inf
+            return _only(cloud, logs > top), top, math.inf
         mass = np.exp(logs - top)
-        total, kept = float(mass.sum()), mass > 0
+        total = float(mass.sum())
         term = top + math.log(total)
-        return replace(cloud, keys=cloud.keys[kept], mass=mass[kept] / total), term, highest - term
+        return _only(replace(cloud, mass=mass / total), mass / total > 0), term, highest - term
 
     def _cleared(self, cloud: Cloud, stop: Stop) -> Cloud:
         columns = [k for k, tally in enumerate(self._problem.pruning.tallies) if tally[0] in stop.cleared]
@@ -219,4 +237,13 @@ class _Pass:
 
     def _forecast(self, until: float) -> Forecast | None:
         alone = forecast(self._space, self._problem.method, self._problem.dt, until, _FIRST_TOLERANCE)
-        return alone and Forecast(_NARROWING * alone.states, _NARROWING * alone.work)
+        return alone and Forecast(alone.states / 2, _RELATIVE_WORK[self._problem.method] * alone.work)
+
+
+def _only(cloud: Cloud, kept: Flags) -> Cloud:
+    return cloud if kept.all() else replace(cloud, keys=cloud.keys[kept], mass=cloud.mass[kept])
+
+
+def _doubt(lost: Floats, gains: Floats) -> float:
+    """The log of the relative error that these losses can cause."""
+    return float(np.logaddexp.reduce(np.log(lost[lost > 0]) + gains[lost > 0], initial=-np.inf))

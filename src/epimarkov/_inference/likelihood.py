@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from epimarkov._simulation.sampler import Sampler
 
 EXACT_METHODS = ("ctmc", "dtmc", "binomial")
-DEFAULT_MEMORY, DEFAULT_WORK = 4.0, 3e10
+DEFAULT_MEMORY, DEFAULT_WORK = 2.0, 1e10
 _USE_PARTICLES = "estimate it with particles=10_000"
 
 
@@ -64,7 +64,7 @@ class Likelihood:
     def evaluate(
         self, values: Mapping[str, Any] | None = None, seed: int = 0, *, perturb: Perturb | None = None
     ) -> Evaluation:
-        """With particles, values may differ by particle, and `perturb` gives new ones before each later row."""
+        """Values may differ by particle, and `perturb` gives new ones before each row but the first."""
         if perturb is None:
             return self._engine(every_row=False)(values or {}, seed)
         return self._engine(every_row=True)(values or {}, seed, perturb=perturb)
@@ -198,15 +198,10 @@ def _check_laws(system: System, reports: Reports, method: Method) -> None:
 def _check_exact(system: System, method: Method) -> None:
     from epimarkov._exact.faults import check_supported
 
-    copies = system.transitions
     if method.name not in EXACT_METHODS:
         raise SettingError(
             f"the method {method.name!r} has no exact likelihood", "unsupported", _USE_PARTICLES
         )
-    if (noisy := copies.noise >= 0).any():
-        name = system.transition_names[copies.declared[noisy.argmax()]]
-        message = f"{name!r} has noise on its hazard, so there is no exact likelihood"
-        raise SettingError(message, "unsupported", _USE_PARTICLES, system.places.get(("transitions", name)))
     try:
         check_supported(system, method.name)
     except (LimitError, SettingError) as error:

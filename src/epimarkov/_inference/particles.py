@@ -1,7 +1,7 @@
 """The bootstrap particle filter (Gordon, Salmond and Smith, 1993), on the lanes of a sampler.
 
-Particles move to the next row as the model does, are weighted by the density of its reports, and are resampled
-systematically. The product of the mean weights is an unbiased estimate of the likelihood (Del Moral, 2004).
+Particles move to the next row as the model does, are weighted by the density of its reports, and are
+resampled systematically. The product of the mean weights estimates the likelihood without bias.
 
 A lane keeps its own random stream whoever's state it takes, and draws its next event afresh, which the Markov
 property allows. So copies part at once, and the result depends on the seed alone.

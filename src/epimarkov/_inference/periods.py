@@ -1,6 +1,6 @@
 """From the dates of a table's rows to model time.
 
-A date stands for the end of its day, as in the outputs of a simulation: the day D has the time D - start_date,
+A date stands for the end of its day, as in a simulation's outputs: the day D has the time D - start_date,
 and covers the 24 hours up to it. A week, month or year has the time of its last day.
 """
 
@@ -48,7 +48,7 @@ class Calendar:
 
 
 def months_in_dates(dates: np.ndarray) -> tuple[str | None, np.ndarray]:
-    """The period and its first days, if the dates are all first days, or all last days, of calendar months."""
+    """The period and its first days, if the dates all begin, or all end, calendar months."""
     for shift in (0, 1):
         edges = dates + shift * _DAY
         months = edges.astype("datetime64[M]")

@@ -1,8 +1,8 @@
 """What exact reports tell the forward equation before it is solved.
 
-A count that can only rise, and is known at the next row, must not pass that value on the way, and likewise one
-that can only fall. Mass that does so can be dropped with no error. Such a count is a *gauge*. It may be observed
-itself, or follow from observed sums and from what the model conserves, as R does from S and I.
+A count that can only rise, and is known at the next row, must not pass that value on the way; likewise
+one that can only fall. Mass that does so can be dropped with no error. Such a count is a *gauge*. It may be
+observed itself, or follow from observed sums and from what the model conserves, as R does from S and I.
 """
 
 from __future__ import annotations
@@ -85,7 +85,7 @@ class Pruning:
         return self._known[missing.tobytes()]
 
     def ceilings(self, row: int, origin: Floats) -> Ints:
-        """The most that each tally, and then each gauge's rise from the `origin`, can be on the way to a row."""
+        """The most that each tally, and each gauge's rise from `origin`, can be on the way to a row."""
         found = np.full(len(self.tallies) + len(self.gauges), NO_CEILING)
         reported, known = self._densities.reported[row], self.known(row)
         moves = reported[known.columns] - known.sums @ origin
@@ -109,7 +109,7 @@ class Pruning:
         return candidates[steady]
 
     def _form(self, slot: int) -> Floats | None:
-        """The slot as a sum and difference of states and counts, if it is one: a coefficient for each slot."""
+        """A coefficient for each slot, if this one is a sum or difference of states and counts."""
         system = self._system
         if slot < system.states or slot in self._densities.slots:
             return (np.arange(len(system.literals)) == slot).astype(float)
@@ -137,16 +137,18 @@ def _added(forms: list[Floats | None]) -> Floats | None:
 
 
 def _tallies(system: System, densities: Densities) -> tuple[Ints, list[Ints]]:
-    """Cells of a transition that are read only through the same plain sums need just one tally between them."""
+    """Cells of a transition that are read only through the same plain sums share one tally."""
     needed = system.upstream(densities.laws[:, 1:].ravel())
     readers: dict[int, list[int]] = defaultdict(list)
-    for slot in densities.laws[:, 1:].flat:
+    for slot in densities.laws[:, 1:].ravel().tolist():
         readers[slot].append(-1 - slot)
     for block in system.live:
         owners, read = block.reads()
         summed = isinstance(block, Total) and block.weights is None
-        for k in np.flatnonzero(needed[owners] & np.isin(read, densities.slots)):
-            readers[read[k]].append(owners[k] if summed else -1 - read[k])
+        for owner, slot in np.column_stack([owners, read])[
+            needed[owners] & np.isin(read, densities.slots)
+        ].tolist():
+            readers[slot].append(owner if summed else -1 - slot)
     alike: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for k, (slot, counter) in enumerate(zip(densities.slots, densities.counters, strict=True)):
         if readers[slot]:

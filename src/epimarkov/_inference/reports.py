@@ -1,7 +1,8 @@
-"""Data checked and aligned to a model: a row for each distinct time, and a column for each series and cell."""
+"""Data checked and aligned to a model: a row for each time, and a column for each series and cell."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -47,7 +48,7 @@ class Reports:
     @cached_property
     def observed(self) -> Flags:
         """Which rows hold any number."""
-        return ~np.isnan(np.hstack(list(self.values.values()))).all(axis=1)
+        return np.isfinite(np.hstack(list(self.values.values()))).sum(axis=1) > 0
 
     def dates_of(self, times: Floats) -> np.ndarray | None:
         """The labels that rows at these times would have in dated data."""
@@ -111,11 +112,9 @@ def align(model: Model, data: Any, system: System | None = None) -> Reports:
             length = intervals[series.name]
             span = f"its {length}" if isinstance(length, str) else f"(t - {length:.6g}, t]"
             notes.append(f"{series.name!r} counts over {span}{why}.")
-            if series.name in (data.attrs.get("cumulative", ()) if hasattr(data, "attrs") else ()):
-                notices.append(
-                    f"{series.name!r} looks like a running total, but the model takes it as new counts. "
-                    "If it is one, read it with cumulative=True."
-                )
+            notices += _doubts(
+                series, length, times[np.isfinite(values[series.name]).any(axis=1)], table.attrs
+            )
     reports = Reports(times, values, intervals, rows.calendar, tuple(notes), tuple(notices))
     if len(early := np.flatnonzero((rows.times < 0) & reports.observed[places])):
         hint = "drop the earlier rows" + (", or move start_date back" if rows.calendar else "")
@@ -144,3 +143,21 @@ def _interval(series: Observation, times: Floats, calendar: Calendar | None) -> 
         f'write {series.name} = {{ law = "...", interval = {times[0]:g} }} to count from time 0',
         series.place,
     )
+
+
+def _doubts(
+    series: Observation, interval: float | str, present: Floats, attrs: Mapping[Any, Any]
+) -> Iterator[str]:
+    """Signs that a column, with numbers at the times `present`, is not what the model takes it for."""
+    if series.name in attrs.get("cumulative", ()):
+        yield (
+            f"{series.name!r} looks like a running total, but the model takes it as new counts. "
+            "If it is one, read it with cumulative=True."
+        )
+    if series.interval is None and not isinstance(interval, str) and len(present) > 2:
+        spacing = smallest_spacing(present)
+        if spacing > 1.5 * interval:
+            yield (
+                f"{series.name!r} has a number only every {spacing:g}, but each is taken to count over "
+                f"{interval:g}. Give the series its interval in [observe]."
+            )

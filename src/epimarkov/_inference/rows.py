@@ -46,7 +46,7 @@ def as_table(data: Any, series: Collection[str]) -> pd.DataFrame:
         raise SettingError("the data must be a table, not the name of a file", "bad-data", hint)
     if hasattr(data, "data_vars"):
         data = _one_run(data, series)
-    elif isinstance(data, pd.Series):
+    if isinstance(data, pd.Series):
         data = data.to_frame()
     elif isinstance(data, Mapping):
         try:
@@ -100,7 +100,9 @@ def _dated(column: pd.Series, heading: str, system: System, period: Any) -> Rows
     import pandas as pd
 
     if isinstance(column.dtype, pd.PeriodDtype):
-        period = {"W": "week", "M": "month", "Q": "quarter", "Y": "year"}.get(column.dt.freq.name[0])
+        period = {"W": "week", "M": "month", "Q": "quarter", "Y": "year"}.get(
+            column.dtype.name.removeprefix("period[")[0]
+        )
         column = column.dt.start_time
     dates = _dates(column, heading)
     if system.start_date is None:

@@ -21,7 +21,7 @@ _VALUES_AT_ONCE = 2**22
 
 
 def recorded_names(model: Model, record: Any) -> dict[str, str]:
-    """The kind of each variable to record: by default every compartment and transition, and what [run] adds."""
+    """The kind of each variable to record: by default the compartments, transitions and also_record."""
     declared = declaration_of(model)
     usual = dict.fromkeys(declared.compartments, "compartment") | dict.fromkeys(
         declared.transitions, "transition"

@@ -1,0 +1,136 @@
+"""Aligning data to a model. Arrivals at the rate 2 t make every window's count t1^2 - t0^2."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import epimarkov as em
+from epimarkov._inference.reports import align
+
+REGIONS = {"groups": {"region": ["north", "south"]}, "parameters": {"k": [1, 3]}}
+DATED = {"start_date": datetime.date(2021, 1, 3)}
+
+
+def arrivals(law="poisson(new)", **keys):
+    keys = {"parameters": {"k": 1}, "observe": {"y": law}} | keys
+    return em.Model(compartments={"C": 0}, transitions={"new": "-> C : 2 * k * t"}, **keys)
+
+
+def assert_means(model, data, counts, means):
+    assert em.loglik(model, data, "ode") == pytest.approx(stats.poisson.logpmf(counts, means).sum(), abs=1e-4)
+
+
+def with_period(table, period):
+    table = pd.DataFrame(table)
+    table.attrs["period"] = period
+    return table
+
+
+@pytest.mark.parametrize(
+    ("data", "windows"),
+    [
+        ({"time": [7, 5]}, [(5, 7), (3, 5)]),
+        ({"time": [100.1, 100.2]}, [(100, 100.1), (100.1, 100.2)]),
+        ({"date": ["2021-01-04", "2021-01-05"]}, [(0, 1), (1, 2)]),
+        ({"date": pd.to_datetime(["2021-01-10", "2021-01-17"], utc=True)}, [(0, 7), (7, 14)]),
+        (with_period({"date": pd.to_datetime(["2021-01-04", "2021-01-18"])}, "week"), [(0, 7), (14, 21)]),
+        ({"date": pd.period_range("2021-01-04", periods=2, freq="W")}, [(0, 7), (7, 14)]),
+        (with_period({"date": pd.to_datetime(["2021-02-01", "2021-04-01"])}, "month"), [(28, 56), (87, 117)]),
+        ({"date": ["2021-02-01", "2021-03-01"]}, [(28, 56), (56, 87)]),
+        ({"date": ["2021-02-28", "2021-03-31"]}, [(28, 56), (56, 87)]),
+    ],
+)
+def test_windows(data, windows):
+    means = np.diff(np.square(windows)).ravel()
+    table = pd.DataFrame(data).assign(y=np.rint(means))
+    table.attrs = getattr(data, "attrs", {})
+    assert_means(arrivals(**DATED), table, np.rint(means), means)
+
+
+def test_a_declared_interval_with_other_rows_missing():
+    model = arrivals(observe={"y": {"law": "poisson(new)", "interval": 2}, "z": "poisson(C)"})
+    data = {"time": [0, 1, 2, 3, 4], "y": ["", "NA", "5", "-", 11], "z": [0, 1, None, 8, None]}
+    assert_means(model, data, [5, 11, 1, 8], [4, 12, 1, 9])
+
+
+def test_the_labels_of_later_rows():
+    reports = align(arrivals(**DATED), {"date": ["2021-01-01", "2021-02-01"], "y": [None, 5]})
+    assert reports.following(2).tolist() == [87, 117]
+    assert reports.dates_of(reports.following(2)).tolist() == [datetime.datetime(2021, m, 1) for m in (3, 4)]
+
+
+LONG = pd.DataFrame({"time": [2, 1, 1, 2], "region": ["south", "south", "north", "north"], "y": [8, 4, 0, 2]})
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        LONG,
+        LONG.set_index(["time", "region"]),
+        LONG.pivot(index="time", columns="region"),
+        {"time": [1, 2], "y[south]": [4, 8], "y[north]": [0, 2]},
+        {"Time": [1, 2], "y_south": [4, 8], "y_north": [0, 2]},
+        {"day": [1, 2], "south": [4, 8], "north": [0, 2]},
+    ],
+)
+def test_groups_are_matched_by_label(data):
+    assert_means(arrivals(**REGIONS), data, [0, 2, 4, 8], [1, 3, 3, 9])
+
+
+def test_what_is_left_out_is_announced():
+    with pytest.warns(UserWarning, match=r"nothing for y\[north\]"):
+        assert_means(arrivals(**REGIONS), LONG[:2], [4, 8], [3, 9])
+    with pytest.warns(UserWarning, match="ignored: 'deaths'"):
+        assert_means(arrivals(), {"time": [1, 2], "y": [1, 2], "deaths": [-1, "x"]}, [1, 2], [1, 3])
+    with pytest.warns(UserWarning, match="only every 2, but each is taken to count over 1"):
+        em.loglik(arrivals(), {"time": [1, 2, 3, 4, 5], "y": [1, None, 5, None, 9]}, "ode")
+    totals = pd.DataFrame({"time": [1, 2], "y": [1, 4]})
+    totals.attrs["cumulative"] = ["y"]
+    with pytest.warns(UserWarning, match="running total"):
+        em.loglik(arrivals(), totals, "ode")
+
+
+WEEKLY = {"observe": {"y": {"law": "poisson(new)", "interval": 7}}}
+TOTAL = REGIONS | {"observe": {"y": "poisson(sum(new))"}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "data", "code", "said"),
+    [
+        ({}, {"time": [1, 2], "y": [1, -2]}, "negative-count", r"y = -2 in row 2 \(time 2\) is negative"),
+        ({}, {"time": [1, 2], "y": [1.5, 2]}, "fractional-count", r"y = 1.5 in row 1 \(time 1\)"),
+        ({}, {"time": [1, 2], "y": [1, np.inf]}, "bad-count", "row 2"),
+        ({}, {"time": [1, 2], "y": [1, "many"]}, "bad-data", "'many' in row 2"),
+        ({}, {"time": [1, 2], "y": ["1", "1.000"]}, "bad-data", "'1.000' in row 2"),
+        (
+            {},
+            {"time": [1, 2, 1], "y": [1, 2, 1]},
+            "repeated-date",
+            r"row 3 \(time 1\) repeats the time of row 1",
+        ),
+        (DATED, {"date": ["2021-01-05"] * 2, "y": [1, 2]}, "repeated-date", r"row 2 \(2021-01-05\)"),
+        ({}, {"time": [1, None], "y": [1, 2]}, "bad-data", "row 2 of the data has no time"),
+        ({}, {"time": [1, 2], "Y": [1, 2]}, "missing-series", "did you mean 'Y'"),
+        ({}, {"y": [1, 2]}, "no-time-column", "no column of times"),
+        ({}, {"time": [], "y": []}, "bad-data", "no rows"),
+        ({}, [1, 2], "bad-data", "not a list"),
+        ({}, {"date": ["2021-01-05"], "y": [1]}, "no-start-date", "start_date"),
+        (DATED, {"date": ["3/4/2021"], "y": [1]}, "bad-data", "read_counts"),
+        ({}, {"time": [-1, 2], "y": [1, 2]}, "before-start", "row 1"),
+        ({}, {"time": [0, 1], "y": [0, 2]}, "before-start", r"at time 0 counts over \(-1, 0\]"),
+        (DATED, {"date": ["2021-01-03", "2021-01-04"], "y": [1, 2]}, "before-start", "2021-01-02 or earlier"),
+        ({}, {"time": [5], "y": [1]}, "no-interval", "interval = 5"),
+        (WEEKLY, {"time": [7, 8], "y": [1, 2]}, "overlapping-windows", r"\(1, 8\].*\(0, 7\]"),
+        (REGIONS, LONG.replace("south", "suoth"), "unknown-label", "did you mean 'south'"),
+        (REGIONS, {"time": [1, 2], "y": [1, 2]}, "missing-series", "by region"),
+        (TOTAL, LONG, "bad-data", "differs between groups"),
+        ({"observe": {}}, {"time": [1], "y": [1]}, "no-observations", r"\[observe\]"),
+    ],
+)
+def test_bad_data(keys, data, code, said):
+    with pytest.raises(em.SettingError, match=said) as caught:
+        em.loglik(arrivals(**keys), data, "ode")
+    assert caught.value.code == code
