@@ -204,3 +204,9 @@ def test_gamma_noise_is_refused(ask):
     }
     with pytest.raises(em.SettingError, match="has noise"):
         ask(em.Model(compartments={"S": 5, "I": 1}, transitions=transitions))
+
+
+@pytest.mark.parametrize("rate", ["X", "X^2"])
+def test_an_exploding_model_is_refused(rate):
+    with pytest.raises(em.LimitError, match="states|memory|work"):
+        em.solve(one_count(f"-> X : {rate}", 2), times=[100])

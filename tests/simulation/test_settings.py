@@ -158,3 +158,16 @@ def test_a_model_can_ask_for_more_to_be_recorded():
     paths = em.simulate(model, until=2, seed=1)
     assert list(paths.data_vars) == ["X", "change", "y"]
     assert (paths["y"] == 2 * paths["X"]).all()
+
+
+@pytest.mark.parametrize("method", ["dtmc", "jump"])
+def test_an_endless_endemic_run_is_refused(method):
+    with pytest.raises(em.LimitError, match="events"):
+        em.simulate(em.load("sis"), method, times=[1e12], seed=1)
+
+
+def test_an_automatic_step_meets_the_times_of_events():
+    model = one("X -> : 0.01 * X", events=[{"at": 0.25, "move": "-> X : 5"}])
+    paths = em.simulate(model, "dtmc", times=[0.25], seed=1)
+    assert paths.attrs["dt"] == 0.05
+    assert paths["X"] + paths["change"] == 15

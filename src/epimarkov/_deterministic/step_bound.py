@@ -17,6 +17,7 @@ import numpy as np
 from epimarkov._deterministic.conservation import Pools
 from epimarkov._errors import ModelError, SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._model.settings import on_grid
 from epimarkov._system.system import MAX_RATE, Kind, System
 from epimarkov._system.timeline import start
 
@@ -49,7 +50,7 @@ def largest_dt(system: System) -> StepBound | None:
 
 
 def automatic_dt(system: System) -> float:
-    """The largest of 1, 0.5, 0.2, 0.1, ... that is sure to be valid."""
+    """The largest of 1, 0.5, 0.2, 0.1, ... that is surely valid and, if possible, meets each timed event."""
     bound = largest_dt(system)
     if bound is None:
         raise SettingError(
@@ -57,17 +58,22 @@ def automatic_dt(system: System) -> float:
             "no-valid-dt",
             "give dt, which is then checked in every state visited, or use 'ctmc', which needs none",
         )
-    return _rounded_down(bound.dt)
+    values = start(system)[:, 0]
+    times = np.concatenate([[0.0], *(values[event.times] for event in system.events)])
+    steps = [rounded_down(bound.dt)]
+    while steps[-1] > max(steps[0] / 100, 1e-300):
+        steps.append(rounded_down(0.9 * steps[-1]))
+    return next((step for step in steps if on_grid(times, step).all()), steps[0])
 
 
 def working_dt(system: System, total_rate_seen: float) -> float:
     """A step to suggest after one failed: a sure one, or else one with room to spare at the rate seen."""
     bound = largest_dt(system)
     seen = 1 / total_rate_seen if total_rate_seen > 0 else math.inf
-    return _rounded_down(min(bound.dt, seen) if bound else seen / 2)
+    return rounded_down(min(bound.dt, seen) if bound else seen / 2)
 
 
-def _rounded_down(dt: float) -> float:
+def rounded_down(dt: float) -> float:
     power = math.floor(math.log10(min(max(dt, 1e-300), 1.0)))
     steps = (float(f"{digit}e{k}") for k in (power, power - 1) for digit in (5, 2, 1))
     return next((step for step in steps if step <= min(dt, 1.0)), 1e-300)

@@ -19,6 +19,7 @@ from epimarkov._exact.space import Space
 from epimarkov._exact.stepping import STEP_WORK
 from epimarkov._expressions.values import Floats
 from epimarkov._system.rates import rates
+from epimarkov._system.system import MAX_COUNT
 from epimarkov._system.timeline import settle, start
 
 _MOST_COUNTS = 40
@@ -36,8 +37,9 @@ def forecast(space: Space, method: str, dt: float | None, until: float, toleranc
     values = start(system, len(times))
     try:
         moments = solve_lna(system, values[:, 0].copy(), times, tolerance=1e-3)
-    except Error:
-        return None
+    except Error as error:
+        # A law whose mean explodes spreads over countless states.
+        return Forecast(MAX_COUNT, MAX_COUNT) if error.code == "count-too-large" else None
     radius, bounds = math.sqrt(2 * len(space.free) + 8 - 2 * math.log(tolerance)), count_bounds(system)
     states = np.array(
         [

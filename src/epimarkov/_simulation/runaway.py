@@ -13,6 +13,7 @@ from epimarkov._system.rates import describe_moment
 
 MAX_STOPS = 1_000_000
 MAX_LOGGED = 50_000_000
+_FOR_EVER = 1e15
 _STOPS_PER_LOOK = 4_000
 _CALLS_BEFORE_LOOK = 24
 _EVENTS_BEFORE_LOOK = 200_000
@@ -31,11 +32,14 @@ class RunawayGuard:
         values[sampler.system.time] = sampler.times_of(memory[lane, NOW])
         events = memory[lane, EVENTS]
         self._calls += 1
-        if sampler.method == "ctmc" and self._calls >= self._next_look and events > _EVENTS_BEFORE_LOOK:
+        # Where a tick holds at most one event, a run of fewer ticks than the limit cannot pass it.
+        may_pass = sampler.method == "ctmc" or self._stop > sampler.max_events
+        if may_pass and self._calls >= self._next_look and events > _EVENTS_BEFORE_LOOK:
             from epimarkov._deterministic.ode import expected_events
 
             self._next_look = 8 * self._calls
-            events += expected_events(sampler.system, values.copy(), self._stop, sampler.max_events)
+            until = _FOR_EVER if sampler.method == "jump" else float(sampler.times_of(np.array(self._stop)))
+            events += expected_events(sampler.system, values.copy(), until, sampler.max_events)
         if events > sampler.max_events + 1:
             raise LimitError(
                 f"a run would take more than {sampler.max_events:,} events; it was given up "

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from epimarkov._deterministic.step_bound import rounded_down
 from epimarkov._simulation.methods.method import Method
 from epimarkov._system.blocks import Ints
 from epimarkov._system.rates import rates
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from epimarkov._kernels.lanes import Layout
     from epimarkov._simulation.sampler import Kernel
 
-_SHARE_PER_STEP = 0.05
+_SHARE_PER_STEP = 0.002
 _LONGEST_DT = 0.01
 _STOPS_SEEN = 200
 
@@ -29,7 +29,7 @@ def _kernel(system: System, layout: Layout, watches: Ints) -> Kernel:
 
 
 def _automatic_dt(system: System) -> float:
-    """The largest power of ten in which at most a twentieth of any compartment enters or leaves.
+    """A round step in which at most one in 500 of any compartment enters or leaves.
 
     That is judged with the people spread evenly over the states, at the start and at the first stops.
     """
@@ -46,11 +46,7 @@ def _automatic_dt(system: System) -> float:
         if not np.isfinite(horizon[0]):
             break
         values[system.time] = horizon
-    return (
-        min(_LONGEST_DT, 10.0 ** math.floor(math.log10(_SHARE_PER_STEP / fastest)))
-        if fastest
-        else _LONGEST_DT
-    )
+    return rounded_down(min(_LONGEST_DT, _SHARE_PER_STEP / fastest)) if fastest else _LONGEST_DT
 
 
 METHOD = Method("sde", "the diffusion approximation", _kernel, whole=False, automatic_dt=_automatic_dt)
