@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from epimarkov._cli import analyze, check, models, reproduce, simulate, solve
+from epimarkov._cli import analyze, check, compare, fit, forecast, models, reproduce, simulate, solve
 from epimarkov._cli.printing import show
 from epimarkov._version import __version__
 
@@ -20,6 +20,9 @@ app.command()(simulate.simulate)
 app.command()(solve.solve)
 app.command()(analyze.analyze)
 app.command()(check.check)
+app.command()(fit.fit)
+app.command()(forecast.forecast)
+app.command()(compare.compare)
 app.command()(reproduce.reproduce)
 app.add_typer(models.app, name="models")
 

@@ -13,8 +13,12 @@ import xarray as xr
 from epimarkov._exact.law import Law
 from epimarkov._exact.law_statistics import statistics
 from epimarkov._exact.stored_law import datasets_of_law, restore_law
+from epimarkov._files import decisions
+from epimarkov._files.fits import datasets_of_fit, restore_fit, tables_of_fit
 from epimarkov._files.tables import Table, table_of_dataset, table_of_frame
+from epimarkov._inference.fitting import is_fit, is_household_fit
 from epimarkov._model.model import Model
+from epimarkov._scenarios.results import document_of, is_decision
 from epimarkov._simulation.summary import Summary, groups_of, statistic_axis, tables_of
 
 
@@ -116,6 +120,9 @@ KINDS = (
         datasets=datasets_of_law,
         restore=restore_law,
     ),
+    Kind("fit", is_fit, tables_of_fit, datasets_of_fit, restore_fit, document=lambda fit: fit.to_dict()),
+    Kind("household fit", is_household_fit, tables_of_fit, document=lambda fit: fit.to_dict()),
+    Kind("decision", is_decision, decisions.tables, decisions.datasets, decisions.restore, document_of),
     Kind(
         "table",
         lambda result: isinstance(result, pd.DataFrame | pd.Series),

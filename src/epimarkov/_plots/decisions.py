@@ -19,7 +19,7 @@ from epimarkov._scenarios.least import LeastValue
 
 _BLUE, _RED = "#0072B2", "#D55E00"
 _LABEL: dict[str, Any] = {"fontsize": 10, "color": INK, **LITERAL}
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_TICKS = 60, 8
 
 
 def draw_decision(result: Any, title: str | None) -> Figure:
@@ -83,7 +83,7 @@ def _dot_panels(table: pd.DataFrame, titles: dict[str, str]) -> tuple[Figure, di
         axes.scatter(mean, rows, c=colours, zorder=3)
         axes.set_yticks(rows, [str(name) if axes is found[0] else "" for name in table.index], **LITERAL)
         axes.set_ylim(len(table) - 0.5, -0.5)
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axes.set_xlabel(title, **_LABEL)
     return drawing, dict(zip(titles, found, strict=True))
 
@@ -102,9 +102,12 @@ def _measured(grid: xr.DataArray) -> str:
 def _heat_map(grid: xr.DataArray) -> tuple[Figure, list[Any]]:
     grid, (drawing, (axes,)) = grid.sortby(list(grid.dims)), panels(1)
     x, y = (grid[name].values for name in grid.dims)
-    ends = {"vmin": 0, "vmax": 1} if grid.attrs["is_goal"] else {}
+    ends: dict[str, Any] = {"vmin": 0, "vmax": 1} if grid.attrs["is_goal"] else {}
     axes.grid(False)
     mesh = axes.pcolormesh(_edges(x), _edges(y), grid.values.T, cmap="viridis", rasterized=True, **ends)
+    for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
+        if len(values) <= _MOST_TICKS:
+            axis.set_ticks(values, [f"{value:,.6g}" for value in values])
     drawing.colorbar(mesh, ax=axes).set_label(_measured(grid), **_LABEL)
     axes.set_xlabel(str(grid.dims[0]), **_LABEL)
     axes.set_ylabel(str(grid.dims[1]), **_LABEL)

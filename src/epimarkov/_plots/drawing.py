@@ -11,7 +11,9 @@ import xarray as xr
 
 from epimarkov._errors import SettingError, suggest
 from epimarkov._exact.law import Law
+from epimarkov._inference.fitting import is_fit, is_forecast, is_household_fit
 from epimarkov._plots.courses import Limit, arrange, course_of_paths, course_of_summary
+from epimarkov._scenarios.results import is_decision
 from epimarkov._simulation.summary import Summary
 
 if TYPE_CHECKING:
@@ -77,6 +79,23 @@ def _distributions(result: Any, request: Request) -> Figure:
     return draw_distributions(result if isinstance(result, list) else [result], request.title)
 
 
+def _fitted(result: Any, request: Request) -> Figure:
+    from epimarkov._plots import fits
+
+    _refuse(request, "a fit or a forecast", "by", "style", "separate", "ode")
+    if is_household_fit(result):
+        _refuse(request, "households", "show")
+        return fits.draw_households(result, request.title)
+    return (fits.draw_fit if is_fit(result) else fits.draw_forecast)(result, request.show, request.title)
+
+
+def _decision(result: Any, request: Request) -> Figure:
+    from epimarkov._plots.decisions import draw_decision
+
+    _refuse(request, f"a {result.attrs['kind']}", "show", "by", "style", "separate", "ode")
+    return draw_decision(result, request.title)
+
+
 def _refuse(request: Request, what: str, *options: str) -> None:
     for option in options:
         if getattr(request, option) is not None:
@@ -86,7 +105,10 @@ def _refuse(request: Request, what: str, *options: str) -> None:
 _DRAWERS: tuple[tuple[str, Callable[[Any], bool], Callable[[Any, Request], Figure]], ...] = (
     ("paths", lambda result: isinstance(result, xr.Dataset), _over_time),
     ("a summary", lambda result: isinstance(result, Summary), _over_time),
+    ("a fit", lambda result: is_fit(result) or is_household_fit(result), _fitted),
+    ("a forecast", is_forecast, _fitted),
     ("a law", lambda result: isinstance(result, Law), _law),
+    ("a comparison, sweep, least value or sensitivity", is_decision, _decision),
     ("a Series of probabilities", _are_distributions, _distributions),
 )
 

@@ -71,7 +71,11 @@ def _followed(experiment: Experiment, outcome: Outcome, track: Any, capacity: An
     followed = track or outcome.of or "+".join(experiment.model.infected)
     if capacity is None:
         return followed
-    if isinstance(capacity, bool) or not isinstance(capacity, numbers.Real) or not 0 <= capacity < math.inf:
+    if (
+        isinstance(capacity, bool)
+        or not isinstance(capacity, numbers.Real)
+        or not 0 <= float(capacity) < math.inf
+    ):
         hint = 'to say what it limits, add track="H"'
         raise SettingError(f"capacity must be a number of 0 or more, not {capacity!r}", "bad-setting", hint)
     if not followed:

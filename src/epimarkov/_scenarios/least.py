@@ -84,7 +84,11 @@ def find_least(
     if not judged.relation:
         hint = f'compare it with a number, as in "{judged.text} < 650"'
         raise SettingError(f"{goal!r} is not a goal", "bad-setting", hint)
-    if isinstance(probability, bool) or not isinstance(probability, numbers.Real) or not 0 < probability < 1:
+    if (
+        isinstance(probability, bool)
+        or not isinstance(probability, numbers.Real)
+        or not 0 < float(probability) < 1
+    ):
         hint = "for 9 runs in 10, give 0.9; no number of runs can show a probability of 1"
         raise SettingError(f"probability must lie between 0 and 1, not {probability!r}", "bad-setting", hint)
     least, most = range_for(name, between)

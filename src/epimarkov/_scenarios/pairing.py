@@ -36,7 +36,7 @@ def aligned(models: Sequence[Model], method: Method, until: float) -> list[Model
     )
     if (times := _unshared_stops(systems, until)) or len({system.has_stops for system in systems}) > 1:
         pauses.append({"at": times})
-    if method.kernel and _kernels_differ(systems):
+    if method.kernel and method.has_clock and _kernels_differ(systems, method):
         pauses.append({"when": f"0 * t * sum({next(iter(systems[0].compartments))}) > 1"})
     if not pauses and not unshared:
         return list(models)
@@ -59,11 +59,13 @@ def _dormant(model: Model, events: Sequence[dict[str, Any]]) -> list[dict[str, A
     return found
 
 
-def _kernels_differ(systems: Sequence[System]) -> bool:
+def _kernels_differ(systems: Sequence[System], method: Method) -> bool:
     """If so, a condition that moves with time puts them all on the kernel that can run any model."""
     from epimarkov._kernels.direct import is_small
 
-    return len({(system.varies_smoothly, is_small(system)) for system in systems}) > 1
+    return (
+        len({(system.varies_smoothly, method.one_at_a_time and is_small(system)) for system in systems}) > 1
+    )
 
 
 def _unshared_stops(systems: Sequence[System], until: float) -> list[float]:

@@ -31,11 +31,16 @@ def is_sensitivity(result: Any) -> bool:
 
 
 def is_sweep(result: Any) -> bool:
-    return (
-        isinstance(result, xr.DataArray)
-        and result.attrs.get("kind") == "sweep"
-        and result.size * result.ndim > 0
+    """A selection is still one. A mean over an axis is not: it has lost its errors."""
+    if not isinstance(result, xr.DataArray) or result.attrs.get("kind") != "sweep":
+        return False
+    return result.size * result.ndim > 0 and all(
+        _label(result, name) in result.coords for name in STATISTICS[1:]
     )
+
+
+def _label(grid: xr.DataArray, statistic: str) -> str:
+    return label_of(statistic, json.loads(grid.attrs["settings"])["over"])
 
 
 def is_least_value(result: Any) -> bool:
@@ -56,8 +61,7 @@ def column_of(measure: str, statistic: str) -> str:
 
 def beside(grid: xr.DataArray, statistic: str) -> xr.DataArray:
     """One of the statistics of a sweep."""
-    label = label_of(statistic, json.loads(grid.attrs["settings"])["over"])
-    return grid if statistic == "mean" else grid.coords[label]
+    return grid if statistic == "mean" else grid.coords[_label(grid, statistic)]
 
 
 def frame_of(result: Any) -> pd.DataFrame:

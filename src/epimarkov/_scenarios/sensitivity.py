@@ -60,7 +60,7 @@ def sobol_table(
     found = _indices(means)
     resampled = [_indices(means[:, generator.integers(samples, size=samples)]) for _ in range(_RESAMPLES)]
     low, high = np.quantile(resampled, TAILS, axis=0)
-    columns = {}
+    columns: dict[str, Floats] = {}
     for k, order in enumerate(("first_order", "total")):
         columns |= {order: found[k], f"{order}_low": low[k], f"{order}_high": high[k]}
     table = pd.DataFrame(columns, pd.Index(list(ends), name="parameter"))

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 SECONDS_OF_PATIENCE = 30.0
 _SECONDS_BETWEEN_CALLS = 2.0
-_SAME_VERSION = "install the same version of epimarkov for every worker and the scheduler, and restart them"
+_SAME_VERSION = "install the same version of epimarkov for every worker, and restart them"
 
 
 def run_parcel(version: str, parcel: bytes, _unique: str) -> Any:
@@ -25,6 +25,21 @@ def run_parcel(version: str, parcel: bytes, _unique: str) -> Any:
         message = f"a worker has epimarkov {_version()}, but the job comes from epimarkov {version}"
         raise SettingError(message, "version-mismatch", _SAME_VERSION)
     return pickle.loads(parcel)(None)
+
+
+class _Envelope:
+    """Unpickling it runs the task.
+
+    So a worker is sent only bytes and a standard function. If it lacks this package, the task fails;
+    sent one of our functions, a Dask worker would crash.
+    """
+
+    def __init__(self, task: Callable[[None], Any]) -> None:
+        self._task = task
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Without a unique part, Dask would take two equal jobs for one, and cancel both together.
+        return run_parcel, (_version(), pickle.dumps(self._task), uuid.uuid4().hex)
 
 
 def _version() -> str:
@@ -55,9 +70,8 @@ class Remote:
 
     def submit(self, task: Callable[[None], T]) -> futures.Future[T]:
         self._check_connected()
-        # Without a unique argument, Dask would take two equal jobs for one, and cancel both together.
         local = isinstance(self._executor, futures.ThreadPoolExecutor)
-        call = (task, None) if local else (run_parcel, _version(), pickle.dumps(task), uuid.uuid4().hex)
+        call = (task, None) if local else (pickle.loads, pickle.dumps(_Envelope(task)))
         try:
             return self._executor.submit(*call)
         except Exception as error:
@@ -69,9 +83,9 @@ class Remote:
         except (futures.CancelledError, futures.BrokenExecutor, OSError) as error:
             raise self._failure(error) from error
         except Exception as error:
-            cause = error.__cause__ or error
-            if isinstance(cause, ImportError) or "run_parcel" in str(cause):
-                message = f"the cluster cannot load epimarkov {_version()}: {cause}"
+            lacks_entry = isinstance(error, AttributeError) and run_parcel.__name__ in str(error)
+            if lacks_entry or isinstance(error, ImportError):
+                message = f"a worker cannot load epimarkov {_version()}: {error}"
                 raise SettingError(message, "version-mismatch", _SAME_VERSION) from error
             if type(error).__module__.startswith("distributed."):
                 raise self._failure(error) from error
