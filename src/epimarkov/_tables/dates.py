@@ -24,7 +24,11 @@ MONTHS = {
 _WEEKDAY = re.compile(
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|senin|selasa|rabu|kamis|jum'?at|sabtu|minggu)\b"
 )
-_CLOCK = re.compile(r"[t ,]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?$")
+# Indonesian writes 10.30 for 10:30.
+_CLOCK = re.compile(
+    r"(?<=\d)[t ,]+(\d\d?)[:.](\d\d)(?:[:.](\d\d)(?:\.\d+)?)? ?([ap]m)? ?"
+    r"(?:z|utc|wib|wita?|[-+]\d\d:?\d\d)?$"
+)
 # A spreadsheet counts days from here. Only counts within 1954 to 2119 are taken for dates.
 _SERIAL_ZERO, _SERIALS = datetime.datetime(1899, 12, 30), range(20_000, 80_000)
 

@@ -42,6 +42,11 @@ def mentions(heading: str, unit: str) -> bool:
     return has_word(heading, _TIME_WORDS[unit])
 
 
+def is_part_of_year(heading: str) -> bool:
+    words = "quarter qtr triwulan tribulan tw kuartal caturwulan semester"
+    return has_word(heading, words) and not any(map(str.isdigit, heading)) and len(words_of(heading)) <= 2
+
+
 def week_system(heading: str) -> str | None:
     if has_word(heading, "iso isoweek isoyear kw woche meldewoche"):
         return "iso"

@@ -15,6 +15,7 @@ from epimarkov._tables.periods import month_of, number_of, week_of, year_of
 from epimarkov._tables.sheet import Row, Sheet, folded, is_total
 
 _SUMMARY = re.compile(r"(?:(?:grand |sub ?-?)?totals?|sum|jumlah|average|mean|rata-rata|gesamt|summe)\b")
+_SIGNATURE = re.compile(r"(?:mengetahui|nip)\b|[^\d,]+, ?\d\d? [a-z]+ \d{4}$")
 _SERIES = ("variable", "series", "indicator", "measure", "metric", "variabel", "indikator")
 
 
@@ -31,7 +32,7 @@ def mostly(sheet: Sheet, column: int, test: Callable[[str], object]) -> bool:
 
 
 def arranged(sheet: Sheet, request: Request) -> Sheet:
-    sheet = _with_one_header(sheet, request)
+    sheet = _without_signature(_without_column_numbers(_with_one_header(sheet, request)))
     across, unit = _times_across(sheet, request)
     sheet = _turned(sheet, across, unit, request) if across else _without_summaries(sheet)
     if sheet.skipped:
@@ -74,6 +75,30 @@ def _with_one_header(sheet: Sheet, request: Request) -> Sheet:
     return replace(sheet, header=joined, rows=sheet.rows[1:])
 
 
+def _without_column_numbers(sheet: Sheet) -> Sheet:
+    """Official tables number their columns in a row below the headings."""
+    (line, first), *rest = sheet.rows
+    if not rest or [cell.strip("()[]") for cell in first] != [str(k + 1) for k in range(len(first))]:
+        return sheet
+    below = rest[0][1]
+    restarts = below[0] == "1" and headings.is_row_number(sheet.header[0])
+    if first[0].isdigit() and not restarts and all(is_number(cell) or is_missing(cell) for cell in below[:2]):
+        return sheet
+    return replace(sheet, rows=rest, skipped=[*sheet.skipped, (line, first)])
+
+
+def _without_signature(sheet: Sheet) -> Sheet:
+    """A report ends with a place, a date, and the names and staff numbers of those who sign it."""
+    end = len(sheet.rows)
+    for k in range(end - 1, 0, -1):
+        cells = sheet.rows[k][1]
+        if any(looks_like_time(cell) or (is_number(cell) and len(cell) < 13) for cell in cells):
+            break
+        if any(_SIGNATURE.match(folded(cell)) for cell in cells):
+            end = k
+    return replace(sheet, rows=sheet.rows[:end], skipped=[*sheet.skipped, *sheet.rows[end:]])
+
+
 def _counts_up(texts: Sequence[str]) -> bool:
     numbers = [number_of(text) for text in texts]
     return (
@@ -110,7 +135,7 @@ def _times_across(sheet: Sheet, request: Request) -> tuple[list[int], str]:
 
 def _unit_of_numbers(sheet: Sheet, across: Sequence[int], request: Request) -> str:
     if not any(map(headings.time_unit, sheet.header)):
-        return "time"
+        return "week" if request.weeks else "time"
     if request.per in ("week", "month"):
         return request.per
     if request.weeks or (number_of(sheet.header[across[-1]]) or 0) > 12:
@@ -137,8 +162,15 @@ def _turned(sheet: Sheet, across: list[int], unit: str, request: Request) -> She
         rows = [(sheet.header_line, [sheet.header[k], *(row[k] for _, row in sheet.rows)]) for k in across]
         return replace(sheet, header=[unit, *(row[kept[0]] for _, row in sheet.rows)], rows=rows)
     request.note("Time runs across the table, so its values are gathered in the column 'count'.")
+    places = [(line, row, k) for line, row in sheet.rows for k in across]
+    clocks = [j for j in kept if headings.time_unit(sheet.header[j])]
+    if clocks and unit == "year":
+        places.sort(key=lambda place: year_of(sheet.header[place[2]]) or 0)
     rows = [
-        (line, [sheet.header[k], *(row[j] for j in kept), row[k]]) for line, row in sheet.rows for k in across
+        (line, [sheet.header[k], *(row[j] for j in kept), row[k]])
+        for line, row, k in places
+        # A grid of years and weeks has a place for week 53 in every year.
+        if not (clocks and is_missing(row[k]) and 53 in map(number_of, (sheet.header[k], row[clocks[0]])))
     ]
     return replace(sheet, header=[unit, *(sheet.header[k] for k in kept), "count"], rows=rows, gathered=True)
 
@@ -182,7 +214,12 @@ def _holds_sums(rows: Sequence[Row]) -> bool:
 def _with_distinct_headings(sheet: Sheet, request: Request) -> Sheet:
     seen: Counter[str] = Counter()
     names, given = [], set(sheet.header)
-    for heading in sheet.header:
+    for k, heading in enumerate(sheet.header):
+        first = sheet.header.index(heading) if headings.time_unit(heading) else k
+        if first != k and any(row[k] and row[k] != row[first] for _, row in sheet.rows):
+            message = f"two columns headed {heading[:40]!r} hold different times"
+            hint = "if these are tables side by side, put one below the other; else rename one column"
+            raise sheet.error(sheet.header_line, message, "ambiguous-time", hint)
         name = heading = " ".join(heading.split())
         seen[heading] += 1
         while seen[heading] > 1 and (name := f"{heading} ({seen[heading]})") in given:

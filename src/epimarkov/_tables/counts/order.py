@@ -56,6 +56,20 @@ def fill_labels_down(sheet: Sheet, times: Times, labels: Sequence[int], request:
             request.note(f"Empty cells in {sheet.header[column][:40]!r} take the label above them.")
 
 
+def fill_times_down(sheet: Sheet, times: Times, labels: Sequence[int], request: Request) -> None:
+    """A time may stand only in the first row of a block, where every block lists the same labels."""
+    starts = [row for row, time in enumerate(times.values) if time is not None]
+    if not 1 < len(starts) < len(times.values) or starts[0]:
+        return
+    blocks = [range(*ends) for ends in pairwise([*starts, len(times.values)])]
+    for column in labels:
+        lists = {tuple(sheet.rows[row][1][column] for row in block) for block in blocks}
+        if len(lists) == 1 and len({*min(lists)} - {""}) == len(blocks[0]):
+            times.values = [times.values[block.start] for block in blocks for _ in block]
+            request.note("Rows without a time take the time above them.")
+            return
+
+
 def _recurs(sheet: Sheet, rows: Sequence[int], column: int) -> bool:
     """Whether the column's labels come again, as a place does and a remark or a case's number does not."""
     counts = Counter(sheet.rows[row][1][column] for row in rows)

@@ -20,10 +20,11 @@ from epimarkov._tables.counts.columns import (
     unify_labels,
 )
 from epimarkov._tables.counts.layout import arranged, names_series
-from epimarkov._tables.counts.order import fill_labels_down, position, strands
+from epimarkov._tables.counts.order import fill_labels_down, fill_times_down, position, strands
 from epimarkov._tables.counts.request import Request, column_named, listed
 from epimarkov._tables.counts.running import settle_totals
 from epimarkov._tables.counts.selection import labelled_rows, timely_rows
+from epimarkov._tables.counts.spans import with_spans_joined
 from epimarkov._tables.counts.times import Times, opens_period, read_times
 from epimarkov._tables.numbers import is_missing
 from epimarkov._tables.sheet import Cell, Sheet, is_total, read_rows, sheet_of
@@ -36,6 +37,8 @@ FEW_COLUMNS = 4
 def read_table(path: Path, request: Request) -> pd.DataFrame:
     sheet, times = _timed_sheet(path, request)
     columns = sorted_columns(sheet, times, request)
+    if columns.numbers and not request.line_list:
+        fill_times_down(sheet, times, columns.labels, request)
     fill_labels_down(sheet, times, columns.labels, request)
     unify_labels(sheet, columns.labels, request)
     period: str | None
@@ -71,7 +74,9 @@ def read_table(path: Path, request: Request) -> pd.DataFrame:
 def _timed_sheet(path: Path, request: Request) -> tuple[Sheet, Times]:
     def timed(file: str, rows: list[tuple[int, list[str]]]) -> tuple[Sheet, Times]:
         sought = [*headings.TIME_HEADINGS, *request.time]
-        sheet = arranged(sheet_of(file, rows, headings=sought, narrow=True), request)
+        sheet = arranged(
+            sheet_of(file, with_spans_joined(rows, request), headings=sought, narrow=True), request
+        )
         return sheet, read_times(sheet, request, path.name)
 
     if not is_workbook(path):
@@ -199,6 +204,11 @@ def _infer_period(sheet: Sheet, times: Times, rows: Sequence[int], request: Requ
         request.note(
             f'Every date is the first of a {times.period}, so each row covers one. If not, add per = "day".'
         )
+    elif len(days) > 2 and min(gaps) >= 28 and max(gaps) <= 31 and gaps != {28}:
+        if request.per == "month":
+            times.period, times.values = "month", [day and day.replace(day=1) for day in times.values]
+        else:
+            request.note('The dates are a month apart. If each stands for its month, add per = "month".')
     elif gaps and all(gap % 7 == 0 for gap in gaps) and min(gaps) == 7:
         heading = sheet.header[times.columns[0]]
         if request.per == "week" and headings.has_word(heading, "end ending ended akhir"):

@@ -13,6 +13,7 @@ from epimarkov._errors import SettingError
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.layout import looks_like_time, mostly
 from epimarkov._tables.counts.request import Request, column_named, listed
+from epimarkov._tables.counts.titles import completed
 from epimarkov._tables.dates import MONTHS, ORDERS, looks_like_date, read_dates
 from epimarkov._tables.numbers import is_missing, is_number, read_numbers
 from epimarkov._tables.periods import Numbered, month_of, number_of, week_note, week_of, week_starts, year_of
@@ -32,12 +33,30 @@ def read_times(sheet: Sheet, request: Request, file_name: str) -> Times:
     columns = [column_named(sheet, name) for name in request.time] or _time_columns(sheet)
     if not columns:
         return _from_file_name(sheet, request, file_name)
-    times = (
-        _from_parts(sheet, columns, request) if len(columns) > 1 else _from_one(sheet, columns[0], request)
-    )
+    if len(columns) > 1:
+        times = _from_parts(sheet, columns, request)
+    else:
+        times = _from_one(completed(sheet, columns[0], request), columns[0], request)
+    if not request.time:
+        _check_finer_columns(sheet, times)
     if not any(value is not None for value in times.values):
         raise sheet.bad_cell(sheet.column(columns[0])[0], "is blank", "bad-date", "give each row its time")
     return times
+
+
+def _check_finer_columns(sheet: Sheet, times: Times) -> None:
+    """Quarters beside a year, or weeks that are counted within a month, must not pass unread."""
+    for k, heading in enumerate(sheet.header):
+        if times.period == "year" and headings.is_part_of_year(heading):
+            message = f"the column {heading[:40]!r} divides the year into periods that cannot be read"
+            hint = 'add a column "date" with the last day of each period'
+            raise sheet.error(sheet.header_line, message, "bad-date", hint)
+        if times.period == "week" and headings.time_unit(heading) == "month":
+            for cell, start in zip(sheet.column(k), times.values, strict=True):
+                month = number_of(cell.text)
+                if start and month and (month - start.month) % 12 not in (11, 0, 1):
+                    hint = "number the weeks through the year, or add a column of their dates"
+                    raise sheet.bad_cell(cell, f"is not the month of the week of {start}", "bad-date", hint)
 
 
 def _time_columns(sheet: Sheet) -> list[int]:
@@ -125,7 +144,8 @@ def _from_one(sheet: Sheet, column: int, request: Request) -> Times:
             [datetime.date(year, 1, 1) for year in _each(sheet, cells, year_of, "a year")],
         )
     elif mostly(sheet, column, lambda text: folded(text) in MONTHS):
-        raise sheet.bad_cell(cells[0], "is a month without a year", "bad-date", 'add a column headed "year"')
+        hint = 'add a column headed "year"; for the months of one year, a title such as "Year 2021" will do'
+        raise sheet.bad_cell(cells[0], "is a month without a year", "bad-date", hint)
     elif headings.mentions(heading, "date") or mostly(sheet, column, _is_date):
         period, values = "day", _days(sheet, cells, request)
     else:
