@@ -35,9 +35,9 @@ def changed(name, old, new):
     return em.Model.from_toml(text.replace(old, new))
 
 
-def demography(births, **parameters):
+def demography(births, mu=0.02, **parameters):
     deaths = {f"death_{name}": f"{name} -> : mu * {name}" for name in "SIR"}
-    return sir(moves={"birth": f"-> S : {births}"} | deaths, mu=0.02, **parameters)
+    return sir(moves={"birth": f"-> S : {births}"} | deaths, mu=mu, **parameters)
 
 
 SLIPS = {
@@ -47,6 +47,7 @@ SLIPS = {
         lambda: sir(beta="R0 * gamma / N", R0=15, N=1000),
         lambda: sir(beta="3 * gamma / people", people=1000),
         lambda: sir(beta=3e-4),
+        lambda: sir(beta=4.8e-7, counts={"S": 9990}),
         lambda: sir(beta=3e-3, counts={"S": 98, "I": 2}),
         lambda: sir("beta * S * I / 1000", beta="0.3 / 1000"),
         lambda: sir("force * S / N", keys={"derived": {"force": "beta * I / N"}}),
@@ -76,6 +77,7 @@ SLIPS = {
     "invalid-dt": [
         lambda: sir(counts={"S": 90}, keys={"run": {"method": "dtmc", "dt": 1}}),
         lambda: sir(counts={"S": 90}, keys={"run": {"dt": 1}}),
+        lambda: demography("mu * N", 1e-4, keys={"run": {"method": "dtmc", "dt": 0.1}}),
         lambda: changed("tb-seis", "dt = 0.005", "dt = 1"),
         lambda: changed("reed-frost", "dt = 1", "dt = 2"),
     ],
@@ -121,6 +123,8 @@ SLIPS = {
     ],
     "implausible-rate": [
         lambda: sir(gamma=14),
+        lambda: demography("mu * N", "1 / 70"),
+        lambda: demography("mu * N", "1 / (70 * 365)", keys={"time_unit": "year"}),
         lambda: sir(beta=300),
         lambda: sir(beta=0.003, gamma=0.001, keys={"time_unit": "year"}),
     ],
@@ -135,6 +139,12 @@ SLIPS = {
 }
 
 SOUND = [
+    lambda: demography("mu * N", "1 / 70", keys={"time_unit": "year"}),
+    lambda: demography("mu * N", "1 / (70 * 365)", keys={"run": {"method": "dtmc", "dt": 0.01}}),
+    lambda: em.Model(
+        compartments={"S": 9990, "L": 0, "I": 10},
+        transitions={"a": "S -> L : 0.03 * S * I / N", "b": "L -> I : L / 365000", "c": "I -> S : I / 365"},
+    ),
     lambda: sir("beta * S * I", {"S": 254, "I": 7}, keys={"time_unit": "month"}, beta=0.0196, gamma=3.2),
     lambda: sir("beta * S * I", beta="3 * gamma / N", N=1000),
     lambda: sir("beta * S * I", {"S": 4, "I": 1}, beta=1),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from epimarkov._model.declaration import Movement, Transition
 from epimarkov._system.system import MAX_RATE
 
 _MOST_PER_DAY = 4.5
-_LONGEST_INFECTION_IN_YEARS = 200
+_LONGEST_INFECTION_IN_YEARS, _LONGEST_LATENCY_IN_YEARS = 200, 10_000
+_LIFE_IN_YEARS = (55, 90)
 
 
 def ignored_source(probe: Probe, move: Transition) -> str | None:
@@ -87,12 +88,34 @@ def check_sizes(probe: Probe) -> Iterator[Finding]:
             hours = 24 * days / hazard
             stay = f"{hours:.2g} hours" if hours >= 1 else f"{60 * hours:.2g} minutes"
             yield _implausible(probe, move, f"after {stay} on average, with time in units of one {unit}")
+    yield from _check_life(probe, exits, days)
     fixed = {move.source for move in probe.moves if move.form in ("after", "count")}
+    # An infection may stay latent for life, as tuberculosis mostly does.
+    latent = {t.source for t in probe.moves if t.gains & set(system.infected)}
     for name in system.infected if not probe.changes_with_time else ():
         total = sum(hazard for hazard, _ in exits.get(name, ()))
-        if name not in fixed and total > 0 and (years := days / total / 365.25) > _LONGEST_INFECTION_IN_YEARS:
+        longest = _LONGEST_LATENCY_IN_YEARS if name in latent else _LONGEST_INFECTION_IN_YEARS
+        if name not in fixed and total > 0 and (years := days / total / 365.25) > longest:
             fastest = max(exits[name], key=lambda pair: pair[0])[1]
             yield _implausible(probe, fastest, f"so slowly that they stay in {name} for {years:,.0f} years")
+
+
+def _check_life(
+    probe: Probe, exits: Mapping[str, list[tuple[float, Transition | Movement]]], days: float
+) -> Iterator[Finding]:
+    """The deaths of the healthy give a human life, but only if their rate is read in another unit."""
+    if len(probe.populations) > 1:
+        return
+    low, high = _LIFE_IN_YEARS
+    at_risk = {t.source for t in probe.infections} - {None}
+    for hazard, move in (pair for name, pairs in exits.items() if name in at_risk for pair in pairs):
+        if not isinstance(move, Transition) or move.gains or hazard <= 0:
+            continue
+        # Years read as days, or days read as weeks or longer.
+        for meant, life, other in (("year", 1 / hazard, days < 365), ("day", 1 / hazard / 365.25, days >= 7)):
+            if other and low <= life <= high:
+                how = f"out after {1 / hazard:,.0f} {probe.declared.time_unit}s on average"
+                yield _implausible(probe, move, f"{how}; a rate per {meant} would give {life:.0f} years")
 
 
 def _implausible(probe: Probe, move: Transition | Movement, how: str) -> Finding:

@@ -37,6 +37,7 @@ class Probe:
         self.model, self.declared, self.system = model, declaration_of(model), system_of(model)
         self.values = start(self.system, whole=False)[:, 0]
         self.counts = self.values[: self.system.states]
+        self.until = float(model.run.get("until", 100.0))
         self.moves = [t for t in self.declared.transitions.values() if isinstance(t, Transition)]
         self.infections = [t for t in self.moves if t.name in self.system.infections]
 

@@ -9,9 +9,12 @@ import numpy as np
 from epimarkov._checks.finding import Finding, safe_step
 from epimarkov._checks.probe import Probe
 from epimarkov._errors import Error, Place, suggest
+from epimarkov._expressions.values import Floats
 from epimarkov._model.model import system_of
 from epimarkov._simulation.methods import METHODS
 from epimarkov._system.system import Kind
+
+_MOMENTS, _MOST_SLOTS = 200, 20_000
 
 
 def check_run(probe: Probe, method: str | None, dt: float | None) -> Iterator[Finding]:
@@ -42,29 +45,53 @@ def check_run(probe: Probe, method: str | None, dt: float | None) -> Iterator[Fi
 def _check_step(probe: Probe, dt: float, place: Place, *, meant: bool) -> Iterator[Finding]:
     from epimarkov._deterministic.step_bound import largest_dt
 
-    copies, bound = probe.system.transitions, largest_dt(probe.system)
+    bound = largest_dt(probe.system)
     if bound is not None and dt <= bound.dt * (1 + 1e-12):
         return
-    found = np.where(copies.kind == Kind.MOVEMENT, 0.0, probe.rates(probe.counts))
-    at_start = float(np.bincount(copies.cell, found).max(initial=0.0)) * dt
-    exact, fails = bound is not None and bound.exact, at_start > 1 + 1e-12
+    when, total = "at the start", _busiest_cell(probe, probe.rates(probe.counts))
+    if bound is None or bound.state is None:
+        time, later = _busiest_moment(probe)
+        if later > total:
+            when, total = f"on the ODE's path, at time {time:.3g},", later
+    exact, fails = bound is not None and bound.exact, total * dt > 1 + 1e-12
     if bound is not None and bound.state is not None:
         state = ", ".join(f"{name} = {count}" for name, count in list(bound.state.items())[:12])
         problem = f"is too long for 'dtmc': at {state} the chances of a step add up to {dt / bound.dt:.4g}"
     elif fails:
-        problem = f"is too long for 'dtmc': at the start the chances of a step add up to {at_start:.4g}"
+        problem = f"is too long for 'dtmc': {when} the chances of a step add up to {total * dt:.4g}"
     elif bound is not None:
         problem = "may be too long for 'dtmc': the chances of a step may add up to more than 1"
     else:
         return
     if bound is None:
-        limit = f"at the start it must be at most {safe_step(dt / at_start)}, and later perhaps less"
+        limit = f"there it must be at most {safe_step(1 / total)}, and elsewhere perhaps less"
     else:
         limit = (
             f"the largest {'valid dt' if exact else 'dt that is sure to be valid'} is {safe_step(bound.dt)}"
         )
     hint = "use a dt no longer than that, or 'ctmc', which needs none, or 'binomial', which allows any"
     yield Finding("invalid-dt", f"dt = {dt:g} {problem}; {limit}", hint, place, meant and (exact or fails))
+
+
+def _busiest_cell(probe: Probe, found: Floats) -> float:
+    copies = probe.system.transitions
+    return float(np.bincount(copies.cell, np.where(copies.kind == Kind.MOVEMENT, 0.0, found)).max(initial=0))
+
+
+def _busiest_moment(probe: Probe) -> tuple[float, float]:
+    """When a cell's total rate is greatest on the ODE's path, and that rate. 0 if there is no such path."""
+    from epimarkov._deterministic.ode import solve_ode
+
+    system, slots = probe.system, range(len(probe.values))
+    if len(slots) > _MOST_SLOTS:
+        return 0.0, 0.0
+    times = np.linspace(0, probe.until, _MOMENTS + 1)[1:]
+    try:
+        path = solve_ode(system, probe.values.copy(), times, tolerance=1e-4, keep=slots).values
+    except Error:
+        return 0.0, 0.0
+    totals = [_busiest_cell(probe, probe.rates(values[: system.states], values)) for values in path]
+    return float(times[np.argmax(totals)]), max(totals)
 
 
 def check_rounding(probe: Probe, method: str | None, dt: float | None) -> Iterator[Finding]:

@@ -74,7 +74,7 @@ def check_fixed_totals(probe: Probe) -> Iterator[Finding]:
                 f"{name} stays fixed, but {summed} drifts: nothing balances {in_words(names)}",
                 f"{follow}, or make births balance deaths, as in mu * {name}",
                 place,
-                serious=bool(share * probe.model.run.get("until", 100.0) > _SERIOUS_DRIFT),
+                serious=bool(share * probe.until > _SERIOUS_DRIFT),
             )
         elif total.gap > _MISMATCH and not _untracked_recovery(probe, total.members):
             size = probe.by_cell(total.members).sum(axis=total.axes, keepdims=True)

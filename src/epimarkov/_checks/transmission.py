@@ -23,7 +23,7 @@ from epimarkov._model.declaration import Transition, Value, Written, expressions
 from epimarkov._model.names import definition
 
 _LEAST_ORDINARY, _MOST_KNOWN, _MOST_ORDINARY = 0.7, 30.0, 50.0
-_TINY, _MINUTE, _VAST = 0.1, 0.005, 1000.0
+_TINY, _MINUTE, _ABSURD, _VAST = 0.1, 0.005, 1e-4, 1000.0
 # In a household or a ward, everyone may well meet everyone.
 _LEAST_CROWD = 20
 _SEEDED_SHARE = 1e-6
@@ -107,7 +107,7 @@ def check_transmission(probe: Probe) -> Iterator[Finding]:
         )
     ):
         return
-    spread, span = _Spread(probe), probe.model.run.get("until", 100.0)
+    spread, span = _Spread(probe), probe.until
     number = spread.number(span)
     if number < _TINY:
         # Transmission may only start low, as out of season.
@@ -131,7 +131,9 @@ def check_transmission(probe: Probe) -> Iterator[Finding]:
     # A stay that is written as a rate also makes R0 tiny.
     if number < _TINY and not written_twice and not too_fast(probe, -spread.other.min()):
         most = _VAST if number < _MINUTE else _MOST_KNOWN
-        suspects, mended = _mended(probe, spread, span, acting, 1, _LEAST_ORDINARY, most)
+        # A beta that was borrowed from a larger population holds a larger N.
+        least = _MINUTE if number < _ABSURD else _LEAST_ORDINARY
+        suspects, mended = _mended(probe, spread, span, acting, 1, least, most)
         yield from (_twice(probe, t, spread.name(span), number, mended) for t in suspects)
     elif spread.number(span / 10) > _MOST_ORDINARY:
         yield from _too_strong(probe, spread, span / 10, acting[::-1], degrees)
