@@ -13,14 +13,15 @@ from epimarkov._studies import reed_frost, verdicts
 # The catalogue's reasons and summaries are written for these verdicts. Any claim not listed agrees.
 DIFFERS = {
     "measles-sir": "abstract-beta population r0 infection spread",
-    "tb-seis": "step exposed:E1 exposed:E2 total:1 total:2 swing:E1 swing:E2 swing:I1 swing:I2 "
+    "tb-seis": "step exposed:E1 exposed:E2 total:1 total:2 swing:E1 swing:E2 "
     "days:1 days:2 events:2 onset recovery constant groups",
     "covid-sirv": "constant forward peak ineffective",
     "reed-frost": "exponent recovered new-cases first-two",
     "measles-svir": "no-change step count:S count:V recovered fluctuates",
 }
 PLAUSIBLE = {
-    "tb-seis": "plateau:S1 plateau:S2 plateau:I1 plateau:I2 swing:S1 swing:S2 events:1 early:E early:I",
+    "tb-seis": "plateau:S1 plateau:S2 plateau:I1 plateau:I2 swing:S1 swing:S2 swing:I1 swing:I2 "
+    "events:1 early:E early:I",
     "measles-svir": "infected ends",
 }
 

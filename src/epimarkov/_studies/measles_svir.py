@@ -7,15 +7,7 @@ from typing import Any
 import epimarkov as em
 from epimarkov._reports.blocks import Panel, Series
 from epimarkov._studies.audit import SEED, Audit, word
-from epimarkov._studies.readings import (
-    bars,
-    curves,
-    is_valid_step,
-    rate_into,
-    total_rate,
-    usual_bands,
-    usual_range,
-)
+from epimarkov._studies.readings import bars, curves, rate_into, total_rate, usual_bands, usual_range
 from epimarkov._studies.verdicts import USUAL, equal, holds, in_usual_range, likely_enough, to_its_digits
 
 # What the paper printed. Each rate is also put in words, as so many people in so many.
@@ -63,9 +55,9 @@ def _equations(study: Audit, model: em.Model) -> None:
     people, total = sum(model.compartments.values()), total_rate(model)
     bracket = p["beta"] * i / people + p["alpha"] * s + p["theta"] * v + p["gamma"] * i
     study.claim("no-change", "equations (5)-(6)", equal([bracket], [total]), printed=bracket, value=total)
-    # Nobody is vaccinated at the start, and no later state has a higher total rate.
-    ruling = holds(is_valid_step(model, STEP, LAST))
-    study.claim("step", "equation (6), figure 2", ruling, value=1 / total, total=total, stay=1 / p["gamma"])
+    largest = em.largest_dt(model)
+    ruling = holds(largest >= STEP)
+    study.claim("step", "equation (6), figure 2", ruling, value=largest, total=total, stay=1 / p["gamma"])
     alone = dict.fromkeys(model.compartments, 0)
     for name, source in (("alpha", "S"), ("theta", "V"), ("gamma", "I")):
         printed, among = IN_WORDS[name]

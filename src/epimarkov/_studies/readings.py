@@ -26,16 +26,6 @@ def total_rate(model: em.Model) -> float:
     return rate_into(model, " or ".join(f"{name} != {count}" for name, count in model.compartments.items()))
 
 
-def is_valid_step(model: em.Model, dt: float, until: float) -> bool:
-    try:
-        em.solve(model, "dtmc", dt=dt, times=[until])
-    except em.Error as error:
-        if error.code != "invalid-dt":
-            raise
-        return False
-    return True
-
-
 def usual_range(sample: Any) -> list[Any]:
     """The USUAL quantiles over runs, which lie along the first axis."""
     return np.quantile(np.asarray(sample), USUAL, axis=0, method="inverted_cdf").tolist()

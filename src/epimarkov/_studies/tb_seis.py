@@ -11,7 +11,7 @@ import epimarkov as em
 from epimarkov._reports.blocks import Panel, Series
 from epimarkov._reports.language import Words
 from epimarkov._studies.audit import SEED, Audit, word
-from epimarkov._studies.readings import bars, curves, is_valid_step, rate_into, total_rate, usual_range
+from epimarkov._studies.readings import bars, curves, rate_into, total_rate, usual_range
 from epimarkov._studies.verdicts import USUAL, holds, in_usual_range, to_its_digits
 
 # What the paper printed. For each region: the day on which it levels off, then (level, lowest, highest).
@@ -76,11 +76,10 @@ def _theory(study: Audit) -> None:
 
 
 def _step(study: Audit, one: em.Model) -> None:
-    # Onset is the fastest event, and the last person can be exposed only while somebody is infectious.
-    busiest = total_rate(one.with_values(S=0, E=PEOPLE - 1, I=1))
+    largest = em.largest_dt(one)
     early = total_rate(one.with_values(S=97, E=1, I=2)) * STEP
-    ruling = holds(is_valid_step(one, STEP, LAST))
-    study.claim("step", "equation (1), figure 4", ruling, printed=STEP, value=1 / busiest, early=early)
+    ruling = holds(largest >= STEP)
+    study.claim("step", "equation (1), figure 4", ruling, printed=STEP, value=largest, early=early)
 
 
 def _paths(study: Audit, one: em.Model, by_events: Any) -> None:
@@ -167,7 +166,7 @@ def _swings(study: Audit, by_events: Any) -> None:
             study.claim(
                 f"swing:{name}{region}",
                 FIGURES[region],
-                in_usual_range((lowest, lows), (highest, highs)),
+                in_usual_range((lowest, _as_read(lows)), (highest, _as_read(highs))),
                 name=name,
                 region=region,
                 printed=[lowest, highest],
@@ -178,14 +177,22 @@ def _swings(study: Audit, by_events: Any) -> None:
             )
 
 
+def _as_read(usual: list[int]) -> list[int]:
+    """The paper reads its ranges off an axis that runs to 100, so an end may be one person out."""
+    return [usual[0] - 1, usual[1] + 1]
+
+
 def _timing(study: Audit, one: em.Model) -> None:
     rows, shares = [], [USUAL[0], 0.05, 0.5, 0.95, USUAL[1]]
     for region, day in DAYS.items():
         level = PLATEAUS[region]["I"][0]
         for unit, method in (("days", "ctmc"), ("events", "jump")):
-            times = em.first_time(one, f"I >= {level}", method).quantile(shares, if_ever=True).tolist()
+            arrival = em.first_time(one, f"I >= {level}", method)
+            times = arrival.quantile(shares, if_ever=True).tolist()
             usual = [times[0], times[-1]]
             values = {"region": region, "level": level, "printed": day, "value": times[2], "usual": usual}
+            if unit == "events":
+                values["overall"] = float(arrival.quantile(0.5))
             ruling = in_usual_range((day, usual))
             study.claim(f"{unit}:{region}", FIGURES[region], ruling, **values, ninety=[times[1], times[3]])
             rows.append([level, word(unit), day, *times])
