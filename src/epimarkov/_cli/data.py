@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tomllib
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from epimarkov._cli import options
@@ -80,16 +81,19 @@ def read_data(
     }
     for name in others.keys() - _OTHERS:
         raise SettingError(f"--read has no option {name!r}", "bad-setting", suggest(name, _OTHERS))
-    columns: Any = {named.get(name, name): name for name in (*series, *named)} if named else None
-    return read_counts(
-        path,
-        sheet=int(sheet) if sheet and sheet.isdecimal() and len(sheet) < 4 else sheet,
-        columns=columns,
-        region=region or None,
-        start=options.moment("--start", start),
-        end=options.moment("--end", end),
-        **others,
-    )
+    others |= {"start": options.moment("--start", start), "end": options.moment("--end", end)}
+    number = int(sheet) if sheet and sheet.isdecimal() and len(sheet) < 4 else sheet
+    read_file = partial(read_counts, path, sheet=number, region=region or None, **others)
+    columns = {named.get(name, name): name for name in (*series, *named)}
+    if named:
+        return read_file(columns=columns)
+    try:
+        return read_file()
+    except SettingError:
+        # A fault in a column that the model does not observe must not stop the fit.
+        if model.groups or not series:
+            raise
+    return read_file(columns=columns)
 
 
 def _value(text: str) -> Any:

@@ -93,7 +93,10 @@ def fit(
             "progress": progress,
         }
         found = fit_model(loaded, table, method, estimate=unknowns, **settings)
-    printing.notify_choices(found.attrs, seed_given=seed is not None or found.algorithm == "optimiser")
+    printing.notify_choices(
+        {"seed": found.attrs["seed"]},
+        seed_given=seed is not None or (not plot and found.algorithm == "optimiser"),
+    )
     if as_json:
         printing.show_json(found.to_dict())
     else:

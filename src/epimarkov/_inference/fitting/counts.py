@@ -30,6 +30,7 @@ from epimarkov._simulation.plan import checked_seed
 
 ALGORITHMS = ("mle", "optimiser", "iterated-filtering", "mcmc")
 _OTHER_NAMES = {"optimizer": "optimiser", "if2": "iterated-filtering"}
+_FEWEST_PARTICLES = 10
 MAX_CHAINS, MAX_SAMPLES = 64, 1_000_000
 # The most work in one exact likelihood for which it is the default: a maximum takes hundreds of them, and
 # MCMC thousands. Once chosen, it may take a multiple of that at other values.
@@ -61,6 +62,7 @@ def fit_counts(
         raise SettingError("chains and samples are for MCMC", "bad-setting", 'add algorithm="mcmc"')
     starts, chains = bounded("starts", starts, 4, 1, MAX_STARTS), bounded("chains", chains, 4, 2, MAX_CHAINS)
     samples = None if samples is None else bounded("samples", samples, 0, 4, MAX_SAMPLES)
+    particles = None if particles is None else settings.whole("particles", particles, _FEWEST_PARTICLES)
     unknowns = read_unknowns(model, estimate, whole_people=chosen.whole, priors=bayesian)
     likelihood = make_likelihood(model, data, chosen.name, names=unknowns.names, particles=particles, dt=dt)
     _check_informed(likelihood)
@@ -95,7 +97,8 @@ def fit_counts(
     names = ("adaptive MCMC", "particle MCMC") if bayesian else ("optimiser", "iterated filtering")
     attrs |= {"algorithm": names[noisy], "loglik": loglik, "loglik_se": error}
     whole = [f"{unknown.name} is estimated as a whole number." for unknown in unknowns.each if unknown.whole]
-    notes = [why, *work.notes, *whole, *likelihood.reports.notes]
+    step = [f"The step was chosen for you: dt = {likelihood.dt:.10g}."] if "dt_automatic" in attrs else []
+    notes = [why, *step, *work.notes, *whole, *likelihood.reports.notes]
     return Fit(table, work.surface.likelihood, unknowns, peak, points, notes, work.warnings, attrs)
 
 

@@ -12,6 +12,7 @@ The walk favours late data a little. So the last steps are Newton's, on a quadra
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,8 @@ import numpy as np
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.fitting.climbing import LEAST_CURVATURE, newton_step, quadratic, with_floor
 from epimarkov._inference.fitting.surface import Peak, Surface, log_mean, new_seed
+from epimarkov._inference.likelihood import Likelihood
+from epimarkov._model.model import Model, keys_of, system_of
 from epimarkov._system.system import Flags, System
 
 _HOTTEST, _COOLEST = 1.5, 0.4
@@ -33,7 +36,9 @@ def iterate(
     unknowns, likelihood, block = surface.unknowns, surface.likelihood, np.ix_(free, free)
     spread = np.eye(free.sum()) * _FIRST_SPREAD**2 if known is None else np.linalg.inv(known[block]) / 2
     walking = np.array([_acts_throughout(likelihood.system, name) for name in unknowns.names]) & free
-    rows = len(likelihood.reports.times)
+    rows, tag = len(likelihood.reports.times), None
+    if any(_is_set_by_event(likelihood.system, name) for name in unknowns.names):
+        likelihood, tag = _tagged(likelihood)
     swarm, centres = np.tile(point, (likelihood.particles, 1)), [point]
     for heat in np.geomspace(_HOTTEST, _COOLEST, passes):
         root = np.zeros((len(point), len(point)))
@@ -44,11 +49,14 @@ def iterate(
         )
         values = unknowns.values(first)
         walk = partial(_walk, surface, rng, root[walking] / rows**0.5, walking)
-        found = surface.attempt(partial(likelihood.evaluate, values, new_seed(rng), perturb=walk), values)
+        pins = values | ({tag: np.arange(len(first), dtype=float)} if tag else {})
+        found = surface.attempt(partial(likelihood.evaluate, pins, new_seed(rng), perturb=walk), values)
         if found is None or found.loglik == -math.inf:
             spread = spread * 0.7
             continue
         swarm = np.clip(unknowns.points(found.swarm), unknowns.low, unknowns.high)
+        if tag:
+            swarm = np.where(walking, swarm, first[found.swarm[tag].astype(int)])
         if surface.with_prior:
             swarm = _weighed_by_prior(surface, rng, swarm)
         # Resampling can leave few ancestors, so the spread remembers its past, and grows while it travels.
@@ -67,8 +75,23 @@ def _acts_throughout(system: System, name: str) -> bool:
     pins = system.pins[name].ravel()
     read = [system.engine_slots, system.transitions.noise[system.transitions.noise >= 0]]
     read += [slots.ravel() for observation in system.observations for slots in observation.arguments]
-    taken = any(np.isin(pins, event.settings).any() for event in system.events)
-    return not taken and bool(system.upstream(np.concatenate(read), through_fixed=True)[pins].any())
+    acts = system.upstream(np.concatenate(read), through_fixed=True)[pins].any()
+    return bool(acts) and not _is_set_by_event(system, name)
+
+
+def _is_set_by_event(system: System, name: str) -> bool:
+    return any(np.isin(system.pins[name], event.settings).any() for event in system.events)
+
+
+def _tagged(likelihood: Likelihood) -> tuple[Likelihood, str]:
+    """With an idle parameter to carry each particle's first number, as an event overwrites its values."""
+    keys = keys_of(likelihood.model)
+    tag = "ancestor"
+    while tag in likelihood.model.to_toml():
+        tag += "_"
+    model = Model(**keys | {"parameters": keys["parameters"] | {tag: 0}})
+    system = system_of(model, dt=likelihood.dt, pinned=[*likelihood.names, tag], observed=True)
+    return replace(likelihood, system=system), tag
 
 
 def _walk(

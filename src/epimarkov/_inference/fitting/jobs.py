@@ -120,9 +120,11 @@ class Jobs:
             for k, each in enumerate(arguments)
             if k >= len(done)
         ]
+        # The ODE's steps hold Python's lock, so threads would only get in each other's way.
+        threads = 1 if getattr(surface.likelihood, "method", None) == "ode" else self.threads
         if tasks:
             poll = lambda share: self.report(before + share * (until - before))  # noqa: E731
-            for result in in_order(tasks, len(tasks), self.threads, self.executor, poll):
+            for result in in_order(tasks, len(tasks), threads, self.executor, poll):
                 if self.checkpoint:
                     self.checkpoint.add(result)
                 done.append(result)

@@ -17,7 +17,7 @@ from epimarkov._inference.fitting.jobs import Jobs
 from epimarkov._inference.fitting.search import heights_at
 from epimarkov._inference.fitting.surface import Peak, Surface
 
-ENOUGH, TOO_FEW = 400, 50
+ENOUGH, TOO_FEW = 300, 50
 _ROUND, _MOST_ROUNDS, _FREEDOM = 256, 10, 5
 
 

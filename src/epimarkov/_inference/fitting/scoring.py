@@ -83,6 +83,8 @@ def _observed(fans: Fans, data: Any) -> dict[tuple[str, str], Series]:
         )
     table = as_table(data, targets)
     table.attrs = {"period": table.attrs.get("period") or fans.period}
+    if fans.model is None:
+        table = _by_location(table, {fan.location for fan in fans.each}, keep=bool(system.groups))
     rows = rows_of(table, system)
     if fans.model is None and fans.dated and rows.calendar is None:
         raise SettingError(
@@ -113,6 +115,17 @@ def _observed(fans: Fans, data: Any) -> dict[tuple[str, str], Series]:
     if fans.model is None and len(named := {fan.location for fan in fans.each}) == 1:
         return {(name, min(named)): series for (name, _), series in found.items()}
     return found
+
+
+def _by_location(table: pd.DataFrame, places: set[str], *, keep: bool) -> pd.DataFrame:
+    """The rows of the forecast's locations, if a column, or all the columns of text together, name them."""
+    texts = [name for name in table if table[name].dtype.kind == "O" and name not in ("date", "time")]
+    candidates = [table[name].astype(str) for name in ("location", *texts) if name in table]
+    candidates += [table[texts].astype(str).agg(", ".join, axis=1)] if texts else []
+    for labels in candidates:
+        if (known := labels.isin(places)).any():
+            return (table.assign(location=labels) if keep else table)[known]
+    return table
 
 
 def _stand_in(fans: Fans) -> Model:
