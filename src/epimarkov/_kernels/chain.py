@@ -28,7 +28,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._kernels.choice_tree import aligned_zeros
 from epimarkov._kernels.compile import kernel, part, subroutine
 from epimarkov._kernels.copies import Copies, copy_tables, grouped, has_people
-from epimarkov._kernels.draws import binomial, gamma_of_mean_one, poisson
+from epimarkov._kernels.draws import binomial, gamma_of_mean_one, leavers, poisson
 from epimarkov._kernels.elementary import decay, least
 from epimarkov._kernels.lanes import DT, PENDING, VALUES, Job, Layout, attend, suspend
 from epimarkov._kernels.packs import (
@@ -122,14 +122,13 @@ def _leave(steps: Steps, copies: Copies, chain: Chain, step: Step, group: int, a
         spare[2 * j], spare[2 * j + 1] = hazard, total
         total += hazard
     acting &= sound & (total > 0.0)
-    stay, go = decay(total)
     if chain.expected:
-        leaving = select(acting, people - floor(fma(people, stay, 0.5 + _ROUNDING)), 0.0)
+        leaving = select(acting, people - floor(fma(people, decay(total)[0], 0.5 + _ROUNDING)), 0.0)
         _share_out(spare, last - first, leaving, select(acting, total, 1.0))
         for j in range(last - first):
             _fire(copies, chain, step, chain.exits[first + j], spare[2 * j + 1])
         return sound
-    leaving = binomial(step.lane, people, go, stay, acting)
+    leaving = leavers(step.lane, people, total, acting)
     for j in range(last - first - 1):
         if not lanes_in(leaving > 0.0):
             return sound

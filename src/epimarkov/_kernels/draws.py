@@ -33,10 +33,10 @@ def _invert(stream: Rows, first: Real, rise: Real, fall: Real, largest: Real, dr
         for k in range(0, len(_RECIPROCALS), 4):
             if not lanes_in(rest > 0.0):
                 break
+            chance = select(rest > 0.0, chance, 0.0)
             for j in range(4):
-                beyond = rest > 0.0
-                count = select(beyond, count + 1.0, count)
-                chance = select(beyond, chance * fma(rise, _RECIPROCALS[k + j], -fall), 0.0)
+                count = select(rest > 0.0, count + 1.0, count)
+                chance *= fma(rise, _RECIPROCALS[k + j], -fall)
                 rest -= chance
         result = select(drawing, count, result)
         drawing = (rest > 0.0) | (count > largest)
@@ -105,9 +105,24 @@ def _log_binomial_ratio(n: Real, p: Real, q: Real, k: Real, mode: Real) -> Real:
     )
 
 
-@subroutine
+@part
 def binomial(stream: Rows, n: Real, p: Real, q: Real, drawing: Mask) -> Real:
     """Successes in n trials, or 0 where not drawing. Give q = 1 - p too, so that neither loses precision."""
+    return _binomial(stream, n, p, q, -log1p(-least(p, q)), drawing)
+
+
+@part
+def leavers(stream: Rows, n: Real, exposure: Real, drawing: Mask) -> Real:
+    """A draw from Binomial(n, 1 - exp(-exposure))."""
+    stay, go = decay(exposure)
+    if lanes_in(go > stay):
+        exposure = select(go > stay, -log1p(-stay), exposure)
+    return _binomial(stream, n, go, stay, exposure, drawing)
+
+
+@subroutine
+def _binomial(stream: Rows, n: Real, p: Real, q: Real, exponent: Real, drawing: Mask) -> Real:
+    """`exponent` is -ln max(p, q)."""
     rare, common = least(p, q), select(p < q, q, p)
     random = drawing & (n > 0.0) & (rare > 0.0)
     small = random & (n * rare < _SMALL_MEAN)
@@ -115,7 +130,7 @@ def binomial(stream: Rows, n: Real, p: Real, q: Real, drawing: Mask) -> Real:
     count = spread(0.0, n)
     if lanes_in(small):
         odds = rare / common
-        count = _invert(stream, decay(-n * log1p(-rare))[0], (n + 1.0) * odds, odds, n, small)
+        count = _invert(stream, decay(n * exponent)[0], (n + 1.0) * odds, odds, n, small)
     if lanes_in(large):
         count += _large_binomial(stream, n, rare, common, large)
     return select(drawing, select(p <= q, count, n - count), 0.0)

@@ -20,7 +20,7 @@ import numpy as np
 from epimarkov._expressions.values import Floats
 from epimarkov._kernels.compile import kernel, part, subroutine
 from epimarkov._kernels.copies import Copies, copy_tables, grouped, has_people
-from epimarkov._kernels.draws import binomial
+from epimarkov._kernels.draws import binomial, leavers
 from epimarkov._kernels.elementary import decay, hazard, log, log1p
 from epimarkov._kernels.lanes import (
     CHOICE,
@@ -165,8 +165,7 @@ def _travel(c: Context, job: Job, unit: int, people: float, variate: float) -> N
     before_first = floor(variate / total)
     if before_first >= people:
         return
-    stay, go = decay(total)
-    leaving = 1.0 + binomial(c.lane, people - before_first - 1.0, go, stay, True)
+    leaving = 1.0 + leavers(c.lane, people - before_first - 1.0, total, True)
     rest = 0.0
     for j in range(len(members) - 1, -1, -1):
         c.spare[j] = rest
