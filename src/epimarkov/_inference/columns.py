@@ -137,7 +137,7 @@ class Columns:
             raise SettingError(
                 f"{self._rows.name(row)} repeats the {' and '.join([word, *self._labels])} "
                 f"of row {earlier[row] + 1}",
-                "repeated-date",
+                "repeated-time",
                 "keep one of them, or add them up; rows of different places or ages need a column "
                 "named after the model's group",
             )

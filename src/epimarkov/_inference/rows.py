@@ -80,7 +80,7 @@ def rows_of(table: pd.DataFrame, system: System) -> Rows:
     found = [headings[word] for word in dict.fromkeys(("time", "date", "t", unit)) if word in headings]
     if not found:
         hint = "name a column 'time' or 'date', or read the file with read_counts"
-        raise SettingError("the data have no column of times or dates", "no-time-column", hint)
+        raise SettingError("the data have no column of times or dates", "no-time", hint)
     heading, column = found[0], column_of(table, found[0])
     if column.isna().any():
         message = f"row {int(column.isna().to_numpy().argmax()) + 1} of the data has no {heading}"
@@ -159,7 +159,7 @@ def _one_run(paths: Any, series: Collection[str]) -> dict[str, Any]:
         message = f"the data hold {paths.sizes['run']} runs, and a likelihood is of one"
         raise SettingError(message, "bad-data", "choose one with paths.sel(run=0)")
     if "time" not in paths.dims:
-        raise SettingError("the data have no dimension of time", "no-time-column")
+        raise SettingError("the data have no dimension of time", "no-time")
     paths = paths.squeeze("run") if "run" in paths.dims else paths
     columns = {"time": paths["time"].to_numpy()}
     for variable, found in paths.data_vars.items():

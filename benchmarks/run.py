@@ -1,0 +1,8 @@
+"""Every benchmark that has a target, one after another. Leave the machine otherwise idle."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+for script in ("sampling", "filtering", "exact", "sweeping", "fitting", "scaling"):
+    subprocess.run([sys.executable, Path(__file__).with_name(f"{script}.py")], check=True)
