@@ -35,7 +35,12 @@ _SERIAL_ZERO, _SERIALS = datetime.datetime(1899, 12, 30), range(20_000, 80_000)
 
 def looks_like_date(text: str) -> bool:
     """Whether this is a date that could not be a number."""
-    return not re.fullmatch(r"[0-9]+(?:[.,]0+)?", text) and any(_moment(text, order) for order in ORDERS)
+    return not re.fullmatch(r"[0-9]+(?:[.,][0-9]+)?", text) and any(_moment(text, order) for order in ORDERS)
+
+
+def looks_like_serial(text: str) -> bool:
+    """Whether this is a spreadsheet's number for a day from 2000 to 2049."""
+    return bool(re.fullmatch("[0-9]{5}", text)) and 36_526 <= int(text) < 54_789
 
 
 def read_dates(sheet: Sheet, cells: Sequence[Cell], order: str | None = None) -> list[datetime.date]:
@@ -66,8 +71,9 @@ def read_dates(sheet: Sheet, cells: Sequence[Cell], order: str | None = None) ->
 
 def _moment(text: str, order: str) -> datetime.datetime | None:
     text = _WEEKDAY.sub("", " ".join(text[:80].lower().split()))
-    if serial := re.fullmatch(r"([0-9]{5})(?:[.,]0+)?", text):
-        return _SERIAL_ZERO + datetime.timedelta(int(serial[1])) if int(serial[1]) in _SERIALS else None
+    if serial := re.fullmatch(r"([0-9]{5})(?:[.,][0-9]+)?", text):
+        days = float(text.replace(",", "."))
+        return _SERIAL_ZERO + datetime.timedelta(days) if int(serial[1]) in _SERIALS else None
     hour = minute = second = 0
     if clock := _CLOCK.search(text):
         text = text[: clock.start()]

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.request import Request, listed
-from epimarkov._tables.dates import MONTHS, looks_like_date
+from epimarkov._tables.dates import MONTHS, looks_like_date, looks_like_serial
 from epimarkov._tables.numbers import is_missing, is_number
 from epimarkov._tables.periods import month_of, number_of, week_of, year_of
 from epimarkov._tables.sheet import Row, Sheet, folded, is_total
@@ -124,6 +124,9 @@ def _times_across(sheet: Sheet, request: Request) -> tuple[list[int], str]:
         return [], ""
     if len(found := [k for k, heading in enumerate(header) if folded(heading).rstrip(".") in MONTHS]) > 2:
         return found, "month"
+    found = [k for k, heading in enumerate(header) if looks_like_serial(heading)]
+    if len(found) > 2 and not any(map(headings.time_unit, header)):
+        return found, "date"
     if len(found := [k for k, heading in enumerate(header) if year_of(heading)]) > 1:
         return found, "year"
     found = [k for k, heading in enumerate(header) if number_of(heading) is not None]

@@ -78,7 +78,8 @@ def _recurs(sheet: Sheet, rows: Sequence[int], column: int) -> bool:
 
 def _put_in_order(sheet: Sheet, times: Times, rows: list[int], request: Request) -> None:
     values = [times.values[row] for row in rows]
-    if not _is_monotone(values) and times.period == "day" and not request.sort:
+    suspect = times.period == "day" and (not _is_monotone(values) or _half_converted(sheet, times, rows))
+    if suspect and not request.sort:
         values = _unswapped(sheet, times, rows, request) or values
     seen: dict[Any, int] = {}
     for row, value in zip(rows, values, strict=True):
@@ -113,6 +114,14 @@ def _put_in_order(sheet: Sheet, times: Times, rows: list[int], request: Request)
     rows.sort(key=times.values.__getitem__)
 
 
+def _half_converted(sheet: Sheet, times: Times, rows: Sequence[int]) -> bool:
+    """Whether just the dates that could be swapped are stored as dates. From 1 December, they still rise."""
+    if not times.columns:
+        return False
+    stored = [isinstance(sheet.rows[row][1][times.columns[0]], Stored) for row in rows]
+    return len(set(stored)) > 1 and stored == [times.values[row].day <= 12 for row in rows]
+
+
 def _is_monotone(values: Sequence[Any]) -> bool:
     return all(a <= b for a, b in pairwise(values)) or all(a >= b for a, b in pairwise(values))
 
@@ -123,7 +132,7 @@ def _shown(time: Any) -> str:
 
 def _jump(sheet: Sheet, rows: Sequence[int], values: Sequence[Any], cause: str, hint: str) -> SettingError:
     rising = 2 * sum(a < b for a, b in pairwise(values)) >= len(values) - 1
-    k = next(k for k, (a, b) in enumerate(pairwise(values), 1) if (a > b if rising else a < b))
+    k = next((k for k, (a, b) in enumerate(pairwise(values), 1) if (a > b if rising else a < b)), 1)
     message = f"the times jump about: {_shown(values[k])} follows {_shown(values[k - 1])}{cause}"
     return sheet.error(sheet.rows[rows[k]][0], message, "unordered-times", hint)
 

@@ -27,7 +27,8 @@ def with_spans_joined(rows: list[Row], request: Request) -> list[Row]:
 
 def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
     pairs = list(zip_longest(upper, lower, fillvalue=""))
-    spans = list(accumulate((top for top, _ in pairs), lambda last, top: top or last))
+    tops = [top for top, _ in pairs]
+    spans: list[str] = list(accumulate(tops, lambda last, top: top or last))
     own = [k for k, (top, low) in enumerate(pairs) if low and low != top]
     timed = [k for k in own if number_of(pairs[k][1]) is not None or looks_like_date(pairs[k][1])]
     # A title has nothing to its left, and a row of data has a label or a heading over each number.

@@ -14,7 +14,7 @@ from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.layout import looks_like_time, mostly
 from epimarkov._tables.counts.request import Request, column_named, listed
 from epimarkov._tables.counts.titles import completed
-from epimarkov._tables.dates import MONTHS, ORDERS, looks_like_date, read_dates
+from epimarkov._tables.dates import MONTHS, ORDERS, looks_like_date, looks_like_serial, read_dates
 from epimarkov._tables.numbers import is_missing, is_number, read_numbers
 from epimarkov._tables.periods import Numbered, month_of, number_of, week_note, week_of, week_starts, year_of
 from epimarkov._tables.sheet import Cell, Sheet, folded
@@ -67,7 +67,7 @@ def _time_columns(sheet: Sheet) -> list[int]:
         if mostly(sheet, k, looks_like_time)
         or (
             headings.mentions(heading, "date")
-            and mostly(sheet, k, lambda text: re.fullmatch(r"[0-9]{5}(\.\d+)?|[0-9]{8}", text))
+            and mostly(sheet, k, lambda text: re.fullmatch(r"[0-9]{5}([.,]\d+)?|[0-9]{8}", text))
         )
     ]
     if len(dated) > 1:
@@ -129,6 +129,7 @@ def _from_one(sheet: Sheet, column: int, request: Request) -> Times:
     monthly = headings.mentions(heading, "month") or all(
         a[:3] != b[:3] and a[0].isalpha() for a, b in pairwise(texts * 2 if len(texts) == 1 else texts)
     )
+    serials = folded(heading) not in ("time", "t") and all(map(looks_like_serial, texts))
     period: str | None
     values: Sequence[Any]
     if mostly(sheet, column, lambda text: week_of(text, told=weekly)):
@@ -146,7 +147,7 @@ def _from_one(sheet: Sheet, column: int, request: Request) -> Times:
     elif mostly(sheet, column, lambda text: folded(text) in MONTHS):
         hint = 'add a column headed "year"; for the months of one year, a title such as "Year 2021" will do'
         raise sheet.bad_cell(cells[0], "is a month without a year", "bad-date", hint)
-    elif headings.mentions(heading, "date") or mostly(sheet, column, _is_date):
+    elif headings.mentions(heading, "date") or mostly(sheet, column, _is_date) or serials:
         period, values = "day", _days(sheet, cells, request)
     else:
         period, values = None, _numbers(sheet, cells, request)

@@ -26,16 +26,19 @@ def completed(sheet: Sheet, column: int, request: Request) -> Sheet:
     titles = folded(" | ".join(" ".join(cells) for line, cells in sheet.skipped if line < sheet.header_line))
     words = re.findall(r"\d+|[a-z]+", _WHOLE_DATE.sub("", titles))
     years, months = {*filter(None, map(year_of, words))}, {MONTHS[word] for word in words if word in MONTHS}
-    if len(years) != 1:
+    units = [headings.time_unit(heading) for heading in sheet.header]
+    if len(years) != 1 or "year" in units:
         return sheet
-    (year,), unit = years, headings.time_unit(sheet.header[column])
+    (year,), unit = years, units[column]
     texts = [text for text in dict.fromkeys(row[column] for _, row in sheet.rows) if not is_missing(text)]
     places = [number_of(text) for text in texts]
     if mostly(sheet, column, lambda text: folded(text).rstrip(".") in MONTHS):
         whole = [f"{text} {year}" for text in texts]
     elif unit == "week" and request.weeks:
         whole = [f"{year}-W{number}" for number in places]
-    elif unit == "date" and len(months) == 1 and all(len(text) <= 2 for text in texts):
+    elif (
+        unit == "date" and len(months) == 1 and "month" not in units and all(len(text) <= 2 for text in texts)
+    ):
         whole = [f"{year}-{min(months)}-{number}" for number in places]
     elif unit == "date":
         found = [_DAY_AND_MONTH.fullmatch(folded(text)) for text in texts]
