@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import accumulate, pairwise, zip_longest
+from itertools import pairwise, zip_longest
 
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.request import Request
@@ -27,8 +27,9 @@ def with_spans_joined(rows: list[Row], request: Request) -> list[Row]:
 
 def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
     pairs = list(zip_longest(upper, lower, fillvalue=""))
-    tops = [top for top, _ in pairs]
-    spans: list[str] = list(accumulate(tops, lambda last, top: top or last))
+    spans: list[str] = []
+    for top, _ in pairs:
+        spans.append(top or (spans[-1] if spans else ""))
     own = [k for k, (top, low) in enumerate(pairs) if low and low != top]
     timed = [k for k in own if number_of(pairs[k][1]) is not None or looks_like_date(pairs[k][1])]
     # A title has nothing to its left, and a row of data has a label or a heading over each number.
