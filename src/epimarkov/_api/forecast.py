@@ -36,7 +36,7 @@ def forecast(
     ----------
     ahead : how far past the data's last row, in the model's unit of time; or the last date
     quantiles : by default the 23 levels that forecast hubs ask for
-    draws : how many plausible values of the parameters; 400 by default
+    draws : how many plausible values of the parameters; 400 by default, or 100 where the likelihood is exact
     seed : drawn and recorded if not given
     threads, executor : where the work is done; they never change the result
 

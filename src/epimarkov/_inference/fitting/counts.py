@@ -34,7 +34,9 @@ _FEWEST_PARTICLES = 10
 MAX_CHAINS, MAX_SAMPLES = 64, 1_000_000
 # The most work in one exact likelihood for which it is the default: a maximum takes hundreds of them, and
 # MCMC thousands. Once chosen, it may take a multiple of that at other values.
-_EXACT_WORK, _EXACT_WORK_FOR_CHAINS, _LEEWAY = 1e8, 1.5e7, 100
+_EXACT_WORK, _EXACT_WORK_FOR_CHAINS, _LEEWAY = 2.5e7, 2.5e6, 200
+# A unit of the chain binomial's work takes less time.
+_MORE_IF_CHAINED = 6
 
 
 def fit_counts(
@@ -130,6 +132,7 @@ def _settled(likelihood: Likelihood, unknowns: Unknowns, algorithm: str) -> tupl
     # Particles seldom meet a count exactly, so such data get the exact likelihood if it can be had at all.
     strict = any(series.law == "exactly" for series in likelihood.system.observations)
     affordable = _EXACT_WORK_FOR_CHAINS if algorithm == "mcmc" else _EXACT_WORK
+    affordable *= _MORE_IF_CHAINED if likelihood.method == "binomial" else 1
     insisted = strict or algorithm == "optimiser"
     try:
         trial = likelihood if insisted else replace(likelihood, work=affordable)

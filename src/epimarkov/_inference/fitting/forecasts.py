@@ -26,7 +26,8 @@ from epimarkov._system.system import Observation, System
 HUB_QUANTILES = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
 EVERYWHERE = "all"
 MAX_ROWS, MAX_DRAWS, MAX_NUMBERS = 10_000, 100_000, 10**8
-_DRAWS, _REPORTS_PER_DRAW = 400, 25
+# An exact law ahead is slow, but needs no more than one pass to give any number of reports.
+_DRAWS, _DRAWS_IF_EXACT, _REPORTS = 400, 100, 10_000
 
 
 def locations_of(system: System, series: Observation) -> list[str]:
@@ -44,11 +45,12 @@ def forecast_of(
     surface, levels = surface_of(fit), _levels(quantiles)
     likelihood: Likelihood = surface.likelihood
     system, reports, times = likelihood.system, likelihood.reports, times_ahead(likelihood, ahead)
-    draws, seed = bounded("draws", draws, _DRAWS, 1, MAX_DRAWS), checked_seed(seed)
+    usual = _DRAWS_IF_EXACT if likelihood.algorithm == "exact" else _DRAWS
+    draws, seed = bounded("draws", draws, usual, 1, MAX_DRAWS), checked_seed(seed)
     columns = [
         (series.name, place) for series in system.observations for place in locations_of(system, series)
     ]
-    each = min(_REPORTS_PER_DRAW, MAX_NUMBERS // 10 // (draws * len(times) * len(columns))) or 1
+    each = min(max(_REPORTS // draws, 5), MAX_NUMBERS // 10 // (draws * len(times) * len(columns))) or 1
     if draws * len(times) * len(columns) > MAX_NUMBERS:
         message = f"draws times rows times series is past the limit of {MAX_NUMBERS:.0e}"
         raise LimitError(message, "too-large", "use fewer draws, or look less far ahead")
