@@ -49,7 +49,7 @@ def w7():
 def covid(people, every):
     model = em.load("covid-sirv").with_values(S=f"{people} - I - R", I=people // 20, R=3 * people // 100)
     wall, processor = time.perf_counter(), time.process_time()
-    law = em.solve(model, "ctmc", until=300, every=every, tolerance=1e-6, memory=16, work=1e14)
+    law = em.solve(model, "ctmc", until=300, every=every, tolerance=1e-6)
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
     print(law)
     print(f"{people} people: {law.attrs['states']:,} states, {wall:.0f} s, {processor:.0f} s of CPU")

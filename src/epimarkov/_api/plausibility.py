@@ -112,7 +112,7 @@ def plausibility(
     >>> import epimarkov as em
     >>> found = em.plausibility(em.load("measles-svir"), {"S": 56, "R": 5}, time=52)
     >>> found.exact, found.counts["usual"].tolist()
-    (True, [True, False])
+    (True, [False, False])
     """
     method = Question(model, method, dt, Budget(), "a reported state").method
     reported, at = _reported(model, state), settings.as_time(model, "time", time)
