@@ -118,7 +118,6 @@ def test_an_initial_count_is_whole_and_what_depends_on_it_follows():
     fit = em.fit(SIR, OUTBREAK, estimate={"I": (0, 50)}, seed=1)
     assert fit.estimates.loc["I"].tolist() == [heights.idxmax(), inside[0], inside[-1]]
     assert fit.model.compartments["S"] == 30 - heights.idxmax()
-    assert (fit.draws(50)["I"] % 1 == 0).all()
 
 
 def test_a_whole_parameter_is_estimated_together_with_a_rate():
@@ -138,6 +137,7 @@ def test_a_whole_parameter_is_estimated_together_with_a_rate():
     fit = em.fit(model, SURVIVORS, estimate={"first": (10, 100), "gamma": (0.01, 2)}, starts=2, seed=1)
     assert fit.estimates.loc["first"].tolist() == [heights.idxmax(), inside[0], inside[-1]]
     assert fit.loglik == pytest.approx(heights.max(), abs=1e-6)
+    assert (fit.draws(50)["first"] % 1 == 0).all()
 
 
 def test_a_rounded_share_is_climbed_though_its_slope_is_zero():

@@ -145,7 +145,9 @@ def _draw_panel(axes: Axes, panel: _Panel) -> set[float]:
 def draw_households(fit: HouseholdFit, title: str | None) -> Figure:
     table = fit.expected
     columns = [column for column in ("chain", "further_cases") if column in table]
-    kinds = [(c, *kind) for c in columns for kind in table.dropna(subset=c).groupby(["size", "initial"])]
+    kinds: list[Any] = [
+        (c, *kind) for c in columns for kind in table.dropna(subset=c).groupby(["size", "initial"])
+    ]
     _check_count(len(kinds))
     drawing, all_axes = panels(len(kinds))
     for axes, (column, (size, initial), rows) in zip(all_axes, kinds, strict=True):

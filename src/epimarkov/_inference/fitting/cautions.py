@@ -8,6 +8,7 @@ import numpy as np
 
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.fitting.chains import GOOD_R_HAT, GOOD_SIZE, Sample
+from epimarkov._inference.fitting.climbing import inverse
 from epimarkov._inference.fitting.unknowns import Unknowns
 from epimarkov._system.system import Flags
 
@@ -44,7 +45,7 @@ def of_profiles(
                     "the data do not rule that value out."
                 )
                 yield FitWarning(message, "open-interval")
-    yield from _inseparable(unknowns, np.linalg.inv(curvature), reached | (np.diff(ends)[:, 0] > 0.5))
+    yield from _inseparable(unknowns, inverse(curvature), reached | (np.diff(ends)[:, 0] > 0.5))
 
 
 def of_chains(unknowns: Unknowns, sample: Sample) -> Iterator[FitWarning]:

@@ -18,7 +18,7 @@ import numpy as np
 
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
-from epimarkov._inference.fitting.climbing import with_floor
+from epimarkov._inference.fitting.climbing import inverse, with_floor
 from epimarkov._inference.fitting.jobs import Jobs
 from epimarkov._inference.fitting.surface import Peak, Surface, new_seed
 
@@ -105,7 +105,7 @@ def _scattered(
 def _warm_up(
     jobs: Jobs, surface: Surface, peak: Peak, states: list[Any], wanted: float
 ) -> tuple[Proposal, list[Any]]:
-    size, within = len(peak.point), np.linalg.inv(peak.curvature)
+    size, within = len(peak.point), inverse(peak.curvature)
     scale, history, rounds = 2.38**2 / size, [], 3 + 2 * size
     proposal = Proposal(scale * within, peak.point, within, 0.3)
     for done in range(1, rounds + 1):

@@ -122,6 +122,10 @@ def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
     return with_floor(found, 1e-6)
 
 
+def inverse(matrix: Floats) -> Floats:
+    return np.linalg.inv(matrix).astype(float)
+
+
 def with_floor(curvature: Floats, least: float) -> Floats:
     sizes, axes = np.linalg.eigh(curvature)
     return (axes * np.maximum(sizes, max(least, 1e-13 * sizes[-1]))) @ axes.T

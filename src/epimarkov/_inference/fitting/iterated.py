@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from epimarkov._expressions.values import Floats
-from epimarkov._inference.fitting.climbing import LEAST_CURVATURE, newton_step, quadratic, with_floor
+from epimarkov._inference.fitting.climbing import LEAST_CURVATURE, inverse, newton_step, quadratic, with_floor
 from epimarkov._inference.fitting.surface import Peak, Surface, log_mean, new_seed
 from epimarkov._inference.likelihood import Likelihood
 from epimarkov._model.model import Model, keys_of, system_of
@@ -66,7 +66,7 @@ def iterate(
         centres.append(swarm.mean(axis=0))
     centre = unknowns.nearest(np.where(free, np.mean(centres[-max(passes // 4, 1) :], axis=0), point))
     curvature = np.eye(len(point)) * LEAST_CURVATURE
-    curvature[block] = with_floor(np.linalg.inv(spread * (1 + 1 / _COOLEST)), LEAST_CURVATURE)
+    curvature[block] = with_floor(inverse(spread * (1 + 1 / _COOLEST)), LEAST_CURVATURE)
     return Peak(centre, log_mean(surface.repeated(centre, REPEATS, rng))[0], curvature)
 
 
@@ -119,7 +119,7 @@ def design_round(surface: Surface, rng: np.random.Generator, peak: Peak, count: 
     offsets = rng.normal(size=(count // 2, len(unknowns))) @ np.linalg.inv(np.linalg.cholesky(peak.curvature))
     points = peak.point + np.concatenate([offsets, -offsets])
     # A count known to within one person must still be seen to vary.
-    for k in np.flatnonzero(unknowns.whole):
+    for k in np.flatnonzero(unknowns.whole).tolist():
         points[::4, k] = [unknowns.moved(p, k, rng.choice([-1e-9, 1e-9]))[k] for p in points[::4]]
     points = unknowns.nearest(unknowns.reflected(points))
     return points, np.array([surface(point, new_seed(rng)) for point in points])

@@ -91,7 +91,8 @@ def _observed(fans: Fans, data: Any) -> dict[tuple[str, str], Series]:
             "the forecast is dated, but the data are not", "bad-data", "give them a date column"
         )
     times, places = np.unique(rows.times, return_inverse=True)
-    columns, found, lacking = Columns(table, rows, system, places, len(times)), {}, []
+    columns, lacking = Columns(table, rows, system, places, len(times)), []
+    found: dict[tuple[str, str], Series] = {}
     ends = tidy(times)
     if fans.dated:
         days = days_in(system.time_unit) or 1.0
