@@ -133,3 +133,11 @@ def test_bad_input_is_a_clear_error(verb, arguments, settings, words):
     outcome = {} if verb == "least_value" else {"outcome": "recovery"}
     with pytest.raises(em.Error, match=words):
         getattr(em, verb)(decay(unused=0), *arguments, seed=1, **settings | outcome)
+
+
+def test_progress_must_be_a_function():
+    model, given = em.load("covid-sirv"), {"until": 1, "runs": 2, "progress": True}
+    with pytest.raises(em.Error, match="progress must be a function"):
+        em.sweep(model, {"nu": [0, 1]}, **given)
+    with pytest.raises(em.Error, match="progress must be a function"):
+        em.least_value(model, "nu", "peak(I) < 650", between=(0, 1), **given)

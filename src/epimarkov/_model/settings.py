@@ -29,6 +29,13 @@ def _real(value: Any) -> float:
     return float(value) if abs(value) < 1e308 else math.nan
 
 
+def reporter(progress: Any) -> Progress:
+    if progress is not None and not callable(progress):
+        hint = "for example, progress=print"
+        raise SettingError("progress must be a function of the share done", "bad-setting", hint)
+    return progress or (lambda _: None)
+
+
 def positive(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < _real(value) < math.inf:
         raise SettingError(f"{name} must be a positive number, not {value!r}", "bad-setting")

@@ -102,7 +102,7 @@ def find_least(
 
     wanted = allowed(np.linspace(least, most, SCANNED))
     check_size(SCANNED, experiment.runs)
-    experiment, parts, report = ready_for(experiment, {name: wanted}), [], progress or (lambda _: None)
+    experiment, parts, report = ready_for(experiment, {name: wanted}), [], settings.reporter(progress)
     for done in range(_ROUNDS + 1):
         # The rounds are not known ahead, so each takes half of the progress that is left.
         told = partial(report_part, report, 1 - 0.5**done, 0.5 ** (done + 1))

@@ -101,9 +101,8 @@ class _Task:
             pinned = {name: points[name][:, None] for name in self.pinned}
             pinned |= {name: column[runs.start : runs.stop] for name, column in self.draws.items()}
             told = poll and partial(report_part, poll, first / self.runs, len(runs) / self.runs)
-            values[:, runs.start : runs.stop] = measure(self.plan, [self.outcome], runs, count, pinned, told)[
-                0
-            ]
+            (found,) = measure(self.plan, [self.outcome], runs, count, pinned, told)
+            values[:, runs.start : runs.stop] = found
         return values
 
 

@@ -11,7 +11,7 @@ from concurrent import futures
 from functools import partial
 from typing import TypeVar
 
-from epimarkov._model.settings import Progress
+from epimarkov._model.settings import Progress, reporter
 from epimarkov._simulation.remote import Remote
 
 T = TypeVar("T")
@@ -40,7 +40,7 @@ def in_order(
 
     On an executor it is given None instead, and it must be picklable.
     """
-    report = progress or (lambda _: None)
+    report = reporter(progress)
     if executor is None and min(threads, count) == 1:
         for done, task in enumerate(tasks):
             yield task(partial(lambda done, share: report((done + share) / count), done))
