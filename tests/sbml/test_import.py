@@ -106,6 +106,29 @@ def test_what_is_assigned_at_the_start_follows_new_values_but_not_the_run(tmp_pa
     assert course(model.with_values(people=50, k=2), [2], "total", "first")[:, 0].tolist() == [50, 1.6]
     assert course(model.with_values(B=40), [2], "total", "first")[:, 0].tolist() == [100, 0.6]
     assert course(model.with_values(A=30), [2], "total", "first")[:, 0].tolist() == [40, 0.75]
+    assert model.with_values(A=30).parameters["total"] == 40
+
+
+def test_a_count_made_from_other_counts_by_way_of_a_parameter_follows_them(tmp_path):
+    made = document(
+        {"A": 0, "B": 10, "C": 0},
+        {"decay": "A -> B : k * A / total"},
+        {"k": 30, "total": 0, "people": 90},
+        initial={"A": "people", "total": "A + B", "C": "total / 10"},
+        events=[{"when": "time >= 1", "set": {"people": 5}}],
+    )
+    model = agrees(tmp_path, made, "A", "B", "C", "total").with_values(B=110)
+    assert (model.parameters["total"], model.compartments["C"]) == (200, 20)
+    em.save(model, tmp_path / "again.xml")
+    again = em.load(tmp_path / "again.xml").with_values(B=210)
+    assert course(again, [2], "A", "C")[:, 0] == pytest.approx([90 * np.exp(-0.2), 30])
+
+
+@pytest.mark.parametrize("factor", ["1 + 0.5 * cos(time)", "1 - closed"])
+def test_a_reversible_reaction_with_a_factor_in_time_is_one_transition(tmp_path, factor):
+    reactions, rules = {"decay": f"A <-> B : 0.3 * A * ({factor})"}, {"closed": "piecewise(0.5, time > 1, 0)"}
+    made = document({"A": 100, "B": 0}, reactions, {"closed": 0}, rules=rules)
+    assert list(agrees(tmp_path, made, "A", "B").transitions) == ["decay"]
 
 
 def test_conversion_factors_and_named_stoichiometry(tmp_path):

@@ -238,7 +238,7 @@ class _Degrees:
             return 0.0
         parts = [self._of(arg) for arg in value_args(tree)]
         match tree.op, tree.args:
-            case "*" | "mix", _:
+            case "*" | "mix" | "initial", _:
                 return sum(parts)
             case "/", _:
                 return parts[0] - parts[1]

@@ -23,6 +23,7 @@ FUNCTIONS = {
     "if": (3, 3),
     "sum": (1, 9),
     "mix": (2, 3),
+    "initial": (1, 1),
 }
 
 # What word processors and PDFs put in place of plain signs. Each is one character, so columns hold.

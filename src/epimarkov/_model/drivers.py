@@ -51,7 +51,7 @@ def _drivers(model: Declaration, transition: Transition, spans: Sequence[set[str
             if name in model.compartments and name not in losses:
                 return _Effects(frozenset([name]), vanishes=True)
             return known.get(name, _Effects())
-        if not isinstance(tree, Call):
+        if not isinstance(tree, Call) or tree.op == "initial":
             return _Effects()
         parts = [effects(arg) for arg in value_args(tree)]
         match tree.op:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,6 +65,17 @@ def expand_events(resolve: Resolver) -> tuple[tuple[Event, ...], int | None]:
             )
         )
     return tuple(events), _slot(resolve, build.apply("+", *alarms)) if alarms else None
+
+
+def keeping_initial_counts(resolve: Resolver, event: Event) -> Event:
+    """The event may set what an initial count is made from, so it also stores each initial(...)."""
+    if not len(event.settings):
+        return event
+    settings, new_values = (
+        np.concatenate([own, *(resolve.build.per_cell(pair[k]) for pair in resolve.initials.values())])
+        for k, own in enumerate((event.settings, event.new_values))
+    )
+    return replace(event, settings=settings, new_values=new_values)
 
 
 def _slot(resolve: Resolver, field: Field) -> int:

@@ -12,7 +12,7 @@ from epimarkov._model.builder import Builder, Field
 from epimarkov._model.cells import cells_in
 from epimarkov._model.copies import expand_transitions
 from epimarkov._model.declaration import Declaration, Transition, Value
-from epimarkov._model.events import axes_set, expand_events
+from epimarkov._model.events import axes_set, expand_events, keeping_initial_counts
 from epimarkov._model.infection import infected_and_infections
 from epimarkov._model.names import all_uses, timed_names, value_uses
 from epimarkov._model.resolver import AT_START, LITERAL, Reading, Resolver
@@ -68,6 +68,7 @@ def flatten(
     for name, value in (totals or {}).items():
         named[name] = _slots(build, resolve.by_cell(value, Reading(totals=True)))
     observations = tuple(_observation(resolve, name) for name in model.observations if observed)
+    named = {f"initial({name})": _slots(build, kept) for name, (_, kept) in resolve.initials.items()} | named
     infected, infections = infected_and_infections(model)
     sections = {"compartments": model.compartments, "transitions": model.transitions}
     return System(
@@ -79,7 +80,7 @@ def flatten(
         starts=starts,
         transition_names=tuple(model.transitions),
         transitions=transitions,
-        events=events,
+        events=tuple(keeping_initial_counts(resolve, event) for event in events),
         alarm=alarm,
         named=named,
         pins={name: _slots(build, field) for name, field in resolve.pins.items()},

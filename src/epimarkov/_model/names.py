@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from epimarkov._errors import ModelError, suggest
 from epimarkov._expressions.parser import canonical
-from epimarkov._expressions.tree import Name
+from epimarkov._expressions.tree import Call, Expression, Name, walk
 from epimarkov._model.declaration import Declaration, Table, Value, Written, expressions_in, names_used
 
 
@@ -17,6 +17,8 @@ def check_names(model: Declaration) -> None:
             check_known(model, written)
     for parameter, value in model.parameters.items():
         for written, name in _uses(value):
+            if any(name is arg for arg in _read_at_start(written)):
+                continue
             used = model.spelling(name.text)
             if used not in model.parameters and (
                 used in (*model.compartments, *model.derived) or used == "N"
@@ -24,13 +26,18 @@ def check_names(model: Declaration) -> None:
                 raise ModelError(
                     f"the parameter {parameter!r} uses {used!r}, which can change with the counts",
                     "parameter-uses-count",
-                    f"move {parameter!r} to [derived], or give the number as a parameter",
+                    f"move {parameter!r} to [derived], or use a count at the start, as in initial(S)",
                     model.place(written, name.span),
                 )
     _check_cycles(model)
 
 
 def check_known(model: Declaration, written: Written) -> None:
+    for arg in _read_at_start(written):
+        used = model.spelling(arg.text) if isinstance(arg, Name) else ""
+        if used not in model.compartments and (used != "N" or definition(model, used)):
+            hint, place = "write, for example, initial(S) + initial(I)", model.place(written)
+            raise ModelError("initial takes the name of one compartment", "unknown-name", hint, place)
     countable = list(model.transitions) if written.key[0] == "observe" else []
     for name in names_used(written.tree):
         used = model.spelling(name.text)
@@ -67,14 +74,14 @@ def value_uses(model: Declaration, value: Value) -> list[str]:
     return list(dict.fromkeys(model.spelling(name.text) for _, name in _uses(value)))
 
 
-def all_uses(model: Declaration, names: Iterable[str]) -> set[str]:
+def all_uses(model: Declaration, names: Iterable[str], *, at_start: bool = False) -> set[str]:
     """These names and all that their definitions lead to."""
     found, pending = set(), list(names)
     while pending:
         name = pending.pop()
         if name not in found:
             found.add(name)
-            pending.extend(direct_uses(model, name))
+            pending.extend(direct_uses(model, name, at_start=at_start))
     return found
 
 
@@ -90,6 +97,10 @@ def timed_names(model: Declaration) -> set[str]:
 
 def _uses(value: Value) -> Iterator[tuple[Written, Name]]:
     return ((written, name) for written in expressions_in(value) for name in names_used(written.tree))
+
+
+def _read_at_start(written: Written) -> list[Expression]:
+    return [node.args[0] for node in walk(written.tree) if isinstance(node, Call) and node.op == "initial"]
 
 
 def _check_cycles(model: Declaration) -> None:

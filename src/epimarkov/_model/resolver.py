@@ -13,7 +13,7 @@ from epimarkov._expressions.tree import COMPARISONS, Call, Expression, Name, Num
 from epimarkov._model.builder import TIME, Builder, Field
 from epimarkov._model.cells import grid_axes, matrix_groups, selection
 from epimarkov._model.declaration import Declaration, Grid, Part, Table, Value, Where, Written
-from epimarkov._model.names import definition, direct_uses, timed_names
+from epimarkov._model.names import all_uses, definition, direct_uses, timed_names, value_uses
 from epimarkov._model.steps_in_time import as_switches
 from epimarkov._system.blocks import Ints
 
@@ -50,6 +50,8 @@ class Resolver:
         self.pinned, self.settable = pinned, settable
         self.pins: dict[str, Field] = {}
         self.counts: dict[str, Field] = {}
+        # For each compartment that initial(...) reads: the pin in which events keep its count, and the count.
+        self.initials: dict[str, tuple[Field, Field]] = {}
         self._matrices, self._timed = matrix_groups(model), timed_names(model)
         self._known: dict[tuple[str, Reading | None], Field] = {}
         self._pieces: dict[Table, list[Field]] = {}
@@ -130,6 +132,8 @@ class Resolver:
                 self.counts[name] = build.inputs()
                 return self.counts[name]
             return build.number(math.pi) if name == "pi" else build.zero if reading.at_start else build.time
+        if name in self.model.parameters:
+            reading = replace(reading, totals=False)
         field = self.people(value, reading) if name in self.states else self.value(value, reading)
         if name in self.pinned or name in self.settable:
             if name not in self.pins:
@@ -146,6 +150,12 @@ class Resolver:
         if isinstance(tree, Name):
             return self.name(self.model.spelling(tree.text), reading)
         assert isinstance(tree, Call)
+        if tree.op == "initial":
+            (name,) = value_uses(self.model, replace(written, tree=tree))
+            counts = (
+                self._initial(part, written) for part in ([name] if name in self.states else self.states)
+            )
+            return self._sum(build.apply("+", *counts), build.cell_axes if reading.totals else frozenset())
         if tree.op in ("sum", "mix"):
             per_cell = replace(reading, totals=False)
             return (self._sum_call if tree.op == "sum" else self._mix)(tree, written, per_cell)
@@ -163,6 +173,18 @@ class Resolver:
                 self.model.place(written, tree.span),
             )
         return as_switches(build, tree.op, args) or build.apply(tree.op, *args)
+
+    def _initial(self, name: str, written: Written) -> Field:
+        if name not in self.initials:
+            uses = all_uses(self.model, [name], at_start=True)
+            if any(isinstance(self.model.parameters.get(used), Table) for used in uses):
+                message = f"initial({name}) cannot be kept, because {name} starts from a table"
+                hint = f"start {name} from a number or a plain parameter"
+                raise ModelError(message, "bad-table", hint, self.model.place(written))
+            count = self.name(name, AT_START)
+            pin = self.build.number(math.nan, count.axes)
+            self.initials[name] = pin, self.build.apply("override", pin, count)
+        return self.initials[name][1]
 
     def _named_axes(self, names: tuple[Expression, ...], written: Written) -> list[int]:
         groups = list(self.model.groups)

@@ -7,9 +7,9 @@ from typing import Any
 
 from epimarkov._errors import LimitError, suggest
 from epimarkov._expressions.parser import canonical
-from epimarkov._model.declaration import Declaration, Written, names_used
+from epimarkov._model.declaration import Declaration, Value, Written, names_used
 from epimarkov._model.move_reader import read_event
-from epimarkov._model.names import check_names
+from epimarkov._model.names import check_names, value_uses
 from epimarkov._model.source import Key, Source
 from epimarkov._model.toml_text import DOTTED_COUNT, dotted_count
 from epimarkov._model.value_reader import ValueReader, shown
@@ -44,6 +44,7 @@ def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any],
     sections: dict[str, Any] = {
         part: dict(getattr(model, part)) for part in ("compartments", "parameters", "derived")
     }
+    values: dict[str, Value] = {}
     for given, value in read.table(raw.get("set", {}), (*key, "set")).items():
         name, place = model.spelling(given), (*key, "set", given)
         if name not in model.compartments and name not in model.parameters:
@@ -54,7 +55,7 @@ def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any],
             )
         if name in model.compartments and isinstance(value, str) and DOTTED_COUNT.fullmatch(value.strip()):
             raise dotted_count(read.source, place, value.strip())
-        found = read.value(value, place, timed=name in model.parameters)
+        found = values[name] = read.value(value, place, timed=name in model.parameters)
         if _own_spans(model, name, found):
             # Under a name of its own, so that it is no cycle.
             sections["parameters" if name in model.parameters else "derived"][baseline_name(model, name)] = (
@@ -62,6 +63,7 @@ def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any],
             )
         else:
             sections["parameters" if name in model.parameters else "compartments"][name] = found
+    _check_old_or_new(model, values)
     names = [event["name"] for event in keys.get("events", []) if "name" in event]
     read.choices(raw.get("without", []), (*key, "without"), names, "the name of an event")
     added = raw.get("events", [])
@@ -72,6 +74,17 @@ def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any],
         for k, event in enumerate(added)
     )
     check_names(replace(model, events=events, **sections))
+
+
+def _check_old_or_new(model: Declaration, values: dict[str, Value]) -> None:
+    """In S = "0.8 * S", V = "0.2 * S", the first S is the baseline's, and the second could be either."""
+    rescaled = {name for name, value in values.items() if _own_spans(model, name, value)}
+    for name, value in values.items():
+        if unclear := rescaled.intersection(value_uses(model, value)) - {name}:
+            used = min(unclear)
+            message = f"{used!r}, in the value of {name!r}, could be the baseline's or the scenario's"
+            hint = f"write {baseline_name(model, used)} for the baseline's, and work the other out from that"
+            raise model.source.error(value.key, message, "ambiguous-name", hint)
 
 
 def scenario_keys(

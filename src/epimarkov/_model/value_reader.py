@@ -84,7 +84,7 @@ class ValueReader:
     def positive(self, raw: Any, key: Key) -> float:
         """A number above 0, which may be written as arithmetic on numbers."""
         tree = self.expression(raw, key).tree
-        named = (isinstance(n, Name) or getattr(n, "op", "") in ("sum", "mix") for n in walk(tree))
+        named = (isinstance(n, Name) or getattr(n, "op", "") in ("sum", "mix", "initial") for n in walk(tree))
         value = math.nan if any(named) else float(evaluate(tree))
         if not 0 < value < math.inf:
             raise self.wrong(raw, key, "a positive number")

@@ -100,7 +100,7 @@ class EventWriter:
             event.at = self._time(event)
         events = sorted(events, key=lambda event: event.rank)
         queued = self._need_queue(events)
-        arming = self._noting_starts()
+        arming: list[Keys] = []
         starts = [self._start(event, arming) for event in events]
         if queued:
             return arming + self._queue(events, starts)
@@ -108,12 +108,6 @@ class EventWriter:
             {"name": event.name, **start, **self._effects(event.values)}
             for event, start in zip(events, starts, strict=True)
         ]
-
-    def _noting_starts(self) -> list[Keys]:
-        """A parameter cannot read a count, so an initial count that the user changes reaches it this way."""
-        symbols = self._symbols
-        noted = {start: name for name, start in symbols.starts.items() if name in symbols.counts}
-        return [{"name": "initial counts", "at": 0, "set": noted}] if noted else []
 
     def _with_exact_instants(self, tree: Expression) -> Expression:
         """Our conditions on t look just past the instant, so those that change only after it are moved."""

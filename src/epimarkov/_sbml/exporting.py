@@ -168,6 +168,8 @@ def _from_the_instant(tree: Expression) -> Expression:
 
 def _assignments(quantities: Quantities, event: Event) -> Iterator[tuple[str, Expression]]:
     for pin, slot in zip(event.settings.tolist(), event.new_values.tolist(), strict=True):
+        if pin not in quantities.setters:
+            continue  # It keeps an initial count, which SBML does by itself.
         id, is_set = quantities.setters[pin]
         yield id, quantities.tree(slot)
         if is_set:

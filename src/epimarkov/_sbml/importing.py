@@ -87,10 +87,10 @@ def _write_out_rates(symbols: Symbols, reactions: Mapping[str, Reaction], events
 
 def _derived(symbols: Symbols) -> set[str]:
     """What follows the counts, and what cannot be a parameter that users change."""
-    found = symbols.fixed | set(symbols.counts)
+    found = symbols.fixed | symbols.following(symbols.counts)
     for name in symbols.order():
         tree = symbols.formulas[name]
-        if tree in _INFINITIES or found.intersection(names_in(tree)):
+        if tree in _INFINITIES or found.intersection(names_in(tree)) - symbols.counts.keys():
             found.add(name)
     for name in found & symbols.settable & symbols.initial:
         problem = f"sets {name!r} by an event, but it is infinite or made from a stoichiometry or a delay"

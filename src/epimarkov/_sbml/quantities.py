@@ -95,6 +95,10 @@ class Quantities:
         }
         self._set = {int(slot) for event in system.events for slot in event.settings}
         ids = {name: [self.names.fresh(plain_id(label)) for label in self._labels(name)] for name in named}
+        for name, states in system.compartments.items():
+            if (slots := system.named.get(f"initial({name})")) is not None:
+                for slot, state in zip(slots.flat, states[..., 0].flat, strict=True):
+                    self._declare_initial(int(slot), int(state))
         order = graphlib.TopologicalSorter(
             {name: direct_uses(declared, name) for name in named}
         ).static_order()
@@ -182,6 +186,11 @@ class Quantities:
         for index in np.ndindex(shape):
             labels = [groups[axis][k] for axis, k in enumerate(index) if shape[axis] > 1]
             yield f"{name}[{', '.join(labels)}]" if labels else name
+
+    def _declare_initial(self, slot: int, state: int) -> None:
+        id = self.names.fresh(f"initial_{self.species[state]}")
+        self.parameters[id], self._trees[slot] = Quantity(id, Name(self.species[state])), Name(id)
+        self._constants[id] = self.values[slot]
 
     def _declare_steady(self, id: str, label: str, slot: int) -> None:
         block, (copy,) = self._makers[slot]

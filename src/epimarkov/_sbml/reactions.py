@@ -89,22 +89,32 @@ def with_rates_of_change(symbols: Symbols, reactions: Mapping[str, Reaction], tr
 
 def transitions_of(symbols: Symbols, reactions: Mapping[str, Reaction]) -> dict[str, str]:
     moving = symbols.following([TIME.text, *symbols.counts])
-    signed: set[str] = set()
-    for name in symbols.order():
-        if name in moving and _can_turn(symbols.formulas[name], moving, signed):
-            signed.add(name)
+    counted = symbols.following(symbols.counts)
+    signed, signed_by_counts = _signed(symbols, moving), _signed(symbols, counted)
     found = {}
     for id, reaction in reactions.items():
         if not reaction.change:
             continue
         forward, backward = _unguarded(reaction), None
         if reaction.element.getReversible() and _can_turn(forward, moving, signed):
-            forward, backward = _split(symbols, reaction, forward, moving, signed)
+            # A factor in time alone, such as a season, is no way back. If it turns negative, the run stops.
+            taken = {name for name, people in reaction.change.items() if people < 0}
+            if _can_turn(forward, counted, signed_by_counts) or not taken <= symbols.sources([forward]):
+                forward, backward = _split(symbols, reaction, forward, moving, signed)
         found[symbols.name[id]] = _transition(reaction.change, forward)
         if backward is not None:
             undone = {name: -people for name, people in reaction.change.items()}
             found[symbols.names.fresh(f"{id}_reverse")] = _transition(undone, backward)
     return found
+
+
+def _signed(symbols: Symbols, moving: set[str]) -> set[str]:
+    """The names whose sign can turn as these move."""
+    signed: set[str] = set()
+    for name in symbols.order():
+        if name in moving and _can_turn(symbols.formulas[name], moving, signed):
+            signed.add(name)
+    return signed
 
 
 def _transition(change: Mapping[str, int], rate: Expression) -> str:

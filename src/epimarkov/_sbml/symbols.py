@@ -29,7 +29,6 @@ class Symbols:
     formulas : the definition of every other name
     initial : the formulas that hold at time 0 only
     settable : the names that events assign to
-    starts : for each changing name that an initial assignment reads, a parameter with its first value
     fixed : names whose values went into a stoichiometry, and so must not be changed
     """
 
@@ -39,7 +38,6 @@ class Symbols:
         self.formulas: dict[str, Expression] = {}
         self.initial: set[str] = set()
         self.fixed: set[str] = set()
-        self.starts: dict[str, str] = {}
         self.elements = _elements(model)
         self.names = Names([*self.elements, *_KEYWORDS, "pi"])
         self.name = {
@@ -164,6 +162,7 @@ class Symbols:
         """Make each initial assignment read the time and the amounts as they are at the start."""
         moving = self.following([TIME.text, *self.counts])
         pending = [name for name in self.formulas if name in self.initial]
+        starts: dict[str, Name] = {}
 
         def at_start(leaf: Expression) -> Expression:
             if not isinstance(leaf, Name) or leaf.text not in moving:
@@ -171,14 +170,13 @@ class Symbols:
             if leaf == TIME:
                 return ZERO
             name = leaf.text
-            if name not in self.starts:
-                start = self.define(f"initial_{name}", self.counts.get(name) or self.formulas[name])
-                self.starts[name] = start.text
-                self.initial.add(start.text)
-                pending.append(start.text)
-                if isinstance(self.counts.get(name), Number):
-                    self.counts[name] = start
-            return Name(self.starts[name])
+            if name in self.counts:
+                return call("initial", leaf)
+            if name not in starts:
+                starts[name] = self.define(f"initial_{name}", self.formulas[name])
+                self.initial.add(starts[name].text)
+                pending.append(starts[name].text)
+            return starts[name]
 
         while pending:
             name = pending.pop()
