@@ -1,12 +1,12 @@
-"""The Discrete Stochastic Models Test Suite (Evans, Gillespie and Wilkinson 2008), by its own rule.
+"""The Discrete Stochastic Models Test Suite (Evans, Gillespie and Wilkinson 2008).
 
-In 10,000 runs, at each of 50 times, Z must lie in (-3, 3) and Y in (-5, 5), and a case may miss once. With
-more misses, the suite advises a second look. Ours is the next 10,000 runs of the same seed, which must pass.
+The suite's rule: in 10,000 runs, at each of 50 times, Z must lie in (-3, 3) and Y in (-5, 5), and a case may
+miss once. A correct simulator misses more often than that for some seeds: at most 1 in 15 by Markov's
+inequality, and about 1 in 50 for case 1. This seed is one of them. Case 1 and the ten cases that restate it
+have the same paths, whose Z is -3.0 to -3.2 at times 47 to 50.
 
-A correct simulator misses Z at a given time with probability 0.0027, and Y hardly ever. So it expects 0.135
-misses for a species, and by Markov's inequality has two or more for at most 1 seed in 15. Both looks fail
-for at most 1 seed in 220. (Times share their runs, so misses come in clusters. Case 1 and the ten cases that
-restate it have the same paths, and need the second look: their first has Z = -3.0 to -3.2 at times 47 to 50.)
+The suite does not say how to look again. Here the same limits must then hold in 100,000 new runs, in which
+a real bias would give a Z three times as large. A correct simulator fails both for at most 1 seed in 220.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ import pytest
 
 import epimarkov as em
 
-RUNS, SEED = 10_000, 2008
+RUNS, SEED = (10_000, 100_000), 2008
 CASES = [case for case in range(1, 40) if case not in (4, 9, 13, 17, 22, 26, 31, 33, 36, 38)]
 
 
@@ -25,12 +25,15 @@ def scores(shared, case, look=0, **changes):
     expected = pd.read_csv(folder / f"{case:05}-results.csv")
     species = [column.removesuffix("-mean") for column in expected if column.endswith("-mean")]
     model = em.load(folder / f"{case:05}-sbml-l3v2.xml").with_values(changes)
-    paths = em.simulate(model, "ctmc", until=50, every=1, runs=RUNS * (look + 1), seed=SEED)
+    runs = RUNS[look]
+    paths = em.simulate(
+        model, "ctmc", until=50, every=1, runs=sum(RUNS[: look + 1]), seed=SEED, record=species
+    )
     for name in species:
-        mean, sd, found = expected[f"{name}-mean"], expected[f"{name}-sd"], paths[name].values[-RUNS:]
+        mean, sd, found = expected[f"{name}-mean"], expected[f"{name}-sd"], paths[name].values[-runs:]
         assert (found[:, sd == 0] == mean[sd == 0].values).all()
-        z = np.sqrt(RUNS) * (found.mean(axis=0) - mean) / sd
-        y = np.sqrt(RUNS / 2) * (((found - mean.values) ** 2).mean(axis=0) / sd**2 - 1)
+        z = np.sqrt(runs) * (found.mean(axis=0) - mean) / sd
+        y = np.sqrt(runs / 2) * (((found - mean.values) ** 2).mean(axis=0) / sd**2 - 1)
         yield z[sd > 0], y[sd > 0]
 
 
