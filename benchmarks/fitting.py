@@ -1,16 +1,17 @@
-"""The speed of fitting: python benchmarks/fitting.py DATA [--eyam]
+"""The speed of fitting: python benchmarks/fitting.py
 
-DATA is a folder with eyam/eyam_1666.csv and flu1978/influenza_england_1978_school.csv. Times are by the
-clock, with two threads, once compiled. With --eyam the influenza is left out.
+It reads the Eyam and influenza data from ../shared/data. Times are by the clock, with two threads, once
+compiled.
 """
 
-import sys
 import time
 from pathlib import Path
 
 import pandas as pd
 
 import epimarkov as em
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
 def timed(workload, target, work, right):
@@ -66,8 +67,7 @@ def influenza(folder):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    eyam(Path(sys.argv[1]))
-    if "--eyam" not in sys.argv:
-        influenza(Path(sys.argv[1]))
+    if not DATA.is_dir():
+        raise SystemExit("This needs the folder ../shared/data.")
+    eyam(DATA)
+    influenza(DATA)
