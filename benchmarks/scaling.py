@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from harness import best_seconds
@@ -15,17 +17,27 @@ SIMULATE = [sys.executable, "-m", "epimarkov", "simulate"]
 
 
 def line(what: str, found: str, target: str, met: bool) -> None:
-    print(f"{what:<46} {found:>10}  target {target}: {'met' if met else 'MISSED'}", flush=True)
+    print(f"{what:<56} {found:>10}  target {target}: {'met' if met else 'MISSED'}", flush=True)
+
+
+def _seconds_to_simulate(name: str, runs: int) -> float:
+    model, began = em.load(name), time.perf_counter()
+    em.simulate(model, runs=runs, seed=1, threads=1)
+    return time.perf_counter() - began
 
 
 def threads() -> None:
-    for name, runs in (("sir", 10_000), ("covid-sirv", 1_000), ("covid-sirv", 10_000)):
-        model = em.load(name)
-        one, two = best_seconds(
-            *(lambda n=n, m=model, r=runs: em.simulate(m, runs=r, seed=1, threads=n) for n in (1, 2)),
-            repeats=9,
-        )
-        line(f"two threads, {runs:,} runs of {name}", f"{one / two:.2f}x", "1.8x", one / two >= 1.8)
+    """Two processes that share nothing show what the machine itself gains from its second core."""
+    with ProcessPoolExecutor(2) as pool:
+        for name, runs in (("sir", 10_000), ("covid-sirv", 1_000), ("covid-sirv", 10_000)):
+            model = em.load(name)
+            one, two, apart = best_seconds(
+                *(partial(em.simulate, model, runs=runs, seed=1, threads=n) for n in (1, 2)),
+                lambda name=name, runs=runs: list(pool.map(_seconds_to_simulate, [name] * 2, [runs] * 2)),
+                repeats=9,
+            )
+            what = f"two threads, {runs:,} {name} (processes: {2 * one / apart:.2f}x)"
+            line(what, f"{one / two:.2f}x", "1.8x", one / two >= 1.8)
 
 
 def growth() -> None:
@@ -88,7 +100,7 @@ def country() -> None:
     model = national_model(folder)
     for runs in (1, 32):
         [took] = best_seconds(
-            lambda runs=runs: em.simulate(model, "binomial", until=365, runs=runs, seed=1), repeats=2
+            lambda runs=runs: em.simulate(model, "binomial", until=365, runs=runs, seed=1), repeats=1
         )
         print(f"16 ages x 34 provinces for a year, {runs} runs: {took:.2f} s")
 

@@ -34,7 +34,8 @@ class FixedTotal:
 def fixed_totals(probe: Probe) -> list[FixedTotal]:
     """N if it is a constant, and any other constant of the rates with a like name and a population's size."""
     declared = probe.declared
-    used = set().union(*(probe.uses(t.amount) for t in declared.transitions.values()))
+    # A number of doses may well be set by the population at the start.
+    used = set().union(*(probe.uses(t.amount) for t in declared.transitions.values() if t.form != "count"))
     changing = {
         *timed_names(declared),
         *declared.compartments,

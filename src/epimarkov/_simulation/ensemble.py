@@ -24,13 +24,17 @@ T = TypeVar("T")
 
 MAX_RESULT_BYTES = 4 * 10**9
 _BLOCK_BYTES = 32 * 10**6
-_MOST_RUNS_IN_BLOCK = 4096
+_PACK, _PACK_BYTES = 16, 300 * 10**6
+_LEAST_RUNS_IN_TURN, _MOST_RUNS_IN_BLOCK = 500, 4096
 
 
 def run_plan(plan: Plan, progress: Progress | None = None) -> xr.Dataset:
     raw = _room_for(plan, plan.runs)
     watches = np.empty((len(plan.outputs.tracked), 3, plan.runs))
-    blocks = _blocks(plan, plan.runs / share_count(plan.threads, plan.executor))
+    shares = share_count(plan.threads, plan.executor)
+    # With several blocks each, a quick thread takes over from a slow one.
+    turns = min(max(plan.runs // (shares * _LEAST_RUNS_IN_TURN), 1), 8) if shares > 1 else 1
+    blocks = _blocks(plan, plan.runs / (shares * turns))
     tasks = [
         partial(_draw, plan, runs, None if plan.executor else raw[runs.start : runs.stop]) for runs in blocks
     ]
@@ -53,7 +57,9 @@ def map_blocks(
 
 def _blocks(plan: Plan, wished: float) -> list[range]:
     lane_bytes = 8 * (len(plan.system.literals) + plan.system.counters)
-    fitting = max(_BLOCK_BYTES // (plan.result_bytes // plan.runs + lane_bytes), 1)
+    each = plan.result_bytes // plan.runs + lane_bytes
+    # A part-filled pack of lanes costs as much as a full one, which is worth more memory.
+    fitting = max(_BLOCK_BYTES // each, min(_PACK_BYTES // each, _PACK), 1)
     # Equal blocks, as many as fill the wished number of workers evenly.
     shares = round(plan.runs / max(wished, 1))
     count = shares * -(-plan.runs // (shares * min(fitting, _MOST_RUNS_IN_BLOCK)))
