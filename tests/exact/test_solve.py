@@ -208,5 +208,5 @@ def test_gamma_noise_is_refused(ask):
 
 @pytest.mark.parametrize("rate", ["X", "X^2"])
 def test_an_exploding_model_is_refused(rate):
-    with pytest.raises(em.LimitError, match="states|memory|work"):
+    with pytest.raises(em.LimitError, match=r"states|memory|work"):
         em.solve(one_count(f"-> X : {rate}", 2), times=[100])

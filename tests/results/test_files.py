@@ -86,7 +86,7 @@ def test_a_summary_goes_to_every_format(paths, tmp_path):
     assert read.to_dict(["region", "age"]) == json.loads((tmp_path / "a.json").read_text())
     means = pd.read_csv(tmp_path / "a.csv").query("statistic == 'mean'")["I"]
     np.testing.assert_allclose(means, summary.mean["I"].values.ravel())
-    assert pd.read_excel(tmp_path / "a.xlsx", "outcomes")["outcome"][0] == "peak(I)"
+    assert pd.read_excel(tmp_path / "a.xlsx", "outcomes", engine="openpyxl")["outcome"][0] == "peak(I)"
 
 
 def test_an_event_log_is_saved(tmp_path):

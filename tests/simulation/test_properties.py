@@ -6,6 +6,8 @@ import pytest
 import epimarkov as em
 from epimarkov._simulation.methods import METHODS
 
+pytestmark = pytest.mark.filterwarnings("ignore::epimarkov.ModelWarning")
+
 RATES = ["{k} * {a}", "{k} * {a} * {b} / N", "{k}", "{k} * min({a}, 3)", "{k} * {a} * mix(contact, {b} / N)"]
 
 

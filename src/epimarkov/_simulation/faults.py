@@ -64,8 +64,8 @@ def _invalid_step(system: System, values: Floats, found: Floats, dt: float, run:
     totals = np.bincount(copies.cell, np.where(copies.kind == Kind.MOVEMENT, 0.0, found))
     cell = int(totals.argmax())
     return SettingError(
-        f"dt = {dt:g} is not a valid step: the probabilities of the events add up to {totals[cell] * dt:.6g}, "
-        f"more than 1, {describe_moment(system, values, cell, run)}",
+        f"dt = {dt:g} is not a valid step: the probabilities of the events add up to "
+        f"{totals[cell] * dt:.6g}, more than 1, {describe_moment(system, values, cell, run)}",
         "invalid-dt",
         f"use dt = {working_dt(system, float(totals[cell])):g}, or the method 'ctmc', which needs no step",
     )

@@ -62,12 +62,12 @@ class Lanes:
 
     @property
     def counters(self) -> Floats:
-        """A view shaped (counters, lanes) of the firings since the start, or since they were last recorded."""
+        """A view shaped (counters, lanes) of the firings since the start or the last recording."""
         return self.memory[:, self.sampler.layout.counters : self.sampler.layout.watches - 1].T
 
     @property
     def watches(self) -> Floats:
-        """For each watched slot: its peak, the time of that, and when it fell to 0. Shaped (slots, 3, lanes)."""
+        """Each watched slot's peak, the time of that, and when it fell to 0. Shaped (slots, 3, lanes)."""
         layout = self.sampler.layout
         found = self.memory[:, layout.watches : layout.extra].T.reshape(-1, 3, len(self.memory)).copy()
         found[:, 1:] = self.sampler.times_of(found[:, 1:])

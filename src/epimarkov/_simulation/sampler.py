@@ -26,7 +26,7 @@ class Kernel(Protocol):
 
 
 class Sampler:
-    """`dt` is the length of a tick under a method that steps. `watches` are slots to track at every change."""
+    """`dt` is the length of a tick under a method that steps. `watches` are the slots to track."""
 
     def __init__(
         self, method: Method, system: System, dt: float | None, watches: Ints, max_events: int
