@@ -95,7 +95,9 @@ def test_eyam_matches_the_published_posterior(eyam):
 
 def test_short_chains_are_told():
     with pytest.warns(em.FitWarning, match="did not mix for rate"):
-        fit = em.fit(STEADY, COUNTS, estimate={"rate": (0, 20)}, algorithm="mcmc", samples=20, seed=1)
+        fit = em.fit(
+            STEADY, COUNTS, estimate={"rate": (0, 20)}, algorithm="mcmc", samples=20, particles=10, seed=1
+        )
     assert fit.posterior.sizes == {"chain": 4, "draw": 20}
     assert np.isin(fit.draws(200, seed=1)["rate"], fit.posterior["rate"]).all()
 

@@ -95,6 +95,22 @@ def test_scores_agree_with_scoringrules_and_survive_a_file(by_region, tmp_path):
     assert scores.loc["forecast", "wis"] == pytest.approx(expected.mean())
 
 
+def test_months_labelled_by_their_last_days_are_scored_against_their_own_reports():
+    model = em.Model(
+        start_date="2020-12-31",
+        compartments={"C": 0},
+        parameters={"rate": 1},
+        transitions={"arrival": "-> C : rate"},
+        observe={"y": "poisson(arrival)"},
+    )
+    data = pd.DataFrame(
+        {"date": pd.date_range("2021-01-31", periods=5, freq="ME"), "y": [31, 28, 31, 40, 60]}
+    )
+    fit = em.fit(model, data[:3], "ode", estimate={"rate": (0.1, 9)}, starts=1, seed=1)
+    scores = em.score(em.forecast(fit, ahead=61, draws=10, seed=1), data, by="horizon")
+    assert scores.xs("baseline", level="model")["median_error"].tolist() == [40 - 31, 60 - 31]
+
+
 def test_the_interval_score_by_hand():
     table = pd.DataFrame({"reference_time": 2, "target": "y", "horizon": 1, "target_end_time": 3}, range(3))
     table = table.assign(output_type="quantile", output_type_id=[0.25, 0.5, 0.75], value=[8, 10, 14])
@@ -123,6 +139,7 @@ def test_bad_settings(options, words):
         em.forecast(em.fit(DEATHS, SURVIVORS, estimate={"gamma": (0.1, 1)}, starts=1), **options)
 
 
+@pytest.mark.usefixtures("no_intervals")
 def test_jakarta_scores_as_the_manual_says(shared):
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples/jakarta.py"))
     fit, forecast, later = example["run"](shared / "data/jakarta/dki_jakarta_daily.csv", starts=1, draws=40)

@@ -59,6 +59,7 @@ def test_eyam(eyam):
     assert fit.loglik == pytest.approx(-40.51799, abs=1e-5)
 
 
+@pytest.mark.usefixtures("no_intervals")
 def test_the_influenza_by_least_squares(influenza):
     model, data = influenza("normal(I, 17)")
     fit = em.fit(model, data, "ode", estimate={"beta": (0.1, 5), "gamma": (0.05, 2)}, starts=1, seed=1)
@@ -163,6 +164,18 @@ def test_the_named_values_of_a_table():
     assert fit.estimates["estimate"].tolist() == pytest.approx([14 / 3, 11 / 2], rel=1e-5)
     with pytest.raises(em.Error, match="name its values"):
         em.fit(model, COUNTS, "ode", estimate={"pace": (0.1, 50)})
+
+
+def test_the_automatic_step_is_valid_wherever_the_bounds_allow():
+    fit = em.fit(DEATHS.with_values(gamma=0.02), SURVIVORS, "dtmc", estimate={"gamma": (0.01, 1)}, starts=1)
+    assert fit.attrs["dt"] == 0.02
+    # So short a step is close to continuous time.
+    assert fit.model.parameters["gamma"] == pytest.approx(-math.log(78 / 106), rel=0.01)
+
+
+def test_a_fit_of_very_many_events_is_told_at_once():
+    with pytest.raises(em.FitWarning, match="'binomial' and 'ode' are far quicker"):
+        em.fit(SIR.with_values(N=10**6, I=10**4), OUTBREAK, "ctmc", estimate={"beta": (1, 2)})
 
 
 def test_an_estimate_at_a_bound_is_told():

@@ -41,6 +41,8 @@ def with_period(table, period):
         (with_period({"date": pd.to_datetime(["2021-02-01", "2021-04-01"])}, "month"), [(28, 56), (87, 117)]),
         ({"date": ["2021-02-01", "2021-03-01"]}, [(28, 56), (56, 87)]),
         ({"date": ["2021-02-28", "2021-03-31"]}, [(28, 56), (56, 87)]),
+        (with_period({"date": ["2021-02-28", "2021-03-31"]}, "month"), [(28, 56), (56, 87)]),
+        ({"date": ["2021-06-30", "2021-09-30"]}, [(87, 178), (178, 270)]),
     ],
 )
 def test_windows(data, windows):
@@ -70,6 +72,7 @@ LONG = pd.DataFrame({"time": [2, 1, 1, 2], "region": ["south", "south", "north",
     [
         LONG,
         LONG.set_index(["time", "region"]),
+        LONG.rename(columns={"region": "Region"}),
         LONG.pivot(index="time", columns="region"),
         {"time": [1, 2], "y[south]": [4, 8], "y[north]": [0, 2]},
         {"Time": [1, 2], "y_south": [4, 8], "y_north": [0, 2]},
@@ -127,6 +130,7 @@ TOTAL = REGIONS | {"observe": {"y": "poisson(sum(new))"}}
         (REGIONS, LONG.replace("south", "suoth"), "unknown-label", "did you mean 'south'"),
         (REGIONS, {"time": [1, 2], "y": [1, 2]}, "missing-series", "by region"),
         (TOTAL, LONG, "bad-data", "differs between groups"),
+        (TOTAL, LONG[:2], "bad-data", "only some region labels"),
         ({"observe": {}}, {"time": [1], "y": [1]}, "no-observations", r"\[observe\]"),
     ],
 )
@@ -134,3 +138,36 @@ def test_bad_data(keys, data, code, said):
     with pytest.raises(em.SettingError, match=said) as caught:
         em.loglik(arrivals(**keys), data, "ode")
     assert caught.value.code == code
+
+
+@pytest.mark.parametrize(
+    ("law", "means"), [("poisson(C)", [29**2, 57**2]), ({"law": "poisson(new)", "interval": 1}, [57, 113])]
+)
+def test_first_days_of_months_stay_days_where_nothing_counts_over_a_month(law, means):
+    assert_means(arrivals(law, **DATED), {"date": ["2021-02-01", "2021-03-01"], "y": means}, means, means)
+
+
+def test_a_period_that_outlived_resampling_is_not_believed():
+    months = with_period({"date": pd.to_datetime(["2021-02-01", "2021-03-01", "2021-04-01"])}, "week")
+    means = np.diff(np.square([28, 56, 87, 117]))
+    assert_means(arrivals(**DATED), months.assign(y=means), means, means)
+    years = with_period({"date": pd.date_range("2022-01-01", periods=3, freq="YS"), "y": 5}, "month")
+    with pytest.warns(UserWarning, match="only every 365, but each is taken to count over 31"):
+        em.loglik(arrivals(**DATED), years, "ode")
+
+
+def test_monthly_data_in_months_are_told_a_step_that_fits():
+    model = arrivals("exactly(new)", **DATED, time_unit="month")
+    data = {"date": ["2021-02-28", "2021-03-31"], "y": [2, 5]}
+    with pytest.raises(em.Error, match="such as one day") as caught:
+        em.loglik(model, data, "binomial")
+    dt = float(caught.value.hint.split("= ")[-1])
+    means = np.diff(np.square(np.array([28, 56, 87]) * 12 / 365.25))
+    assert em.loglik(model, data, "binomial", dt=dt) == pytest.approx(
+        stats.poisson.logpmf([2, 5], means).sum()
+    )
+
+
+def test_numbers_as_arithmetic_and_pandas_leave_them():
+    data = {"time": pd.Series([np.int64(1), np.int64(2)], dtype=object), "y": [100 * 0.29, 2]}
+    assert_means(arrivals(), data, [29, 2], [1, 3])

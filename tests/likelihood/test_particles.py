@@ -4,6 +4,7 @@ import math
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from laws import ALPHA, Z, mean_agrees, pvalue_of_counts
 from scipy import stats
@@ -104,6 +105,47 @@ def test_predictions_agree_with_the_exact_law():
             )
     law = stats.poisson.pmf(np.arange(15)[:, None], exact[-1].means["ill"]) @ exact[-1].weights
     assert pvalue_of_counts(exact[-1].draw("ill", 5000, np.random.default_rng(1)).astype(int), law) > ALPHA
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_paths_from_the_exact_filter_have_the_exact_law_ahead(case):
+    model, method, dt = CASES[case]
+    likelihood = make_likelihood(model, pd.DataFrame(DATA)[:2], method, dt=dt)
+    ahead = likelihood.reports.following(2)
+    exact, drawn = likelihood.filter(ahead=ahead).moments[2:], likelihood.predictor(ahead, 20_000)({}, 1)
+    for right, found in zip(exact, drawn, strict=True):
+        for name, means in right.means.items():
+            spread = math.sqrt(np.cov(means[0], aweights=right.weights, bias=True) / 20_000)
+            assert found.means[name][0] @ found.weights == pytest.approx(
+                means[0] @ right.weights, abs=Z * spread + 1e-12
+            )
+
+
+@pytest.mark.parametrize(
+    ("law", "right"),
+    [("negbin(X, 2.5)", stats.nbinom(2.5, 2.5 / 8.5)), ("binomial(X, 0.3)", stats.binom(6, 0.3))],
+)
+def test_drawn_reports_have_their_law(law, right):
+    model = em.Model(compartments={"X": 6}, transitions={"never": "X -> : 0 * X"}, observe={"y": law})
+    (moment,) = make_likelihood(model, {"time": [1], "y": [2]}).filter().moments
+    drawn = moment.draw("y", 5000, np.random.default_rng(1))[0].astype(int)
+    assert pvalue_of_counts(drawn, right.pmf(np.arange(100))) > ALPHA
+
+
+@pytest.mark.parametrize("dt", [1, 0.25])
+def test_gamma_noise_against_its_integral(dt):
+    model = em.Model(
+        compartments={"I": 30},
+        transitions={"out": {"move": "I ->", "rate": "0.3 * I", "noise": 0.6}},
+        observe={"y": "binomial(out, 0.8)"},
+    )
+    lapses, n = stats.gamma(dt / 0.36, scale=0.36).ppf((np.arange(1000) + 0.5) / 1000), np.arange(31)
+    step = stats.binom.pmf(n[:, None], n[:, None, None], np.exp(-0.3 * lapses)).mean(axis=2)
+    day, law, reports = np.linalg.matrix_power(step, round(1 / dt)), np.eye(31)[30], [4, 9, 1]
+    for y in reports:
+        law = law @ (day * stats.binom.pmf(y, np.maximum(n[:, None] - n, 0), 0.8))
+    found = em.loglik(model, {"time": [1, 2, 3], "y": reports}, "binomial", dt=dt, particles=20_000, seed=1)
+    assert found == pytest.approx(math.log(law.sum()), abs=Z * 0.02)
 
 
 def test_particles_carry_their_own_parameters():

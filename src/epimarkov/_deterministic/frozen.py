@@ -64,7 +64,7 @@ def freeze(model: Model, chain_dt: float | None = None) -> Frozen:
     )
     dt = step if chain_dt or (certain | (copies.kind == Kind.STAY)).any() else None
     system = _without_time(declared)
-    system = system if dt is None else _as_rates(system, dt)
+    system = system if dt is None else as_rates(system, dt)
     return Frozen(declared, system, np.append(values, system.literals[len(values) :]), dt)
 
 
@@ -94,7 +94,7 @@ def _without_time(system: System) -> System:
     )
 
 
-def _as_rates(system: System, dt: float) -> System:
+def as_rates(system: System, dt: float) -> System:
     copies = system.transitions
     stays, staying = copies.kind == Kind.STAY, np.zeros(system.states + 1, bool)
     staying[copies.source[stays]] = True

@@ -28,8 +28,11 @@ class Columns:
     def __init__(self, table: pd.DataFrame, rows: Rows, system: System, places: Ints, count: int) -> None:
         self._table, self._rows, self._system, self._places, self._count = table, rows, system, places, count
         self.used, self.notices = {*rows.used, "run"}, list[str]()
+        headings = {heading.casefold(): heading for heading in table.columns}
         self._labels = {
-            group: self._label_numbers(group) for group in system.groups if group in table.columns
+            group: self._label_numbers(group, group if group in table.columns else headings[group.casefold()])
+            for group in system.groups
+            if group.casefold() in headings
         }
         self._refuse_repeats()
 
@@ -46,7 +49,9 @@ class Columns:
                 self.used.add(heading)
                 chosen = dict(zip(across, cell, strict=True))
                 index = [self._labels.get(g, np.full(len(self._places), chosen.get(g))) for g in series.by]
-                self._enter(found, (self._places, *index), self._numbers(heading, series), heading)
+                numbers = self._numbers(heading, series)
+                self._enter(found, (self._places, *index), numbers, heading)
+                self._refuse_parts(numbers, heading)
                 seen[tuple(index)] = True
         if not seen.any():
             raise self._lacking(series, across)
@@ -84,6 +89,22 @@ class Columns:
                 "add the groups up first, or observe the series by group",
             )
 
+    def _refuse_parts(self, numbers: Floats, heading: str) -> None:
+        """Where no series is by a group, a number given for only some of its labels is not their total."""
+        given = np.flatnonzero(~np.isnan(numbers))
+        for group, labels in self._labels.items():
+            if any(group in series.by for series in self._system.observations):
+                continue
+            there = np.zeros((self._count, len(self._system.groups[group])), bool)
+            there[self._places[given], labels[given]] = True
+            if len(partial := given[~there.all(axis=1)[self._places[given]]]):
+                raise SettingError(
+                    f"{heading!r} is of only some {group} labels at {self._rows.name(int(partial[0]))}, "
+                    "but the model observes its total over them",
+                    "bad-data",
+                    f"observe the series by group; or, if it is the total, drop the column {group!r}",
+                )
+
     def _numbers(self, heading: str, series: Observation) -> Floats:
         import pandas as pd
 
@@ -101,6 +122,9 @@ class Columns:
         numbers = column.to_numpy(float, na_value=np.nan)
         faults = [(np.abs(numbers) > MAX_COUNT, "too large", "bad-count", "mend it, or leave it empty")]
         if series.law != "normal":
+            # Arithmetic leaves 28.999999999999996 for 29.
+            whole = np.rint(numbers) + 0.0
+            numbers = np.where(np.isclose(numbers, whole, rtol=1e-15, atol=1e-12), whole, numbers)
             mend = "mend it, or leave it empty if it is not known"
             faults += [
                 (
@@ -114,18 +138,18 @@ class Columns:
         for faulty, problem, code, hint in faults:
             if faulty.any():
                 row = int(faulty.argmax())
-                message = f"the count {heading} = {numbers[row]:.12g} in {self._rows.name(row)} is {problem}"
+                message = f"the count {heading} = {numbers[row]:.15g} in {self._rows.name(row)} is {problem}"
                 raise SettingError(message, code, hint)
         return numbers
 
-    def _label_numbers(self, group: str) -> Ints:
+    def _label_numbers(self, group: str, heading: str) -> Ints:
         known = {label: number for number, label in enumerate(self._system.groups[group])}
-        labels = [_label_text(cell, known) for cell in column_of(self._table, group)]
+        labels = [_label_text(cell, known) for cell in column_of(self._table, heading)]
         for row, label in enumerate(labels):
             if label not in known:
                 message = f"{self._rows.name(row)} has the {group} {label[:40]!r}, which the model does not"
                 raise SettingError(message, "unknown-label", suggest(label, known))
-        self.used.add(group)
+        self.used.add(heading)
         return np.array([known[label] for label in labels], np.int64)
 
     def _refuse_repeats(self) -> None:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epimarkov._expressions.values import Floats
-from epimarkov._simulation.report_laws import arguments_of, check_arguments, mean_of, quantiles, series_label
+from epimarkov._expressions.values import Floats, round_half_up
+from epimarkov._simulation.report_laws import arguments_of, check_arguments, mean_of, series_label
 from epimarkov._system.blocks import Ints
-from epimarkov._system.system import Observation, System
+from epimarkov._system.system import MAX_COUNT, Observation, System
 
 if TYPE_CHECKING:
     from epimarkov._inference.densities import Densities
@@ -52,7 +52,15 @@ class Moment:
         values = self.values[:, self.sample(count, rng)]
         check_arguments(self.system, series, values, whole=False)
         arguments = arguments_of(series, values)
-        return quantiles(series.law, arguments, np.maximum(rng.random(arguments[0].shape), 2.0**-53))
+        first, last = arguments[0], arguments[-1]
+        if series.law in ("exactly", "normal"):
+            return first if series.law == "exactly" else rng.normal(first, last)
+        if series.law == "binomial":
+            return rng.binomial(round_half_up(first).astype(np.int64), last).astype(float)
+        if series.law == "negbin":
+            size = np.clip(last, 1e-300, 1e30)
+            first = np.minimum(first * (rng.gamma(size) / size), 4 * MAX_COUNT)
+        return rng.poisson(first).astype(float)
 
 
 def moment_of(
@@ -69,7 +77,7 @@ class Evaluation:
     """terms : the log-likelihood of each row given those before it; 0 after the first that is impossible
     effective : each row's effective number of particles
     bound : the most that states left out could add to an exact log-likelihood
-    moments, parents : from `Likelihood.filter`, as far as the data are possible
+    moments : from `Likelihood.filter`, as far as the data are possible
     swarm : each pinned name's value in every particle, after the last resampling
     """
 
@@ -77,7 +85,6 @@ class Evaluation:
     effective: Floats | None = None
     bound: float = 0.0
     moments: list[Moment] = field(default_factory=list)
-    parents: list[Ints] = field(default_factory=list)
     swarm: dict[str, Floats] = field(default_factory=dict)
     explain: Callable[[], str] | None = None
 
@@ -112,12 +119,6 @@ def _expected(before: Moment, series: Observation, cell: int) -> str:
     least, most = first.min(), first.max()
     if series.law == "binomial":
         return f"{mean:.4g}, out of at most {most:.{12 if most % 1 == 0 else 4}g}"
-    if series.law == "exactly" and least < most:
-        return f"{mean:.4g} (from {least:.12g} to {most:.12g})"
-    return (
-        f"{mean:.4g}"
-        if least < most
-        else f"exactly {mean:.12g}"
-        if series.law == "exactly"
-        else f"{mean:.4g}"
-    )
+    if series.law == "exactly":
+        return f"{mean:.4g} (from {least:.12g} to {most:.12g})" if least < most else f"exactly {mean:.12g}"
+    return f"{mean:.4g}"

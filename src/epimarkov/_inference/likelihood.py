@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epimarkov._errors import LimitError, SettingError, suggest
-from epimarkov._inference.evaluation import Evaluation
+from epimarkov._inference.evaluation import Evaluation, Moment
 from epimarkov._inference.reports import Reports, align
-from epimarkov._inference.schedule import Clock, Stop, schedule
+from epimarkov._inference.schedule import Clock, Stop, counters_of, schedule
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._simulation.methods import METHODS, Method, method_named
 from epimarkov._simulation.plan import MAX_EVENTS, given_dt, ticks_of
-from epimarkov._system.system import System
+from epimarkov._system.system import Kind, System
 from epimarkov._system.timeline import start
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 EXACT_METHODS = ("ctmc", "dtmc", "binomial")
 DEFAULT_MEMORY, DEFAULT_WORK = 2.0, 1e10
 _USE_PARTICLES = "estimate it with particles=10_000"
+Predictor = Callable[[Mapping[str, Any], int], list[Moment]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,32 @@ class Likelihood:
         """With the hidden states at each row given the data so far, and then at the times `ahead`."""
         whole = replace(self, reports=self.reports.extended(np.asarray(ahead, float))) if len(ahead) else self
         return whole._engine(every_row=True)(values or {}, seed, keep=True)
+
+    def predictor(self, ahead: np.ndarray, count: int) -> Predictor:
+        """For values and a seed, the moments at the times `ahead`; or none, if the data are impossible.
+
+        An exact law widens fast once no report narrows it, so `count` paths drawn from it go on in its place.
+        """
+        from epimarkov._inference.densities import Densities
+        from epimarkov._inference.particles import ParticleFilter
+
+        whole, rows = replace(self, reports=self.reports.extended(ahead)), len(self.reports.times)
+        stops = schedule(self.system, whole.reports, self.clock, every_row=True)
+        last, *later = (stop for stop in stops if stop.time >= self.reports.times[-1])
+        # A moment holds neither the counts of a window that is still open nor a chain binomial's fractions.
+        still_open = np.setdiff1d(counters_of(self.system, list(last.counting)), last.cleared).size
+        carrying = self.method == "binomial" and (self.system.transitions.kind == Kind.COUNT).any()
+        if self.algorithm != "exact" or still_open or carrying:
+            return lambda values, seed: whole.filter(values, seed).moments[rows:]
+        densities = Densities(self.system, whole.reports, whole=True)
+        paths = ParticleFilter(self._sampler, whole.reports, later, densities, "")
+
+        def predict(values: Mapping[str, Any], seed: int) -> list[Moment]:
+            if len(past := self.filter(values).moments) < rows:
+                return []
+            return paths.run(values, count, seed, 1, keep=True, origin=(past[-1], last.tick)).moments
+
+        return predict
 
     def with_particles(self, particles: int | None) -> Likelihood:
         return replace(self, particles=_checked_particles(particles, METHODS[self.method]))
@@ -143,8 +170,7 @@ def make_likelihood(
     particles: Any = None,
     dt: Any = None,
     threads: Any = 1,
-    by_cell: Sequence[str] = (),
-    totals: Sequence[str] = (),
+    automatic_dt: float | None = None,
     memory: Any = None,
     work: Any = None,
 ) -> Likelihood:
@@ -164,8 +190,8 @@ def make_likelihood(
     # A chain binomial's own step is part of the process, so it is never passed over in silence.
     exact_grid = dt is not None or chosen.chained
     if dt is None and chosen.automatic_dt:
-        dt = chosen.automatic_dt(system_of(model))
-    system = system_of(model, dt=dt, pinned=list(names), by_cell=by_cell, totals=totals, observed=True)
+        dt = automatic_dt or chosen.automatic_dt(system_of(model))
+    system = system_of(model, dt=dt, pinned=list(names), observed=True)
     reports, clock = align(model, data, system), Clock(dt, exact_grid)
     _check_laws(system, reports, chosen)
     if stops := schedule(system, reports, clock, every_row=False):

@@ -147,8 +147,14 @@ class ParticleFilter:
         *,
         perturb: Perturb | None = None,
         keep: bool = False,
+        origin: tuple[Moment, float] | None = None,
     ) -> Evaluation:
+        """With an `origin`, the particles start as a sample of that moment, at that tick."""
         particles = Particles(self._sampler, seed, count, pinned)
+        if origin:
+            moment, tick = origin
+            particles.values[:] = moment.values[:, moment.sample(count, np.random.default_rng([seed, 3]))]
+            particles.repin({}, tick)
         self._job = self._job or particles.plain_job()
         parts = particles.parts(max(min(threads, count // _FEWEST_FOR_A_THREAD), 1), self._job)
         memory, observed = particles.memory, self._reports.observed
@@ -165,8 +171,6 @@ class ParticleFilter:
                     other.result()
                 row = stop.row
                 held = self._values(particles) if keep and row >= 0 else None
-                if held is not None:
-                    found.parents.append(parents.copy())
                 if row >= 0 and observed[row]:
                     self._densities.of_lanes(memory, field.VALUES, row, weights)
                     found.terms[row], found.effective[row] = _resample(
@@ -176,7 +180,7 @@ class ParticleFilter:
                         found.explain = partial(self._explain, particles, stop)
                         break
                 elif row >= 0:
-                    weights[:], parents[:] = 1.0, np.arange(count)
+                    weights[:] = 1.0
                 if held is not None:
                     found.moments.append(self._moment(stop, held, weights))
                 if len(stop.cleared):

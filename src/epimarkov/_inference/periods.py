@@ -15,7 +15,6 @@ from epimarkov._system.blocks import tidy
 
 _DAY = np.timedelta64(86400, "s")
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
-PERIODS = ("week", *_MONTHS_IN)
 
 
 @dataclass(frozen=True)
@@ -47,16 +46,24 @@ class Calendar:
         return tidy((moments - self.start) / _DAY / self.days_per_unit)
 
 
-def months_in_dates(dates: np.ndarray) -> tuple[str | None, np.ndarray]:
-    """The period and its first days, if the dates all begin, or all end, calendar months."""
-    for shift in (0, 1):
-        edges = dates + shift * _DAY
-        months = edges.astype("datetime64[M]")
-        spacings = np.diff(np.unique(months)).astype(int)
-        if len(spacings) and (edges == months).all():
-            for period, length in _MONTHS_IN.items():
-                if spacings.min() == length:
-                    return period, (months - shift * length).astype("datetime64[s]")
+def periods_of(dates: np.ndarray, stated: str | None, *, monthly: bool) -> tuple[str | None, np.ndarray]:
+    """The period that each row covers, if any, and the periods' first days.
+
+    A `stated` period holds if the dates allow it. Otherwise they are months if they all end calendar months,
+    or if they all begin them and the model can be counting `monthly`.
+    """
+    if stated == "week" and not ((dates - dates[0]) % (7 * _DAY)).any():
+        return "week", dates
+    beginning, ending = (bool((day == day.astype("datetime64[M]")).all()) for day in (dates, dates + _DAY))
+    months = dates.astype("datetime64[M]")
+    spacings = np.diff(np.unique(months)).astype(int)
+    for period, length in _MONTHS_IN.items():
+        if stated in _MONTHS_IN:
+            fits = period == stated
+        else:
+            fits = (ending or (beginning and monthly)) and len(spacings) > 0 and spacings.min() == length
+        if fits:
+            return period, (months - ending * (length - 1)).astype("datetime64[s]")
     return None, dates
 
 

@@ -85,11 +85,6 @@ class Reports:
         values = {name: np.pad(found, more, constant_values=np.nan) for name, found in self.values.items()}
         return replace(self, times=longer, values=values)
 
-    def until(self, rows: int) -> Reports:
-        """The first rows alone."""
-        values = {name: found[:rows] for name, found in self.values.items()}
-        return replace(self, times=self.times[:rows], values=values)
-
 
 def align(model: Model, data: Any, system: System | None = None) -> Reports:
     system = system or system_of(model, observed=True)
@@ -112,9 +107,10 @@ def align(model: Model, data: Any, system: System | None = None) -> Reports:
             length = intervals[series.name]
             span = f"its {length}" if isinstance(length, str) else f"(t - {length:.6g}, t]"
             notes.append(f"{series.name!r} counts over {span}{why}.")
-            notices += _doubts(
-                series, length, times[np.isfinite(values[series.name]).any(axis=1)], table.attrs
-            )
+            if rows.calendar and isinstance(length, str):
+                length = float(rows.calendar.lengths(times).max())
+            present = times[np.isfinite(values[series.name]).any(axis=1)]
+            notices += _doubts(series, float(length), present, table.attrs)
     reports = Reports(times, values, intervals, rows.calendar, tuple(notes), tuple(notices))
     if len(early := np.flatnonzero((rows.times < 0) & reports.observed[places])):
         hint = "drop the earlier rows" + (", or move start_date back" if rows.calendar else "")
@@ -145,16 +141,14 @@ def _interval(series: Observation, times: Floats, calendar: Calendar | None) -> 
     )
 
 
-def _doubts(
-    series: Observation, interval: float | str, present: Floats, attrs: Mapping[Any, Any]
-) -> Iterator[str]:
+def _doubts(series: Observation, interval: float, present: Floats, attrs: Mapping[Any, Any]) -> Iterator[str]:
     """Signs that a column, with numbers at the times `present`, is not what the model takes it for."""
     if series.name in attrs.get("cumulative", ()):
         yield (
             f"{series.name!r} looks like a running total, but the model takes it as new counts. "
             "If it is one, read it with cumulative=True."
         )
-    if series.interval is None and not isinstance(interval, str) and len(present) > 2:
+    if series.interval is None and len(present) > 2:
         spacing = smallest_spacing(present)
         if spacing > 1.5 * interval:
             yield (

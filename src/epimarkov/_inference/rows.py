@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import numbers
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
-from epimarkov._inference.periods import PERIODS, Calendar, date_text, months_in_dates
+from epimarkov._inference.periods import Calendar, date_text, periods_of
 from epimarkov._model.calendar import as_date, days_in
 from epimarkov._system.blocks import tidy
 from epimarkov._system.system import System
@@ -85,7 +86,7 @@ def rows_of(table: pd.DataFrame, system: System) -> Rows:
     if column.isna().any():
         message = f"row {int(column.isna().to_numpy().argmax()) + 1} of the data has no {heading}"
         raise SettingError(message, "bad-data", "fill it in, or drop the row")
-    if column.dtype.kind not in "iuf" and column.map(lambda cell: type(cell) in (int, float)).all():
+    if column.dtype.kind not in "iuf" and all(map(_is_number, column)):
         column = column.astype(float)
     if column.dtype.kind not in "iuf" or heading.casefold() == "date":
         return _dated(column, heading, system, table.attrs.get("period"))
@@ -94,6 +95,10 @@ def rows_of(table: pd.DataFrame, system: System) -> Rows:
         raise SettingError(f"row {int(np.isinf(times).argmax()) + 1} has an infinite time", "bad-data")
     notes = () if heading.casefold() == "time" else (f"The column {heading!r} is taken as the time.",)
     return Rows(times, None, None, (heading, *_same_dates(table, times, system)), notes)
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, numbers.Real) and not isinstance(cell, bool)
 
 
 def _dated(column: pd.Series, heading: str, system: System, period: Any) -> Rows:
@@ -108,10 +113,12 @@ def _dated(column: pd.Series, heading: str, system: System, period: Any) -> Rows
     if system.start_date is None:
         hint = "add start_date, the date of time 0, to the model; or give the data a time column"
         raise SettingError("the data are dated, but the model has no calendar", "no-start-date", hint)
-    labels = dates
-    if period not in PERIODS:
-        period, labels = months_in_dates(dates)
-    calendar = Calendar(np.datetime64(system.start_date, "s"), days_in(system.time_unit) or 1.0, period)
+    days = days_in(system.time_unit) or 1.0
+    monthly = any(
+        series.counts and (series.interval or np.inf) * days >= 28 for series in system.observations
+    )
+    period, labels = periods_of(dates, str(period), monthly=monthly)
+    calendar = Calendar(np.datetime64(system.start_date, "s"), days, period)
     times = calendar.times_of(labels)
     first = f"{date_text(dates[times.argmin()])} is time {times.min():.6g}"
     note = f"Each row covers a {period}, and stands at its last day: {first}." if period else f"{first}."

@@ -53,7 +53,7 @@ def schedule(system: System, reports: Reports, clock: Clock, *, every_row: bool)
     times = reports.times.tolist()
     for row in rows:
         if clock.misses(times[row]) and reports.observed[row]:
-            raise _off_grid(f"the row at {reports.label(row)}", clock)
+            raise _off_grid(f"the row at {reports.label(row)}", clock, reports)
     windows: dict[str, list[Window]] = defaultdict(list)
     readable = {row: {series.name for series in system.observations if not series.counts} for row in rows}
     opens = {name: reports.opens(name).tolist() for name in reports.intervals}
@@ -112,7 +112,7 @@ def _fault(
             hint = f"time 0 is the end of start_date: set that to {first} or earlier, or leave the row out"
         return SettingError(f"{subject()}, which begins before time 0", "before-start", hint, series.place)
     if clock.misses(window[0]) or clock.misses(window[1]):
-        return _off_grid(f"{subject()}, whose start", clock)
+        return _off_grid(f"{subject()}, whose start", clock, reports)
     for name in series.counts:
         if (other := _clash(windows[name], window)) and other != window:
             return SettingError(
@@ -129,6 +129,8 @@ def _span(window: Window) -> str:
     return f"({window[0]:.10g}, {window[1]:.10g}]"
 
 
-def _off_grid(subject: str, clock: Clock) -> SettingError:
+def _off_grid(subject: str, clock: Clock, reports: Reports) -> SettingError:
     hint = "choose a dt that divides every time and interval of the data"
+    if reports.calendar:
+        hint += f", such as one day: dt = {1 / reports.calendar.days_per_unit:.15g}"
     return SettingError(f"{subject} is not at a multiple of dt = {clock.dt:g}", "off-grid", hint)

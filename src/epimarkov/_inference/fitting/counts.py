@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import json
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,7 +14,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from epimarkov._errors import LimitError, ModelError, SettingError, suggest
+from epimarkov._errors import Error, LimitError, ModelError, SettingError, suggest
+from epimarkov._inference.fitting.cautions import FitWarning
 from epimarkov._inference.fitting.chains import arviz
 from epimarkov._inference.fitting.estimation import Estimation
 from epimarkov._inference.fitting.jobs import Checkpoint, Jobs
@@ -23,10 +26,11 @@ from epimarkov._inference.fitting.surface import Surface, describe
 from epimarkov._inference.fitting.unknowns import Unknowns, read_unknowns
 from epimarkov._inference.likelihood import Likelihood, make_likelihood
 from epimarkov._model import settings
-from epimarkov._model.model import Model, declaration_of
+from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import provenance
 from epimarkov._simulation.methods import method_named
 from epimarkov._simulation.plan import checked_seed
+from epimarkov._system.timeline import start
 
 ALGORITHMS = ("mle", "optimiser", "iterated-filtering", "mcmc")
 _OTHER_NAMES = {"optimizer": "optimiser", "if2": "iterated-filtering"}
@@ -37,6 +41,7 @@ MAX_CHAINS, MAX_SAMPLES = 64, 1_000_000
 _EXACT_WORK, _EXACT_WORK_FOR_CHAINS, _LEEWAY = 2.5e7, 2.5e6, 200
 # A unit of the chain binomial's work takes less time.
 _MORE_IF_CHAINED = 6
+_MANY_EVENTS = 200_000
 
 
 def fit_counts(
@@ -66,7 +71,16 @@ def fit_counts(
     samples = None if samples is None else bounded("samples", samples, 0, 4, MAX_SAMPLES)
     particles = None if particles is None else settings.whole("particles", particles, _FEWEST_PARTICLES)
     unknowns = read_unknowns(model, estimate, whole_people=chosen.whole, priors=bayesian)
-    likelihood = make_likelihood(model, data, chosen.name, names=unknowns.names, particles=particles, dt=dt)
+    stepless = chosen.name == "dtmc" and dt is None and "dt" not in model.run
+    likelihood = make_likelihood(
+        model,
+        data,
+        chosen.name,
+        names=unknowns.names,
+        particles=particles,
+        dt=dt,
+        automatic_dt=_dt_within_bounds(model, unknowns) if stepless else None,
+    )
     _check_informed(likelihood)
     if bayesian:
         arviz()
@@ -84,6 +98,8 @@ def fit_counts(
         journal.open_for(_fingerprint(attrs, likelihood), seed)
     likelihood, why = _settled(likelihood, unknowns, algorithm)
     noisy = likelihood.particles is not None
+    if noisy and chosen.name in ("ctmc", "dtmc"):
+        _warn_if_slow(likelihood, unknowns)
     impossible = partial(_impossible, likelihood, unknowns)
     work = Estimation(
         jobs, Surface(likelihood, unknowns, bayesian), starts, impossible, noisy, particles is None
@@ -109,6 +125,37 @@ def _algorithm_named(name: Any) -> str:
     if _OTHER_NAMES.get(word, word) not in ALGORITHMS:
         raise SettingError(f"{name!r:.60} is not an algorithm", "bad-setting", suggest(word, ALGORITHMS))
     return _OTHER_NAMES.get(word, word)
+
+
+def _dt_within_bounds(model: Model, unknowns: Unknowns) -> float:
+    """A step of the DTMC that stays valid as each value in turn goes to its more demanding bound."""
+    from epimarkov._deterministic.step_bound import automatic_dt, largest_dt
+
+    hardest = model
+    for unknown in unknowns.each:
+        limits = {}
+        for end in (0.0, 1.0):
+            # A bound may lie where the model has no meaning.
+            with contextlib.suppress(Error):
+                trial = hardest.with_values({unknown.name: float(unknown.value(end))})
+                if bound := largest_dt(system_of(trial)):
+                    limits[bound.dt] = trial
+        hardest = limits[min(limits)] if limits else hardest
+    return min(automatic_dt(system_of(each)) for each in (model, hardest))
+
+
+def _warn_if_slow(likelihood: Likelihood, unknowns: Unknowns) -> None:
+    from epimarkov._deterministic.ode import expected_events
+
+    system, until = likelihood.system, float(likelihood.reports.times[-1])
+    with contextlib.suppress(ModelError):
+        values = start(system, whole=False, pinned=unknowns.values(unknowns.given()))[:, 0]
+        if expected_events(system, values, until, _MANY_EVENTS) > _MANY_EVENTS:
+            message = (
+                f"Each particle follows over {_MANY_EVENTS:,} events one by one, so this fit may take hours. "
+                "The methods 'binomial' and 'ode' are far quicker for so many people."
+            )
+            warnings.warn(FitWarning(message, "slow"), stacklevel=4)
 
 
 def _check_informed(likelihood: Likelihood) -> None:

@@ -26,7 +26,7 @@ from epimarkov._system.system import Observation, System
 HUB_QUANTILES = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
 EVERYWHERE = "all"
 MAX_ROWS, MAX_DRAWS, MAX_NUMBERS = 10_000, 100_000, 10**8
-# An exact law ahead is slow, but needs no more than one pass to give any number of reports.
+# An exact filter is slow, but needs no more than one pass to give any number of reports.
 _DRAWS, _DRAWS_IF_EXACT, _REPORTS = 400, 100, 10_000
 
 
@@ -126,9 +126,6 @@ def _levels(quantiles: Any) -> Floats:
 def _run_on(
     surface: Surface, rng: np.random.Generator, points: Floats, times: Floats, each: int
 ) -> tuple[list[Floats]]:
-    return (
-        [
-            drawn_reports(moments[-len(times) :], each, rng)
-            for moments in filtered(surface, rng, points, times)
-        ],
-    )
+    # With many more paths than reports, few reports share one.
+    predict = surface.likelihood.predictor(times, min(10 * each, _REPORTS))
+    return ([drawn_reports(moments, each, rng) for moments in filtered(surface, rng, points, predict)],)

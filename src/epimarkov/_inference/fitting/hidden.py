@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from epimarkov._inference.fitting.cautions import FitWarning
 from epimarkov._inference.fitting.jobs import Jobs
 from epimarkov._inference.fitting.reproduction import Reproduction
 from epimarkov._inference.fitting.surface import Surface, new_seed
-from epimarkov._inference.likelihood import Likelihood
+from epimarkov._inference.likelihood import Likelihood, Predictor
 
 DRAWS = 200
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -39,15 +39,14 @@ def free_name(name: str, taken: Collection[str]) -> str:
 
 
 def filtered(
-    surface: Surface, rng: np.random.Generator, points: Floats, ahead: Any = ()
+    surface: Surface, rng: np.random.Generator, points: Floats, moments_at: Predictor
 ) -> Iterator[list[Moment]]:
     """The moments at each point, but for those at which the filter loses every particle."""
     for point in points:
         if surface.poll:
             surface.poll()
-        found = surface.likelihood.filter(surface.unknowns.values(point), new_seed(rng), ahead=ahead)
-        if found.loglik > -np.inf:
-            yield found.moments
+        if moments := moments_at(surface.unknowns.values(point), new_seed(rng)):
+            yield moments
 
 
 def gathered(jobs: Jobs, job: Any, surface: Surface, points: Floats, *more: Any) -> list[Floats]:
@@ -114,7 +113,12 @@ def _follow(
 ) -> tuple[list[Floats], list[Floats], list[Floats]]:
     system, counts, reports, numbers = surface.likelihood.system, [], [], []
     each = 1 if surface.likelihood.algorithm == "deterministic" else _STATES_PER_DRAW
-    for moments in filtered(surface, rng, points):
+
+    def moments_at(values: Mapping[str, Any], seed: int) -> list[Moment]:
+        found = surface.likelihood.filter(values, seed)
+        return found.moments if found.loglik > -np.inf else []
+
+    for moments in filtered(surface, rng, points, moments_at):
         values = np.stack([moment.values[:, moment.sample(each, rng)] for moment in moments], axis=1)
         cells = [
             values[states.reshape(system.cells, -1)].sum(axis=1) for states in system.compartments.values()

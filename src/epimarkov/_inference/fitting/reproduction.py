@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epimarkov._deterministic.frozen import _as_rates
+from epimarkov._deterministic.frozen import as_rates
 from epimarkov._deterministic.invasion import FEW, invasion_of
 from epimarkov._deterministic.laws import for_real_counts
 from epimarkov._deterministic.slopes import change_matrix, rate_slopes
@@ -42,7 +42,7 @@ class Reproduction:
             raise LimitError(message, "too-large", "use fewer labels or stages")
         self._present = invasion.types
         self._spreading = invasion.types[invasion.spreading]
-        self._system = for_real_counts(system if frozen.dt is None else _as_rates(system, frozen.dt))
+        self._system = for_real_counts(system if frozen.dt is None else as_rates(system, frozen.dt))
         changes = change_matrix(system)[self._spreading].toarray()
         self._new = roles.new_infections
         self._births, self._others = changes * self._new, changes * ~self._new

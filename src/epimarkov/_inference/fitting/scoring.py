@@ -137,7 +137,7 @@ def _stand_in(fans: Fans) -> Model:
         groups={"location": places} if len(places) > 1 else None,
         compartments={"X": 0},
         transitions={"arrival": "-> X : 1"},
-        observe={"y": "normal(X, 1)"},
+        observe={"y": "normal(arrival, 1)"},
     )
 
 
