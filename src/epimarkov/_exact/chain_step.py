@@ -130,8 +130,8 @@ class ChainStep:
         due, sources = rows.columns.pop(("due", stages[0])), self._copies.source[stages].tolist()
         present = sum(rows.columns[source] for source in sources) if sources[0] >= 0 else due
         zeros = np.zeros(len(due), np.int64)
-        own = {"moved": np.minimum(due, present), "present": present, "passed": zeros, "given": zeros}
-        own |= {"low": np.zeros(len(due)), "high": np.ones(len(due))}
+        own: dict[Hashable, np.ndarray] = {"moved": np.minimum(due, present), "present": present}
+        own |= {"passed": zeros, "given": zeros, "low": np.zeros(len(due)), "high": np.ones(len(due))}
         rows.columns |= own
         for copy, source in zip(stages[:-1], sources, strict=False):
             rows.add("passed", rows.columns[source])

@@ -75,7 +75,7 @@ def finish(
         drawing.suptitle(title, **style | {"fontsize": 11})
     columns = drawing.axes[0].get_gridspec().ncols  # type: ignore[union-attr]
     for axes in drawing.axes[-columns:]:
-        axes.set_xlabel(x_label, **style | {"fontsize": 10 if columns < 3 else 9})
+        axes.set_xlabel(x_label, **style).set_fontsize(10 if columns < 3 else 9)
     (drawing.axes[0].set_ylabel if len(drawing.axes) == columns else drawing.supylabel)(y_label, **style)
     if key:
         inches = sum(0.5 + 0.075 * len(label) for _, label in key)
