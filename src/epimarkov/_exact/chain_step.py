@@ -128,7 +128,7 @@ class ChainStep:
     def _count(self, rows: Branches, stages: list[int]) -> None:
         """The first k stages give floor(moved * their share + U) people, for one uniform U in [low, high)."""
         due, sources = rows.columns.pop(("due", stages[0])), self._copies.source[stages].tolist()
-        present = sum(rows.columns[source] for source in sources) if sources[0] >= 0 else due
+        present = np.sum([rows.columns[source] for source in sources], axis=0) if sources[0] >= 0 else due
         zeros = np.zeros(len(due), np.int64)
         own: dict[Hashable, np.ndarray] = {"moved": np.minimum(due, present), "present": present}
         own |= {"passed": zeros, "given": zeros, "low": np.zeros(len(due)), "high": np.ones(len(due))}
