@@ -9,6 +9,7 @@ from epimarkov._cli import options, printing
 from epimarkov._cli.cluster import Cluster, executor_at
 from epimarkov._cli.options import FILES, option
 from epimarkov._cli.progress import progress_bar
+from epimarkov._cli.start_up import import_xarray_alone
 from epimarkov._cli.targets import check_targets, save_to
 from epimarkov._errors import SettingError, suggest
 
@@ -62,6 +63,7 @@ def simulate(
     in memory.
     """
     loaded = options.load_model(model, assignments)
+    import_xarray_alone()
     infected = ["+".join(loaded.infected)] if loaded.infected else []
     settings: dict[str, Any] = options.output_grid(until, every, times) | {
         "runs": options.count("--runs", runs),
