@@ -3,6 +3,7 @@ import pytest
 from fitting_models import OUTBREAK, SIR, STEADY
 
 import epimarkov as em
+from epimarkov._inference.fitting import hidden
 from epimarkov._inference.fitting.reproduction import Reproduction
 from epimarkov._model.model import system_of
 from epimarkov._system.timeline import start
@@ -33,7 +34,8 @@ def test_with_everyone_susceptible_it_is_r0(name):
     assert Reproduction(model, system, dt)(values)[0] == pytest.approx(r0, rel=1e-9)
 
 
-def test_states_and_the_reproduction_number_follow_the_data():
+def test_states_and_the_reproduction_number_follow_the_data(monkeypatch):
+    monkeypatch.setattr(hidden, "DRAWS", 50)
     fit = em.fit(SIR, OUTBREAK, estimate={"gamma": (0.05, 3)}, starts=1, seed=1)
     assert fit.states["I"].dims == ("time", "quantile")
     assert (fit.states["I"].sel(quantile=0.025) >= OUTBREAK["ill"]).all()

@@ -191,9 +191,8 @@ def _settled(likelihood: Likelihood, unknowns: Unknowns, algorithm: str) -> tupl
         if algorithm == "optimiser" or error.code not in ("too-large", "unsupported"):
             raise
         reason = "the exact one would be slow" if error.code == "too-large" else error.message
-        return likelihood.with_particles(
-            PILOT_PARTICLES
-        ), f"A particle filter estimates the likelihood: {reason}."
+        swarm = likelihood.with_particles(PILOT_PARTICLES)
+        return swarm, f"A particle filter estimates the likelihood: {reason}."
     exact = likelihood if insisted else replace(likelihood, work=_LEEWAY * affordable)
     return exact, "The likelihood is exact, by the forward equation."
 
