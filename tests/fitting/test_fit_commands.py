@@ -31,6 +31,20 @@ def test_fit_then_forecast_then_score(capsys, tmp_path):
     assert (tmp_path / "fan.svg").stat().st_size > 1000
 
 
+def test_a_fault_in_another_column_does_not_stop_a_fit_by_group(capsys, tmp_path):
+    (tmp_path / "regions.toml").write_text(
+        'groups = { region = ["north", "south"] }\n' + DEATHS.to_toml().replace("exactly", "poisson")
+    )
+    rows = "time,Region,I,other\n1,south,22,-1\n1,north,18,1\n2,south,9,1\n2,north,11,1\n"
+    (tmp_path / "regions.csv").write_text(rows)
+    assert (
+        main(["fit", "regions.toml", "regions.csv", "--method=ode", "--estimate=gamma=0.1:2", "--json"]) == 0
+    )
+    assert json.loads(capsys.readouterr().out)["estimates"]["gamma"]["estimate"] == pytest.approx(
+        0.693147, abs=1e-5
+    )
+
+
 def test_warnings_go_to_standard_error(capsys):
     assert main([*FIT, "--estimate", "gamma=0.01,0.2"]) == 0
     out, err = capsys.readouterr()

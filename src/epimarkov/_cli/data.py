@@ -89,11 +89,18 @@ def read_data(
         return read_file(columns=columns)
     try:
         return read_file()
-    except SettingError:
+    except SettingError as error:
         # A fault in a column that the model does not observe must not stop the fit.
-        if model.groups or not series:
+        if not series:
             raise
-    return read_file(columns=columns)
+        fault = error
+    try:
+        return read_file(columns=columns)
+    except SettingError:
+        # With a column for each group, no heading need be a series' own name.
+        if model.groups:
+            raise fault from None
+        raise
 
 
 def _value(text: str) -> Any:

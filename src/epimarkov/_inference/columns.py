@@ -97,7 +97,7 @@ class Columns:
                 continue
             there = np.zeros((self._count, len(self._system.groups[group])), bool)
             there[self._places[given], labels[given]] = True
-            if len(partial := given[~there.all(axis=1)[self._places[given]]]):
+            if len(partial := given[(~there).sum(axis=1)[self._places[given]] > 0]):
                 raise SettingError(
                     f"{heading!r} is of only some {group} labels at {self._rows.name(int(partial[0]))}, "
                     "but the model observes its total over them",
