@@ -29,10 +29,10 @@ COMPLETE, NOISY = sir(well="exactly(S)", ill="exactly(I)"), sir(ill="poisson(I +
 # The name, the data sets, the model, its series, and the options of the fit.
 STUDIES = [
     ("exact profile", 300, COMPLETE, ["well", "ill"], {"estimate": BOUNDS}),
-    ("iterated filtering", 40, NOISY, ["ill"], {"estimate": BOUNDS, "particles": 200}),
+    ("iterated filtering", 200, NOISY, ["ill"], {"estimate": BOUNDS, "particles": 200}),
     (
         "particle MCMC",
-        25,
+        100,
         NOISY,
         ["ill"],
         {"estimate": {"beta": (0.8, 2), "gamma": (0.3, 0.8)}, "algorithm": "mcmc", "particles": 100}

@@ -105,7 +105,8 @@ def country() -> None:
         print(f"16 ages x 34 provinces for a year, {runs} runs: {took:.2f} s")
 
 
-WORKLOADS = {"threads": threads, "growth": growth, "start-up": start_up, "memory": memory, "country": country}
+# Memory comes first: a child process starts out with its parent's peak.
+WORKLOADS = {"memory": memory, "threads": threads, "growth": growth, "start-up": start_up, "country": country}
 
 if __name__ == "__main__":
     for workload in sys.argv[1:] or WORKLOADS:
