@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from epimarkov._deterministic import step_bound
-from epimarkov._errors import SettingError
 from epimarkov._model.model import Model, system_of
 from epimarkov._simulation.methods import METHODS
 
@@ -25,8 +24,4 @@ def largest_dt(model: Model) -> float:
 
 def sure_step(model: Model) -> step_bound.StepBound:
     METHODS["dtmc"].check(system_of(model))
-    bound = step_bound.largest_dt(system_of(model))
-    if bound is None:
-        message = "no dt is sure to be valid for 'dtmc': no limit was found to the model's total rate"
-        raise SettingError(message, "no-valid-dt", "use 'ctmc', which needs none")
-    return bound
+    return step_bound.required_bound(system_of(model), "use 'ctmc', which needs none")

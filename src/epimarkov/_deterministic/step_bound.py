@@ -49,15 +49,18 @@ def largest_dt(system: System) -> StepBound | None:
     return _known[system]
 
 
-def automatic_dt(system: System) -> float:
-    """The largest of 1, 0.5, 0.2, 0.1, ... that is surely valid and, if possible, meets each timed event."""
+def required_bound(system: System, hint: str) -> StepBound:
     bound = largest_dt(system)
     if bound is None:
-        raise SettingError(
-            "no dt is sure to be valid for 'dtmc': no limit was found to the model's total rate",
-            "no-valid-dt",
-            "give dt, which is then checked in every state visited, or use 'ctmc', which needs none",
-        )
+        message = "no dt is sure to be valid for 'dtmc': no limit was found to the model's total rate"
+        raise SettingError(message, "no-valid-dt", hint)
+    return bound
+
+
+def automatic_dt(system: System) -> float:
+    """The largest of 1, 0.5, 0.2, 0.1, ... that is surely valid and, if possible, meets each timed event."""
+    hint = "give dt, which is then checked in every state visited, or use 'ctmc', which needs none"
+    bound = required_bound(system, hint)
     values = start(system)[:, 0]
     times = np.concatenate([[0.0], *(values[event.times] for event in system.events)])
     steps = [rounded_down(bound.dt)]

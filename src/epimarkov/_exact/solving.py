@@ -17,7 +17,7 @@ from epimarkov._exact.snapshot import Snapshot
 from epimarkov._expressions.values import Floats
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
-from epimarkov._model.provenance import provenance
+from epimarkov._model.provenance import output_settings, provenance
 from epimarkov._system.system import System
 from epimarkov._system.timeline import start
 
@@ -80,18 +80,13 @@ def solve_model(
     threads, tolerance = settings.thread_count(threads), _tolerance(tolerance, method)
     memory = DEFAULT_MEMORY if memory is None else settings.positive("memory", memory)
     work = DEFAULT_WORK if work is None else settings.positive("work", work)
-    if progress is not None and not callable(progress):
-        raise SettingError("progress must be a function of the share done", "bad-setting")
+    report = settings.reporter(progress)
     if method != "lna":
         check_supported(system_of(model), method)
         start(system_of(model))
     dt, automatic = _step(model, method, dt, defaults.get("dt"))
     found = settings.output_times(model, until, every, times, dt if dt and not automatic else 0.0)
-    grid = (
-        {"times": found.tolist()}
-        if times is not None
-        else {"until": found[-1], "every": found[:2][-1] or None}
-    )
+    grid = output_settings(found, listed=times is not None)
     attrs = provenance(model, method, **grid, dt=dt, tolerance=tolerance) | (
         {"dt_automatic": 1} if automatic else {}
     )
@@ -107,14 +102,12 @@ def solve_model(
     law = ListedLaw(model, system, found, attrs, snapshots, problem.sweep, tolerance)
     law.error_is_estimate = bool(system.follows_time[system.transitions.pace].any())
     law.attrs["error_kind"] = "bound plus an estimate for integration" if law.error_is_estimate else "bound"
-    if progress:
-        progress(1.0)
+    report(1.0)
     return law
 
 
 def _method(given: Any, default: str) -> str:
-    # A model that is simulated by a method with no law of its own is solved as the chain behind it.
-    chain_behind = {"expected": "binomial", "ode": "ctmc", "sde": "ctmc", "jump": "ctmc"}
+    chain_behind = settings.CHAIN_BEHIND | {"jump": "ctmc"}
     method = chain_behind.get(default, default) if given is None else given
     if not isinstance(method, str) or method not in METHODS:
         hint = suggest(method, METHODS)

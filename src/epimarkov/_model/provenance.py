@@ -5,10 +5,16 @@ from __future__ import annotations
 import json
 from typing import Any
 
+from epimarkov._expressions.values import Floats
 from epimarkov._model.model import Model
 from epimarkov._version import __version__
 
 RESULT_FORMAT = 1
+
+
+def output_settings(times: Floats, *, listed: bool) -> dict[str, Any]:
+    """The arguments that give these output times again: the list itself, or its end and its spacing."""
+    return {"times": times.tolist()} if listed else {"until": times[-1], "every": times[:2][-1] or None}
 
 
 def provenance(model: Model, method: str, **settings: Any) -> dict[str, Any]:

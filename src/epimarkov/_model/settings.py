@@ -21,6 +21,9 @@ from epimarkov._system.system import System
 # Told the share of the work that is done, from 0 to 1. It may raise to cancel the work.
 Progress = Callable[[float], None]
 
+# A method with no law of counts is asked about, exactly, as the chain that it approximates.
+CHAIN_BEHIND = {"expected": "binomial", "ode": "ctmc", "sde": "ctmc"}
+
 MAX_OUTPUTS = 10_000_000
 MAX_STEPS = 2**50
 

@@ -15,7 +15,7 @@ from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._expressions.values import Floats
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
-from epimarkov._model.provenance import provenance
+from epimarkov._model.provenance import output_settings, provenance
 from epimarkov._simulation.methods import Method, method_named
 from epimarkov._simulation.outputs import Outputs, recorded_names, tracked_expressions
 from epimarkov._simulation.reported import Reporting, reporting
@@ -134,11 +134,7 @@ def make_plan(
         settings.check_moves_on_grid(system, values, dt, found[-1])
     seed = checked_seed(seed)
     tolerance = 1e-6 if tolerance is None else settings.positive("tolerance", tolerance)
-    grid = (
-        {"times": found.tolist()}
-        if times is not None
-        else {"until": found[-1], "every": found[:2][-1] or None}
-    )
+    grid = output_settings(found, listed=times is not None)
     attrs = provenance(
         model,
         chosen.name,

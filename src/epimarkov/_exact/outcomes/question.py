@@ -20,15 +20,13 @@ from epimarkov._exact.snapshot import lanes_at_once
 from epimarkov._expressions.values import Floats
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import provenance
-from epimarkov._model.settings import positive
+from epimarkov._model.settings import CHAIN_BEHIND, positive
 from epimarkov._system.blocks import Lookup
 from epimarkov._system.rates import describe_moment
 from epimarkov._system.system import Flags, Kind, System
 from epimarkov._system.timeline import pass_instant, start
 
 METHODS = ("ctmc", "dtmc", "jump", "binomial")
-# A model whose [run] names a method with no law of counts is asked about as the chain that it approximates.
-_CHAIN_OF = {"expected": "binomial", "ode": "ctmc", "sde": "ctmc"}
 
 
 class Question:
@@ -42,7 +40,7 @@ class Question:
     ) -> None:
         run = declaration_of(model).run
         if method is None:
-            method = _CHAIN_OF.get(run.get("method", "ctmc"), run.get("method", "ctmc"))
+            method = CHAIN_BEHIND.get(run.get("method", "ctmc"), run.get("method", "ctmc"))
         if not isinstance(method, str) or method not in METHODS:
             raise SettingError(
                 f"{method!r} is not a method for {subject}", "unknown-method", suggest(method, METHODS)
