@@ -9,14 +9,14 @@ import pytest
 from matplotlib.text import Text as DrawnText
 
 import epimarkov as em
+from epimarkov._language.words import LANGUAGES, chapter, say
 from epimarkov._reports import blocks, pages
-from epimarkov._reports.language import LANGUAGES, chapter, say
 from epimarkov._studies.reproduction import STUDIES
 
 HOSTILE = '=</title><script>alert("$x^$")</script>{0}&#60;b>'
 CHAPTERS = [
     file.name.removesuffix(".toml")
-    for file in (resources.files("epimarkov._reports") / "catalogue").iterdir()
+    for file in (resources.files("epimarkov._language") / "catalogue").iterdir()
 ]
 
 

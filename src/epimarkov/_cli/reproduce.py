@@ -25,7 +25,7 @@ def reproduce(
     as_json: options.Json = False,
 ) -> None:
     """Redo five published papers, and check each of their claims."""
-    from epimarkov._reports.language import Text, say
+    from epimarkov._language.words import Text, say
     from epimarkov._reports.pages import prepare_folder
     from epimarkov._studies import layout, reproduction
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import LANGUAGES
 from epimarkov._model.calendar import as_date, days_in, time_of
 from epimarkov._model.model import Model
 from epimarkov._system.blocks import tidy
@@ -151,3 +152,10 @@ def dates_of(model: Model, times: Floats) -> np.ndarray | None:
             "the last time lies past the year 9999", "bad-setting", "stop sooner, or drop start_date"
         )
     return np.datetime64(model.start_date, "s") + np.rint(seconds).astype("timedelta64[s]")
+
+
+def check_language(lang: Any) -> str:
+    if not isinstance(lang, str) or lang not in LANGUAGES:
+        hint = "choose en (English) or id (Indonesian)"
+        raise SettingError(f"{lang!r:.40} is not a language of the pages", "bad-setting", hint)
+    return lang

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from epimarkov._reports.language import Words
+from epimarkov._language.words import Words
 
 
 @dataclass(frozen=True)

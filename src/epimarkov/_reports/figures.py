@@ -10,10 +10,10 @@ from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from epimarkov._language.words import say
 from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels
 from epimarkov._plots.colours import colours_of
 from epimarkov._reports.blocks import Chart, Diagram, Series
-from epimarkov._reports.language import say
 
 _LINES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.6},

@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup
 
+from epimarkov._language.words import say
 from epimarkov._reports.blocks import Formula
-from epimarkov._reports.language import say
 
 # Anything else, such as a link or a style, could only come from a name that a user wrote.
 _ATTRIBUTES = {

@@ -17,8 +17,8 @@ from epimarkov._errors import Place, SettingError
 from epimarkov._files.csv_text import write_csv
 from epimarkov._files.tables import table_of_frame
 from epimarkov._files.whole import as_path, check_writable, written_whole
+from epimarkov._language.words import Text, say
 from epimarkov._reports.blocks import Chart, Diagram, Listing, Page, Table
-from epimarkov._reports.language import Text, say
 from epimarkov._version import __version__
 
 _DPI = 200

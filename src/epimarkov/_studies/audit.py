@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import epimarkov as em
+from epimarkov._language.words import Text, Words, entry
 from epimarkov._reports.blocks import Block, Chart, Diagram, Formula, Panel, Paragraph, Table
 from epimarkov._reports.formulas import displays
-from epimarkov._reports.language import Text, Words, entry
 from epimarkov._studies.verdicts import Ruling
 
 SEED = 1

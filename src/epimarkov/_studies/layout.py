@@ -7,8 +7,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from epimarkov._language.words import say
 from epimarkov._reports.blocks import Block, Card, Listing, Page, Paragraph, Section, Table, Tally
-from epimarkov._reports.language import say
 from epimarkov._studies.audit import SEED, Audit, Claim, word
 from epimarkov._studies.verdicts import RULES, VERDICTS
 

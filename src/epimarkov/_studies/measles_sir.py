@@ -10,8 +10,8 @@ from decimal import Decimal
 from typing import Any
 
 import epimarkov as em
+from epimarkov._language.words import Text
 from epimarkov._reports.blocks import Panel, Table
-from epimarkov._reports.language import Text
 from epimarkov._studies.audit import SEED, Audit, word
 from epimarkov._studies.readings import curves, rate_into
 from epimarkov._studies.verdicts import equal, holds, to_its_digits

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import epimarkov as em
+from epimarkov._language.words import Words
 from epimarkov._reports.blocks import Panel, Series
-from epimarkov._reports.language import Words
 from epimarkov._studies.audit import Audit, word
 from epimarkov._studies.readings import curves
 from epimarkov._studies.verdicts import equal, holds, to_its_digits

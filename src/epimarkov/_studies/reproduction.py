@@ -13,9 +13,10 @@ from typing import Any
 import pandas as pd
 
 import epimarkov as em
+from epimarkov._language.words import Text, say
+from epimarkov._model.settings import check_language
 from epimarkov._reports import pages
 from epimarkov._reports.blocks import Table
-from epimarkov._reports.language import Text, check_language, say
 from epimarkov._studies import covid_sirv, measles_sir, measles_svir, reed_frost, tb_seis
 from epimarkov._studies.audit import SEED, Audit, Claim
 from epimarkov._studies.layout import claims_as_text, page_of

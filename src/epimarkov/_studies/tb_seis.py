@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import epimarkov as em
+from epimarkov._language.words import Words
 from epimarkov._reports.blocks import Panel, Series
-from epimarkov._reports.language import Words
 from epimarkov._studies.audit import SEED, Audit, word
 from epimarkov._studies.readings import bars, curves, rate_into, total_rate, usual_range
 from epimarkov._studies.verdicts import USUAL, holds, in_usual_range, to_its_digits

@@ -16,8 +16,6 @@ from decimal import Decimal
 from importlib import resources
 from typing import Any
 
-from epimarkov._errors import SettingError
-
 LANGUAGES = ("en", "id")
 _DECIMAL_COMMA = str.maketrans(",.", ".,")
 
@@ -33,16 +31,9 @@ class Text:
 Words = Text | str
 
 
-def check_language(lang: Any) -> str:
-    if not isinstance(lang, str) or lang not in LANGUAGES:
-        hint = "choose en (English) or id (Indonesian)"
-        raise SettingError(f"{lang!r:.40} is not a language of the pages", "bad-setting", hint)
-    return lang
-
-
 @functools.cache
 def chapter(name: str) -> dict[str, Any]:
-    file = resources.files("epimarkov._reports") / "catalogue" / f"{name}.toml"
+    file = resources.files("epimarkov._language") / "catalogue" / f"{name}.toml"
     return tomllib.loads(file.read_text(encoding="utf-8"))
 
 

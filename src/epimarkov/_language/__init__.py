@@ -1,0 +1,1 @@
+"""Every sentence that is shown in both English and Indonesian."""
