@@ -77,6 +77,8 @@ class LimitError(Error):
 class ModelWarning(UserWarning):
     """A serious finding of `check`, whose `code` it carries, about a model that was run all the same."""
 
+    _finding: object = None
+
     def __init__(self, message: str, code: str = "") -> None:
         super().__init__(message)
         self.code = code

@@ -41,7 +41,9 @@ def warn_of_slips(model: Model, method: str, dt: float | None) -> None:
     if rounded_step not in known:
         known[rounded_step] = _serious(model, rounded_step)
     for finding in known[rounded_step]:
-        warnings.warn(ModelWarning(str(finding), finding.code), stacklevel=3)
+        warning = ModelWarning(str(finding), finding.code)
+        warning._finding = finding
+        warnings.warn(warning, stacklevel=3)
 
 
 def _serious(model: Model, rounded_step: float | None) -> list[Finding]:

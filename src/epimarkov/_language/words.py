@@ -12,6 +12,7 @@ import numbers
 import re
 import string
 import tomllib
+from collections.abc import Iterable
 from decimal import Decimal
 from importlib import resources
 from typing import Any
@@ -25,6 +26,40 @@ class Text:
 
     def __init__(self, key: str, /, **values: Any) -> None:
         self.key, self.values = key, values
+
+
+class Message(str):
+    """An entry of the catalogue in English, which `say` can give in any language.
+
+    Errors, findings and notes are made of these. Whatever treats one as a string, such as `+` or an f-string,
+    gets the English alone: to keep the languages, put it in a field of another, or use `joined`. Making one
+    reads its chapter, so words that may never be shown are better passed about as a `Text`.
+    """
+
+    _said: dict[str, str]
+
+    def __new__(cls, key: str, /, **values: Any) -> Message:
+        return message_of(Text(key, **values))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _message, (self._said,)
+
+
+def _message(said: dict[str, str]) -> Message:
+    message = str.__new__(Message, said["en"])
+    message._said = said
+    return message
+
+
+def message_of(what: Any) -> Message:
+    """Whatever `say` takes, as a message."""
+    return _message({lang: say(what, lang) for lang in LANGUAGES})
+
+
+def joined(separator: Words, parts: Iterable[Words]) -> Message:
+    """As `separator.join(parts)` in each language, leaving out the empty parts."""
+    kept = [part for part in parts if part]
+    return _message({lang: say(separator, lang).join(say(part, lang) for part in kept) for lang in LANGUAGES})
 
 
 # A plain string, such as a user's name for something, is shown as it is in every language.
@@ -48,6 +83,8 @@ def entry(key: str) -> Any:
 
 def say(what: Any, lang: str, spec: str = "") -> str:
     """A text, a number, a list of these (joined by commas) or a tuple (by slashes), in a language."""
+    if isinstance(what, Message):
+        return what._said[lang]
     if isinstance(what, Text):
         if (found := entry(what.key)) is None:
             raise KeyError(what.key)
