@@ -15,6 +15,7 @@ from epimarkov._errors import Error, SettingError
 from epimarkov._files.saving import check_target, save_result
 from epimarkov._model.model import Model
 from epimarkov._plots.drawing import Request, draw
+from epimarkov._plots.look import Look
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +31,8 @@ def plot(
     separate: bool | None = None,
     ode: bool | None = None,
     title: str | None = None,
+    lang: str = "en",
+    width: float | None = None,
 ) -> Figure:
     """Draw a result, and save it if `path` is given (.png, .svg or .pdf).
 
@@ -43,23 +46,26 @@ def plot(
     ----------
     show : the compartments, transitions or recorded values to draw; by default the compartments
     by : the group or groups that get a panel for each label; the others are summed over, and [] sums over all
-    style : "paths" (the first 100) or "fan"; for a law, "heat" or "bars"
+    style : "paths" (the first 100), "fan", or "both" (the first 5 over the fan); for a law, "heat" or "bars"
     separate : whether each name gets its own panel; by default, when their sizes differ greatly
     ode : whether to draw the deterministic limit on top; by default, wherever there is one
     title : replaces the title; "" removes it
+    lang : "en" or "id" (Indonesian), for the words, the numbers and the months
+    width : in inches, from 3 to 30; text keeps its size, and the figure is arranged to fit
 
     References
     ----------
     Juul, Græsbøll, Christiansen and Lehmann (2021), "Fixed-time descriptive statistics underestimate extremes
     of epidemic curve ensembles", Nature Physics 17, 5-8.
     """
+    look = Look(lang, width)
     if path is not None:
         check_target(path, "figure")
     if isinstance(result, Analysis) and not (result := distributions_of(result)):
         message = "this analysis has no final size, peak or quasi-stationary law to draw"
         raise SettingError(message, "no-answer", "it says why each was left out")
     limit = functools.partial(_ode_path, required=bool(ode))
-    figure = draw(result, Request(show, by, style, separate, ode, title, limit))
+    figure = draw(result, Request(show, by, style, separate, ode, title, limit, look))
     if path is not None:
         save_result(figure, path)
     return figure

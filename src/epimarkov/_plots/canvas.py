@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from matplotlib import dates, figure, ticker
+from matplotlib import figure
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from epimarkov._plots.words import WORDS
+from epimarkov._plots.lettering import LITERAL, inches_of, wrapped
+from epimarkov._plots.look import Look
+from epimarkov._plots.ticks import Numbers, Spaced
+
+__all__ = ["FAINT", "INK", "LITERAL", "PAGE", "Figure", "Key", "blank", "finish", "panels", "set_title"]
 
 INK, FAINT = "#222222", "#666666"
-# Users' names are shown as they are: a pair of dollar signs is not mathematics.
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+# In inches: a page's text, the least panel, a legend's sample with its gaps, and a line of text.
+PAGE, _PANEL, _SAMPLE, _LINE = 7.2, 1.8, 0.42, 0.17
+_USUAL = Look()
+
+Key = Sequence[tuple[Artist, str]]
 
 
 class Figure(figure.Figure):
@@ -28,68 +35,115 @@ class Figure(figure.Figure):
         return picture.getvalue(), {"width": round(100 * self.get_figwidth())}
 
 
-def panels(count: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:
-    """A figure with so many panels, in reading order, as wide as a page unless they need more."""
-    columns = columns or (count if count <= 3 else math.ceil(math.sqrt(count)))
-    rows = math.ceil(count / columns)
-    height = 4.6 if count == 1 else 1.2 + rows * (2.1 if rows < 3 else 1.5)
-    drawing = Figure(figsize=(max(7.2, 2.05 * columns), height), layout="constrained", facecolor="white")
+def blank(width: float, height: float, layout: Any = "constrained") -> Figure:
+    drawing = Figure(figsize=(width, height), layout=layout, facecolor="white")
     FigureCanvasAgg(drawing)
-    found = [drawing.add_subplot(rows, columns, k + 1) for k in range(count)]
+    return drawing
+
+
+def panels(count: int, columns: int | None = None, look: Look = _USUAL) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels, in reading order. It has fewer columns if the width asks for that."""
+    columns = _columns(count, columns, look)
+    rows, width = math.ceil(count / columns), look.width or max(PAGE, 2.05 * columns)
+    height = min(4.4, 1.2 + 0.5 * width) if count == 1 else 1.0 + rows * (2.1 if rows < 3 else 1.5)
+    drawing = blank(width, height)
+    grid = drawing.add_gridspec(rows, columns)
+    found = [drawing.add_subplot(grid[k]) for k in range(count)]
     for axes in found:
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_color(FAINT)
-        axes.tick_params(labelsize=9 if columns < 3 else 8, color=FAINT, labelcolor=INK, length=3)
+        axes.tick_params(labelsize=9 if width / columns > 3 else 8, color=FAINT, labelcolor=INK, length=3)
         axes.grid(axis="y", color="#E6E6E6", linewidth=0.6)
         axes.set_axisbelow(True)
-        axes.yaxis.set_major_formatter(ticker.FuncFormatter(_tick))
+        axes.xaxis.set_major_locator(Spaced())
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(Numbers(look))
     return drawing, found
 
 
-def _tick(value: float, _: Any) -> str:
-    return f"{value:,.12g}".replace("-", "−")
+def _columns(count: int, wanted: int | None, look: Look) -> int:
+    usual = wanted or (count if count <= 3 else math.ceil(math.sqrt(count)))
+    if look.width is None:
+        return usual
+    most = 1 if look.narrow and count <= 4 else int(look.width / _PANEL)
+    if wanted:
+        return max(n for n in range(1, most + 1) if wanted % n == 0)
+    return min(usual, most) if count <= 6 else math.ceil(count / math.ceil(count / most))
 
 
-def mark_dates(axes: Axes, *, narrow: bool) -> None:
-    locator = dates.AutoDateLocator(minticks=2 if narrow else 4, maxticks=5 if narrow else 10)
-    locator.intervald[dates.YEARLY] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000]
-    axes.xaxis.set_major_locator(locator)
-    below = axes.get_subplotspec().is_last_row()  # type: ignore[union-attr]
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=below))
-    axes.xaxis.get_offset_text().set_fontsize(8)
+def set_title(axes: Axes, text: str) -> None:
+    lines = wrapped(text, 9.5, _room(axes), 3)
+    axes.set_title(lines, fontsize=9.5, color=INK, loc="left", pad=4, **LITERAL)
 
 
-def time_label(attrs: Mapping[Any, Any]) -> str:
-    if attrs.get("method") == "jump":
-        return WORDS["events"]
-    unit = attrs.get("time_unit")
-    return WORDS["time_in"].format(unit=WORDS.get(f"unit.{unit}", unit)) if unit else WORDS["time"]
+def _room(axes: Any) -> float:
+    """About how wide a panel is."""
+    return (axes.figure.get_figwidth() - 0.5) / axes.get_gridspec().ncols - 0.5
 
 
-def finish(
-    drawing: Figure, title: str, x_label: str, y_label: str, key: Sequence[tuple[Artist, str]]
-) -> None:
-    """Add the title, the labels that the panels share, and the legend."""
-    style: dict[str, Any] = {"fontsize": 10, "color": INK, **LITERAL}
+def finish(drawing: Figure, title: str, x_label: str, y_label: str, *keys: Key) -> None:
+    """Add the title, the labels that the panels share, and the legend. The figure grows to hold them.
+
+    An empty label leaves each panel its own. The keys share a line if it holds them all.
+    """
+    style: dict[str, Any] = {"color": INK, **LITERAL}
+    rows, columns = drawing.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    size, tall = 10 if _room(drawing.axes[0]) > 2 else 9, drawing.get_figheight() - 0.9
+    for axes in drawing.axes[-columns:] if x_label else ():
+        axes.set_xlabel(x_label)
+    if y_label and rows > 1:
+        drawing.supylabel(wrapped(y_label, 10, tall, 2), fontsize=10, **style)
+    elif y_label:
+        drawing.axes[0].set_ylabel(y_label)
+    # A colour bar is not on the grid.
+    for axes in filter(Axes.get_gridspec, drawing.axes):
+        axes.set_xlabel(wrapped(axes.get_xlabel(), size, _room(axes), 3), fontsize=size, **style)
+        axes.set_ylabel(wrapped(axes.get_ylabel(), 10, tall / rows, 3), fontsize=10, **style)
+    title = wrapped(title, 11, drawing.get_figwidth() - 0.2)
     if title:
-        drawing.suptitle(title, **style | {"fontsize": 11})
-    columns = drawing.axes[0].get_gridspec().ncols  # type: ignore[union-attr]
-    for axes in drawing.axes[-columns:]:
-        axes.set_xlabel(x_label, **style).set_fontsize(10 if columns < 3 else 9)
-    (drawing.axes[0].set_ylabel if len(drawing.axes) == columns else drawing.supylabel)(y_label, **style)
-    if key:
-        inches = sum(0.5 + 0.075 * len(label) for _, label in key)
+        drawing.suptitle(title, fontsize=11, **style)
+    below = _add_legend(drawing, keys)
+    drawing.set_figheight(drawing.get_figheight() + below + _LINE * title.count("\n"))
+    share = below / drawing.get_figheight()
+    drawing.get_layout_engine().set(rect=(0, share, 1, 1 - share), w_pad=0.06)  # type: ignore[union-attr, call-arg]
+
+
+def _add_legend(drawing: Figure, keys: Sequence[Key]) -> float:
+    """Each line is a legend of its own, so that it reads across. Returns the inches that they take."""
+    room = drawing.get_figwidth() - 0.1
+    keys = [[(artist, wrapped(label, 9, room - _SAMPLE, 2)) for artist, label in key] for key in keys]
+    lines = _lines([entry for key in keys for entry in key], room)
+    if len(lines) > 1:
+        lines = [line for key in keys for line in _lines(key, room)]
+    heights = [0.05 + _LINE * (1 + max(label.count("\n") for _, label in line)) for line in lines]
+    for k, line in enumerate(lines):
         legend = drawing.legend(
-            [artist for artist, _ in key],
-            ["" for _ in key],
-            loc="outside lower center",
+            [artist for artist, _ in line],
+            ["" for _ in line],
+            loc="center",
+            bbox_to_anchor=(0, 0.04 + sum(heights[k + 1 :]), drawing.get_figwidth(), heights[k]),
+            bbox_transform=drawing.dpi_scale_trans,
             frameon=False,
             fontsize=9,
             handlelength=1.6,
-            columnspacing=1.4,
+            columnspacing=1.2,
             handletextpad=0.5,
-            ncols=math.ceil(len(key) / math.ceil(inches / drawing.get_figwidth())),
+            ncols=len(line),
         )
         # Set afterwards, since Matplotlib would hide a label that starts with an underscore.
-        for text, (_, label) in zip(legend.get_texts(), key, strict=True):
+        for text, (_, label) in zip(legend.get_texts(), line, strict=True):
             text.set(text=label, color=INK, **LITERAL)
+    return sum(heights) + 0.04 * bool(lines)
+
+
+def _lines(key: Key, room: float) -> list[list[tuple[Artist, str]]]:
+    lines: list[list[tuple[Artist, str]]] = []
+    used = math.inf
+    for artist, label in key:
+        inches = _SAMPLE + inches_of(label, 9)
+        if used + inches > room:
+            lines.append([])
+            used = 0
+        lines[-1].append((artist, label))
+        used += inches
+    return lines

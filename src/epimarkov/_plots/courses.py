@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ from epimarkov._simulation.summary_scope import (
 MAX_PANELS = 64
 MAX_PATHS = 100
 FEW_RUNS = 20
+_SINGLE_RUNS = 5
 _FEW_CELLS, _FEW_NAMES = 4, 12
 # A curve this much lower than the highest would be lost beside it.
 _DWARFED = 0.15
@@ -45,7 +46,10 @@ class Panel:
 
 @dataclass(frozen=True)
 class Course:
-    """Each of `values` is over (run or statistic, time, *split); `ode` is the same with a single run."""
+    """Each of `values` is over (run or statistic, time, *split); `ode` is the same with a single run.
+
+    `singles` are the few runs that are drawn over a fan.
+    """
 
     values: Mapping[str, xr.Variable]
     statistics: list[str] | None
@@ -55,6 +59,7 @@ class Course:
     runs: int
     attrs: Mapping[Any, Any]
     ode: Mapping[str, xr.Variable]
+    singles: Mapping[str, Any] = field(default_factory=dict)
 
 
 def default_split(sizes: Mapping[str, int], by: Any) -> Split:
@@ -77,7 +82,8 @@ def course_of_paths(paths: xr.Dataset, show: Any, by: Any, style: str | None, li
     scope, runs = scope_of_paths(paths), paths.sizes["run"]
     split = default_split({group: paths.sizes[group] for group in scope.groups}, by)
     names = _names(paths, show)
-    fan = style == "fan" or (style is None and runs > FEW_RUNS)
+    both = style == "both" and runs > 1
+    fan = both or style == "fan" or (style is None and runs > FEW_RUNS)
     if fan:
         table = table_of_paths(paths[names], scope, split)
         values, statistics = table.variables, table[statistic_axis(table)].values.tolist()
@@ -85,13 +91,18 @@ def course_of_paths(paths: xr.Dataset, show: Any, by: Any, style: str | None, li
         some = paths[names].isel(run=slice(MAX_PATHS))
         values, statistics = {name: summed(some, name, split, scope.groups) for name in names}, None  # type: ignore[assignment]
     comparable = scope.all_cells and scope.unbroken and not varies_by_run(paths)
-    return _course(
+    course = _course(
         paths, values, statistics, names, split, scope.groups, runs, paths.attrs, limit, comparable
     )
+    if not both:
+        return course
+    # The first runs are a fair sample, which runs picked for their looks would not be.
+    first = paths[names].isel(run=slice(_SINGLE_RUNS))
+    return replace(course, singles={name: summed(first, name, split, scope.groups) for name in names})
 
 
 def course_of_summary(summary: Summary, show: Any, by: Any, style: str | None, limit: Limit | None) -> Course:
-    if style == "paths":
+    if style in ("paths", "both"):
         raise SettingError("a summary holds no paths", "bad-setting", "plot what simulate returns")
     groups, attrs = groups_of(summary), summary.attrs
     cells = summary.over_time(groups)

@@ -13,41 +13,48 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, mark_dates, panels, time_label
+from epimarkov._plots.canvas import FAINT, Figure, finish, panels, set_title
 from epimarkov._plots.colours import colours_of
 from epimarkov._plots.courses import Course, Panel
-from epimarkov._plots.words import WORDS
+from epimarkov._plots.look import Look
+from epimarkov._plots.ticks import mark_dates
 from epimarkov._simulation.summary_scope import kind_of, model_of
 
 _ODE: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": (0, (4, 2.5))}
-_BAND_OPACITY = 0.2
+_SINGLE: dict[str, Any] = {"linewidth": 0.55, "alpha": 0.75}
+_BAND_OPACITY = 0.17
 _LARGEST_IN_STEPS = 1000
 
 
-def draw_course(course: Course, layout: list[Panel], columns: int | None, title: str | None) -> Figure:
+def draw_course(
+    course: Course, layout: list[Panel], columns: int | None, title: str | None, look: Look
+) -> Figure:
     model = model_of(course.attrs)
     colours = colours_of([*model.compartments, *model.infections, *model.transitions, *course.values])
-    drawing, all_axes = panels(len(layout), columns)
+    drawing, all_axes = panels(len(layout), columns, look)
     dated = "date" in course.coords and course.coords["date"].dtype.kind == "M"
     x = course.coords["date" if dated else "time"].values
     for axes, panel in zip(all_axes, layout, strict=True):
         for name in panel.names:
             _draw_name(axes, x, course, name, panel, colours[name])
-        axes.set_title(panel.title, fontsize=9.5, color=INK, loc="left", pad=4, **LITERAL)
-        _set_axes(axes, course, panel, dated=dated, narrow=len(layout) > 1)
+        set_title(axes, panel.title)
+        _set_axes(axes, course, panel, small=len(layout) > 1)
+        if dated:
+            mark_dates(axes, look)
     # Panels of one name, side by side, are there to be compared.
     for _, row in itertools.groupby(zip(layout, all_axes, strict=True), lambda pair: pair[0].names):
         _share_scale([axes for _, axes in row])
     together = layout[0].names if len(layout[0].names) > 1 or (course.split and not columns) else []
     key: list[tuple[Artist, str]] = [(Line2D([], [], color=colours[n], linewidth=2.5), n) for n in together]
     names = list(dict.fromkeys(name for panel in layout for name in panel.names))
-    x_label = WORDS["date"] if dated else time_label(course.attrs)
+    x_label = look.say("date") if dated else look.time_label(course.attrs)
     finish(
         drawing,
-        _title(course) if title is None else title,
+        _title(course, look) if title is None else title,
         x_label,
-        _y_label(course, names),
-        key + _key(course),
+        _y_label(course, names, look),
+        key,
+        _key(course, look),
     )
     return drawing
 
@@ -80,8 +87,11 @@ def _draw_name(axes: Axes, x: np.ndarray, course: Course, name: str, panel: Pane
         for low, high in bands:
             outline = {"linewidth": 8, "edgecolor": colour} if marker else {"linewidth": 0}
             axes.fill_between(x, row[low], row[high], facecolor=colour, alpha=_BAND_OPACITY, **outline)  # type: ignore[arg-type]
+        if name in course.singles:
+            singles = _in_cell(course.singles[name], panel)[:, start:]
+            axes.plot(x, singles.T, color=colour, marker=marker and "_", **_SINGLE)
         if middle:
-            axes.plot(x, row[middle], color=colour, linewidth=1.6, marker=marker)
+            axes.plot(x, row[middle], color=colour, linewidth=2.2, marker=marker)
     if name in course.ode:
         axes.plot(x, _in_cell(course.ode[name], panel)[0, start:], marker=marker and "x", zorder=3, **_ODE)
 
@@ -101,18 +111,14 @@ def _bands(course: Course) -> tuple[list[tuple[str, str]], str | None]:
     return pairs, quantiles[len(pairs)] if len(quantiles) % 2 else None
 
 
-def _set_axes(axes: Axes, course: Course, panel: Panel, *, dated: bool, narrow: bool) -> None:
+def _set_axes(axes: Axes, course: Course, panel: Panel, *, small: bool) -> None:
     axes.margins(x=0)
     bottom, top = axes.dataLim.intervaly
     if bottom >= 0:
         top = 1.05 * top if top > 0 else 1
         axes.set_ylim(-0.01 * top, top)
     counts = all(kind_of(course.values[name]) != "derived" for name in panel.names)
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(5 if narrow else 6, steps=[1, 2, 5, 10], integer=counts))
-    if dated:
-        mark_dates(axes, narrow=narrow)
-    else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(5 if small else 6, steps=[1, 2, 5, 10], integer=counts))
 
 
 def _share_scale(row: list[Axes]) -> None:
@@ -123,37 +129,52 @@ def _share_scale(row: list[Axes]) -> None:
             axes.set_ylim(min(bottoms), max(tops))
 
 
-def _key(course: Course) -> list[tuple[Artist, str]]:
+def _key(course: Course, look: Look) -> list[tuple[Artist, str]]:
+    def percent(share: float) -> str:
+        return look.say("percent", share=share)
+
     key: list[tuple[Artist, str]] = []
     if course.statistics and course.runs > 1:
         bands, middle = _bands(course)
         if middle:
-            label = WORDS["median"] if middle == "50%" else WORDS["quantile"].format(share=middle)
-            key.append((Line2D([], [], color=FAINT, linewidth=1.6), label))
+            label = (
+                look.say("median")
+                if middle == "50%"
+                else look.say("quantile", share=percent(float(middle[:-1])))
+            )
+            key.append((Line2D([], [], color=FAINT, linewidth=2.2), label))
         for depth, (low, high) in reversed(list(enumerate(bands, 1))):
             below, above = float(low[:-1]), float(high[:-1])
-            label = WORDS["band" if abs(below + above - 100) < 1e-6 else "band_between"]
+            label = "band" if abs(below + above - 100) < 1e-6 else "band_between"
             patch = Patch(facecolor=FAINT, alpha=1 - (1 - _BAND_OPACITY) ** depth, linewidth=0)
-            key.append((patch, label.format(share=f"{above - below:.6g}%", low=low, high=high)))
-    return key + ([(Line2D([], [], **_ODE), WORDS["ode"])] if course.ode else [])
+            key.append(
+                (
+                    patch,
+                    look.say(label, share=percent(above - below), low=percent(below), high=percent(above)),
+                )
+            )
+    if course.singles:
+        shown = len(next(iter(course.singles.values())))
+        key.append((Line2D([], [], color=FAINT, **_SINGLE), look.say("single_runs", runs=shown)))
+    return key + ([(Line2D([], [], **_ODE), look.say("ode"))] if course.ode else [])
 
 
-def _y_label(course: Course, names: list[str]) -> str:
+def _y_label(course: Course, names: list[str], look: Look) -> str:
     kinds = {kind_of(course.values[name]) for name in names}
     word = (
         {"compartment": "count", "transition": "new"}.get(kinds.pop(), "value")
         if len(kinds) == 1
         else "value"
     )
-    return f"{WORDS[word]}: {names[0]}" if len(names) == 1 else WORDS[word]
+    return f"{look.say(word)}: {names[0]}" if len(names) == 1 else look.say(word)
 
 
-def _title(course: Course) -> str:
+def _title(course: Course, look: Look) -> str:
     method = course.attrs["method"]
     shown = course.runs if course.statistics else len(next(iter(course.values.values())))
-    runs = WORDS["one_run" if course.runs == 1 else "runs" if shown == course.runs else "some_runs"]
-    runs = method if course.runs == 1 and "seed" not in course.attrs else runs
-    parts = [runs.format(method=method, runs=course.runs, shown=shown)]
+    runs = "one_run" if course.runs == 1 else "runs" if shown == course.runs else "some_runs"
+    certain = course.runs == 1 and "seed" not in course.attrs
+    parts = [method if certain else look.say(runs, method=method, runs=course.runs, shown=shown)]
     if course.summed_over:
-        parts.append(WORDS["totals"].format(groups=WORDS["and"].join(course.summed_over)))
+        parts.append(look.say("totals", groups=look.say("and").join(course.summed_over)))
     return ": ".join(filter(None, [course.attrs.get("name"), ", ".join(parts)]))

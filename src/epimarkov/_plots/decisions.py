@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from epimarkov._errors import LimitError
-from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels
-from epimarkov._plots.words import WORDS
+from epimarkov._plots.canvas import FAINT, INK, LITERAL, PAGE, Figure, finish, panels
+from epimarkov._plots.lettering import wrapped
+from epimarkov._plots.look import Look
+from epimarkov._plots.ticks import Numbers, Spaced
 from epimarkov._scenarios import results
 from epimarkov._scenarios.least import LeastValue
 
@@ -22,68 +24,68 @@ _LABEL: dict[str, Any] = {"fontsize": 10, "color": INK, **LITERAL}
 _MOST_ROWS, _MOST_TICKS = 60, 8
 
 
-def draw_decision(result: Any, title: str | None) -> Figure:
+def draw_decision(result: Any, title: str | None, look: Look) -> Figure:
     if results.is_comparison(result):
-        drawing, key = _comparison(result)
+        drawing, key = _comparison(result, look)
     elif results.is_sensitivity(result):
-        drawing, key = _sensitivity(result)
+        drawing, key = _sensitivity(result, look)
     elif results.is_least_value(result):
-        drawing, key = _least(result)
+        drawing, key = _least(result, look)
     else:
-        drawing, key = (_heat_map if result.ndim == 2 else _line)(result)
-    labels = [(axes.get_xlabel(), axes.get_ylabel()) for axes in drawing.axes]
+        drawing, key = (_heat_map if result.ndim == 2 else _line)(result, look)
     attrs = result.attrs
-    how = WORDS["runs"].format(**attrs) if attrs["runs"] > 1 else attrs["method"]
-    usual = ": ".join(filter(None, [attrs.get("name"), f"{how}, {WORDS['to_time'].format(**attrs)}"]))
+    how = look.say("runs", **attrs) if attrs["runs"] > 1 else attrs["method"]
+    usual = ": ".join(filter(None, [attrs.get("name"), f"{how}, {look.say('to_time', **attrs)}"]))
     finish(drawing, usual if title is None else title, "", "", key)
-    # These panels share no axis label.
-    for axes, (x_label, y_label) in zip(drawing.axes, labels, strict=True):
-        axes.set_xlabel(x_label, **_LABEL)
-        axes.set_ylabel(y_label, **_LABEL)
     return drawing
 
 
-def _comparison(table: pd.DataFrame) -> tuple[Figure, list[Any]]:
+def _comparison(table: pd.DataFrame, look: Look) -> tuple[Figure, list[Any]]:
     attrs, of = table.attrs, table.attrs.get("tracked")
-    titles = {"mean": attrs["outcome"], "averted": WORDS["averted"]}
+    titles = {"mean": attrs["outcome"], "averted": look.say("averted")}
     if {"peak", "peak_low", "peak_high"} <= set(table) and attrs["outcome"] != f"peak({of})":
-        titles["peak"] = WORDS["peak_of"].format(name=of)
+        titles["peak"] = look.say("peak_of", name=of)
     if {"over_capacity", "over_capacity_low", "over_capacity_high"} <= set(table):
-        titles["over_capacity"] = WORDS["over_capacity"].format(name=of, capacity=attrs["capacity"])
-    drawing, found = _dot_panels(table, titles)
-    key = _dot_key(WORDS["mean"], WORDS["band_or_interval"]) if "seed" in attrs else []
+        titles["over_capacity"] = look.say("over_capacity", name=of, capacity=attrs["capacity"])
+    drawing, found = _dot_panels(table, titles, look)
+    key = _dot_key(look.say("mean"), look.say("band_or_interval")) if "seed" in attrs else []
     found["averted"].axvline(0, color=FAINT, linewidth=0.8)
     peak = found["mean"] if attrs["outcome"] == f"peak({of})" else found.get("peak")
     if peak and "capacity" in attrs:
-        key.append((peak.axvline(attrs["capacity"], color=_RED, linestyle="--"), WORDS["capacity"]))
+        key.append((peak.axvline(attrs["capacity"], color=_RED, linestyle="--"), look.say("capacity")))
     if "over_capacity" in found:
         found["over_capacity"].set_xlim(-0.04, 1.04)
     return drawing, key
 
 
-def _sensitivity(table: pd.DataFrame) -> tuple[Figure, list[Any]]:
-    titles = {order: WORDS[order].format(name=table.attrs["outcome"]) for order in ("first_order", "total")}
-    drawing, found = _dot_panels(table, titles)
+def _sensitivity(table: pd.DataFrame, look: Look) -> tuple[Figure, list[Any]]:
+    titles = {order: look.say(order, name=table.attrs["outcome"]) for order in ("first_order", "total")}
+    drawing, found = _dot_panels(table, titles, look)
     for axes in found.values():
         axes.set_xlim(min(-0.04, axes.get_xlim()[0]), max(1.04, axes.get_xlim()[1]))
-    return drawing, _dot_key(WORDS["sobol"], WORDS["interval_95"])
+    return drawing, _dot_key(look.say("sobol"), look.say("interval", share=95))
 
 
-def _dot_panels(table: pd.DataFrame, titles: dict[str, str]) -> tuple[Figure, dict[str, Axes]]:
+def _dot_panels(table: pd.DataFrame, titles: dict[str, str], look: Look) -> tuple[Figure, dict[str, Axes]]:
     if len(table) > _MOST_ROWS:
         message = f"{len(table)} rows are past a figure's limit of {_MOST_ROWS}"
         raise LimitError(message, "too-large", "select some rows, or use a sweep")
-    drawing, found = panels(len(titles), len(titles))
-    drawing.set_size_inches(max(7.2, 1 + 2.3 * len(titles)), 1.9 + 0.35 * len(table))
+    width = look.width or max(PAGE, 1 + 2.3 * len(titles))
+    columns = max(n for n in range(1, len(titles) + 1) if len(titles) % n == 0 and width > 2.2 * n)
+    columns = 1 if look.narrow else columns
+    drawing, found = panels(len(titles), columns, replace(look, width=width))
+    names = [look.say("baseline") if name == "baseline" else str(name) for name in table.index]
+    names = [wrapped(name, 9, min(1.8, width / 3), 2) for name in names]
+    drawing.set_figheight(0.6 + len(titles) / columns * (0.85 + 0.33 * len(table)))
     rows = np.arange(len(table))
     colours = [FAINT if name == "baseline" else _BLUE for name in table.index]
     for axes, (measure, title) in zip(found, titles.items(), strict=True):
         mean, low, high = (table[results.column_of(measure, part)] for part in ("mean", "low", "high"))
         axes.hlines(rows, low, high, colors=colours, linewidth=2, alpha=0.5)
         axes.scatter(mean, rows, c=colours, zorder=3)
-        axes.set_yticks(rows, [str(name) if axes is found[0] else "" for name in table.index], **LITERAL)
+        axes.set_yticks(rows, names if axes in found[::columns] else [""] * len(names), **LITERAL)
         axes.set_ylim(len(table) - 0.5, -0.5)
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axes.xaxis.set_major_locator(Spaced(5))
         axes.set_xlabel(title, **_LABEL)
     return drawing, dict(zip(titles, found, strict=True))
 
@@ -95,20 +97,24 @@ def _dot_key(dot: str, line: str) -> list[Any]:
     ]
 
 
-def _measured(grid: xr.DataArray) -> str:
-    return WORDS["chance_of" if grid.attrs["is_goal"] else "mean_of"].format(name=grid.attrs["outcome"])
+def _measured(grid: xr.DataArray, look: Look) -> str:
+    return look.say("chance_of" if grid.attrs["is_goal"] else "mean_of", name=grid.attrs["outcome"])
 
 
-def _heat_map(grid: xr.DataArray) -> tuple[Figure, list[Any]]:
-    grid, (drawing, (axes,)) = grid.sortby(list(grid.dims)), panels(1)
+def _heat_map(grid: xr.DataArray, look: Look) -> tuple[Figure, list[Any]]:
+    grid, (drawing, (axes,)) = grid.sortby(list(grid.dims)), panels(1, 1, look)
     x, y = (grid[name].values for name in grid.dims)
     ends: dict[str, Any] = {"vmin": 0, "vmax": 1} if grid.attrs["is_goal"] else {}
     axes.grid(False)
     mesh = axes.pcolormesh(_edges(x), _edges(y), grid.values.T, cmap="viridis", rasterized=True, **ends)
     for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
-        if len(values) <= _MOST_TICKS:
-            axis.set_ticks(values, [f"{value:,.6g}" for value in values])
-    drawing.colorbar(mesh, ax=axes).set_label(_measured(grid), **_LABEL)
+        if len(values) <= (_MOST_TICKS // 2 if look.narrow and axis is axes.xaxis else _MOST_TICKS):
+            axis.set_ticks(
+                values, [look.number(value, ",.4g" if abs(value) < 1000 else ",.0f") for value in values]
+            )
+    drawing.colorbar(mesh, ax=axes, format=Numbers(look)).set_label(
+        wrapped(_measured(grid, look), 10, 2.4), **_LABEL
+    )
     axes.set_xlabel(str(grid.dims[0]), **_LABEL)
     axes.set_ylabel(str(grid.dims[1]), **_LABEL)
     return drawing, []
@@ -121,27 +127,27 @@ def _edges(centres: np.ndarray) -> np.ndarray:
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
-def _line(grid: xr.DataArray) -> tuple[Figure, list[Any]]:
+def _line(grid: xr.DataArray, look: Look) -> tuple[Figure, list[Any]]:
     grid, name = grid.sortby(grid.dims[0]), str(grid.dims[0])
     curves = (results.beside(grid, part).values for part in ("mean", "low", "high"))
-    band = WORDS["interval_95"] if grid.attrs["is_goal"] else WORDS["band"].format(share="95%")
-    drawing, area = _curve(name, _measured(grid), grid[name].values, *curves)
+    band = look.say("interval", share=95) if grid.attrs["is_goal"] else look.say("band", share="95%")
+    drawing, area = _curve(look, name, _measured(grid, look), grid[name].values, *curves)
     return drawing, [(area, band)] if "seed" in grid.attrs else []
 
 
-def _least(answer: LeastValue) -> tuple[Figure, list[Any]]:
-    curve, label = answer.curve, WORDS["chance_of"].format(name=answer.attrs["outcome"])
+def _least(answer: LeastValue, look: Look) -> tuple[Figure, list[Any]]:
+    curve, label = answer.curve, look.say("chance_of", name=answer.attrs["outcome"])
     drawing, area = _curve(
-        answer.parameter, label, curve.index, *curve[["probability", "low", "high"]].values.T
+        look, answer.parameter, label, curve.index, *curve[["probability", "low", "high"]].values.T
     )
     drawing.axes[0].axhline(answer.attrs["probability"], color=FAINT, linewidth=0.8)
     line = drawing.axes[0].axvline(answer.value, color=_RED, linestyle="--")
-    key: list[Any] = [(line, WORDS["least"].format(name=answer.parameter, value=answer.value))]
-    return drawing, key + [(area, WORDS["interval_95"])] * ("seed" in answer.attrs)
+    key: list[Any] = [(line, look.say("least", name=answer.parameter, value=answer.value))]
+    return drawing, key + [(area, look.say("interval", share=95))] * ("seed" in answer.attrs)
 
 
-def _curve(x_label: str, y_label: str, x: Any, *curves: Any) -> tuple[Figure, Any]:
-    (drawing, (axes,)), (mean, low, high) = panels(1), curves
+def _curve(look: Look, x_label: str, y_label: str, x: Any, *curves: Any) -> tuple[Figure, Any]:
+    (drawing, (axes,)), (mean, low, high) = panels(1, 1, look), curves
     area = axes.fill_between(x, low, high, color=_BLUE, alpha=0.2, linewidth=0)
     axes.plot(x, mean, color=_BLUE, marker="o", markersize=3)
     axes.set_xlabel(x_label, **_LABEL)

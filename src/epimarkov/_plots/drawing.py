@@ -13,13 +13,14 @@ from epimarkov._errors import SettingError, suggest
 from epimarkov._exact.law import Law
 from epimarkov._inference.fitting import is_fit, is_forecast, is_household_fit
 from epimarkov._plots.courses import Limit, arrange, course_of_paths, course_of_summary
+from epimarkov._plots.look import Look
 from epimarkov._scenarios.results import is_decision
 from epimarkov._simulation.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STYLES = ("paths", "fan")
+_STYLES = ("paths", "fan", "both")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Request:
     ode: bool | None
     title: str | None
     limit: Limit
+    look: Look
 
 
 def _over_time(result: xr.Dataset | Summary, request: Request) -> Figure:
@@ -54,14 +56,14 @@ def _over_time(result: xr.Dataset | Summary, request: Request) -> Figure:
         )
         raise SettingError("no ODE matches these runs", "bad-setting", hint)
     layout, columns = arrange(course, request.separate, chosen=request.show is not None)
-    return draw_course(course, layout, columns, request.title)
+    return draw_course(course, layout, columns, request.title, request.look)
 
 
 def _law(law: Law, request: Request) -> Figure:
     from epimarkov._plots.laws import draw_law
 
     _refuse(request, "a law", "separate", "ode")
-    return draw_law(law, request.show, request.by, request.style, request.title)
+    return draw_law(law, request.show, request.by, request.style, request.title, request.look)
 
 
 def _are_distributions(result: Any) -> bool:
@@ -76,7 +78,7 @@ def _distributions(result: Any, request: Request) -> Figure:
     from epimarkov._plots.laws import draw_distributions
 
     _refuse(request, "a Series of probabilities", "show", "by", "style", "separate", "ode")
-    return draw_distributions(result if isinstance(result, list) else [result], request.title)
+    return draw_distributions(result if isinstance(result, list) else [result], request.title, request.look)
 
 
 def _fitted(result: Any, request: Request) -> Figure:
@@ -85,15 +87,17 @@ def _fitted(result: Any, request: Request) -> Figure:
     _refuse(request, "a fit or a forecast", "by", "style", "separate", "ode")
     if is_household_fit(result):
         _refuse(request, "households", "show")
-        return fits.draw_households(result, request.title)
-    return (fits.draw_fit if is_fit(result) else fits.draw_forecast)(result, request.show, request.title)
+        return fits.draw_households(result, request.title, request.look)
+    return (fits.draw_fit if is_fit(result) else fits.draw_forecast)(
+        result, request.show, request.title, request.look
+    )
 
 
 def _decision(result: Any, request: Request) -> Figure:
     from epimarkov._plots.decisions import draw_decision
 
     _refuse(request, f"a {result.attrs['kind']}", "show", "by", "style", "separate", "ode")
-    return draw_decision(result, request.title)
+    return draw_decision(result, request.title, request.look)
 
 
 def _refuse(request: Request, what: str, *options: str) -> None:

@@ -19,9 +19,10 @@ from epimarkov._inference.fitting.fans import Fans
 from epimarkov._inference.fitting.forecasts import EVERYWHERE
 from epimarkov._inference.fitting.households import HouseholdFit
 from epimarkov._inference.fitting.result import Fit, data_of
-from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, mark_dates, panels, time_label
+from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels, set_title
 from epimarkov._plots.colours import colours_of
-from epimarkov._plots.words import WORDS
+from epimarkov._plots.look import Look
+from epimarkov._plots.ticks import mark_dates
 
 REPRODUCTION = "reproduction_number"
 _MOST_PANELS, _MOST_OUTCOMES = 36, 24
@@ -43,7 +44,7 @@ class _Panel:
     origin: Any = None
 
 
-def draw_fit(fit: Fit, show: Any, title: str | None) -> Figure:
+def draw_fit(fit: Fit, show: Any, title: str | None, look: Look) -> Figure:
     times, data = data_of(fit)
     names = _chosen(show, list(data), [*data, *fit.model.compartments, REPRODUCTION])
     colours, layout = colours_of(fit.model.compartments), []
@@ -55,12 +56,12 @@ def draw_fit(fit: Fit, show: Any, title: str | None) -> Figure:
             layout += _cells(name, fit.states[name], times, None, colours[name])
         else:
             number = fit.reproduction_number[["low", "estimate", "high"]].to_numpy()
-            layout.append(_Panel(WORDS["reproduction"], times, (0.025, 0.5, 0.975), number, mark=1.0))
-    heading = WORDS["fitted"].format(name=fit.attrs["name"], method=fit.attrs["method"])
-    return _draw(layout, heading if title is None else title, fit.attrs)
+            layout.append(_Panel(look.say("reproduction"), times, (0.025, 0.5, 0.975), number, mark=1.0))
+    heading = look.say("fitted", name=fit.attrs["name"], method=fit.attrs["method"])
+    return _draw(layout, heading if title is None else title, fit.attrs, look)
 
 
-def draw_forecast(table: Any, show: Any, title: str | None) -> Figure:
+def draw_forecast(table: Any, show: Any, title: str | None, look: Look) -> Figure:
     fans, layout = Fans(table), []
     targets = list(dict.fromkeys(fan.target for fan in fans.each))
     names = _chosen(show, targets, targets)
@@ -70,9 +71,9 @@ def draw_forecast(table: Any, show: Any, title: str | None) -> Figure:
         data = past and (past[0][recent], past[1][recent])
         layout.append(_Panel(label, fan.ends, fan.levels.tolist(), fan.values, data, origin=fan.reference))
     heading = (
-        WORDS["forecast_of"].format(name=fans.attrs["name"]) if "name" in fans.attrs else WORDS["forecast"]
+        look.say("forecast_of", name=fans.attrs["name"]) if "name" in fans.attrs else look.say("forecast")
     )
-    return _draw(layout, heading if title is None else title, fans.attrs)
+    return _draw(layout, heading if title is None else title, fans.attrs, look)
 
 
 def _chosen(show: Any, default: list[str], known: list[str]) -> list[str]:
@@ -98,24 +99,24 @@ def _check_count(count: int) -> None:
         raise LimitError(message, "too-large", "show fewer names, or plot some of the rows")
 
 
-def _draw(layout: list[_Panel], title: str, attrs: Any) -> Figure:
+def _draw(layout: list[_Panel], title: str, attrs: Any, look: Look) -> Figure:
     _check_count(len(layout))
-    drawing, all_axes = panels(len(layout), 1 if len(layout) <= 3 else None)
+    drawing, all_axes = panels(len(layout), 1 if len(layout) <= 3 else None, look)
     dated, shares = layout[0].x.dtype.kind == "M", set[float]()
     for axes, panel in zip(all_axes, layout, strict=True):
         shares |= _draw_panel(axes, panel)
-        axes.set_title(panel.title, fontsize=9.5, color=INK, loc="left", pad=4, **LITERAL)
+        set_title(axes, panel.title)
         axes.set_ylim(bottom=0 if axes.dataLim.ymin >= 0 else None)
         if dated:
-            mark_dates(axes, narrow=len(layout) > 3)
-    key: list[tuple[Artist, str]] = [(Line2D([], [], **_DOTS), WORDS["reported"])] * any(
+            mark_dates(axes, look)
+    key: list[tuple[Artist, str]] = [(Line2D([], [], **_DOTS), look.say("reported"))] * any(
         p.data for p in layout
     )
-    key.append((Line2D([], [], color=_BLUE), WORDS["median"]))
+    key.append((Line2D([], [], color=_BLUE), look.say("median")))
     for layers, share in reversed(list(enumerate(sorted(shares, reverse=True), 1))):
         patch = Patch(color=_BLUE, alpha=1 - (1 - _OPACITY) ** layers, linewidth=0)
-        key.append((patch, WORDS["interval"].format(share=f"{100 * share:.3g}%")))
-    finish(drawing, title, WORDS["date"] if dated else time_label(attrs), "", key)
+        key.append((patch, look.say("interval", share=100 * share)))
+    finish(drawing, title, look.say("date") if dated else look.time_label(attrs), "", key)
     return drawing
 
 
@@ -142,27 +143,29 @@ def _draw_panel(axes: Axes, panel: _Panel) -> set[float]:
     return {1 - 2 * low for low in lows}
 
 
-def draw_households(fit: HouseholdFit, title: str | None) -> Figure:
+def draw_households(fit: HouseholdFit, title: str | None, look: Look) -> Figure:
     table = fit.expected
     columns = [column for column in ("chain", "further_cases") if column in table]
     kinds: list[Any] = [
         (c, *kind) for c in columns for kind in table.dropna(subset=c).groupby(["size", "initial"])
     ]
     _check_count(len(kinds))
-    drawing, all_axes = panels(len(kinds))
+    drawing, all_axes = panels(len(kinds), None, look)
     for axes, (column, (size, initial), rows) in zip(all_axes, kinds, strict=True):
         rows = rows.loc[(rows["households"] + rows["expected"]).nlargest(_MOST_OUTCOMES).index.sort_values()]
         labels = [str(outcome).removesuffix(".0") for outcome in rows[column]]
-        axes.bar(labels, rows["expected"], color=_BLUE, alpha=0.5)
-        axes.plot(labels, rows["households"], **_DOTS)
+        axes.set_xticks(range(len(rows)), labels, **LITERAL)
+        axes.bar(range(len(rows)), rows["expected"], color=_BLUE, alpha=0.5)
+        axes.plot(range(len(rows)), rows["households"], **_DOTS)
         axes.tick_params(
             axis="x", labelrotation=90 if column == "chain" and len(rows) * len(kinds) > 6 else 0
         )
-        axes.set_title(
-            WORDS["household"].format(size=size, initial=initial), fontsize=9.5, loc="left", color=INK
-        )
-    key = [(Line2D([], [], **_DOTS), WORDS["reported"]), (Patch(color=_BLUE, alpha=0.5), WORDS["expected"])]
-    heading = WORDS["fitted"].format(name=fit.attrs["name"], method=fit.attrs["method"])
-    x_label = WORDS["chain" if columns == ["chain"] else "further_cases"]
-    finish(drawing, heading if title is None else title, x_label, WORDS["households"], key)
+        set_title(axes, look.say("household", size=size, initial=initial))
+    key = [
+        (Line2D([], [], **_DOTS), look.say("reported")),
+        (Patch(color=_BLUE, alpha=0.5), look.say("expected")),
+    ]
+    heading = look.say("fitted", name=fit.attrs["name"], method=fit.attrs["method"])
+    x_label = look.say("chain" if columns == ["chain"] else "further_cases")
+    finish(drawing, heading if title is None else title, x_label, look.say("households"), key)
     return drawing

@@ -17,9 +17,10 @@ from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._exact.law import Law
 from epimarkov._exact.law_statistics import bin_width, binned, model_behind, statistics
 from epimarkov._model.model import Model
-from epimarkov._plots.canvas import INK, LITERAL, Figure, finish, mark_dates, panels, time_label
+from epimarkov._plots.canvas import INK, LITERAL, Figure, finish, panels, set_title
 from epimarkov._plots.colours import colours_of
-from epimarkov._plots.words import WORDS
+from epimarkov._plots.look import Look
+from epimarkov._plots.ticks import Numbers, Spaced, mark_dates
 
 _STYLES = ("heat", "bars")
 _MAX_PANELS, _MAX_TIMES_AS_BARS, _MAX_CHAINS = 36, 4, 25
@@ -47,14 +48,14 @@ def panels_of_law(model: Model, show: Any, by: Any) -> tuple[list[str], bool]:
     return names, bool(groups)
 
 
-def draw_law(law: Law, show: Any, by: Any, style: str | None, title: str | None) -> Figure:
+def draw_law(law: Law, show: Any, by: Any, style: str | None, title: str | None, look: Look) -> Figure:
     model = model_behind(law)
     names, by_cell = panels_of_law(model, show, by)
     table = statistics(law, by_cell=by_cell)
     times = table["time"].values if "time" in table.dims else np.zeros(1)
     heat = _as_heat(style, len(times))
     cells = [", ".join(labels) for labels in itertools.product(*model.groups.values())] if by_cell else [""]
-    drawing, all_axes = panels(len(names) * len(cells), len(cells) if 1 < len(cells) <= 6 else None)
+    drawing, all_axes = panels(len(names) * len(cells), len(cells) if 1 < len(cells) <= 6 else None, look)
     dated = "date" in table.coords and table["date"].dtype.kind == "M"
     x, places = table["date"].values if dated else times, iter(all_axes)
     for name in names:
@@ -62,58 +63,57 @@ def draw_law(law: Law, show: Any, by: Any, style: str | None, title: str | None)
         means = table[name].values.reshape(len(times), len(cells), -1)[..., 0]
         for k, cell in enumerate(cells):
             axes = next(places)
-            _set_title(axes, f"{name}[{cell}]" if cell else name, edges)
+            _set_title(axes, f"{name}[{cell}]" if cell else name, look, edges)
             if heat:
                 mesh = _heat(axes, x, edges, shares[:, k], means[:, k])
                 if dated:
-                    mark_dates(axes, narrow=len(all_axes) > 1)
+                    mark_dates(axes, look)
             else:
                 tints = _TIME_COLOURS if len(times) > 1 else [colours_of(model.compartments)[name]]
                 for row, colour in zip(shares[:, k], tints, strict=False):
                     _bars(axes, edges, row, colour, alone=len(times) == 1)
-    title = _law_title(law, times if "time" in table.dims else None) if title is None else title
+    title = _law_title(law, times if "time" in table.dims else None, look) if title is None else title
     key: list[tuple[Artist, str]] = []
     if not heat:
         if len(times) > 1:
             pairs = zip(times, _TIME_COLOURS, strict=False)
-            key = [(Line2D([], [], color=c), WORDS["at_time"].format(time=time)) for time, c in pairs]
-        finish(drawing, title, WORDS["count"], WORDS["probability"], key)
+            key = [(Line2D([], [], color=c), look.say("at_time", time=time)) for time, c in pairs]
+        finish(drawing, title, look.say("count"), look.say("probability"), key)
         return drawing
-    key = [(Line2D([], [], **_MEAN), WORDS["mean"])]
-    finish(drawing, title, WORDS["date"] if dated else time_label(law.attrs), WORDS["count"], key)
-    bar = drawing.colorbar(mesh, ax=all_axes, aspect=35, pad=0.02, format=ticker.StrMethodFormatter("{x:g}"))
-    bar.set_label(WORDS["probability"], fontsize=10, color=INK)
+    key = [(Line2D([], [], **_MEAN), look.say("mean"))]
+    finish(drawing, title, look.say("date") if dated else look.time_label(law.attrs), look.say("count"), key)
+    bar = drawing.colorbar(mesh, ax=all_axes, aspect=35, pad=0.02, format=Numbers(look))
+    bar.set_label(look.say("probability"), fontsize=10, color=INK)
     bar.ax.tick_params(labelsize=8)
     return drawing
 
 
-def draw_distributions(laws: Sequence[pd.Series], title: str | None) -> Figure:
+def draw_distributions(laws: Sequence[pd.Series], title: str | None, look: Look) -> Figure:
     """A panel for each Series of probabilities, such as those of `final_size` and `peak`."""
-    drawing, all_axes = panels(len(laws))
-    labels = [_draw_series(axes, law) for axes, law in zip(all_axes, laws, strict=True)]
-    headings = {_heading(law.attrs) for law in laws}
+    drawing, all_axes = panels(len(laws), None, look)
+    for axes, law in zip(all_axes, laws, strict=True):
+        axes.set_xlabel(_draw_series(axes, law, look))
+    headings = {_heading(law.attrs, look) for law in laws}
     shared = headings.pop() if len(headings) == 1 else ""
-    finish(drawing, shared if title is None else title, "", WORDS["probability"], [])
-    for axes, label in zip(all_axes, labels, strict=True):
-        axes.set_xlabel(label, fontsize=10 if len(laws) < 3 else 9, color=INK, **LITERAL)
+    finish(drawing, shared if title is None else title, "", look.say("probability"), [])
     return drawing
 
 
-def _draw_series(axes: Axes, law: pd.Series) -> str:
+def _draw_series(axes: Axes, law: pd.Series, look: Look) -> str:
     """Draw it, and return the label of its axis."""
     name, colour = str(law.index.name), _TIME_COLOURS[0]
     if name == "time":
         axes.plot(law.index, law.values, color=colour)
         axes.set_ylim(0, 1.02)
-        _set_title(axes, WORDS["held_by"] if "method" in law.attrs else "")
-        return time_label(law.attrs)
+        set_title(axes, look.say("held_by") if "method" in law.attrs else "")
+        return look.time_label(law.attrs)
     if law.index.dtype.kind not in "iuf":
         shown = law[law.index.isin(law.nlargest(_MAX_CHAINS).index)]
         axes.bar(range(len(shown)), shown.values, color=colour)
         axes.set_xticks(range(len(shown)), list(map(str, shown.index)), rotation=90, **LITERAL)
         if len(shown) < len(law):
-            _set_title(axes, WORDS["likeliest"].format(shown=len(shown), all=len(law)))
-        return WORDS["chain"]
+            set_title(axes, look.say("likeliest", shown=len(shown), all=len(law)))
+        return look.say("chain")
     seen = law[law >= min(1e-6, law.max())].index.to_numpy()
     if law.index.dtype.kind == "f":
         axes.vlines(seen, 0, law.loc[seen].values, color=colour)
@@ -122,12 +122,12 @@ def _draw_series(axes: Axes, law: pd.Series) -> str:
         width = bin_width(seen.max() - seen.min() + 1, _BARS)
         edges = np.arange(seen.min() // width, seen.max() // width + 2) * width - 0.5
         _bars(axes, edges, np.histogram(law.index, edges, weights=law.values)[0], colour, alone=True)
-        _set_title(axes, "", edges)
+        _set_title(axes, "", look, edges)
     if "method" not in law.attrs:
         return name
     if law.attrs.get("decay_rate") is not None:
-        return WORDS["settled"].format(name=name)
-    return WORDS["final_size"] if name == "infections" else WORDS["peak_of"].format(name=name)
+        return look.say("settled", name=name)
+    return look.say("final_size") if name == "infections" else look.say("peak_of", name=name)
 
 
 def _listed(given: Any) -> list[Any]:
@@ -163,22 +163,21 @@ def _bars(axes: Axes, edges: np.ndarray, shares: np.ndarray, colour: str, *, alo
     else:
         axes.stairs(shares, edges, fill=True, color=colour, alpha=0.2)
         axes.stairs(shares, edges, color=colour)
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
+    axes.xaxis.set_major_locator(Spaced(6, integer=True))
 
 
-def _set_title(axes: Axes, text: str, edges: np.ndarray | None = None) -> None:
-    width = 1 if edges is None else round(edges[1] - edges[0])
-    parts = [text, WORDS["bins"].format(width=width) if width > 1 else ""]
-    axes.set_title(", ".join(filter(None, parts)), fontsize=9.5, color=INK, loc="left", pad=4, **LITERAL)
+def _set_title(axes: Axes, text: str, look: Look, edges: np.ndarray) -> None:
+    width = round(edges[1] - edges[0])
+    parts = [text, look.say("bins", width=width) if width > 1 else ""]
+    set_title(axes, ", ".join(filter(None, parts)))
 
 
-def _heading(attrs: Mapping[Any, Any]) -> str:
-    what = WORDS["lna"] if attrs.get("approximate") else WORDS["exact"].format(method=attrs.get("method"))
+def _heading(attrs: Mapping[Any, Any], look: Look) -> str:
+    what = look.say("lna") if attrs.get("approximate") else look.say("exact", method=attrs.get("method"))
     return ": ".join(filter(None, [attrs.get("name"), what])) if "method" in attrs else ""
 
 
-def _law_title(law: Law, times: np.ndarray | None) -> str:
+def _law_title(law: Law, times: np.ndarray | None, look: Look) -> str:
     if times is None:
-        return ": ".join(filter(None, [law.attrs.get("name"), WORDS["quasi_stationary"]]))
-    return _heading(law.attrs) + (", " + WORDS["at_time"].format(time=times[0]) if len(times) == 1 else "")
+        return ": ".join(filter(None, [law.attrs.get("name"), look.say("quasi_stationary")]))
+    return _heading(law.attrs, look) + (", " + look.say("at_time", time=times[0]) if len(times) == 1 else "")

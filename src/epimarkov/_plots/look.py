@@ -1,0 +1,50 @@
+"""The language and the width that a figure is drawn for."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from epimarkov._errors import SettingError
+from epimarkov._language.words import LANGUAGES, Text, chapter, say
+
+_LEAST_WIDTH, _MOST_WIDTH = 3, 30
+_NARROW = 5.5
+
+
+@dataclass(frozen=True)
+class Look:
+    """`width` is in inches. Without one, a figure is as wide as a page unless it needs more."""
+
+    lang: str = "en"
+    width: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.lang, str) or self.lang not in LANGUAGES:
+            raise SettingError(f"{self.lang!r} is not a language", "bad-setting", "use 'en' or 'id'")
+        width: Any = self.width
+        if width is None or (isinstance(width, numbers.Real) and _LEAST_WIDTH <= float(width) <= _MOST_WIDTH):
+            return
+        hint = f"give inches, from {_LEAST_WIDTH} to {_MOST_WIDTH}"
+        raise SettingError(f"{width!r} is not a width for a figure", "bad-setting", hint)
+
+    @property
+    def narrow(self) -> bool:
+        return self.width is not None and self.width < _NARROW
+
+    def say(self, key: str, /, **values: Any) -> str:
+        return say(Text(f"plots.{key}", **values), self.lang)
+
+    def number(self, value: float, spec: str = ",.12g") -> str:
+        return say(value, self.lang, spec).replace("-", "−")
+
+    def time_label(self, attrs: Mapping[Any, Any]) -> str:
+        if attrs.get("method") == "jump":
+            return self.say("events")
+        if not (unit := attrs.get("time_unit")):
+            return self.say("time")
+        return self.say(
+            "time_in", unit=self.say(f"unit.{unit}") if unit in chapter("plots")["unit"] else unit
+        )
