@@ -34,13 +34,13 @@ def plot(
     lang: str = "en",
     width: float | None = None,
 ) -> Figure:
-    """Draw a result, and save it if `path` is given (.png, .svg or .pdf).
+    """Draw a result or a model, and save it if `path` is given (.png, .svg or .pdf).
 
     Up to 20 runs are drawn as paths. More become a fan: at each time, the median and the ranges that hold the
     middle 50% and 95% of runs. A fan is not a path: its median can peak lower than most runs do.
 
     A law is a heat map over time, or bars at up to four times. The results of `final_size`, `peak` and
-    `analyze` are bars.
+    `analyze` are bars. A model is drawn as its flow diagram.
 
     Parameters
     ----------

@@ -12,6 +12,7 @@ import xarray as xr
 from epimarkov._errors import SettingError, suggest
 from epimarkov._exact.law import Law
 from epimarkov._inference.fitting import is_fit, is_forecast, is_household_fit
+from epimarkov._model.model import Model, declaration_of
 from epimarkov._plots.courses import Limit, arrange, course_of_paths, course_of_summary
 from epimarkov._plots.look import Look
 from epimarkov._scenarios.results import is_decision
@@ -100,6 +101,13 @@ def _decision(result: Any, request: Request) -> Figure:
     return draw_decision(result, request.title, request.look)
 
 
+def _model(model: Model, request: Request) -> Figure:
+    from epimarkov._plots.diagram.drawing import draw_diagram
+
+    _refuse(request, "a model", "show", "by", "style", "separate", "ode")
+    return draw_diagram(declaration_of(model), request.title, request.look)
+
+
 def _refuse(request: Request, what: str, *options: str) -> None:
     for option in options:
         if getattr(request, option) is not None:
@@ -107,6 +115,7 @@ def _refuse(request: Request, what: str, *options: str) -> None:
 
 
 _DRAWERS: tuple[tuple[str, Callable[[Any], bool], Callable[[Any, Request], Figure]], ...] = (
+    ("a model", lambda result: isinstance(result, Model), _model),
     ("paths", lambda result: isinstance(result, xr.Dataset), _over_time),
     ("a summary", lambda result: isinstance(result, Summary), _over_time),
     ("a fit", lambda result: is_fit(result) or is_household_fit(result), _fitted),
