@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from epimarkov._cli import analyze, check, compare, fit, forecast, models, reproduce, simulate, solve
+from epimarkov._cli import analyze, check, compare, fit, forecast, models, reproduce, simulate, solve, web
 from epimarkov._cli.printing import show
 from epimarkov._version import __version__
 
@@ -24,6 +24,7 @@ app.command()(fit.fit)
 app.command()(forecast.forecast)
 app.command()(compare.compare)
 app.command()(reproduce.reproduce)
+app.command()(web.app)
 app.add_typer(models.app, name="models")
 
 

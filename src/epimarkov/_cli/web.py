@@ -1,0 +1,36 @@
+"""`epimarkov app`."""
+
+from __future__ import annotations
+
+import importlib.util
+import threading
+import webbrowser
+from typing import Annotated
+
+import typer
+
+from epimarkov._cli import options, printing
+from epimarkov._errors import SettingError
+
+_PORT = "The port to listen on. By default, the first that is free from 8750; 0 takes any."
+
+
+def app(
+    port: Annotated[str | None, options.option("--port", "NUMBER", _PORT)] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Open the web app in a browser. It runs on this computer, and needs no network."""
+    if port is not None and not (port.isdecimal() and len(port) < 6 and int(port) < 2**16):
+        raise SettingError(f"--port takes a number up to 65535, not {port!r}", "bad-setting", "try 8750")
+    if importlib.util.find_spec("shiny") is None:
+        hint = 'install it with: pip install "epimarkov[app]"'
+        raise SettingError("the app needs Shiny for Python", "missing-extra", hint)
+    from epimarkov._web.serving import serve
+
+    def announce(address: str) -> None:
+        printing.show(f"The app is at {address}")
+        printing.notify("Keep this window open. Press Ctrl-C to stop.")
+        if not no_browser:
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    serve(None if port is None else int(port), announce)

@@ -1,0 +1,73 @@
+"""The model as the side panel has it: its text, the values that were changed, and how to run it."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import epimarkov as em
+from epimarkov._language.words import Message
+from epimarkov._web import fields, limits
+from epimarkov._web.fields import Fields
+
+
+def check_length(text: str) -> str:
+    if len(text) > limits.MODEL_CHARACTERS:
+        message = Message("app.error.long_model", most=limits.MODEL_CHARACTERS)
+        raise em.LimitError(message, "too-large", Message("app.error.use_the_command"))
+    return text
+
+
+@functools.lru_cache(maxsize=8)
+def model_of(text: str) -> em.Model:
+    """The only way from a visitor's text to a model. Having no folder, it can read no file."""
+    return em.Model.from_toml(check_length(text))
+
+
+@dataclass(frozen=True)
+class Choices:
+    text: str
+    fields: Fields
+
+    def model(self) -> em.Model:
+        values = {
+            name: fields.needed(self.fields, f"value:{name}", name)
+            for name in fields.named_with(self.fields, "value:")
+        }
+        return model_of(self.text).with_values(values) if values else model_of(self.text)
+
+    def the_model(self) -> tuple[str, dict[str, str]]:
+        """What decides the model, apart from how it is run."""
+        return self.text, {name: text for name, text in self.fields.items() if name.startswith("value:")}
+
+    @property
+    def method(self) -> str:
+        return self.fields.get("method", "ctmc")
+
+    def step(self, method: str) -> float | None:
+        """The step is hidden, and so not meant, under a method that has none."""
+        from epimarkov._simulation.methods import method_named
+
+        return fields.number(self.fields, "dt") if method_named(method).automatic_dt else None
+
+    @property
+    def seed(self) -> Any:
+        return fields.needed(self.fields, "seed")
+
+    def settings(self) -> dict[str, Any]:
+        """What `simulate` and `compare` both take."""
+        from epimarkov._simulation.methods import method_named
+
+        random = method_named(self.method).random
+        runs = fields.needed(self.fields, "runs") if random else None
+        if runs is not None and runs > limits.RUNS:
+            message = Message("app.error.many_runs", runs=runs, most=limits.RUNS)
+            raise em.LimitError(message, "too-large", Message("app.error.use_the_command"))
+        until = fields.moment(self.fields, "until")
+        return {
+            "until": fields.needed(self.fields, "until") if until is None else until,
+            "runs": runs,
+            "seed": self.seed if random else None,
+            "dt": self.step(self.method),
+        }

@@ -1,0 +1,60 @@
+"""Reading what was typed into a form. People write 0,3 as well as 0.3, so what could be either is refused."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import re
+from collections.abc import Mapping
+
+from epimarkov._errors import SettingError
+from epimarkov._language.words import Message, Text, Words
+
+Fields = Mapping[str, str]
+
+_DECIMAL = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
+# 10.000 and 1,500 may have thousands marks. As in a model file, 1.125 is taken as it stands.
+_TWO_READINGS = re.compile(r"[1-9]\d{0,2}(?:,\d{3}|\.\d\d0)")
+
+
+def number(fields: Fields, name: str, label: Words | None = None) -> int | float | None:
+    """The field's number or fraction, or None if it is blank. Its label is the catalogue's by default."""
+    text, label = fields.get(name, "").strip().replace("−", "-"), label or Text(f"app.field.{name}")
+    if not text:
+        return None
+    found = re.fullmatch(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?", text[:100], re.ASCII)
+    if found and found[0] == text:
+        for part in filter(_TWO_READINGS.fullmatch, found.groups("")):
+            whole, decimal = re.sub(r"\D", "", part), float(part.replace(",", "."))
+            hint = Message("app.error.write_either", whole=whole, decimal=f"{decimal:g}")
+            message = Message("app.error.two_readings", label=label, text=part)
+            raise SettingError(message, "ambiguous-number", hint)
+        top, bottom = (float(part.replace(",", ".")) for part in found.groups("1"))
+        if bottom and math.isfinite(value := top / bottom):
+            return int(value) if value.is_integer() and abs(value) < 2**53 else value
+    message = Message("app.error.not_a_number", label=label, text=text[:40])
+    raise SettingError(message, "bad-setting", Message("app.error.write_a_number"))
+
+
+def needed(fields: Fields, name: str, label: Words | None = None) -> int | float:
+    if (value := number(fields, name, label)) is None:
+        message = Message("app.error.blank", label=label or Text(f"app.field.{name}"))
+        raise SettingError(message, "bad-setting", Message("app.error.write_a_number"))
+    return value
+
+
+def moment(fields: Fields, name: str, label: Words | None = None) -> int | float | datetime.date | None:
+    """A time or a date."""
+    text = fields.get(name, "").strip()
+    if not re.fullmatch(r"\d+[-/]\d+[-/]\d+", text):
+        return number(fields, name, label)
+    try:
+        return datetime.date.fromisoformat(text)
+    except ValueError:
+        message = Message("app.error.not_a_date", label=label or Text(f"app.field.{name}"), text=text[:40])
+        raise SettingError(message, "bad-date", Message("app.error.write_a_date")) from None
+
+
+def named_with(fields: Fields, prefix: str) -> list[str]:
+    """What follows the prefix in the names that have it."""
+    return [name.removeprefix(prefix) for name in fields if name.startswith(prefix)]

@@ -1,0 +1,89 @@
+"""The page and its parts, from templates that escape whatever they are given."""
+
+from __future__ import annotations
+
+import functools
+from importlib import resources
+from typing import Any
+
+import jinja2
+
+from epimarkov._language.messages import explain
+from epimarkov._language.words import LANGUAGES, Text, Words, chapter, entry, say
+from epimarkov._version import __version__
+from epimarkov._web import limits
+
+PAPERS = ("measles-sir", "covid-sirv", "tb-seis", "measles-svir", "reed-frost")
+EXAMPLE = resources.files("epimarkov._web") / "example"
+_SYNTAX = {
+    "move": 'infection = "S -> I : beta * S * I / N"',
+    "birth": 'birth = "-> S : mu * N"\ndeath = "I -> : mu * I"',
+    "chance": 'infection = { move = "S -> I", chance = "1 - (1 - p)^I" }',
+    "formula": 'beta = "R0 * gamma"',
+    "table": "beta = { times = [0, 30], values = [0.4, 0.2] }",
+    "event": '[[events]]\nat = 30\nmove = "S -> V : 0.2 * S"',
+    "groups": '[groups]\nregion = ["north", "south"]',
+    "observe": '[observe]\ncases = "poisson(0.5 * infection)"',
+}
+
+
+@functools.cache
+def bundled_texts() -> dict[str, str]:
+    """In the order of the catalogue's titles. Reading the files spares the server loading the library."""
+    files = [*(resources.files("epimarkov") / "_model" / "bundled").iterdir(), EXAMPLE / "school.toml"]
+    texts = {file.name.removesuffix(".toml"): file.read_text(encoding="utf-8") for file in files}
+    return {name: texts[name] for name in entry("app.title")}
+
+
+def document() -> str:
+    models = bundled_texts()
+    shelves = {"own": [], "usual": [name for name in models if name not in PAPERS], "papers": PAPERS}
+    given = {
+        "models": models,
+        "mostCharacters": limits.MODEL_CHARACTERS,
+        "mostBytes": limits.UPLOAD_MB * 10**6,
+    }
+    values = {"shelves": shelves, "given": given, "examples": _SYNTAX, "version": __version__}
+    return _templates().get_template("page.html").render(lang=LANGUAGES[0], limits=limits, **values)
+
+
+def part(name: str, lang: str, *arguments: Any) -> str:
+    """The macro that is named like "forms.controls"."""
+    file, macro = name.split(".")
+    return str(getattr(_macros(file, lang), macro)(*arguments))
+
+
+@functools.cache
+def _macros(file: str, lang: str) -> Any:
+    return _templates().get_template(f"{file}.html").make_module({"lang": lang})
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("epimarkov._web"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals.update(LANGUAGES=LANGUAGES, Text=Text, say=say, explain=explain)
+    templates.globals.update(translated=_translated, typed=_typed, unit=_unit)
+    return templates
+
+
+def _translated(english: str) -> Words:
+    """A comment or a description, in both languages if it is that of a bundled model."""
+    found = chapter("bundled").get(english)
+    return Text("app.either", en=english, id=found) if found else english
+
+
+def _typed(value: Any) -> str:
+    """A number as it would be typed: whole, or else to six figures."""
+    if isinstance(value, int | float):
+        return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e16 else f"{value:.6g}"
+    return str(value)
+
+
+def _unit(name: str) -> Words:
+    return Text(f"plots.unit.{name}") if name.isalpha() and entry(f"plots.unit.{name}") else name

@@ -1,0 +1,79 @@
+"""Starting and stopping the app."""
+
+from __future__ import annotations
+
+import asyncio
+import functools
+import mimetypes
+import os
+import socket
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+from typing import Any, cast
+
+import shiny
+import uvicorn
+
+from epimarkov._errors import SettingError
+from epimarkov._web import limits
+from epimarkov._web.guard import Guard
+from epimarkov._web.markup import document
+from epimarkov._web.pool import Pool
+from epimarkov._web.showing import warm_up
+from epimarkov._web.tabs import connect_tabs
+from epimarkov._web.visit import Visit
+
+# The browser keeps a visitor's models by address, so the port is the same each time if it can be.
+USUAL_PORT = 8750
+_ASSETS = {
+    "/static": Path(__file__).parent / "static",
+    "/blocks.css": Path(str(resources.files("epimarkov._reports") / "templates" / "blocks.css")),
+}
+
+
+def serve(port: int | None, announce: Callable[[str], None]) -> None:
+    """Serve until Ctrl-C. `announce` is given the address as soon as a browser can connect."""
+    # Windows takes these from its registry, where they are often wrong.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
+    with _listener(port) as listener:
+        asyncio.run(_serve(listener, announce))
+
+
+async def _serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
+    port, pool = listener.getsockname()[1], Pool(warm_up)
+    try:
+        pool.hire()
+        pool.hire()
+        visit = functools.partial(_visit, pool)
+        app = shiny.App(shiny.ui.page_html(document()), visit, static_assets=_ASSETS, test_mode=False)
+        config = uvicorn.Config(
+            Guard(app, port, cast("Any", app.ui)["html"]),
+            log_level="error",
+            proxy_headers=False,
+            # Base64 makes a file a third longer.
+            ws_max_size=2 * limits.UPLOAD_MB * 2**20,
+            ws_per_message_deflate=False,
+            # A laptop that sleeps misses pings, and its page should still work when it wakes.
+            ws_ping_interval=None,
+            timeout_graceful_shutdown=1,
+        )
+        announce(f"http://127.0.0.1:{port}/")
+        await uvicorn.Server(config).serve([listener])
+    finally:
+        pool.close()
+
+
+def _visit(pool: Pool, inputs: shiny.Inputs, _: shiny.Outputs, session: shiny.Session) -> None:
+    connect_tabs(Visit(pool, inputs, session))
+
+
+def _listener(port: int | None) -> socket.socket:
+    for tried in range(USUAL_PORT, USUAL_PORT + 20) if port is None else (port,):
+        try:
+            return socket.create_server(("127.0.0.1", tried))
+        except OSError as error:
+            reason = os.strerror(error.errno or 0)
+    hint = "choose another with --port; --port 0 takes any that is free"
+    raise SettingError(f"cannot listen on port {port or USUAL_PORT}: {reason}", "bad-setting", hint)

@@ -1,0 +1,83 @@
+"""The jobs that a worker does for a task: showing its result, and making a file of it."""
+
+from __future__ import annotations
+
+import pickle
+import tempfile
+import time
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import epimarkov as em
+from epimarkov._language.words import Message, say
+from epimarkov._web import limits
+from epimarkov._web.tasks.task import Done
+from epimarkov._web.worker import Progress
+
+_SECONDS_WORTH_KEEPING = 0.5
+_NARROW_INCHES = 4.0
+
+
+@dataclass(frozen=True)
+class View:
+    lang: str
+    narrow: bool
+
+
+@dataclass(frozen=True)
+class Shown:
+    """`lines` has the command and the Python that repeat the result, and `notes` what they need."""
+
+    done: Done
+    view: View
+    html: str
+    lines: dict[str, str]
+    notes: list[str]
+    facts: Any
+
+
+def warm_up() -> None:
+    """Load what nearly every job needs."""
+    import matplotlib.figure  # noqa: F401
+
+    for name in ("simulate", "analyze", "plot", "save"):
+        getattr(em, name)
+
+
+def show(done: Done, view: View, progress: Progress) -> Shown:
+    from epimarkov._reports.pages import fragment
+
+    task, began = done.task, time.perf_counter()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = done.result(progress)
+    if done.kept is None:
+        slow = time.perf_counter() - began > _SECONDS_WORTH_KEEPING
+        done = Done(task, pickle.dumps(result) if slow else None, _slips(caught or []))
+    with warnings.catch_warnings(action="ignore"):
+        html = fragment(task.blocks(result), view.lang, _NARROW_INCHES if view.narrow else task.width)
+        recipe = task.recipe(result)
+    lines = {"command": recipe.command, "python": recipe.python} if recipe else {}
+    notes = [say(note, view.lang) for note in recipe.notes] if recipe else []
+    return Shown(
+        done, view, html, {kind: text for kind, text in lines.items() if text}, notes, task.facts(result)
+    )
+
+
+def export(done: Done, what: str, lang: str, progress: Progress) -> tuple[str, bytes]:
+    """A file's name and content."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        with warnings.catch_warnings(action="ignore"):
+            result = done.result(progress)
+            done.task.write(result, what, path := Path(folder, what), lang)
+        if path.stat().st_size > limits.DOWNLOAD_MB * 10**6:
+            message = Message("app.error.large_download", most=limits.DOWNLOAD_MB)
+            raise em.LimitError(message, "too-large", Message("app.error.use_the_command"))
+        return done.task.file_name(result, what), path.read_bytes()
+
+
+def _slips(caught: list[warnings.WarningMessage]) -> tuple[Warning, ...]:
+    """A fit's own warnings are among its blocks."""
+    slips = (record.message for record in caught if isinstance(record.message, em.ModelWarning))
+    return tuple({str(slip): slip for slip in slips}.values())

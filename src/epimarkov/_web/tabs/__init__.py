@@ -1,0 +1,17 @@
+"""What each tab of the page shows, and when. Only the tab in view asks for work by itself."""
+
+from __future__ import annotations
+
+from epimarkov._web.tabs import audits, compare, model, simulate
+from epimarkov._web.tabs.fit import FitTab
+from epimarkov._web.tabs.side_panel import SidePanel
+from epimarkov._web.visit import Visit
+
+
+def connect_tabs(visit: Visit) -> None:
+    side = SidePanel(visit)
+    runs = simulate.connect(visit, side)
+    model.connect(visit, side, runs)
+    FitTab(visit, side)
+    compare.connect(visit, side)
+    audits.connect(visit)

@@ -1,0 +1,38 @@
+"""The audit of one of the five papers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import epimarkov as em
+from epimarkov._web.tasks.task import Task
+from epimarkov._web.worker import Progress
+
+if TYPE_CHECKING:
+    from epimarkov._reports.blocks import Block
+
+
+@dataclass(frozen=True)
+class Audit(Task):
+    name: str
+
+    downloads = ("report.html", "table.xlsx", "table.csv")
+
+    def compute(self, progress: Progress) -> Any:
+        return em.reproduce(self.name)
+
+    def blocks(self, result: Any) -> Sequence[Block]:
+        return result._page.blocks()
+
+    def file_name(self, result: Any, what: str) -> str:
+        return f"{self.name}-{what}"
+
+    def write(self, result: Any, what: str, path: Path, lang: str) -> None:
+        study = em.reproduce(self.name, lang=lang)
+        if what == "report.html":
+            path.write_text(study.to_html(), encoding="utf-8")
+        else:
+            em.save(study.claims, path)

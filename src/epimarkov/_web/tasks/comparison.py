@@ -1,0 +1,73 @@
+"""Comparing plans for vaccination."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import epimarkov as em
+from epimarkov._language.words import Message, Text
+from epimarkov._web import fields, limits
+from epimarkov._web.choices import Choices
+from epimarkov._web.fields import Fields
+from epimarkov._web.tasks.task import FIGURES, TABLES, Task
+from epimarkov._web.worker import Progress
+
+
+@dataclass(frozen=True)
+class Comparison(Task):
+    choices: Choices
+    fields: Fields
+
+    downloads = ("report.html", *FIGURES, *TABLES, "model.toml")
+
+    def compute(self, progress: Progress) -> Any:
+        from epimarkov._model.model import scenarios_of
+
+        model, settings = self.choices.model(), self.choices.settings()
+        scenarios = {name: keys for name, keys in scenarios_of(model).items() if f"own:{name}" in self.fields}
+        for letter in fields.named_with(self.fields, "kind:"):
+            if self.fields[f"kind:{letter}"] != "none":
+                if (name := self.fields.get(f"name:{letter}", "").strip() or letter) in scenarios:
+                    raise em.SettingError(Message("app.error.name_twice", name=name), "duplicate-name")
+                scenarios[name] = self._scenario(letter, model, settings["until"])
+        if not scenarios:
+            raise em.SettingError(Message("app.error.no_scenario"), "bad-setting")
+        return em.compare(
+            model,
+            scenarios,
+            self.choices.method,
+            outcome=self.fields.get("outcome") or None,
+            capacity=fields.number(self.fields, "capacity"),
+            progress=progress,
+            **settings,
+        )
+
+    def _scenario(self, letter: str, model: em.Model, until: Any) -> dict[str, Any]:
+        from epimarkov._model.settings import as_time
+
+        def label(name: str) -> Text:
+            return Text("app.field_of", field=Text(f"app.field.{name}"), letter=letter)
+
+        def number(name: str) -> float:
+            return fields.needed(self.fields, f"{name}:{letter}", label(name))
+
+        kind, end = self.fields[f"kind:{letter}"], as_time(model, "until", until)
+        at = as_time(model, "at", fields.moment(self.fields, f"at:{letter}", label("at")) or number("at"))
+        if at > end:
+            raise em.SettingError(Message("app.error.too_late", letter=letter, end=end), "bad-setting")
+        if kind == "value":
+            change = {self.fields.get(f"parameter:{letter}", ""): number("value")}
+            return {"events": [{"at": at, "set": change}]} if at else {"set": change}
+        source, target = self.fields.get("source"), self.fields.get("target")
+        if source == target:
+            raise em.SettingError(Message("app.error.same_compartment"), "bad-setting")
+        if kind == "campaign":
+            if not 0 <= (percent := number("percent")) <= 100:
+                raise em.SettingError(Message("app.error.percent", letter=letter), "bad-setting")
+            return {"events": [{"at": at, "move": f"{source} -> {target} : {percent / 100:.12g} * {source}"}]}
+        if (rounds := math.ceil(end - at)) > limits.OUTPUT_TIMES:
+            raise em.LimitError(Message("app.error.many_rounds", most=limits.OUTPUT_TIMES), "too-large")
+        times = [at + k for k in range(max(rounds, 1))]
+        return {"events": [{"at": times, "move": f"{source} -> {target} : {number('doses')!r}"}]}

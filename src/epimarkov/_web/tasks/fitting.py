@@ -1,0 +1,111 @@
+"""Fitting the model to the counts, and forecasting from the fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import epimarkov as em
+from epimarkov._language.words import Message, Text
+from epimarkov._web import fields
+from epimarkov._web.choices import Choices
+from epimarkov._web.fields import Fields
+from epimarkov._web.tasks.counts import Counts
+from epimarkov._web.tasks.task import FIGURES, TABLES, Done, Task
+from epimarkov._web.worker import Progress
+
+FIT_METHODS = ("ctmc", "dtmc", "binomial", "ode")
+# From reports that vary far more than Poisson's law allows, to ones that hardly do.
+_DISPERSION = (0.1, 1000.0)
+
+
+@dataclass(frozen=True)
+class Fit(Task):
+    choices: Choices
+    counts: Counts
+    fields: Fields
+
+    downloads = ("report.html", *FIGURES, *TABLES, "fit.nc", "model.toml", "data")
+
+    def compute(self, progress: Progress) -> Any:
+        from epimarkov._model.model import keys_of
+
+        keys, estimate, given = keys_of(self.choices.model()), self._bounds(), self.fields
+        if "start_date" in given:
+            keys = {"start_date": fields.moment(given, "start_date")} | keys
+        if "column" in given:
+            estimate |= self._add_observation(keys)
+        model, method = em.Model(**keys), given.get("method", "ctmc")
+        return em.fit(
+            self.choices.model() if model == self.choices.model() else model,
+            self.counts.read(self._columns()),
+            method,
+            estimate=estimate,
+            algorithm="mcmc" if given.get("algorithm") == "mcmc" else None,
+            seed=self.choices.seed,
+            dt=self.choices.step(method) if method == self.choices.method else None,
+            progress=progress,
+        )
+
+    def facts(self, result: Any) -> str:
+        return result.model.time_unit
+
+    def file_name(self, result: Any, what: str) -> str:
+        return {"data": self.counts.upload.name, "fit.nc": what}.get(what) or super().file_name(result, what)
+
+    def write(self, result: Any, what: str, path: Path, lang: str) -> None:
+        if what == "data":
+            path.write_bytes(self.counts.upload.content)
+        else:
+            super().write(result, what, path, lang)
+
+    def _bounds(self) -> dict[str, Any]:
+        def bound(end: str, name: str) -> float:
+            label = Text("app.bound_of", end=Text(f"app.field.{end}"), name=name)
+            return fields.needed(self.fields, f"{end}:{name}", label)
+
+        if not (names := fields.named_with(self.fields, "estimate:")):
+            raise em.SettingError(Message("app.error.nothing_ticked"), "bad-setting")
+        return {name: (bound("low", name), bound("high", name)) for name in names}
+
+    def _columns(self) -> dict[str, str] | list[str] | None:
+        if "column" in self.fields:
+            return [self.fields["column"]]
+        headings = {name: self.fields[f"series:{name}"] for name in fields.named_with(self.fields, "series:")}
+        if not all(headings.values()):
+            return None
+        if len(set(headings.values())) < len(headings):
+            raise em.SettingError(Message("app.error.column_twice"), "bad-setting")
+        return {heading: name for name, heading in headings.items()}
+
+    def _add_observation(self, keys: dict[str, Any]) -> dict[str, tuple[float, float]]:
+        """Write the form's [observe] into the keys, and return what that adds to be estimated."""
+        counted, share = self.fields.get("counted", ""), fields.needed(self.fields, "share")
+        if not 0 < share <= 1:
+            raise em.SettingError(Message("app.error.share"), "bad-setting")
+        mean = ("" if share == 1 else f"{share!r} * ") + (
+            f"sum({counted})" if keys.get("groups") else counted
+        )
+        if self.fields.get("law") == "poisson":
+            keys["observe"] = {self.fields["column"]: f"poisson({mean})"}
+            return {}
+        size = "dispersion"
+        while any(size in section for section in keys.values() if isinstance(section, dict)):
+            size += "_"
+        keys["parameters"] = keys.get("parameters", {}) | {size: 10}
+        keys["observe"] = {self.fields["column"]: f"negbin({mean}, {size})"}
+        return {size: _DISPERSION}
+
+
+@dataclass(frozen=True)
+class Forecast(Task):
+    fit: Done
+    fields: Fields
+
+    downloads = ("report.html", *FIGURES, *TABLES, "model.toml")
+
+    def compute(self, progress: Progress) -> Any:
+        fit = self.fit.result(progress)
+        ahead = fields.moment(self.fields, "ahead") or fields.needed(self.fields, "ahead")
+        return em.forecast(fit, ahead, seed=fit.attrs["seed"], progress=progress)

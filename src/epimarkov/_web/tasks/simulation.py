@@ -1,0 +1,68 @@
+"""Many runs of the model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import epimarkov as em
+from epimarkov._language.words import Message
+from epimarkov._web import limits
+from epimarkov._web.choices import Choices
+from epimarkov._web.tasks.task import FIGURES, TABLES, Task
+from epimarkov._web.worker import Progress
+
+if TYPE_CHECKING:
+    from epimarkov._reports.blocks import Block
+
+
+@dataclass(frozen=True)
+class Simulation(Task):
+    choices: Choices
+    style: str = "both"
+    show: str = ""
+
+    downloads = ("report.html", *FIGURES, *TABLES, "paths.csv", "model.toml")
+    width = 7.2
+
+    def compute(self, progress: Progress) -> Any:
+        model, settings = self.choices.model(), self.choices.settings()
+        every = _spacing(model, settings)
+        track = bool(model.infected)
+        return em.simulate(
+            model, self.choices.method, every=every, track=track, progress=progress, **settings
+        )
+
+    def blocks(self, result: Any) -> Sequence[Block]:
+        from epimarkov._reports.results import result_blocks
+
+        return result_blocks(result, **self._drawing(result))
+
+    def write(self, result: Any, what: str, path: Path, lang: str) -> None:
+        if what in FIGURES:
+            em.plot(result, path, lang=lang, **self._drawing(result))
+        else:
+            super().write(em.summarize(result) if what in TABLES else result, what, path, lang)
+
+    def _drawing(self, paths: Any) -> dict[str, Any]:
+        return {"style": self.style if paths.sizes["run"] > 1 else None, "show": self.show or None}
+
+
+def _spacing(model: em.Model, settings: dict[str, Any]) -> float | None:
+    """The time between outputs, if the model's own would give too many. Refuses what is still too large."""
+    from epimarkov._model.settings import as_time, on_grid, positive
+
+    end, every = as_time(model, "until", settings["until"]), model.run.get("every", 1.0)
+    dt = None if settings["dt"] is None else positive("dt", settings["dt"])
+    spacing = dt * math.ceil(every / dt) if dt and not on_grid(every, dt) else every
+    spacing *= max(1, math.ceil(min(end / spacing, 1e300) / limits.OUTPUT_TIMES))
+    cells = math.prod(len(labels) for labels in model.groups.values())
+    in_a_run = math.ceil(end / spacing + 1) * cells * (len(model.compartments) + len(model.transitions))
+    if (settings["runs"] or 1) * in_a_run > limits.NUMBERS:
+        message = Message("app.error.many_numbers", most=limits.NUMBERS)
+        hint = Message("app.error.runs_that_fit", runs=limits.NUMBERS // in_a_run)
+        raise em.LimitError(message, "too-large", hint)
+    return None if spacing == every else float(f"{spacing:.12g}")

@@ -1,0 +1,71 @@
+"""What every task can do, and a task that has been done."""
+
+from __future__ import annotations
+
+import pickle
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import epimarkov as em
+from epimarkov._web.worker import Progress
+
+if TYPE_CHECKING:
+    from epimarkov._reports.blocks import Block
+    from epimarkov._reports.recipes import Recipe
+
+FIGURES = ("figure.png", "figure.svg", "figure.pdf")
+TABLES = ("table.xlsx", "table.csv")
+
+
+class Task(ABC):
+    """Each of `downloads` is the end of a file's name. `width` is that of figures, in inches."""
+
+    downloads: ClassVar[Sequence[str]] = ()
+    width: ClassVar[float] = 8.0
+
+    @abstractmethod
+    def compute(self, progress: Progress) -> Any:
+        """The same result each time, since it may be computed again in place of being kept."""
+
+    def blocks(self, result: Any) -> Sequence[Block]:
+        from epimarkov._reports.results import result_blocks
+
+        return result_blocks(result)
+
+    def recipe(self, result: Any) -> Recipe | None:
+        from epimarkov._reports.recipes import recipe_of
+
+        return recipe_of(result) if "model.toml" in self.downloads else None
+
+    def facts(self, result: Any) -> Any:
+        """What the server needs of the result, as plain data."""
+        return None
+
+    def file_name(self, result: Any, what: str) -> str:
+        recipe = self.recipe(result)
+        if what == "model.toml" and recipe and recipe.model_file:
+            return recipe.model_file
+        return f"{type(self).__name__.lower()}-{what}"
+
+    def write(self, result: Any, what: str, path: Path, lang: str) -> None:
+        if what in FIGURES:
+            em.plot(result, path, lang=lang)
+        elif what == "model.toml" and (recipe := self.recipe(result)):
+            path.write_text(recipe.model_text, encoding="utf-8")
+        else:
+            em.save(result, path, lang=lang)
+
+
+@dataclass(frozen=True)
+class Done:
+    """A result that was slow to get is `kept`, pickled. One that was quick is not worth moving about."""
+
+    task: Task
+    kept: bytes | None = None
+    notices: tuple[Warning, ...] = ()
+
+    def result(self, progress: Progress) -> Any:
+        return self.task.compute(progress) if self.kept is None else pickle.loads(self.kept)

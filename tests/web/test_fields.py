@@ -1,0 +1,67 @@
+import base64
+import datetime
+
+import pytest
+
+import epimarkov as em
+from epimarkov._web import fields, limits
+from epimarkov._web.uploads import Upload
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("0.3", 0.3),
+        ("0,3", 0.3),
+        (" ,5 ", 0.5),
+        ("0,125", 0.125),
+        ("1.125", 1.125),
+        ("1 / 14", 1 / 14),
+        ("1e3", 1000),
+        ("2,5e-3", 0.0025),
+        ("−2", -2),
+        ("", None),
+    ],
+)
+def test_numbers_as_people_type_them(typed, meant):
+    assert fields.number({"runs": typed}, "runs") == meant
+
+
+@pytest.mark.parametrize("typed", ["10.000", "1,500", "1.250", "1/1.000"])
+def test_a_number_with_two_readings_is_refused(typed):
+    with pytest.raises(em.SettingError) as caught:
+        fields.number({"runs": typed}, "runs")
+    assert caught.value.code == "ambiguous-number"
+
+
+@pytest.mark.parametrize(
+    "typed", ["many", "1.000.000", "1 000", "1/0", "1e999", "nan", "٣", "9" * 5000, "2*3"]
+)
+def test_what_is_no_number_is_refused_by_its_label(typed):
+    with pytest.raises(em.SettingError, match=r"^Runs: "):
+        fields.number({"runs": typed}, "runs")
+
+
+def test_dates_have_the_year_first():
+    assert fields.moment({"until": "2021-06-30"}, "until") == datetime.date(2021, 6, 30)
+    for typed in ("30/6/2021", "2021-02-30"):
+        with pytest.raises(em.SettingError, match="as a date"):
+            fields.moment({"until": typed}, "until")
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["../../up.csv", "C:\\Users\\a.csv", "/etc/a", "CON.csv", "..", "", "~", "é" * 400 + ".csv", "a\0b"],
+)
+def test_an_upload_stays_in_its_folder_and_is_gone_afterwards(name):
+    with Upload.received(name, "eA==").on_disk() as path:
+        assert [each.name for each in path.cwd().iterdir()] == [str(path)]
+        assert path.read_bytes() == b"x"
+        assert path.stem.upper() != "CON"
+        folder = path.cwd()
+    assert not folder.exists()
+
+
+def test_an_upload_past_the_limit_is_refused():
+    with pytest.raises(em.LimitError):
+        Upload.received("big.csv", base64.b64encode(bytes(limits.UPLOAD_MB * 10**6 + 1)).decode())
