@@ -11,9 +11,19 @@ from epimarkov._expressions.algebra import (
 )
 from epimarkov._expressions.printing import Indexed, to_text
 from epimarkov._expressions.tree import Expression, Name, call
-from epimarkov._model.declaration import Declaration, Movement
+from epimarkov._model.declaration import Declaration, Movement, Where
 from epimarkov._model.flows import Flow, all_states, subscripted, where_text
-from epimarkov._model.notation import DT, EQUALS, Entry, Piece, Rows, Signs, bracketed, factor
+from epimarkov._model.notation import (
+    DT,
+    EQUALS,
+    Entry,
+    Piece,
+    Rows,
+    Signs,
+    bracketed,
+    factor,
+    phrase,
+)
 
 
 def chain_binomial(model: Declaration, flows: list[Flow]) -> list[Piece]:
@@ -23,10 +33,10 @@ def chain_binomial(model: Declaration, flows: list[Flow]) -> list[Piece]:
     for flow in flows:
         form = flow.declared.form
         if form == "after" and flow.source:
-            law: Entry = [EQUALS, "all still in ", flow.source, " after a stay of ", flow.amount]
-            rows.append([[_moved(flow)], [*law, *_only_in(model, flow)]])
+            law: Entry = [EQUALS, phrase("chain.still_in"), flow.source, phrase("chain.after"), flow.amount]
+            rows.append([[_moved(flow)], [*law, *only_in(model, flow.declared.where)]])
         elif form == "count" and flow.rate:
-            limit = ", as far as the source allows" * bool(flow.source) + ", with fractions carried forward"
+            limit = phrase("chain.limited" if flow.source else "chain.carried")
             rows.append([[_moved(flow)], [EQUALS, *factor(flow.rate), DT, limit]])
         elif flow.source:
             exits.setdefault(flow.source, []).append(flow)
@@ -59,15 +69,15 @@ def chain_binomial(model: Declaration, flows: list[Flow]) -> list[Piece]:
     later = Signs("(t + dt)", r"(t + \Delta t)")
     updates: list[list[Entry]] = [[[x, later], [EQUALS, total(parts)]] for x, parts in terms.items()]
     binomial = Signs(
-        "Binomial(x, q) is k with probability C(x, k) q^k (1 - q)^(x - k)",
+        phrase("chain.binomial"),
         r"\Pr\{\text{Binomial}(x, q) = k\} = \binom{x}{k} q^k (1 - q)^{x - k}",
     )
-    intro = "As a chain binomial, the numbers who move in one step are drawn from the counts at its start."
+    intro = phrase("chain.intro")
     return [intro, Rows(draws + rows), Rows(updates), Rows([[[binomial]]])]
 
 
-def _only_in(model: Declaration, flow: Flow) -> Entry:
-    return [f", where {where_text(model, flow.declared.where)}"] if flow.declared.where else []
+def only_in(model: Declaration, where: Where) -> Entry:
+    return [phrase("only_where", condition=where_text(model, where))] if where else []
 
 
 def _moved(flow: Flow, way: str = "i,j") -> Indexed:

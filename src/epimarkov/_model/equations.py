@@ -15,25 +15,35 @@ from epimarkov._expressions.algebra import (
 )
 from epimarkov._expressions.printing import Indexed
 from epimarkov._expressions.tree import Expression, Name, Number, call, replace_leaves, walk
+from epimarkov._language.words import joined
 from epimarkov._model.chain_equations import chain_binomial
 from epimarkov._model.declaration import Declaration, Movement, Written
 from epimarkov._model.flows import Flow, all_states, flows_of, respelled, subscripted, travel_rate
 from epimarkov._model.names import all_uses, definition
-from epimarkov._model.notation import DT, EQUALS, Entry, Piece, Rows, Signs, bracketed, factor, listed
+from epimarkov._model.notation import (
+    DT,
+    EQUALS,
+    Entry,
+    Piece,
+    Rows,
+    Signs,
+    bracketed,
+    factor,
+    listed,
+    phrase,
+)
 
 # Past this many counts, or this size of a rate, writing everything out is no longer readable.
 _MAX_VECTOR, _MAX_NODES = 8, 300
 _CHANGE = Signs("d", r"\Delta")
 _SMALL = Signs("o(dt)", r"o(\Delta t)")
 _PLUS, _IS = Signs(" + "), Signs(" = ")
-_EMPTY_SOURCE = "A rate is 0 while its source lacks the people that it takes."
-_NO_RATE = "A fixed stay has no rate, so this model has no {}. Give the stay a rate and stages to get one."
 
 
 def odes(model: Declaration) -> list[Piece]:
     flows = flows_of(model)
     if any(flow.rate is None for flow in flows):
-        return [_NO_RATE.format("system of ODEs")]
+        return [phrase("equations.no_odes")]
     terms: dict[Name, list[Expression]] = {state: [] for state in all_states(model)}
     for flow in flows:
         assert flow.rate is not None
@@ -51,7 +61,7 @@ def odes(model: Declaration) -> list[Piece]:
     rows: list[list[Entry]] = [
         [[derivative[0], x, derivative[1]], [EQUALS, signed_sum(parts)]] for x, parts in terms.items()
     ]
-    return [Rows(rows), "An empty compartment passes on at most its inflow."]
+    return [Rows(rows), phrase("equations.inflow")]
 
 
 def probabilities(model: Declaration) -> list[Piece]:
@@ -64,7 +74,7 @@ def probabilities(model: Declaration) -> list[Piece]:
     one_by_one = all(flow.source or min(flow.change.values(), default=0) >= 0 for flow in flows)
     if one_by_one and (stepped or any(flow.declared.form in ("chance", "after") for flow in local)):
         pieces += chain_binomial(model, flows)
-    return pieces or ["No method has both a fixed stay and a transition that takes several people."]
+    return pieces or [phrase("equations.no_method")]
 
 
 def _one_event(model: Declaration, flows: list[Flow]) -> list[Piece]:
@@ -80,7 +90,7 @@ def _one_event(model: Declaration, flows: list[Flow]) -> list[Piece]:
     def condition(change: Mapping[Name, int]) -> Entry:
         if written_out:
             return [Signs("v = "), *bracketed([[Number(change.get(x, 0))] for x in states])]
-        return _changes(change) or ["no change"]
+        return _changes(change) or [phrase("no_change")]
 
     rows: list[list[Entry]] = []
     for alike in cases.values():
@@ -94,26 +104,26 @@ def _one_event(model: Declaration, flows: list[Flow]) -> list[Piece]:
         )
     everything: Entry = factor(signed_sum([flow.rate for flow in flows if flow.rate and flow.change]))
     if not written_out:
-        everything = [Signs("(the sum of these rates)", r"(\text{the sum of these rates})")]
-    rows += [[[Signs("1 - "), *everything, DT, _PLUS, _SMALL], condition({})], [[_SMALL], ["otherwise"]]]
-    event: Entry = ["the change"]
+        rates = phrase("equations.sum_of_rates")
+        everything = [Signs(joined("", ["(", rates, ")"]), joined("", [r"(\text{", rates, "})"]))]
+    rows += [
+        [[Signs("1 - "), *everything, DT, _PLUS, _SMALL], condition({})],
+        [[_SMALL], [phrase("equations.otherwise")]],
+    ]
+    event: Entry = [phrase("equations.the_change")]
     if written_out:
         event = [*bracketed([[_CHANGE, x] for x in states]), Signs(" = v")]
-    note = f"Over a short time. {_EMPTY_SOURCE}"
-    if model.groups:
-        note += " There is a case for each cell and destination, and the sum runs over them all."
+    note = _sentences("short_time", "empty_source", *["each_cell"] * bool(model.groups))
     return [Rows(rows, equals=[Signs("Prob{", r"\Pr\{"), *event, Signs("}", r"\}")]), note]
 
 
 def forward(model: Declaration) -> list[Piece]:
     states, flows = all_states(model), [flow for flow in flows_of(model) if flow.change]
     if any(flow.rate is None for flow in flows):
-        return [_NO_RATE.format("forward equation")]
-    notes: list[Piece] = [
-        f"P is the probability of the counts at time t, and 0 if one is negative. {_EMPTY_SOURCE}"
-    ]
+        return [phrase("equations.no_forward")]
+    notes: list[Piece] = [_sentences("law", "empty_source")]
     if model.events:
-        notes.append("The equation holds between events.")
+        notes.append(phrase("equations.between_events"))
     general = len(states) > _MAX_VECTOR or bool(model.groups)
     before = [] if general else [_rate_before(model, flow) for flow in flows]
     if general or None in before:
@@ -122,9 +132,9 @@ def forward(model: Declaration) -> list[Piece]:
             r"\frac{dP(x)}{dt} = \sum_k a_k(x - v_k)\,P(x - v_k) - P(x) \sum_k a_k(x)",
         )
         rows = [[[flow.name], _changes(flow.change), [flow.rate or ""]] for flow in flows]
-        reach = "x holds every count, and k runs over these transitions"
-        reach += " in every cell and to every destination." if model.groups else "."
-        return [Rows([[[equation]]]), reach, *[Rows(rows, ("k", "change v", "rate a"))] * bool(rows), *notes]
+        reach = phrase("equations.reach_of_cells" if model.groups else "equations.reach")
+        header = "k", phrase("equations.change"), phrase("equations.rate")
+        return [Rows([[[equation]]]), reach, *[Rows(rows, header)] * bool(rows), *notes]
 
     def law(change: Mapping[Name, int]) -> Entry:
         return [Signs("P"), *bracketed([[plus(x, -change.get(x, 0))] for x in states])]
@@ -165,6 +175,10 @@ def _rate_before(model: Declaration, flow: Flow) -> Expression | None:
     return replace_leaves(
         rate, lambda leaf: plus(leaf, shifts.get(leaf, 0)) if isinstance(leaf, Name) else leaf
     )
+
+
+def _sentences(*keys: str) -> str:
+    return joined(" ", [phrase(f"equations.{key}") for key in keys])
 
 
 def _changes(change: Mapping[Name, int]) -> Entry:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from epimarkov._expressions.latex import latex_prose, latex_words, printable
-from epimarkov._expressions.printing import is_product, to_latex, to_text
-from epimarkov._expressions.tree import Expression
+from epimarkov._expressions.printing import Indexed, is_product, to_latex, to_text
+from epimarkov._expressions.tree import Expression, replace_leaves
+from epimarkov._language.words import Message, say
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,32 @@ class Rows:
 Piece = Heading | Rows | str
 
 DT, EQUALS = Signs(" * dt", r"\,\Delta t"), Signs("= ", "=")
+
+
+def phrase(key: str, /, **values: Any) -> Message:
+    return Message(f"model.{key}", **values)
+
+
+def in_language(pieces: Sequence[Piece], lang: str) -> list[Piece]:
+    """With every phrase in that language, those within symbols too."""
+
+    def leaf(node: Expression) -> Expression:
+        if isinstance(node, Indexed):
+            return replace(node, text=say(node.text, lang), index=say(node.index, lang))
+        return node
+
+    def item(part: Any) -> Any:
+        if isinstance(part, Signs):
+            return Signs(say(part.text, lang), part.latex and say(part.latex, lang))
+        return say(part, lang) if isinstance(part, str) else replace_leaves(part, leaf)
+
+    def whole(piece: Piece) -> Piece:
+        if isinstance(piece, Rows):
+            rows = [[list(map(item, entry)) for entry in row] for row in piece.rows]
+            return Rows(rows, list(map(item, piece.header)), list(map(item, piece.equals)))
+        return Heading(item(piece.text)) if isinstance(piece, Heading) else item(piece)
+
+    return list(map(whole, pieces))
 
 
 def listed(entries: Sequence[Entry], between: Signs = Signs(", ", r",\ ")) -> Entry:
