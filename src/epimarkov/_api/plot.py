@@ -13,6 +13,7 @@ import xarray as xr
 from epimarkov._api.analysis import Analysis, distributions_of
 from epimarkov._errors import Error, SettingError
 from epimarkov._files.saving import check_target, save_result
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model
 from epimarkov._plots.drawing import Request, draw
 from epimarkov._plots.look import Look
@@ -62,8 +63,8 @@ def plot(
     if path is not None:
         check_target(path, "figure")
     if isinstance(result, Analysis) and not (result := distributions_of(result)):
-        message = "this analysis has no final size, peak or quasi-stationary law to draw"
-        raise SettingError(message, "no-answer", "it says why each was left out")
+        message = Message("plots.error.no_law")
+        raise SettingError(message, "no-answer", Message("plots.error.says_why"))
     limit = functools.partial(_ode_path, required=bool(ode))
     figure = draw(result, Request(show, by, style, separate, ode, title, limit, look))
     if path is not None:

@@ -16,7 +16,19 @@ from epimarkov._plots.lettering import LITERAL, inches_of, wrapped
 from epimarkov._plots.look import Look
 from epimarkov._plots.ticks import Numbers, Spaced
 
-__all__ = ["FAINT", "INK", "LITERAL", "PAGE", "Figure", "Key", "blank", "finish", "panels", "set_title"]
+__all__ = [
+    "FAINT",
+    "INK",
+    "LITERAL",
+    "PAGE",
+    "Figure",
+    "Key",
+    "blank",
+    "finish",
+    "panels",
+    "pin",
+    "set_title",
+]
 
 INK, FAINT = "#222222", "#666666"
 # In inches: a page's text, the least panel, a legend's sample with its gaps, and a line of text.
@@ -106,6 +118,28 @@ def finish(drawing: Figure, title: str, x_label: str, y_label: str, *keys: Key) 
     drawing.set_figheight(drawing.get_figheight() + below + _LINE * title.count("\n"))
     share = below / drawing.get_figheight()
     drawing.get_layout_engine().set(rect=(0, share, 1, 1 - share), w_pad=0.06)  # type: ignore[union-attr, call-arg]
+
+
+def pin(drawing: Figure) -> None:
+    """Place the one panel of a finished figure from the sizes of its text.
+
+    Matplotlib's layout would go over the figure three more times whenever it is saved.
+    """
+    (axes,), (width, height) = drawing.axes, drawing.get_size_inches()
+
+    def lines(text: str) -> float:
+        return _LINE * len(text.splitlines())
+
+    ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
+    left = 0.24 + lines(axes.get_ylabel()) + max(inches_of(tick, 9) for tick in ticks)
+    legend = drawing.get_layout_engine().get()["rect"][1] * height  # type: ignore[union-attr]
+    bottom = legend + 0.3 + lines(axes.get_xlabel())
+    top = 0.14 + 1.1 * lines(drawing.get_suptitle()) + lines(axes.get_title("left"))
+    right = 0.05 + inches_of(f"{axes.get_xlim()[1]:,.0f}", 9) / 2
+    # "none" alone would leave an engine that does nothing, for which savefig still draws twice.
+    drawing.set_layout_engine(None)
+    drawing.set_layout_engine("none")
+    drawing.subplots_adjust(left / width, bottom / height, 1 - max(right, 0.2) / width, 1 - top / height)
 
 
 def _add_legend(drawing: Figure, keys: Sequence[Key]) -> float:

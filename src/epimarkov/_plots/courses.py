@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model
 from epimarkov._simulation.summary import Summary, groups_of, statistic_axis
 from epimarkov._simulation.summary_making import table_of_paths, varies_by_run
@@ -67,14 +68,14 @@ def default_split(sizes: Mapping[str, int], by: Any) -> Split:
     groups = tuple(sizes)
     split = groups if by is None and math.prod(sizes.values()) <= _FEW_CELLS else as_split(by, groups)
     if (count := math.prod(sizes[group] for group in split)) > MAX_PANELS:
-        hint = "plot by one group, or select some labels with paths.sel(...)"
-        raise LimitError(f"{count:,} panels are past the limit of {MAX_PANELS}", "too-large", hint)
+        hint = Message("plots.error.one_group")
+        raise LimitError(Message("plots.error.panels", count=count, most=MAX_PANELS), "too-large", hint)
     return split
 
 
 def not_a_count(name: str) -> SettingError:
-    message = f"{name!r} is not a count, so it cannot be summed over cells"
-    return SettingError(message, "bad-setting", "plot by every group, or select one cell")
+    message = Message("plots.error.not_a_count", name=repr(name))
+    return SettingError(message, "bad-setting", Message("plots.error.every_group"))
 
 
 def course_of_paths(paths: xr.Dataset, show: Any, by: Any, style: str | None, limit: Limit | None) -> Course:
@@ -103,7 +104,7 @@ def course_of_paths(paths: xr.Dataset, show: Any, by: Any, style: str | None, li
 
 def course_of_summary(summary: Summary, show: Any, by: Any, style: str | None, limit: Limit | None) -> Course:
     if style in ("paths", "both"):
-        raise SettingError("a summary holds no paths", "bad-setting", "plot what simulate returns")
+        raise SettingError(Message("plots.error.no_paths"), "bad-setting", Message("plots.error.plot_paths"))
     groups, attrs = groups_of(summary), summary.attrs
     cells = summary.over_time(groups)
     split = default_split({group: cells.sizes[group] for group in groups}, by)
@@ -153,10 +154,10 @@ def _names(dataset: xr.Dataset, show: Any) -> list[str]:
     for name in names:
         if name not in drawable:
             raise SettingError(
-                f"{name!r} is not a curve of this result", "unknown-name", suggest(name, drawable)
+                Message("plots.error.no_curve", name=repr(name)), "unknown-name", suggest(name, drawable)
             )
     if not names:
-        raise SettingError("there is nothing to plot", "bad-setting", "record or show a compartment")
+        raise SettingError(Message("plots.error.nothing"), "bad-setting", Message("plots.error.record"))
     return names
 
 
@@ -183,7 +184,9 @@ def arrange(course: Course, separate: bool | None, *, chosen: bool) -> tuple[lis
     ]
     if len(found) > MAX_PANELS:
         raise LimitError(
-            f"{len(found):,} panels are past the limit of {MAX_PANELS}", "too-large", "show fewer names"
+            Message("plots.error.panels", count=len(found), most=MAX_PANELS),
+            "too-large",
+            Message("plots.error.fewer_names"),
         )
     return found, len(cells) if len(cells) > 1 else None
 

@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from epimarkov._plots.canvas import FAINT, Figure, finish, panels, set_title
-from epimarkov._plots.colours import colours_of
+from epimarkov._plots.canvas import FAINT, Figure, finish, panels, pin, set_title
+from epimarkov._plots.colours import colours_in
 from epimarkov._plots.courses import Course, Panel
 from epimarkov._plots.look import Look
 from epimarkov._plots.ticks import mark_dates
@@ -30,7 +30,7 @@ def draw_course(
     course: Course, layout: list[Panel], columns: int | None, title: str | None, look: Look
 ) -> Figure:
     model = model_of(course.attrs)
-    colours = colours_of([*model.compartments, *model.infections, *model.transitions, *course.values])
+    colours = colours_in(model, course.values)
     drawing, all_axes = panels(len(layout), columns, look)
     dated = "date" in course.coords and course.coords["date"].dtype.kind == "M"
     x = course.coords["date" if dated else "time"].values
@@ -56,6 +56,8 @@ def draw_course(
         key,
         _key(course, look),
     )
+    if len(layout) == 1:
+        pin(drawing)
     return drawing
 
 

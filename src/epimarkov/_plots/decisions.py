@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from epimarkov._errors import LimitError
+from epimarkov._language.words import Message
 from epimarkov._plots.canvas import FAINT, INK, LITERAL, PAGE, Figure, finish, panels
 from epimarkov._plots.lettering import wrapped
 from epimarkov._plots.look import Look
@@ -68,8 +69,8 @@ def _sensitivity(table: pd.DataFrame, look: Look) -> tuple[Figure, list[Any]]:
 
 def _dot_panels(table: pd.DataFrame, titles: dict[str, str], look: Look) -> tuple[Figure, dict[str, Axes]]:
     if len(table) > _MOST_ROWS:
-        message = f"{len(table)} rows are past a figure's limit of {_MOST_ROWS}"
-        raise LimitError(message, "too-large", "select some rows, or use a sweep")
+        message = Message("plots.error.rows", count=len(table), most=_MOST_ROWS)
+        raise LimitError(message, "too-large", Message("plots.error.some_rows"))
     width = look.width or max(PAGE, 1 + 2.3 * len(titles))
     columns = max(n for n in range(1, len(titles) + 1) if len(titles) % n == 0 and width > 2.2 * n)
     columns = 1 if look.narrow else columns

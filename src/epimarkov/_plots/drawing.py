@@ -12,6 +12,7 @@ import xarray as xr
 from epimarkov._errors import SettingError, suggest
 from epimarkov._exact.law import Law
 from epimarkov._inference.fitting import is_fit, is_forecast, is_household_fit
+from epimarkov._language.words import Message, Text
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._plots.courses import Limit, arrange, course_of_paths, course_of_summary
 from epimarkov._plots.look import Look
@@ -43,7 +44,9 @@ def _over_time(result: xr.Dataset | Summary, request: Request) -> Figure:
 
     if request.style not in (None, *_STYLES):
         raise SettingError(
-            f"{request.style!r} is not a style", "bad-setting", suggest(request.style, _STYLES)
+            Message("plots.error.style", style=repr(request.style)),
+            "bad-setting",
+            suggest(request.style, _STYLES),
         )
     options = (request.show, request.by, request.style, None if request.ode is False else request.limit)
     course = (
@@ -52,10 +55,8 @@ def _over_time(result: xr.Dataset | Summary, request: Request) -> Figure:
         else course_of_paths(result, *options)
     )
     if request.ode and not course.ode and course.attrs["method"] != "ode":
-        hint = (
-            "there is none for the jump chain, for parameters by run or for a selection; leave out ode=True"
-        )
-        raise SettingError("no ODE matches these runs", "bad-setting", hint)
+        hint = Message("plots.error.no_ode_hint")
+        raise SettingError(Message("plots.error.no_ode"), "bad-setting", hint)
     layout, columns = arrange(course, request.separate, chosen=request.show is not None)
     return draw_course(course, layout, columns, request.title, request.look)
 
@@ -63,7 +64,7 @@ def _over_time(result: xr.Dataset | Summary, request: Request) -> Figure:
 def _law(law: Law, request: Request) -> Figure:
     from epimarkov._plots.laws import draw_law
 
-    _refuse(request, "a law", "separate", "ode")
+    _refuse(request, "law", "separate", "ode")
     return draw_law(law, request.show, request.by, request.style, request.title, request.look)
 
 
@@ -78,14 +79,14 @@ def _are_distributions(result: Any) -> bool:
 def _distributions(result: Any, request: Request) -> Figure:
     from epimarkov._plots.laws import draw_distributions
 
-    _refuse(request, "a Series of probabilities", "show", "by", "style", "separate", "ode")
+    _refuse(request, "series", "show", "by", "style", "separate", "ode")
     return draw_distributions(result if isinstance(result, list) else [result], request.title, request.look)
 
 
 def _fitted(result: Any, request: Request) -> Figure:
     from epimarkov._plots import fits
 
-    _refuse(request, "a fit or a forecast", "by", "style", "separate", "ode")
+    _refuse(request, "forecast" if is_forecast(result) else "fit", "by", "style", "separate", "ode")
     if is_household_fit(result):
         _refuse(request, "households", "show")
         return fits.draw_households(result, request.title, request.look)
@@ -97,32 +98,36 @@ def _fitted(result: Any, request: Request) -> Figure:
 def _decision(result: Any, request: Request) -> Figure:
     from epimarkov._plots.decisions import draw_decision
 
-    _refuse(request, f"a {result.attrs['kind']}", "show", "by", "style", "separate", "ode")
+    _refuse(request, "decision", "show", "by", "style", "separate", "ode")
     return draw_decision(result, request.title, request.look)
 
 
 def _model(model: Model, request: Request) -> Figure:
     from epimarkov._plots.diagram.drawing import draw_diagram
 
-    _refuse(request, "a model", "show", "by", "style", "separate", "ode")
+    _refuse(request, "model", "show", "by", "style", "separate", "ode")
     return draw_diagram(declaration_of(model), request.title, request.look)
 
 
-def _refuse(request: Request, what: str, *options: str) -> None:
+def _refuse(request: Request, kind: str, *options: str) -> None:
     for option in options:
         if getattr(request, option) is not None:
-            raise SettingError(f"the figure of {what} takes no {option}", "bad-setting", "leave it out")
+            raise SettingError(
+                Message("plots.error.option", what=Text(f"plots.kind.{kind}"), option=option),
+                "bad-setting",
+                Message("plots.error.leave_out"),
+            )
 
 
 _DRAWERS: tuple[tuple[str, Callable[[Any], bool], Callable[[Any, Request], Figure]], ...] = (
-    ("a model", lambda result: isinstance(result, Model), _model),
+    ("model", lambda result: isinstance(result, Model), _model),
     ("paths", lambda result: isinstance(result, xr.Dataset), _over_time),
-    ("a summary", lambda result: isinstance(result, Summary), _over_time),
-    ("a fit", lambda result: is_fit(result) or is_household_fit(result), _fitted),
-    ("a forecast", is_forecast, _fitted),
-    ("a law", lambda result: isinstance(result, Law), _law),
-    ("a comparison, sweep, least value or sensitivity", is_decision, _decision),
-    ("a Series of probabilities", _are_distributions, _distributions),
+    ("summary", lambda result: isinstance(result, Summary), _over_time),
+    ("fit", lambda result: is_fit(result) or is_household_fit(result), _fitted),
+    ("forecast", is_forecast, _fitted),
+    ("law", lambda result: isinstance(result, Law), _law),
+    ("decision", is_decision, _decision),
+    ("series", _are_distributions, _distributions),
 )
 
 
@@ -130,5 +135,5 @@ def draw(result: Any, request: Request) -> Figure:
     for _, holds, drawer in _DRAWERS:
         if holds(result):
             return drawer(result, request)
-    hint = "plot takes " + ", ".join(name for name, _, _ in _DRAWERS)
-    raise SettingError(f"a {type(result).__name__} cannot be plotted", "bad-setting", hint)
+    hint = Message("plots.error.takes", kinds=[Text(f"plots.kind.{kind}") for kind, _, _ in _DRAWERS])
+    raise SettingError(Message("plots.error.kind", kind=type(result).__name__), "bad-setting", hint)

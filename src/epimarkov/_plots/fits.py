@@ -19,14 +19,15 @@ from epimarkov._inference.fitting.fans import Fans
 from epimarkov._inference.fitting.forecasts import EVERYWHERE
 from epimarkov._inference.fitting.households import HouseholdFit
 from epimarkov._inference.fitting.result import Fit, data_of
+from epimarkov._language.words import Message
 from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels, set_title
-from epimarkov._plots.colours import colours_of
+from epimarkov._plots.colours import NEUTRAL, colours_of
 from epimarkov._plots.look import Look
 from epimarkov._plots.ticks import mark_dates
 
 REPRODUCTION = "reproduction_number"
 _MOST_PANELS, _MOST_OUTCOMES = 36, 24
-_BLUE, _OPACITY = "#0072B2", 0.2
+_OPACITY = 0.2
 _DOTS: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "", "color": INK, "clip_on": False}
 
 
@@ -39,7 +40,7 @@ class _Panel:
     levels: Sequence[float]
     values: Floats
     data: tuple[np.ndarray, Floats] | None = None
-    colour: str = _BLUE
+    colour: str = NEUTRAL
     mark: float | None = None
     origin: Any = None
 
@@ -51,8 +52,14 @@ def draw_fit(fit: Fit, show: Any, title: str | None, look: Look) -> Figure:
     for name in names:
         # Where a series is named after a compartment, it is the series that is drawn.
         if name in data:
-            layout += _cells(name, fit.reports[name], times, data[name], _BLUE)
-        elif name in colours:
+            layout += _cells(
+                name,
+                fit.reports[name],
+                times,
+                data[name],
+                colours[name] if name in fit.model.compartments else NEUTRAL,
+            )
+        elif name in fit.model.compartments:
             layout += _cells(name, fit.states[name], times, None, colours[name])
         else:
             number = fit.reproduction_number[["low", "estimate", "high"]].to_numpy()
@@ -80,7 +87,9 @@ def _chosen(show: Any, default: list[str], known: list[str]) -> list[str]:
     names = default if show is None else list(show) if isinstance(show, list | tuple) else [show]
     for name in names or [None]:
         if name not in known:
-            raise SettingError(f"there is no {name!r} to show", "unknown-name", suggest(name, known))
+            raise SettingError(
+                Message("plots.error.no_name", name=repr(name)), "unknown-name", suggest(name, known)
+            )
     return names
 
 
@@ -95,8 +104,8 @@ def _cells(name: str, found: xr.DataArray, x: np.ndarray, data: Floats | None, c
 
 def _check_count(count: int) -> None:
     if count > _MOST_PANELS:
-        message = f"{count:,} panels are past the limit of {_MOST_PANELS}"
-        raise LimitError(message, "too-large", "show fewer names, or plot some of the rows")
+        message = Message("plots.error.panels", count=count, most=_MOST_PANELS)
+        raise LimitError(message, "too-large", Message("plots.error.fewer_rows"))
 
 
 def _draw(layout: list[_Panel], title: str, attrs: Any, look: Look) -> Figure:
@@ -112,9 +121,10 @@ def _draw(layout: list[_Panel], title: str, attrs: Any, look: Look) -> Figure:
     key: list[tuple[Artist, str]] = [(Line2D([], [], **_DOTS), look.say("reported"))] * any(
         p.data for p in layout
     )
-    key.append((Line2D([], [], color=_BLUE), look.say("median")))
+    colour = layout[0].colour if len({panel.colour for panel in layout}) == 1 else FAINT
+    key.append((Line2D([], [], color=colour), look.say("median")))
     for layers, share in reversed(list(enumerate(sorted(shares, reverse=True), 1))):
-        patch = Patch(color=_BLUE, alpha=1 - (1 - _OPACITY) ** layers, linewidth=0)
+        patch = Patch(color=colour, alpha=1 - (1 - _OPACITY) ** layers, linewidth=0)
         key.append((patch, look.say("interval", share=100 * share)))
     finish(drawing, title, look.say("date") if dated else look.time_label(attrs), "", key)
     return drawing
@@ -155,7 +165,7 @@ def draw_households(fit: HouseholdFit, title: str | None, look: Look) -> Figure:
         rows = rows.loc[(rows["households"] + rows["expected"]).nlargest(_MOST_OUTCOMES).index.sort_values()]
         labels = [str(outcome).removesuffix(".0") for outcome in rows[column]]
         axes.set_xticks(range(len(rows)), labels, **LITERAL)
-        axes.bar(range(len(rows)), rows["expected"], color=_BLUE, alpha=0.5)
+        axes.bar(range(len(rows)), rows["expected"], color=NEUTRAL, alpha=0.5)
         axes.plot(range(len(rows)), rows["households"], **_DOTS)
         axes.tick_params(
             axis="x", labelrotation=90 if column == "chain" and len(rows) * len(kinds) > 6 else 0
@@ -163,7 +173,7 @@ def draw_households(fit: HouseholdFit, title: str | None, look: Look) -> Figure:
         set_title(axes, look.say("household", size=size, initial=initial))
     key = [
         (Line2D([], [], **_DOTS), look.say("reported")),
-        (Patch(color=_BLUE, alpha=0.5), look.say("expected")),
+        (Patch(color=NEUTRAL, alpha=0.5), look.say("expected")),
     ]
     heading = look.say("fitted", name=fit.attrs["name"], method=fit.attrs["method"])
     x_label = look.say("chain" if columns == ["chain"] else "further_cases")

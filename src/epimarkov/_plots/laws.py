@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps, colors, ticker
+from matplotlib import colormaps, colors, patheffects, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -16,19 +16,26 @@ from matplotlib.lines import Line2D
 from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._exact.law import Law
 from epimarkov._exact.law_statistics import bin_width, binned, model_behind, statistics
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model
-from epimarkov._plots.canvas import INK, LITERAL, Figure, finish, panels, set_title
-from epimarkov._plots.colours import colours_of
+from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels, set_title
+from epimarkov._plots.colours import NEUTRAL, colours_of
 from epimarkov._plots.look import Look
 from epimarkov._plots.ticks import Numbers, Spaced, mark_dates
+from epimarkov._simulation.summary_scope import model_of
 
 _STYLES = ("heat", "bars")
 _MAX_PANELS, _MAX_TIMES_AS_BARS, _MAX_CHAINS = 36, 4, 25
 _ROWS_OF_HEAT, _BARS = 150, 120
 _FAINTEST = 1e-4
 _SHADES = colors.ListedColormap(colormaps["YlGnBu"](np.linspace(0.04, 0.9, 256))).with_extremes(under="white")
-_MEAN: dict[str, Any] = {"color": "#D55E00", "linewidth": 1.0}
-_TIME_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
+# The white edge keeps a compartment's colour clear of the heat map's.
+_MEAN: dict[str, Any] = {
+    "linewidth": 1.3,
+    "path_effects": [patheffects.withStroke(linewidth=2.8, foreground="white")],
+}
+# Colour says which compartment, so times are told apart by their lines. The last time is solid.
+_TIME_LINES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 
 
 def panels_of_law(model: Model, show: Any, by: Any) -> tuple[list[str], bool]:
@@ -37,14 +44,18 @@ def panels_of_law(model: Model, show: Any, by: Any) -> tuple[list[str], bool]:
     for given, known, what in ((names, model.compartments, "compartment"), (groups, model.groups, "group")):
         for name in given:
             if not isinstance(name, str) or name not in known:
-                raise SettingError(f"{name!r} is not a {what}", "unknown-name", suggest(name, known))
+                raise SettingError(
+                    Message(f"plots.error.{what}", name=repr(name)), "unknown-name", suggest(name, known)
+                )
     if groups and set(groups) != set(model.groups):
-        message = "a law is drawn for totals or for each cell, not by some of the groups"
-        raise SettingError(message, "bad-setting", f"give all of {', '.join(model.groups)}, or none")
+        message = Message("plots.error.some_groups")
+        raise SettingError(
+            message, "bad-setting", Message("plots.error.all_groups", groups=list(model.groups))
+        )
     count = len(names) * int(np.prod([len(model.groups[group]) for group in set(groups)]))
     if count > _MAX_PANELS:
-        message = f"{count} panels are past the limit of {_MAX_PANELS}"
-        raise LimitError(message, "too-large", "show fewer compartments, or leave out by")
+        message = Message("plots.error.panels", count=count, most=_MAX_PANELS)
+        raise LimitError(message, "too-large", Message("plots.error.fewer_compartments"))
     return names, bool(groups)
 
 
@@ -58,6 +69,7 @@ def draw_law(law: Law, show: Any, by: Any, style: str | None, title: str | None,
     drawing, all_axes = panels(len(names) * len(cells), len(cells) if 1 < len(cells) <= 6 else None, look)
     dated = "date" in table.coords and table["date"].dtype.kind == "M"
     x, places = table["date"].values if dated else times, iter(all_axes)
+    colours, lines = colours_of(model.compartments), _TIME_LINES[: len(times)][::-1]
     for name in names:
         edges, shares = binned(law, name, _ROWS_OF_HEAT if heat else _BARS, by_cell=by_cell)
         means = table[name].values.reshape(len(times), len(cells), -1)[..., 0]
@@ -65,22 +77,24 @@ def draw_law(law: Law, show: Any, by: Any, style: str | None, title: str | None,
             axes = next(places)
             _set_title(axes, f"{name}[{cell}]" if cell else name, look, edges)
             if heat:
-                mesh = _heat(axes, x, edges, shares[:, k], means[:, k])
+                mesh = _heat(axes, x, edges, shares[:, k], means[:, k], colours[name])
                 if dated:
                     mark_dates(axes, look)
             else:
-                tints = _TIME_COLOURS if len(times) > 1 else [colours_of(model.compartments)[name]]
-                for row, colour in zip(shares[:, k], tints, strict=False):
-                    _bars(axes, edges, row, colour, alone=len(times) == 1)
+                for row, line in zip(shares[:, k], lines, strict=True):
+                    _bars(axes, edges, row, colours[name], line if len(times) > 1 else None)
     title = _law_title(law, times if "time" in table.dims else None, look) if title is None else title
     key: list[tuple[Artist, str]] = []
     if not heat:
         if len(times) > 1:
-            pairs = zip(times, _TIME_COLOURS, strict=False)
-            key = [(Line2D([], [], color=c), look.say("at_time", time=time)) for time, c in pairs]
+            pairs = zip(times, lines, strict=True)
+            key = [
+                (Line2D([], [], color=FAINT, linestyle=line), look.say("at_time", time=time))
+                for time, line in pairs
+            ]
         finish(drawing, title, look.say("count"), look.say("probability"), key)
         return drawing
-    key = [(Line2D([], [], **_MEAN), look.say("mean"))]
+    key = [(Line2D([], [], color=colours[names[0]] if len(names) == 1 else FAINT, **_MEAN), look.say("mean"))]
     finish(drawing, title, look.say("date") if dated else look.time_label(law.attrs), look.say("count"), key)
     bar = drawing.colorbar(mesh, ax=all_axes, aspect=35, pad=0.02, format=Numbers(look))
     bar.set_label(look.say("probability"), fontsize=10, color=INK)
@@ -101,7 +115,9 @@ def draw_distributions(laws: Sequence[pd.Series], title: str | None, look: Look)
 
 def _draw_series(axes: Axes, law: pd.Series, look: Look) -> str:
     """Draw it, and return the label of its axis."""
-    name, colour = str(law.index.name), _TIME_COLOURS[0]
+    name, colour = str(law.index.name), NEUTRAL
+    if "model" in law.attrs:
+        colour = colours_of(model_of(law.attrs).compartments).get(name, NEUTRAL)
     if name == "time":
         axes.plot(law.index, law.values, color=colour)
         axes.set_ylim(0, 1.02)
@@ -121,7 +137,7 @@ def _draw_series(axes: Axes, law: pd.Series, look: Look) -> str:
     else:
         width = bin_width(seen.max() - seen.min() + 1, _BARS)
         edges = np.arange(seen.min() // width, seen.max() // width + 2) * width - 0.5
-        _bars(axes, edges, np.histogram(law.index, edges, weights=law.values)[0], colour, alone=True)
+        _bars(axes, edges, np.histogram(law.index, edges, weights=law.values)[0], colour)
         _set_title(axes, "", look, edges)
     if "method" not in law.attrs:
         return name
@@ -136,18 +152,22 @@ def _listed(given: Any) -> list[Any]:
 
 def _as_heat(style: str | None, times: int) -> bool:
     if style not in (None, *_STYLES):
-        raise SettingError(f"{style!r} is not a style for a law", "bad-setting", suggest(style, _STYLES))
+        raise SettingError(
+            Message("plots.error.law_style", style=repr(style)), "bad-setting", suggest(style, _STYLES)
+        )
     if (style == "heat" and times < 2) or (style == "bars" and times > _MAX_TIMES_AS_BARS):
-        hint = f"a heat map needs 2 times or more, and bars take at most {_MAX_TIMES_AS_BARS}"
-        raise SettingError(f"the style {style!r} does not suit a law at {times} times", "bad-setting", hint)
+        hint = Message("plots.error.times_hint", most=_MAX_TIMES_AS_BARS)
+        raise SettingError(Message("plots.error.times", style=repr(style), times=times), "bad-setting", hint)
     return style == "heat" or times > _MAX_TIMES_AS_BARS
 
 
-def _heat(axes: Axes, x: np.ndarray, edges: np.ndarray, shares: np.ndarray, means: np.ndarray) -> Any:
+def _heat(
+    axes: Axes, x: np.ndarray, edges: np.ndarray, shares: np.ndarray, means: np.ndarray, colour: str
+) -> Any:
     between = np.concatenate([x[:1], x[:-1] + (x[1:] - x[:-1]) / 2, x[-1:]])
     scale = colors.LogNorm(_FAINTEST, 1.0)
     mesh = axes.pcolormesh(between, edges, shares.T.clip(1e-30), cmap=_SHADES, norm=scale, rasterized=True)
-    axes.plot(x, means, **_MEAN)
+    axes.plot(x, means, color=colour, **_MEAN)
     axes.grid(visible=False)
     # A margin keeps the row of a count of 0, which is often the one that matters, off the axis.
     margin = 0.02 * (edges[-1] - edges[0])
@@ -156,13 +176,14 @@ def _heat(axes: Axes, x: np.ndarray, edges: np.ndarray, shares: np.ndarray, mean
     return mesh
 
 
-def _bars(axes: Axes, edges: np.ndarray, shares: np.ndarray, colour: str, *, alone: bool) -> None:
-    if alone:
+def _bars(axes: Axes, edges: np.ndarray, shares: np.ndarray, colour: str, line: Any = None) -> None:
+    """With a style of line, an outline that others can be seen through."""
+    if line is None:
         width = (edges[1] - edges[0]) * (0.85 if len(shares) <= 50 else 1.0)
         axes.bar((edges[1:] + edges[:-1]) / 2, shares, width, color=colour, linewidth=0)
     else:
-        axes.stairs(shares, edges, fill=True, color=colour, alpha=0.2)
-        axes.stairs(shares, edges, color=colour)
+        axes.stairs(shares, edges, fill=True, color=colour, alpha=0.15)
+        axes.stairs(shares, edges, color=colour, linestyle=line, linewidth=1.2)
     axes.xaxis.set_major_locator(Spaced(6, integer=True))
 
 

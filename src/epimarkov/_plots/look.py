@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from epimarkov._errors import SettingError
-from epimarkov._language.words import LANGUAGES, Text, chapter, say
+from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import LANGUAGES, Message, Text, chapter, say
 
 _LEAST_WIDTH, _MOST_WIDTH = 3, 30
 _NARROW = 5.5
@@ -23,12 +23,16 @@ class Look:
 
     def __post_init__(self) -> None:
         if not isinstance(self.lang, str) or self.lang not in LANGUAGES:
-            raise SettingError(f"{self.lang!r} is not a language", "bad-setting", "use 'en' or 'id'")
+            raise SettingError(
+                Message("model.error.language", given=repr(self.lang)),
+                "bad-setting",
+                suggest(self.lang, LANGUAGES),
+            )
         width: Any = self.width
         if width is None or (isinstance(width, numbers.Real) and _LEAST_WIDTH <= float(width) <= _MOST_WIDTH):
             return
-        hint = f"give inches, from {_LEAST_WIDTH} to {_MOST_WIDTH}"
-        raise SettingError(f"{width!r} is not a width for a figure", "bad-setting", hint)
+        hint = Message("plots.error.inches", least=_LEAST_WIDTH, most=_MOST_WIDTH)
+        raise SettingError(Message("plots.error.width", width=repr(width)), "bad-setting", hint)
 
     @property
     def narrow(self) -> bool:

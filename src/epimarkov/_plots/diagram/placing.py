@@ -76,6 +76,8 @@ def _cost(places: np.ndarray, links: np.ndarray, forward: np.ndarray, *, downwar
     blocked = ~bent & (length > 1)
     main, aside = (dy, dx) if downward else (dx, dy)
     turned = _BACKWARD * (main < 0) + _ASIDE * (aside != 0) + (0.1 if downward else _UPWARD) * (aside < 0)
+    # The first transitions are most often the main line.
+    turned = turned * (1 + 1 / np.arange(1, len(links) + 1))
     arrows = (length + _BENT * bent + _BLOCKED * blocked + turned * forward) @ np.where(forward, 1, _MINOR)
     # All else equal, what was declared first is at the top left.
     early = 1 + 1 / np.arange(1, places.shape[1] + 1)
