@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from epimarkov._api.analyze import analyze as analyze
     from epimarkov._api.check import check as check
     from epimarkov._api.files import read_result as read_result
-    from epimarkov._api.files import save as save
     from epimarkov._api.fit import fit as fit
     from epimarkov._api.fit import fit_households as fit_households
     from epimarkov._api.forecast import forecast as forecast
@@ -47,6 +46,7 @@ if TYPE_CHECKING:
     from epimarkov._errors import SettingError as SettingError
     from epimarkov._inference.fitting.cautions import FitWarning as FitWarning
     from epimarkov._model.model import Model as Model
+    from epimarkov._reports.saving import save as save
     from epimarkov._studies.reproduction import reproduce as reproduce
 
 # Each name is imported when first used, so that the command line starts quickly.
@@ -84,7 +84,7 @@ _HOMES = {
     "read_counts": "_api.read_counts",
     "read_result": "_api.files",
     "reproduce": "_studies.reproduction",
-    "save": "_api.files",
+    "save": "_reports.saving",
     "score": "_api.forecast",
     "sensitivity": "_api.scenarios",
     "simulate": "_api.simulate",

@@ -111,6 +111,10 @@ class Analysis:
         return "\n\n".join("\n".join(part) for part in parts if part)
 
 
+def answers_of(analysis: Analysis) -> dict[str, Answer]:
+    return analysis._answers
+
+
 def distributions_of(analysis: Analysis) -> list[pd.Series]:
     return [answer.distribution for answer in analysis._answers.values() if answer.distribution is not None]
 

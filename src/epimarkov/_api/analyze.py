@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,6 +30,10 @@ if TYPE_CHECKING:
     from epimarkov._exact.outcomes.first_time import Extinction
 
 MEMORY, WORK = 0.5, 4e9
+QUESTIONS = (
+    *("r0", "r0_formula", "r0_susceptible", "growth_rate", "herd_immunity", "equilibria", "minor_outbreak"),
+    *("final_size", "extinction_time", "extinction_quantiles", "peak", "quasi_stationary", "largest_dt"),
+)
 # On a chain that circles, an attempt that is bound to fail is slow to find that out.
 _SHARE_IF_ENDEMIC = 1 / 4
 _COUNTS_SHOWN = 12
@@ -40,6 +44,7 @@ def analyze(
     method: str | None = None,
     *,
     dt: float | None = None,
+    only: str | Sequence[str] | None = None,
     critical: str | Sequence[str] = (),
     memory: float = MEMORY,
     work: float = WORK,
@@ -54,6 +59,7 @@ def analyze(
     Parameters
     ----------
     method, dt : the chain that is asked, as for `final_size`
+    only : the questions to ask, if not all; those of `critical` are asked as well
     critical : the parameters whose `critical_value` is wanted; each answer is named like "critical beta"
     memory, work : the budget of each answer, in GB and in operations; by default, a few seconds' worth.
         The long-run answers of an endemic model get a quarter of the work.
@@ -70,10 +76,14 @@ def analyze(
     step = (model.run.get("dt") if dt is None else dt) if question.method in ("dtmc", "binomial") else None
     chain: dict[str, Any] = {"method": question.method, "dt": step, "memory": memory, "work": work}
     parameters = _known(model, critical)
-    analysis = Analysis(provenance(model, **chain, critical=parameters or None))
+    asked = _asked(only)
+    analysis = Analysis(provenance(model, **chain, only=asked, critical=parameters or None))
+    # Later questions build on these two, whether or not they were asked.
+    r0 = _once(lambda: thresholds.r0(model))
+    ending = _once(lambda: _ending(question, chain))
     askers: dict[str, Callable[[], Answer | None]] = {
-        "r0": lambda: _with_state(thresholds.r0(model)),
-        "r0_formula": lambda: _formula(analysis["r0"].formula),
+        "r0": lambda: _with_state(r0()),
+        "r0_formula": lambda: _formula(r0().formula),
         "r0_susceptible": lambda: _if_different(thresholds.r0(model, at="susceptible"), analysis),
         "growth_rate": lambda: _growth(thresholds.growth_rate(model)),
         "herd_immunity": lambda: _threshold(thresholds.herd_immunity(model), analysis),
@@ -81,12 +91,14 @@ def analyze(
         "equilibria": lambda: _equilibria(thresholds.equilibria(model)),
         "minor_outbreak": lambda: _minor_outbreak(outcomes.extinction(model, **chain).minor_outbreak),
         "final_size": lambda: _distribution(outcomes.final_size(model, **chain), "new infections"),
-        "extinction_time": lambda: _mean_time(question, chain),
-        "extinction_quantiles": lambda: _time_quantiles(analysis["extinction_time"]),
+        "extinction_time": lambda: _mean_time(ending()),
+        "extinction_quantiles": lambda: _time_quantiles(ending()),
         "peak": lambda: _peak(question, chain),
         "quasi_stationary": lambda: _settled(model, chain),
         "largest_dt": lambda: _step_bound(model),
     }
+    if asked is not None:
+        askers = {name: ask for name, ask in askers.items() if name in asked or name not in QUESTIONS}
     for done, (name, ask) in enumerate(askers.items(), 1):
         # A result's own note repeats what it warns of.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -102,6 +114,34 @@ def analyze(
             "For what is too large, raise work and memory, use fewer people, or estimate it with simulate."
         )
     return analysis
+
+
+def _asked(only: Any) -> list[str] | None:
+    if only is None:
+        return None
+    names = list(only) if isinstance(only, list | tuple) and only else [only]
+    for name in names:
+        if name not in QUESTIONS:
+            raise SettingError(f"{name!r:.60} is not a question", "unknown-name", suggest(name, QUESTIONS))
+    return names
+
+
+def _once(work_out: Callable[[], Any]) -> Callable[[], Any]:
+    """The same result, or the same error, at every call."""
+
+    @cache
+    def attempt() -> Any:
+        try:
+            return work_out()
+        except Error as error:
+            return error
+
+    def recall() -> Any:
+        if isinstance(found := attempt(), Error):
+            raise found
+        return found
+
+    return recall
 
 
 def _known(model: Model, critical: Any) -> list[str]:
@@ -196,9 +236,15 @@ def _peak(question: Question, chain: Mapping[str, Any]) -> Answer:
     return _distribution(outcomes.peak(model, infected, **chain), infected)
 
 
-def _mean_time(question: Question, chain: Mapping[str, Any]) -> Answer:
+def _ending(question: Question, chain: Mapping[str, Any]) -> Extinction:
     share = _SHARE_IF_ENDEMIC if math.isinf(question.most_infections) else 1.0
     ending = outcomes.extinction(question.model, **{**chain, "work": share * chain["work"]})
+    # A chain that is too large for the mean is refused here, once, for the quantiles too.
+    _ = ending.mean_time
+    return ending
+
+
+def _mean_time(ending: Extinction) -> Answer:
     data = {"ever": ending.ever, "mean": ending.mean_time}
     line = f"mean {_figure(ending.mean_time)}"
     if ending.ever == 0:

@@ -13,6 +13,7 @@ from epimarkov._inference.fitting.counts import fit_counts
 from epimarkov._inference.fitting.households import HouseholdFit, fit_to_households
 from epimarkov._inference.fitting.result import Fit
 from epimarkov._model.model import Model, declaration_of
+from epimarkov._model.provenance import data_record
 
 
 def fit(
@@ -87,6 +88,7 @@ def fit(
         checkpoint=checkpoint,
         progress=progress,
     )
+    found.attrs |= data_record(data)
     for caution in found.warnings:
         warnings.warn(caution, stacklevel=2)
     return found

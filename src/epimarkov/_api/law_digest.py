@@ -10,8 +10,9 @@ import numpy as np
 from epimarkov._api.analysis import strict
 from epimarkov._exact.law import Law
 from epimarkov._exact.law_statistics import bin_width, statistics
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model, system_of
-from epimarkov._simulation.summary_text import Digest, as_text, number
+from epimarkov._simulation.summary_text import Digest, as_text, level, number, rounded
 
 _MOST_GAPS_SHOWN = 15
 
@@ -53,15 +54,22 @@ def law_as_text(document: Mapping[str, Any]) -> str:
     ]
     unit = "date" if "date" in document["axes"] else document["time_unit"] or "time"
     columns = [unit, *counts, *(f"P({text})" for text in chances)]
-    last = [
-        [name, *(number(of[column][-1], 6) for column in ("mean", "sd", "2.5%", "50%", "97.5%"))]
-        for name, of in counts.items()
-    ]
     notes = ["The first table gives each total's mean, with its standard deviation in brackets."]
     if len(shown) < len(times):
         notes.append(f"It shows {len(shown)} of {len(times):,} times; --out and --json give them all.")
-    at_end = Digest("", [f"{unit} {labels[-1]}", "mean", "sd", "2.5%", "50%", "97.5%"], last, notes)
+    last = last_digest(document)
+    at_end = Digest("", [f"{unit} {labels[-1]}", *last.columns[1:]], last.rows, notes)
     return f"{as_text(Digest(_heading(document), columns, rows, []))}\n\n{as_text(at_end)}"
+
+
+def last_digest(document: Mapping[str, Any]) -> Digest:
+    """The statistics of each total at the last time."""
+    quantiles = ("2.5%", "50%", "97.5%")
+    rows = [
+        [name, *(rounded(of[column][-1], 6) for column in ("mean", "sd", *quantiles))]
+        for name, of in document["over_time"].items()
+    ]
+    return Digest("", ["", Message("digest.mean"), Message("digest.sd"), *map(level, quantiles)], rows, [])
 
 
 def _chance(value: float) -> str:

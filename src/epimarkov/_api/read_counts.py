@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epimarkov._errors import SettingError
+from epimarkov._model.provenance import reading_record
 from epimarkov._tables.counts.request import request_of
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def read_counts(
     Returns
     -------
     A DataFrame. Its `attrs` hold "notes" (what was inferred), "period" (None with `time`), "cumulative"
-    (the columns that look like running totals) and "file".
+    (the columns that look like running totals), "file", and "options" (those given, as JSON).
     """
     options = dict(locals())
     if not isinstance(options.pop("path"), str | os.PathLike):
@@ -76,6 +77,8 @@ def read_counts(
     from epimarkov._tables.counts.table import read_table
 
     table = read_table(Path(path), request)
+    unsaid = read_counts.__kwdefaults__ or {}
+    table.attrs |= reading_record(table, {k: value for k, value in options.items() if value is not unsaid[k]})
     if not quiet and sys.stderr:
         for note in request.notes:
             print("note:", "".join(c if c.isprintable() else " " for c in note), file=sys.stderr)

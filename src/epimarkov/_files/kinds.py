@@ -16,7 +16,7 @@ from epimarkov._exact.stored_law import datasets_of_law, restore_law
 from epimarkov._files import decisions
 from epimarkov._files.fits import datasets_of_fit, restore_fit, tables_of_fit
 from epimarkov._files.tables import Table, table_of_dataset, table_of_frame
-from epimarkov._inference.fitting import is_fit, is_household_fit
+from epimarkov._inference.fitting import is_fit, is_forecast, is_household_fit
 from epimarkov._model.model import Model
 from epimarkov._scenarios.results import document_of, is_decision
 from epimarkov._simulation.summary import Summary, groups_of, statistic_axis, tables_of
@@ -38,6 +38,8 @@ class Kind:
     # The text of a model file, and of an SBML file.
     toml: Callable[[Any], str] | None = None
     sbml: Callable[[Any], str] | None = None
+    # Reports are made by a layer above this one.
+    report: bool = False
 
 
 def _tables_of_paths(paths: xr.Dataset) -> dict[str, Table]:
@@ -91,6 +93,10 @@ def _tables_of_law(law: Law) -> dict[str, Table]:
     }
 
 
+def _tables_of_frame(frame: pd.DataFrame | pd.Series) -> dict[str, Table]:
+    return {"table": table_of_frame(pd.DataFrame(frame))}
+
+
 def _sbml_of(model: Model) -> str:
     from epimarkov._sbml.exporting import sbml_text
 
@@ -104,6 +110,7 @@ KINDS = (
         tables=_tables_of_paths,
         datasets=lambda paths: [paths],
         restore=lambda datasets: datasets[0],
+        report=True,
     ),
     Kind(
         "summary",
@@ -112,6 +119,7 @@ KINDS = (
         datasets=_datasets_of_summary,
         restore=_restore_summary,
         document=lambda summary: summary.to_dict(groups_of(summary)),
+        report=True,
     ),
     Kind(
         "law",
@@ -119,15 +127,36 @@ KINDS = (
         tables=_tables_of_law,
         datasets=datasets_of_law,
         restore=restore_law,
+        report=True,
     ),
-    Kind("fit", is_fit, tables_of_fit, datasets_of_fit, restore_fit, document=lambda fit: fit.to_dict()),
-    Kind("household fit", is_household_fit, tables_of_fit, document=lambda fit: fit.to_dict()),
-    Kind("decision", is_decision, decisions.tables, decisions.datasets, decisions.restore, document_of),
     Kind(
-        "table",
-        lambda result: isinstance(result, pd.DataFrame | pd.Series),
-        tables=lambda frame: {"table": table_of_frame(pd.DataFrame(frame))},
+        "fit",
+        is_fit,
+        tables_of_fit,
+        datasets_of_fit,
+        restore_fit,
+        document=lambda fit: fit.to_dict(),
+        report=True,
     ),
+    Kind("household fit", is_household_fit, tables_of_fit, document=lambda fit: fit.to_dict(), report=True),
+    Kind(
+        "decision",
+        is_decision,
+        decisions.tables,
+        decisions.datasets,
+        decisions.restore,
+        document_of,
+        report=True,
+    ),
+    Kind(
+        "analysis",
+        lambda result: hasattr(type(result), "to_frame") and hasattr(result, "left_out"),
+        tables=lambda analysis: _tables_of_frame(analysis.to_frame()),
+        document=lambda analysis: analysis.to_dict(),
+        report=True,
+    ),
+    Kind("forecast", is_forecast, _tables_of_frame, report=True),
+    Kind("table", lambda result: isinstance(result, pd.DataFrame | pd.Series), _tables_of_frame),
     Kind("model", lambda result: isinstance(result, Model), toml=Model.to_toml, sbml=_sbml_of),
     Kind("figure", lambda result: hasattr(result, "savefig"), figure=lambda figure: figure),
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ _NEEDS = {
     ".xlsx": "tables",
     ".nc": "datasets",
     ".json": "document",
+    ".html": "report",
     ".png": "figure",
     ".svg": "figure",
     ".pdf": "figure",
@@ -36,7 +38,7 @@ def check_target(path: Any, kind_name: str, rows: int = 0) -> Path:
     if target.suffix.lower() not in suffixes:
         hint = f"end the name with {', '.join(suffixes[:-1])} or {suffixes[-1]}"
         hint += "; for a picture, use plot" if _NEEDS.get(target.suffix.lower()) == "figure" else ""
-        what = kind.name if kind.name.endswith("s") else f"a {kind.name}"
+        what = {"paths": "paths", "analysis": "an analysis"}.get(kind.name, f"a {kind.name}")
         message = f"{what} cannot be saved as {target.suffix or 'a file without a suffix'}"
         raise SettingError(message, "unknown-format", hint, Place(file=str(target)))
     if target.suffix.lower() == ".xlsx":
@@ -45,11 +47,15 @@ def check_target(path: Any, kind_name: str, rows: int = 0) -> Path:
     return target
 
 
-def save_result(result: Any, path: Any, progress: Progress | None = None) -> Path:
+def save_result(
+    result: Any, path: Any, progress: Progress | None = None, report: Callable[[Any], str] | None = None
+) -> Path:
+    """`report` gives the HTML of a result, and is needed for that format alone."""
     kind: Any = _kind_of(result)
     target = check_target(path, kind.name)
     suffix, progress = target.suffix.lower(), progress or (lambda _: None)
-    content = getattr(kind, _NEEDS[suffix])(result)
+    make: Any = report if suffix == ".html" else getattr(kind, _NEEDS[suffix])
+    content = make(result)
     with written_whole(target) as draft:
         if suffix == ".csv":
             write_csv(next(iter(content.values())), draft, progress)
@@ -90,5 +96,5 @@ def _write_figure(figure: Any, path: Path, form: str) -> None:
 
     # Journals refuse Type 3 fonts. With no date and a fixed salt, the same figure gives the same bytes.
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
-    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "epimarkov"}):
+    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "epimarkov", "svg.fonttype": "none"}):
         figure.savefig(path, format=form, dpi=300, metadata=undated)

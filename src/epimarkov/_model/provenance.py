@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
+import numbers
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
 from typing import Any
 
 from epimarkov._expressions.values import Floats
@@ -10,6 +14,7 @@ from epimarkov._model.model import Model
 from epimarkov._version import __version__
 
 RESULT_FORMAT = 1
+_OF_A_FIT = ("model", "method", "settings", "dt_automatic", "data")
 
 
 def output_settings(times: Floats, *, listed: bool) -> dict[str, Any]:
@@ -30,3 +35,48 @@ def provenance(model: Model, method: str, **settings: Any) -> dict[str, Any]:
         **{name: given[name] for name in ("seed", "dt") if name in given},
         "settings": json.dumps(given),
     }
+
+
+def reading_record(table: Any, options: Mapping[str, Any]) -> dict[str, str]:
+    """For a table's attrs: the options that it was read with, and a fingerprint of what they gave."""
+    return {"options": json.dumps(options, default=_plain), "fingerprint": _fingerprint(table)}
+
+
+def data_record(table: Any) -> dict[str, str]:
+    """For a fit's attrs: its file's name, without the folder, and the options that it was read with.
+
+    A table keeps its attrs when it is cut or edited, so it counts as its file only if nothing has changed.
+    """
+    attrs = getattr(table, "attrs", {})
+    if (
+        "fingerprint" not in attrs
+        or not hasattr(table, "columns")
+        or attrs["fingerprint"] != _fingerprint(table)
+    ):
+        return {}
+    return {
+        "data": json.dumps({"file": PurePath(attrs["file"]).name, "options": json.loads(attrs["options"])})
+    }
+
+
+def fit_record(fit: Any) -> dict[str, str]:
+    """For the attrs of what is made from a fit: how the fit was made, and the codes of its warnings."""
+    kept = {name: fit.attrs[name] for name in _OF_A_FIT if name in fit.attrs}
+    return {"from_fit": json.dumps(kept | {"warnings": [caution.code for caution in fit.warnings]})}
+
+
+def fit_behind(attrs: Mapping[Any, Any]) -> dict[str, Any] | None:
+    return json.loads(attrs["from_fit"]) if "from_fit" in attrs else None
+
+
+def _fingerprint(table: Any) -> str:
+    return hashlib.sha256(table.to_csv(index=False).encode(errors="replace")).hexdigest()[:16]
+
+
+def _plain(value: Any) -> Any:
+    """A date as its text, a NumPy number as a number, and any other collection as JSON's own."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, numbers.Number):
+        return value.item() if hasattr(value, "item") else str(value)
+    return list(value) if isinstance(value, Iterable) else str(value)

@@ -24,6 +24,16 @@ class Formula:
 
 
 @dataclass(frozen=True)
+class Equations:
+    """A part of a model's description, as mathematics; or as plain text, if the model is very large."""
+
+    title: Words
+    text: Words
+    model: Any
+    part: str
+
+
+@dataclass(frozen=True)
 class Listing:
     """Code or a model file. With a `file`, the end of a file's name, it is also written beside the page."""
 
@@ -34,18 +44,23 @@ class Listing:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are words or numbers. It is also written beside the page, as CSV with every digit."""
+    """Cells are words or numbers. A study's is also written beside the page, as CSV with every digit.
+
+    A row of one cell heads the rows below it. Columns from `figures_from` on are set as numbers.
+    """
 
     name: str
     title: Words
     caption: Words
     columns: Sequence[Words]
     rows: Sequence[Sequence[Any]]
+    figures_from: int | None = None
 
 
 @dataclass(frozen=True)
 class Series:
-    """A "line", "steps", "dashes", "dots" (joined), "bars", "crosses", or a "band" whose y is (low, high).
+    """A "line", "steps", "dashes", "dots" (joined), "bars" or "crosses"; a "band", whose y is (low, high);
+    or a "histogram", whose x are the edges.
 
     Series with the same `colour`, which is any name, look alike; a compartment's name gives its usual colour,
     and None gives black. The legend lists each label once.
@@ -88,6 +103,47 @@ class Diagram:
     arrows: Sequence[tuple[str | tuple[float, float], str | tuple[float, float], str]]
 
 
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """What `plot` draws of a result with these options. `alt` says what it shows, for who cannot see it."""
+
+    name: str
+    alt: Words
+    caption: Words
+    result: Any
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One answer: its figure, what goes beside that, and what it means and when it holds."""
+
+    label: Words
+    value: Any
+    detail: Words
+    text: Words
+    notes: Sequence[Words] = ()
+
+
+@dataclass(frozen=True)
+class Headlines:
+    items: Sequence[Headline]
+
+
+@dataclass(frozen=True)
+class Notes:
+    """Notes, warnings, findings or errors, each after what it is about, if anything. The tones are Tally's."""
+
+    title: Words
+    items: Sequence[tuple[Any, Any]]
+    tone: str = "plain"
+
+
+@dataclass(frozen=True)
+class Facts:
+    items: Sequence[tuple[Words, Any]]
+
+
 @dataclass(frozen=True)
 class Tally:
     """Headline figures, as (tone, value, label). The tones are "good", "fair", "bad" and "plain"."""
@@ -108,7 +164,8 @@ class Card:
     footnote: Words
 
 
-Block = Paragraph | Formula | Listing | Table | Chart | Diagram | Tally | Card
+Drawn = Chart | Diagram | Plot
+Block = Paragraph | Formula | Equations | Listing | Table | Drawn | Headlines | Notes | Facts | Tally | Card
 
 
 @dataclass(frozen=True)

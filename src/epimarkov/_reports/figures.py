@@ -10,10 +10,12 @@ from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from epimarkov._api.plot import plot
 from epimarkov._language.words import say
 from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels
 from epimarkov._plots.colours import colours_of
-from epimarkov._reports.blocks import Chart, Diagram, Series
+from epimarkov._plots.look import Look
+from epimarkov._reports.blocks import Chart, Diagram, Drawn, Plot, Series
 
 _LINES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.6},
@@ -32,13 +34,15 @@ _LINES: dict[str, dict[str, Any]] = {
 _BOX = 0.17  # Half the side of a diagram's box.
 
 
-def draw(block: Chart | Diagram, lang: str) -> Figure:
-    return _chart(block, lang) if isinstance(block, Chart) else _diagram(block, lang)
+def draw(block: Drawn, lang: str, width: float | None = None) -> Any:
+    if isinstance(block, Plot):
+        return plot(block.result, lang=lang, width=width, **block.options)
+    return _chart(block, lang, width) if isinstance(block, Chart) else _diagram(block, lang)
 
 
-def _chart(chart: Chart, lang: str) -> Figure:
+def _chart(chart: Chart, lang: str, width: float | None) -> Figure:
     count = len(chart.panels)
-    drawing, all_axes = panels(count)
+    drawing, all_axes = panels(count, look=Look(lang, width))
     drawing.set_figheight(3.8 if count == 1 else 3.3 if count <= 3 else 5.6)
     colours = colours_of(s.colour for panel in chart.panels for s in panel.series if s.colour)
     key: dict[str, Artist] = {}
@@ -65,6 +69,8 @@ def _chart(chart: Chart, lang: str) -> Figure:
 def _series(axes: Axes, series: Series, colour: str) -> Any:
     if series.style == "band":
         return axes.fill_between(series.x, *series.y, facecolor=colour, alpha=0.22, linewidth=0)
+    if series.style == "histogram":
+        return axes.stairs(series.y, series.x, fill=True, color=colour, alpha=0.85)
     if series.style == "bars":
         return axes.bar(series.x, series.y, width=0.85, color=colour, alpha=0.85)[0]
     return axes.plot(series.x, series.y, color=colour, **_LINES[series.style])[0]

@@ -10,8 +10,10 @@ from latex2mathml.converter import convert_to_element
 from markupsafe import Markup
 
 from epimarkov._language.words import say
-from epimarkov._reports.blocks import Formula
+from epimarkov._reports.blocks import Equations, Formula
 
+# Past this, converting takes seconds, and nobody reads the formulas.
+_LONGEST_LATEX = 20_000
 # Anything else, such as a link or a style, could only come from a name that a user wrote.
 _ATTRIBUTES = {
     "display",
@@ -28,6 +30,17 @@ _ATTRIBUTES = {
 def displays(latex: str) -> list[str]:
     """The displayed formulas of a LaTeX fragment, without the prose between them."""
     return re.findall(r"^\\\[\n(.*?)\n\\\]$", latex, re.DOTALL | re.MULTILINE)
+
+
+def set_out(block: Equations, lang: str) -> list[tuple[str, str]]:
+    """Its pieces in order, each as "math", "prose" or "listing"."""
+    latex, text = (block.model.describe(block.part, form, lang) for form in ("latex", "text"))
+    if len(latex) > _LONGEST_LATEX:
+        return [("listing", text)]
+    return [
+        ("math", mathml(Formula("", found[0]), lang)) if (found := displays(piece)) else ("prose", plain)
+        for piece, plain in zip(latex.split("\n\n"), text.split("\n\n"), strict=True)
+    ]
 
 
 def mathml(formula: Formula, lang: str) -> Markup:

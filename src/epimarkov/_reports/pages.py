@@ -7,59 +7,92 @@ import contextlib
 import functools
 import io
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from epimarkov._errors import Place, SettingError
+from epimarkov._errors import LimitError, Place, SettingError
 from epimarkov._files.csv_text import write_csv
 from epimarkov._files.tables import table_of_frame
 from epimarkov._files.whole import as_path, check_writable, written_whole
-from epimarkov._language.words import Text, say
-from epimarkov._reports.blocks import Chart, Diagram, Listing, Page, Table
+from epimarkov._language.messages import explain
+from epimarkov._language.words import Text, Words, message_of, say
+from epimarkov._reports.blocks import Block, Drawn, Listing, Page, Table
 from epimarkov._version import __version__
 
 _DPI = 200
+# A fragment is drawn again at each move of a slider, and is never printed.
+_SCREEN_DPI = 150
 
 
 def frame_of(table: Table, lang: str) -> pd.DataFrame:
-    rows = [[say(cell, lang) if isinstance(cell, Text) else cell for cell in row] for row in table.rows]
+    rows = [[say(cell, lang) if isinstance(cell, Words) else cell for cell in row] for row in table.rows]
     return pd.DataFrame(rows, columns=[say(column, lang) for column in table.columns])
 
 
 def figures_of(page: Page, lang: str) -> dict[str, Any]:
-    from epimarkov._reports.figures import draw
-
-    return {block.name: draw(block, lang) for block in page.blocks() if isinstance(block, Chart | Diagram)}
+    return {block.name: _draw(block, lang) for block in page.blocks() if isinstance(block, Drawn)}
 
 
 def pictures_of(page: Page, lang: str) -> dict[str, bytes]:
-    pictures = {}
-    for name, figure in figures_of(page, lang).items():
-        figure.savefig(picture := io.BytesIO(), format="png", dpi=_DPI)
-        pictures[name] = picture.getvalue()
-    return pictures
+    return {name: _png(figure, _DPI) for name, figure in figures_of(page, lang).items()}
+
+
+def _png(figure: Any, dpi: float, **options: Any) -> bytes:
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=dpi, pil_kwargs=options)
+    return picture.getvalue()
 
 
 def render(page: Page, lang: str, pictures: Mapping[str, bytes] | None = None) -> str:
-    from epimarkov._reports.formulas import mathml
+    def picture(block: Drawn) -> bytes:
+        return pictures[block.name] if pictures else _png(_draw(block, lang), _DPI)
 
-    pictures = pictures_of(page, lang) if pictures is None else pictures
-    return _template().render(
-        page=page,
-        lang=lang,
-        version=__version__,
-        Text=Text,
-        say=lambda what: say(what, lang),
-        mathml=lambda formula: mathml(formula, lang),
-        picture=lambda name: base64.b64encode(pictures[name]).decode("ascii"),
+    return _filled("page.html", lang, picture, page=page, version=__version__)
+
+
+def fragment(blocks: Sequence[Block], lang: str, width: float | None = None) -> str:
+    """The blocks with no page around them, for blocks.css. Figures are drawn `width` inches wide."""
+    # A narrow figure is for a phone, whose pixels are small.
+    dpi = _DPI if width and width < 5 else _SCREEN_DPI
+    return _filled(
+        "fragment.html",
+        lang,
+        lambda block: _png(_draw(block, lang, width), dpi, compress_level=1),
+        shown=blocks,
     )
 
 
+def _draw(block: Drawn, lang: str, width: float | None = None) -> Any:
+    from epimarkov._reports.figures import draw
+
+    return draw(block, lang, width)
+
+
+def _filled(template: str, lang: str, picture: Callable[[Drawn], bytes], **values: Any) -> str:
+    from epimarkov._reports.formulas import mathml, set_out
+
+    def encoded(block: Drawn) -> str | LimitError:
+        """A figure that is too large to draw gives way to the reason, and the rest of the page stands."""
+        try:
+            return base64.b64encode(picture(block)).decode("ascii")
+        except LimitError as error:
+            return error
+
+    helpers = {
+        "Text": Text,
+        "say": lambda what: say(what, lang),
+        "explain": lambda problem: explain(message_of(problem) if type(problem) is Text else problem, lang),
+        "mathml": lambda formula: mathml(formula, lang),
+        "set_out": lambda equations: set_out(equations, lang),
+        "picture": encoded,
+    }
+    return _templates().get_template(template).render(lang=lang, **helpers, **values)
+
+
 @functools.cache
-def _template() -> Any:
+def _templates() -> Any:
     import jinja2
 
     environment = jinja2.Environment(
@@ -71,7 +104,7 @@ def _template() -> Any:
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.tests["numeric"] = lambda cell: isinstance(cell, numbers.Number)
-    return environment.get_template("page.html")
+    return environment
 
 
 def prepare_folder(folder: Any) -> Path:

@@ -12,9 +12,10 @@ import numpy as np
 
 from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
-from epimarkov._model.provenance import provenance
+from epimarkov._model.provenance import fit_record, provenance
 from epimarkov._scenarios.outcome import Outcome
 from epimarkov._simulation.methods import Method, method_named
 from epimarkov._simulation.plan import Plan, checked_seed, given_dt, make_plan
@@ -25,7 +26,10 @@ _MOST_NAMES_FOR_CORNERS = 3
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """`draws` holds a fit's values for each run. `dt` is the user's; `automatic_dt` stands in without it."""
+    """`draws` holds a fit's values for each run, and `origin` the record of that fit.
+
+    `dt` is the user's; `automatic_dt` stands in without it.
+    """
 
     model: Model
     method: Method
@@ -37,6 +41,7 @@ class Experiment:
     threads: int
     executor: Executor | None
     limits: Mapping[str, Any]
+    origin: Mapping[str, str]
     automatic_dt: float | None = None
 
     @property
@@ -80,7 +85,9 @@ class Experiment:
             **self.limits,
             **given,
         )
-        return found | facts | {"kind": kind} | ({"dt_automatic": 1} if self.automatic_dt else {})
+        return (
+            found | facts | {"kind": kind, **self.origin} | ({"dt_automatic": 1} if self.automatic_dt else {})
+        )
 
 
 def set_up(
@@ -107,10 +114,16 @@ def set_up(
     dt = given_dt(chosen, dt, model.run.get("dt"))
     until = model.run.get("until") if until is None else until
     if until is None:
-        raise SettingError("there is no time to stop at", "bad-setting", "give until, or add it under [run]")
+        raise SettingError(
+            Message("running.setting.no_until"), "bad-setting", Message("running.setting.no_until_hint")
+        )
     runs = usual_runs if runs is None else settings.whole("runs", runs)
     if runs > MAX_RUNS:
-        raise LimitError(f"{runs:,} runs are past the limit of {MAX_RUNS:,}", "too-large", "use fewer runs")
+        raise LimitError(
+            Message("running.limit.runs", count=runs, limit=MAX_RUNS),
+            "too-large",
+            Message("running.limit.runs_hint"),
+        )
     seed = checked_seed(seed)
     draws = dict(subject.draws(runs, seed=seed).items()) if is_fit else {}
     return Experiment(
@@ -124,6 +137,7 @@ def set_up(
         settings.thread_count(threads),
         executor,
         limits,
+        fit_record(subject) if is_fit and hasattr(subject, "warnings") else {},
     )
 
 
@@ -137,10 +151,8 @@ def settable_name(model: Model, given: Any) -> str:
     known = [*declared.parameters, *declared.compartments]
     name = declared.spelling(given) if isinstance(given, str) else None
     if name is None or name not in known:
-        hint = (
-            "it is derived: vary what it is made from" if name in declared.derived else suggest(given, known)
-        )
-        raise SettingError(f"{given!r} is not a parameter or a compartment", "unknown-name", hint)
+        hint = Message("running.scenario.derived_hint") if name in declared.derived else suggest(given, known)
+        raise SettingError(Message("errors.name.not_settable", name=given), "unknown-name", hint)
     return name
 
 

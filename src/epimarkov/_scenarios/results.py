@@ -9,13 +9,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from epimarkov._language.words import Message, joined
 from epimarkov._scenarios.estimates import STATISTICS
 from epimarkov._scenarios.least import LeastValue
 from epimarkov._scenarios.sweep import label_of
-from epimarkov._simulation.summary_text import Digest, number
+from epimarkov._scenarios.variants import BASELINE
+from epimarkov._simulation.summary_text import Digest, heading_of, mean_and_error, rounded
 
 _MOST_ROWS_SHOWN = 40
-_LEGEND = "± is the Monte Carlo error of a mean. Brackets hold 95% of runs, or a chance's 95% interval."
 
 
 def is_decision(result: Any) -> bool:
@@ -86,18 +87,10 @@ def _or_null(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def heading_of(attrs: Any) -> str:
-    unit = "event" if attrs["method"] == "jump" else attrs.get("time_unit") or "time"
-    runs = f"{attrs['runs']:,} runs each of " if attrs["runs"] > 1 else ""
-    facts = [f"{runs}{attrs['method']} to {unit} {attrs['until']:,.10g}"]
-    facts += [
-        f"{name} {attrs[name]:{form}}" for name, form in (("dt", ".6g"), ("seed", "d")) if name in attrs
-    ]
-    return f"{attrs.get('name') or 'model'}: {', '.join(facts)}"
-
-
 def digest_of(result: Any) -> Digest:
-    heading, notes = heading_of(result.attrs), list(result.attrs.get("notes", ()))
+    attrs = result.attrs
+    runs = f"{attrs['runs']:,} runs each of " if attrs["runs"] > 1 else ""
+    heading, notes = heading_of(attrs, runs, attrs["until"]), list(attrs.get("notes", ()))
     if is_least_value(result):
         return Digest(heading, [], [], repr(result).split("\n"))
     if is_sensitivity(result):
@@ -105,30 +98,28 @@ def digest_of(result: Any) -> Digest:
             [str(name), *(_index(row, order) for order in ("first_order", "total"))]
             for name, row in result.iterrows()
         ]
-        notes.append(f"Shares of the variance of {result.attrs['outcome']}, with 95% bootstrap intervals.")
-        return Digest(heading, ["parameter", "alone", "with interactions"], rows, notes)
-    notes += [_LEGEND] * ("seed" in result.attrs)
+        notes.append(Message("digest.shares", outcome=attrs["outcome"]))
+        return Digest(heading, [Message(f"digest.{c}") for c in ("parameter", "alone", "all")], rows, notes)
+    notes += [Message("digest.legend")] * ("seed" in attrs)
     if is_comparison(result):
-        return Digest(heading, ["", "mean", ""], _comparison_rows(result), notes)
+        return Digest(heading, ["", Message("digest.mean"), ""], _comparison_rows(result), notes)
     frame = frame_of(result)
     step = math.ceil(len(frame) / _MOST_ROWS_SHOWN)
     rows = [
-        [*(number(value, 6) for value in row[: result.ndim]), *_cells(*row[result.ndim :])]
+        [*(rounded(value, 6) for value in row[: result.ndim]), *_cells(*row[result.ndim :])]
         for row in frame.reset_index().to_numpy()[::step]
     ]
-    notes += [f"{len(rows)} of {len(frame):,} points are shown; --out saves them all."] * (step > 1)
-    return Digest(heading, [*map(str, result.dims), result.attrs["outcome"], ""], rows, notes)
+    notes += [Message("digest.some_points", shown=len(rows), count=len(frame))] * (step > 1)
+    return Digest(heading, [*map(str, result.dims), attrs["outcome"], ""], rows, notes)
 
 
-def _comparison_rows(table: pd.DataFrame) -> list[list[str]]:
+def _comparison_rows(table: pd.DataFrame) -> list[list[Any]]:
     attrs, of = table.attrs, table.attrs.get("tracked")
     titles = {
         "mean": attrs["outcome"],
-        "averted": f"averted {attrs['outcome']} (baseline - scenario)",
-        "peak": f"peak of {of}",
-        "peak_time": f"time of the peak of {of}",
-        "duration": f"time until {of} is 0",
-        "over_capacity": f"chance that {of} passes {attrs.get('capacity', 0):,.10g}",
+        "averted": Message("digest.averted", outcome=attrs["outcome"]),
+        **{measure: Message(f"digest.{measure}", of=of) for measure in ("peak", "peak_time", "duration")},
+        "over_capacity": Message("digest.passes", of=of, capacity=rounded(attrs.get("capacity", 0), 10)),
     }
     rows = []
     for measure, title in titles.items():
@@ -136,20 +127,20 @@ def _comparison_rows(table: pd.DataFrame) -> list[list[str]]:
             continue
         part = table[[column_of(measure, statistic) for statistic in STATISTICS]]
         if measure == "mean" or part.notna().any(axis=None):
-            rows.append([title, "", ""])
-            shown = part.iloc[1:] if measure == "averted" else part
-            rows += [[f"  {name}", *_cells(*row)] for name, row in shown.iterrows()]
+            rows.append([title])
+            for name, row in (part.iloc[1:] if measure == "averted" else part).iterrows():
+                label = Message("digest.baseline") if name == BASELINE else str(name)
+                rows.append([joined("", ["  ", label]), *_cells(*row)])
     return rows
 
 
-def _cells(mean: float, se: float, low: float, high: float) -> list[str]:
-    text = number(mean, 6) or "unknown"
-    if se > 1e-7:
-        decimals = max(0, 1 - math.floor(math.log10(se)))
-        text = f"{mean:,.{decimals}f} ± {se:,.{decimals}f}"
-    ends = [number(end, 3) or "?" for end in (low, high)]
-    return [text, "" if low == high or ends == ["?", "?"] else f"[{' to '.join(ends)}]"]
+def _cells(mean: float, se: float, low: float, high: float) -> list[Any]:
+    value, error = mean_and_error(mean, se)
+    value = Message("digest.plus_minus", value=value, error=error) if se > 1e-7 else value
+    ends = {"low": rounded(low, 3, "?"), "high": rounded(high, 3, "?")}
+    alike = low == high or not (math.isfinite(low) or math.isfinite(high))
+    return [value, "" if alike else Message("digest.range", **ends)]
 
 
-def _index(row: pd.Series, order: str) -> str:
-    return f"{row[order]:.3f} [{row[f'{order}_low']:.3f} to {row[f'{order}_high']:.3f}]"
+def _index(row: pd.Series, order: str) -> Message:
+    return Message("digest.index", value=row[order], low=row[f"{order}_low"], high=row[f"{order}_high"])

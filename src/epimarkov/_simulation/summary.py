@@ -13,6 +13,7 @@ import xarray as xr
 
 from epimarkov._errors import SettingError
 from epimarkov._simulation.summary_scope import Split, as_split
+from epimarkov._simulation.summary_statistics import Histogram
 from epimarkov._simulation.summary_text import as_html, as_text, digest_of
 
 
@@ -33,8 +34,9 @@ class Summary:
         outcomes: pd.DataFrame,
         notes: Sequence[str],
         attrs: Mapping[str, Any],
+        infections: Histogram | None = None,
     ) -> None:
-        self._tables = dict(tables)
+        self._tables, self._infections = dict(tables), infections
         self.outcomes, self.notes, self.attrs = outcomes, tuple(notes), dict(attrs)
 
     def over_time(self, by: str | Sequence[str] | None = None) -> xr.Dataset:
@@ -92,6 +94,11 @@ class Summary:
 
 def tables_of(summary: Summary) -> dict[Split, xr.Dataset]:
     return summary._tables
+
+
+def infections_of(summary: Summary) -> Histogram | None:
+    """The histogram of the runs' total infections. A summary that was read from a file has none."""
+    return summary._infections
 
 
 def groups_of(summary: Summary) -> Split:

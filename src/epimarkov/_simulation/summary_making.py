@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from epimarkov._errors import LimitError
+from epimarkov._language.words import Message
 from epimarkov._model.settings import Progress
 from epimarkov._simulation.ensemble import map_blocks
 from epimarkov._simulation.plan import Plan
@@ -18,7 +19,14 @@ from epimarkov._simulation.summary import Summary
 from epimarkov._simulation.summary_histograms import BinnedBlock, Histograms, bin_block
 from epimarkov._simulation.summary_outcomes import Outcome, outcome_table, outcomes_of
 from epimarkov._simulation.summary_scope import Scope, Split, as_paths, scope_of_model, scope_of_paths, summed
-from epimarkov._simulation.summary_statistics import QUANTILES, Held, Sample, statistics
+from epimarkov._simulation.summary_statistics import (
+    QUANTILES,
+    Held,
+    Histogram,
+    Sample,
+    histogram_of_counts,
+    statistics,
+)
 
 MAX_SERIES_VALUES = 10_000_000
 # Up to this many values in a table are simply kept and sorted.
@@ -43,7 +51,12 @@ def summarize_paths(
     }
     samples = {outcome: _held(values[:, None]) for outcome, values in outcomes_of(paths, scope).items()}
     attrs = _attrs(paths, paths.sizes["run"]) | ({} if scope.complete else {"selection": 1})
-    return Summary(tables, *outcome_table(samples, quantiles, scope), attrs)
+    return Summary(tables, *outcome_table(samples, quantiles, scope), attrs, _infections(samples))
+
+
+def _infections(samples: Mapping[Outcome, Sample]) -> Histogram | None:
+    sample = samples.get(Outcome("infections"))
+    return None if sample is None else histogram_of_counts(sample)
 
 
 def table_of_paths(
@@ -74,7 +87,7 @@ def summarize_plan(
         found = ((name, v, samples.pop((split, name))) for name, v in _variables(outline, scope, split))
         tables[split] = _table(outline, scope, split, found, quantiles)
     attrs = _attrs(outline, plan.runs)
-    return Summary(tables, *outcome_table(samples, quantiles, scope), attrs)
+    return Summary(tables, *outcome_table(samples, quantiles, scope), attrs, _infections(samples))
 
 
 @dataclass(frozen=True)
@@ -101,8 +114,8 @@ class _Reducer:
     def _bins(self, columns: int) -> int:
         """How many bins each column gets, or 0 if keeping the values costs little or less."""
         if columns > MAX_SERIES_VALUES:
-            message = f"a summary of {columns:,} values a run is past the limit of {MAX_SERIES_VALUES:,}"
-            raise LimitError(message, "too-large", "record fewer names, or use a larger 'every'")
+            message = Message("running.limit.summary", columns=columns, limit=MAX_SERIES_VALUES)
+            raise LimitError(message, "too-large", Message("running.limit.summary_hint"))
         if self.runs * columns <= _HELD_VALUES:
             return 0
         bins = min(max(2 ** math.floor(math.log2(_BINS_IN_A_TABLE / columns)), _FEWEST_BINS), _MOST_BINS)

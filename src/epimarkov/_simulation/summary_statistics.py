@@ -8,6 +8,7 @@ sqrt(n q (1 - q)) to either side estimates its Monte Carlo error, whatever the l
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._simulation.summary_histograms import Histograms
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+_MOST_RANKS, _MOST_BARS = 2**17, 60
 
 
 class Held:
@@ -51,6 +53,23 @@ class Held:
 
 
 Sample = Held | Histograms
+
+
+class Histogram(NamedTuple):
+    edges: Floats
+    shares: Floats
+
+
+def histogram_of_counts(sample: Sample) -> Histogram | None:
+    """The first column in bars that each hold as many whole numbers. Very many runs are thinned by rank."""
+    count = min(sample.runs, _MOST_RANKS)
+    values = sample.at_ranks((2 * np.arange(count) + 1) * sample.runs // (2 * count))[0][:, 0]
+    if not (np.abs(values) < 2**50).all():
+        return None
+    low, high = np.floor(values[[0, -1]] + 0.5)
+    width = np.ceil((high - low + 1) / np.clip(2 * np.sqrt(count), 10, _MOST_BARS))
+    edges = low - 0.5 + width * np.arange((high - low) // width + 2)
+    return Histogram(edges, np.histogram(values, edges)[0] / count)
 
 
 def percent(quantile: float) -> str:

@@ -4,39 +4,30 @@ from __future__ import annotations
 
 import html
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
+
+from epimarkov._language.words import Message, joined, say
 
 if TYPE_CHECKING:
     from epimarkov._simulation.summary import Summary
 
-_LABELS = {
-    "peak": "peak of {of}",
-    "peak_time": "time of the peak of {of}",
-    "duration": "time until {of} is 0",
-    "extinct": "share with {of} at 0",
-    "infections": "total infections",
-    "total": "  by {of}",
-    "final": "final {of}",
-}
-
 
 @dataclass(frozen=True)
 class Digest:
+    """What the terminal, a notebook and a report all show. Its words and numbers are in no language yet."""
+
     heading: str
     columns: list[str]
-    rows: list[list[str]]
+    rows: list[list[Any]]
     notes: list[str]
 
 
 def digest_of(summary: Summary) -> Digest:
     attrs, outcomes = summary.attrs, summary.outcomes
-    end, runs = f"{float(summary.over_time()['time'][-1]):,.10g}", attrs["runs"]
-    unit = "event" if attrs["method"] == "jump" else attrs.get("time_unit") or "time"
-    facts = [f"{runs:,} run{'s' * (runs > 1)} of {attrs['method']} to {unit} {end}"]
-    facts += [
-        f"{name} {attrs[name]:{form}}" for name, form in (("dt", ".6g"), ("seed", "d")) if name in attrs
-    ]
+    end, runs = last_time(summary), attrs["runs"]
     quantiles = [name for name in outcomes.columns if name.endswith("%")]
     quantiles = (
         [quantiles[k] for k in (0, 2, 4)] if len(quantiles) == 5 and "50%" in quantiles[2:3] else quantiles
@@ -44,19 +35,41 @@ def digest_of(summary: Summary) -> Digest:
     rows, notes = [], list(summary.notes)
     for name, row in outcomes.to_dict("index").items():
         measure, _, of = name.removesuffix(")").partition("(")
-        label = _LABELS[measure].format(of=of) + " *" * row["on_grid"]
-        unknown = f"> {end}" if measure == "duration" else ""
+        label = joined("", [Message(f"digest.{measure}", of=of), " *" * row["on_grid"]])
+        unknown = Message("digest.later", time=end) if measure == "duration" else ""
         if runs > 1:
-            spread = [_quantile(row, column) or unknown for column in quantiles]
-            rows.append([label, *_mean_and_error(row), number(row["sd"], 3), *spread])
+            spread = [
+                _quantile(row, column) if math.isfinite(row[column]) else unknown for column in quantiles
+            ]
+            rows.append([label, *mean_and_error(row["mean"], row["se"]), rounded(row["sd"], 3), *spread])
         elif measure != "extinct":
-            rows.append([label, number(row["mean"], 6) or unknown])
+            rows.append([label, rounded(row["mean"], 6, unknown)])
     if len(outcomes) and outcomes["on_grid"].any():
-        notes.insert(0, "* Read off the output times: the true peak may be higher, and the true end sooner.")
+        notes.insert(0, Message("digest.on_grid"))
     if runs > 1 and rows:
-        notes.append("se is the Monte Carlo error of the mean; sd and the quantiles show how runs differ.")
-    columns = ["outcome", "mean", "se", "sd", *quantiles] if runs > 1 else ["outcome", "value"]
-    return Digest(f"{attrs.get('name') or 'model'}: {', '.join(facts)}", columns, rows, notes)
+        notes.append(Message("digest.errors"))
+    names = ("outcome", "mean", "se", "sd") if runs > 1 else ("outcome", "value")
+    columns = [Message(f"digest.{name}") for name in names] + [level(q) for q in quantiles if runs > 1]
+    count = f"{runs:,} run{'s' * (runs > 1)} of "
+    return Digest(heading_of(attrs, count, float(summary.over_time()["time"][-1])), columns, rows, notes)
+
+
+def heading_of(attrs: Mapping[str, Any], runs: str, until: float) -> str:
+    unit = "event" if attrs["method"] == "jump" else attrs.get("time_unit") or "time"
+    facts = [f"{runs}{attrs['method']} to {unit} {until:,.10g}"]
+    facts += [
+        f"{name} {attrs[name]:{form}}" for name, form in (("dt", ".6g"), ("seed", "d")) if name in attrs
+    ]
+    return f"{attrs.get('name') or 'model'}: {', '.join(facts)}"
+
+
+def last_time(summary: Summary) -> Any:
+    return rounded(float(summary.over_time()["time"][-1]), 10)
+
+
+def level(name: str) -> Message:
+    """The heading of a quantile such as "2.5%"."""
+    return Message("digest.percent", value=Decimal(name.removesuffix("%")))
 
 
 def number(value: float, digits: int) -> str:
@@ -69,23 +82,34 @@ def number(value: float, digits: int) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def _mean_and_error(row: dict[str, Any]) -> tuple[str, str]:
-    mean, error = row["mean"], row["se"]
+def rounded(value: float, digits: int, unknown: Any = "") -> Any:
+    """As `number`, but for `say` to write in any language."""
+    if not (text := number(value, digits)):
+        return unknown
+    if "e" not in text:
+        return Decimal(text.replace(",", ""))
+    mantissa, exponent = text.split("e")
+    return Message("digest.scientific", mantissa=Decimal(mantissa), exponent=int(exponent))
+
+
+def mean_and_error(mean: float, error: float) -> tuple[Any, Any]:
+    """Both to the second digit of the error."""
     if not math.isfinite(mean):
-        return "unknown", ""
+        return Message("digest.unknown"), ""
     if not error > 1e-7:
-        return number(mean, 6), number(error, 2)
+        return rounded(mean, 6), rounded(error, 2)
     decimals = max(0, 1 - math.floor(math.log10(error)))
-    return f"{mean:,.{decimals}f}", f"{error:,.{decimals}f}"
+    return Decimal(f"{mean:.{decimals}f}"), Decimal(f"{error:.{decimals}f}")
 
 
-def _quantile(row: dict[str, Any], column: str) -> str:
-    text = number(row[column], 4)
-    return f"{text} ±{number(row['quantile_error'], 3)}" if text and row["quantile_error"] >= 0.5 else text
+def _quantile(row: dict[str, Any], column: str) -> Any:
+    value, error = rounded(row[column], 4), row["quantile_error"]
+    return Message("digest.within", value=value, error=rounded(error, 3)) if error >= 0.5 else value
 
 
 def as_text(digest: Digest) -> str:
-    table = [digest.columns, *digest.rows]
+    table = [[say(cell, "en") for cell in row] for row in (digest.columns, *digest.rows)]
+    table = [row + [""] * (len(digest.columns) - len(row)) for row in table]
     widths = [max(len(row[k]) for row in table) for k in range(len(digest.columns))]
     lines = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table
@@ -94,7 +118,8 @@ def as_text(digest: Digest) -> str:
 
 
 def as_html(digest: Digest) -> str:
-    def line(cells: list[str], tag: str) -> str:
+    def line(row: list[Any], tag: str) -> str:
+        cells = [say(cell, "en") for cell in row]
         rest = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells[1:])
         return f'<tr><th style="text-align: left">{html.escape(cells[0])}</th>{rest}</tr>'
 

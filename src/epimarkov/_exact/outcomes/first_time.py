@@ -17,6 +17,7 @@ from epimarkov._exact.outcomes.chain import Chain
 from epimarkov._exact.outcomes.listing import chain_of
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.settings import as_time, in_steps, output_times
 
 if TYPE_CHECKING:
@@ -96,6 +97,10 @@ class FirstTime:
         found = [self._when(level * self.ever if if_ever else level) for level in levels]
         return self._series(found, levels, "quantile", "time") if several else found[0]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the chain, which can take hundreds of megabytes and is made again if it is needed."""
+        return {name: part for name, part in vars(self).items() if name == "_question" or name[0] != "_"}
+
     def __repr__(self) -> str:
         question = self._question
         parts = [name for name in dir(self) if name[0] != "_" and name not in ("attrs", "condition")]
@@ -132,13 +137,13 @@ class FirstTime:
         if self._absorption is None:
             return 0.0
         if chance < _EDGE:
-            message = f"the condition is too rare to time: its chance is {self.ever:.3g}"
-            raise LimitError(message, "too-rare", "see mean_time_if_ever")
+            message = Message("running.outcome.too_rare", chance=self.ever)
+            raise LimitError(message, "too-rare", Message("running.outcome.too_rare_hint"))
         return float(finite(np.array(self._waiting.when(chance))))
 
     def _check_possible(self) -> None:
         if self.ever == 0:
-            raise SettingError(f"{self.condition!r} never holds, so it has no first time", "no-answer")
+            raise SettingError(Message("running.outcome.never", condition=self.condition), "no-answer")
 
     def _series(self, values: Any, index: Any, index_name: str, name: str) -> pd.Series:
         import pandas as pd

@@ -16,8 +16,9 @@ from epimarkov._inference.fitting.options import bounded
 from epimarkov._inference.fitting.result import Fit, drawn_points, jobs_of, surface_of
 from epimarkov._inference.fitting.surface import Surface
 from epimarkov._inference.likelihood import Likelihood
+from epimarkov._language.words import Message
 from epimarkov._model import settings
-from epimarkov._model.provenance import provenance
+from epimarkov._model.provenance import fit_record, provenance
 from epimarkov._simulation.plan import checked_seed
 from epimarkov._simulation.report_laws import cells_of
 from epimarkov._system.system import Observation, System
@@ -52,16 +53,16 @@ def forecast_of(
     ]
     each = min(max(_REPORTS // draws, 5), MAX_NUMBERS // 10 // (draws * len(times) * len(columns))) or 1
     if draws * len(times) * len(columns) > MAX_NUMBERS:
-        message = f"draws times rows times series is past the limit of {MAX_NUMBERS:.0e}"
-        raise LimitError(message, "too-large", "use fewer draws, or look less far ahead")
+        message = Message("fitting.forecast.too_large", limit=MAX_NUMBERS)
+        raise LimitError(message, "too-large", Message("fitting.forecast.too_large_hint"))
     jobs = jobs_of(fit, threads, executor, progress)
     jobs.seed = seed
     (samples,) = gathered(jobs, _run_on, surface, drawn_points(fit, draws, seed, jobs), times, each)
     values = np.quantile(samples, levels, axis=(0, 3), method="inverted_cdf")
     column, row, level = np.nonzero(~np.isnan(values.T))
     if not len(row):
-        message = "no observed series has a whole window in the time ahead"
-        raise SettingError(message, "bad-setting", "look further ahead")
+        message = Message("fitting.forecast.no_window")
+        raise SettingError(message, "bad-setting", Message("fitting.forecast.no_window_hint"))
     every = np.append(reports.times, times)
     labels = every if reports.calendar is None else settings.dates_of(likelihood.model, every)
     assert labels is not None
@@ -85,8 +86,14 @@ def forecast_of(
     }
     span = float(times[-1] - reports.times[-1])
     table.attrs = provenance(
-        fit.model, likelihood.method, seed=seed, dt=likelihood.dt, ahead=span, draws=draws
-    )
+        fit.model,
+        likelihood.method,
+        seed=seed,
+        dt=likelihood.dt,
+        ahead=span,
+        draws=draws,
+        quantiles=levels.tolist(),
+    ) | fit_record(fit)
     table.attrs["history"] = json.dumps(history)
     return table
 
@@ -98,15 +105,19 @@ def times_ahead(likelihood: Likelihood, ahead: Any) -> Floats:
     dated = not isinstance(ahead, numbers.Real) and ahead is not None
     span = settings.as_time(model, "ahead", ahead) - last if dated else settings.positive("ahead", ahead)
     if span / spacing > MAX_ROWS:
-        raise LimitError(f"a forecast has at most {MAX_ROWS:,} times", "too-large", "look less far ahead")
+        raise LimitError(
+            Message("fitting.forecast.too_far", limit=MAX_ROWS),
+            "too-large",
+            Message("fitting.forecast.too_far_hint"),
+        )
     times = reports.following(int(max(span, 0) / spacing * 1.2) + 2)
     # Months differ in length, so three of them may be a little more than 3 in the model's unit.
     slack = 0.1 if reports.calendar and reports.calendar.period not in (None, "week") else 1e-9
     if not (kept := times <= last + span + slack * spacing).any():
         raise SettingError(
-            f"ahead = {ahead} does not reach the row after the data's last, at {reports.label(-1)}",
+            Message("fitting.forecast.too_near", ahead=ahead, last=reports.label(-1)),
             "bad-setting",
-            f"give a date, or a time in the model's unit ({model.time_unit}); rows are {spacing:g} apart",
+            Message("fitting.forecast.too_near_hint", unit=model.time_unit, spacing=spacing),
         )
     return times[kept]
 

@@ -1,0 +1,193 @@
+"""The blocks of an analysis: each answer with what it means, and why the others are missing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+from epimarkov._api.analysis import Analysis, Answer, answers_of
+from epimarkov._checks.finding import safe_step
+from epimarkov._language.words import Words, chapter, joined
+from epimarkov._reports.blocks import Block, Headline, Headlines, Notes, Plot, Table
+from epimarkov._reports.phrases import figure, notes_block, percent, sentences, span, unit_of, word
+
+_CRITICAL = "critical "
+_MOST_COUNTS = 8
+_MOST_ROWS = 40
+Answers = Mapping[str, Answer]
+Attrs = Mapping[str, Any]
+
+
+def analysis_blocks(analysis: Analysis) -> list[Block]:
+    answers, attrs = answers_of(analysis), analysis.attrs
+    items = [make(answers, attrs) for name, make in _HEADLINES.items() if _has(answers, name)]
+    items += [_critical(name, answer.data) for name, answer in answers.items() if name.startswith(_CRITICAL)]
+    blocks: list[Block] = [Headlines(list(_each_note_once(items)))] if items else []
+    for name, answer in answers.items():
+        if answer.distribution is not None:
+            of = answer.data.get("probability_of") or answer.distribution.index.name
+            alt, caption = (word(f"law_of.{name}.{part}", of=str(of)) for part in ("alt", "caption"))
+            blocks.append(Plot(name, alt, caption, answer.distribution))
+    if "equilibria" in answers and answers["equilibria"].data:
+        blocks.append(_equilibria(answers["equilibria"].data))
+    return blocks + _left_out(analysis) + notes_block(analysis.notes)
+
+
+def _has(answers: Answers, name: str) -> bool:
+    """Some headlines hold a second answer, and stand for it if it was asked alone."""
+    return name in answers or _JOINED.get(name) in answers
+
+
+def _each_note_once(items: list[Headline]) -> Iterator[Headline]:
+    seen: set[Any] = {""}
+    for item in items:
+        yield replace(item, notes=[note for note in item.notes if note not in seen])
+        seen.update(item.notes)
+
+
+def _title(question: str) -> Words:
+    if question.startswith(_CRITICAL):
+        return word("question.critical", name=question.removeprefix(_CRITICAL))
+    return word(f"question.{question}")
+
+
+def _left_out(analysis: Analysis) -> list[Block]:
+    alike: dict[str, list[str]] = {}
+    for name, error in analysis.left_out.items():
+        alike.setdefault(error.message, []).append(name)
+    items = [(joined("; ", map(_title, names)), analysis.left_out[names[0]]) for names in alike.values()]
+    return [Notes(word("left_out"), items)] if items else []
+
+
+def _counts(state: Mapping[str, float]) -> Words:
+    parts: list[Words] = [word("count", name=name, value=figure(n)) for name, n in state.items() if n]
+    return joined("; ", [*parts[:_MOST_COUNTS], "…" * (len(parts) > _MOST_COUNTS)]) or word("nobody")
+
+
+def _spread(data: Mapping[str, float]) -> Words:
+    return word(
+        "answer.spread", median=figure(data["50%"]), low=figure(data["2.5%"]), high=figure(data["97.5%"])
+    )
+
+
+def _r0(answers: Answers, _: Attrs) -> Headline:
+    formula = answers["r0_formula"].data["value"] if "r0_formula" in answers else ""
+    if "r0" not in answers:
+        return Headline(_title("r0_formula"), formula, "", word("answer.r0"))
+    data = answers["r0"].data
+    side = (
+        "edge" if math.isclose(data["value"], 1, rel_tol=1e-9) else "above" if data["value"] > 1 else "below"
+    )
+    where = word("answer.r0_at", state=_counts(data["state"]))
+    text = sentences(word("answer.r0"), word(f"answer.r0_{side}"), where)
+    value = figure(data["value"], 4 if abs(data["value"] - 1) > 1e-3 else 10)
+    return Headline(_title("r0"), value, formula and f"= {formula}", text, [data["note"]])
+
+
+def _r0_susceptible(answers: Answers, _: Attrs) -> Headline:
+    data = answers["r0_susceptible"].data
+    text = word("answer.r0_susceptible")
+    return Headline(_title("r0_susceptible"), figure(data["value"]), "", text, [data["note"]])
+
+
+def _major_outbreak(answers: Answers, _: Attrs) -> Headline:
+    minor = answers["minor_outbreak"].data["value"]
+    # A chance too small to take from 1 must not make the outbreak certain.
+    major = percent(min(1 - minor, 1 - 1e-15) if minor else 1)
+    detail = word("answer.dies_out", chance=percent(minor))
+    return Headline(_title("minor_outbreak"), major, detail, word("answer.major"))
+
+
+def _final_size(answers: Answers, _: Attrs) -> Headline:
+    data = answers["final_size"].data
+    value = word("answer.on_average", value=figure(data["mean"]))
+    return Headline(_title("final_size"), value, _spread(data), word("answer.final_size"))
+
+
+def _extinction(answers: Answers, attrs: Attrs) -> Headline:
+    spread = _spread(answers["extinction_quantiles"].data) if "extinction_quantiles" in answers else ""
+    title, text = _title("extinction_time"), word("answer.extinction")
+    if "extinction_time" not in answers:
+        median = span(answers["extinction_quantiles"].data["50%"], attrs)
+        return Headline(_title("extinction_quantiles"), median, spread, text)
+    data = answers["extinction_time"].data
+    if data["ever"] == 0:
+        return Headline(title, word("answer.never"), "", word("answer.never_text"))
+    if "mean_if_ever" in data:
+        maybe = word("answer.if_ever", chance=percent(data["ever"]), mean=span(data["mean_if_ever"], attrs))
+        return Headline(title, word("answer.maybe_never"), spread, sentences(text, maybe))
+    return Headline(title, word("answer.on_average", value=span(data["mean"], attrs)), spread, text)
+
+
+def _peak(answers: Answers, _: Attrs) -> Headline:
+    data, law = answers["peak"].data, answers["peak"].result
+    value = word("answer.on_average", value=figure(data["mean"]))
+    return Headline(_title("peak"), value, _spread(data), word("answer.peak", of=str(law.index.name)))
+
+
+def _growth(answers: Answers, attrs: Attrs) -> Headline:
+    data = answers["growth_rate"].data
+    # The rate is by the clock, even where the chain counts events.
+    clock = {**attrs, "method": "ode"}
+    kind = "doubling_time" if "doubling_time" in data else "halving_time"
+    detail = word(f"answer.{kind}", time=span(data[kind], clock)) if data["value"] else ""
+    text = word("answer.growth", unit=unit_of(clock))
+    return Headline(_title("growth_rate"), figure(data["value"]), detail, text, [data["note"]])
+
+
+def _herd_immunity(answers: Answers, _: Attrs) -> Headline:
+    data = answers["herd_immunity"].data
+    return Headline(_title("herd_immunity"), percent(data["value"]), "", word("answer.herd"), [data["note"]])
+
+
+def _quasi_stationary(answers: Answers, _: Attrs) -> Headline:
+    data = answers["quasi_stationary"].data
+    name = data["probability_of"]
+    mean = word("count", name=name, value=figure(data["counts"][name]["mean"]))
+    value, text = word("answer.on_average", value=mean), word("answer.quasi_stationary")
+    return Headline(_title("quasi_stationary"), value, _spread(data["counts"][name]), text)
+
+
+def _largest_dt(answers: Answers, _: Attrs) -> Headline:
+    data = answers["largest_dt"].data
+    value = Decimal(safe_step(data["value"])) if math.isfinite(data["value"]) else figure(math.inf)
+    sure = word("answer.dt_exact" if data["exact"] else "answer.dt_safe")
+    return Headline(_title("largest_dt"), value, "", sentences(word("answer.dt"), sure))
+
+
+def _critical(question: str, data: Mapping[str, Any]) -> Headline:
+    text = word("answer.critical", name=question.removeprefix(_CRITICAL))
+    return Headline(_title(question), figure(data["value"]), "", text, [data["note"]])
+
+
+def _equilibria(points: Mapping[str, Any]) -> Table:
+    def known(label: str) -> Words:
+        name, _, count = label.partition(" ")
+        return sentences(word(f"point.{name}"), count) if name in chapter("report")["point"] else label
+
+    names = list(next(iter(points.values()))["state"])
+    rows = [[name, *(figure(p["state"][name], 6) for p in points.values())] for name in names[:_MOST_ROWS]]
+    rows.append([word("answer.stability"), *(known(point["stability"]) for point in points.values())])
+    cut = word("some_rows", shown=_MOST_ROWS, count=len(names)) if len(names) > _MOST_ROWS else None
+    caption = sentences(word("answer.equilibria"), cut)
+    return Table(
+        "equilibria", _title("equilibria"), caption, [word("compartment"), *map(known, points)], rows, 1
+    )
+
+
+_JOINED = {"r0": "r0_formula", "extinction_time": "extinction_quantiles"}
+_HEADLINES: dict[str, Callable[[Answers, Attrs], Headline]] = {
+    "r0": _r0,
+    "minor_outbreak": _major_outbreak,
+    "final_size": _final_size,
+    "extinction_time": _extinction,
+    "r0_susceptible": _r0_susceptible,
+    "growth_rate": _growth,
+    "herd_immunity": _herd_immunity,
+    "peak": _peak,
+    "quasi_stationary": _quasi_stationary,
+    "largest_dt": _largest_dt,
+}

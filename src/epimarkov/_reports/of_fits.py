@@ -1,0 +1,84 @@
+"""The blocks of fits and forecasts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from epimarkov._language.words import Text
+from epimarkov._model.provenance import fit_behind
+from epimarkov._reports.blocks import Block, Facts, Paragraph, Plot, Table
+from epimarkov._reports.of_counts import cell
+from epimarkov._reports.phrases import figure, notes_block, sentences, word
+from epimarkov._simulation.summary_statistics import QUANTILES, percent
+from epimarkov._simulation.summary_text import level
+
+_MOST_ROWS = 120
+_DIGITS = {"r_hat": 4, "ess_bulk": 1, "ess_tail": 1}
+
+
+def fit_blocks(fit: Any, **options: Any) -> list[Block]:
+    caption = word("fit.read_chosen" if options.get("show") else "fit.read")
+    return _estimated(fit, [Plot("fit", word("fit.alt", name=fit.attrs["name"]), caption, fit, options)])
+
+
+def household_blocks(fit: Any) -> list[Block]:
+    table = fit.expected.reset_index() if any(fit.expected.index.names) else fit.expected
+    columns = [word(f"households.{name}") for name in table]
+    rows = [[figure(v) if isinstance(v, float) else v for v in row] for row in table.itertuples(index=False)]
+    caption = sentences(word("households.caption"), _cut(len(rows)))
+    counts = Table("expected", word("households.title"), caption, columns, rows[:_MOST_ROWS], 0)
+    return _estimated(fit, [Plot("households", word("households.alt"), "", fit), counts])
+
+
+def _estimated(fit: Any, exhibits: list[Block]) -> list[Block]:
+    """Reasons to doubt the estimates come before them."""
+    table, error = fit.estimates, fit.attrs.get("loglik_se")
+    columns = [word(f"fit.column.{name}") if name in ("estimate", "low", "high") else name for name in table]
+    rows = [
+        [name, *(figure(value, _DIGITS.get(column, 4)) for column, value in row.items())]
+        for name, row in table.iterrows()
+    ]
+    caption = word("fit.posterior" if "r_hat" in table else "fit.profile")
+    loglik = word("fit.noisy" if error else "fit.exact", value=fit.loglik, error=error)
+    facts = [
+        (word("fit.algorithm"), word(f"fit.by.{fit.algorithm.replace(' ', '_')}")),
+        (word("fit.loglik"), loglik),
+        ("AIC", word("fit.exact", value=fit.aic)),
+    ]
+    return [
+        *notes_block(fit.warnings, "fit.doubts", "bad"),
+        Table("estimates", word("fit.estimates"), caption, [word("fit.column.name"), *columns], rows, 1),
+        Facts(facts),
+        *exhibits,
+        *notes_block(fit.notes),
+    ]
+
+
+def forecast_blocks(forecast: pd.DataFrame, **options: Any) -> list[Block]:
+    grid = quantile_grid(forecast)
+    columns = [word(f"forecast.column.{name}") for name in grid.index.names]
+    rows = [[*map(cell, at), *(figure(value) for value in row)] for at, row in grid.iterrows()]
+    caption = sentences(word("forecast.caption"), _cut(len(rows)))
+    headings = [*columns, *(level(percent(quantile)) for quantile in grid)]
+    codes = (fit_behind(forecast.attrs) or {}).get("warnings", ())
+    return [
+        *notes_block([word("forecast.doubted", codes=list(codes))] if codes else [], "fit.doubts", "bad"),
+        Plot("forecast", word("forecast.alt"), word("forecast.read"), forecast, options),
+        Table("quantiles", word("forecast.title"), caption, headings, rows[:_MOST_ROWS], len(columns)),
+        Paragraph(word("forecast.assumes")),
+    ]
+
+
+def quantile_grid(forecast: pd.DataFrame) -> pd.DataFrame:
+    """A row for each series, place and time, and a column for each of the usual quantiles, or for all."""
+    usual = forecast[forecast["output_type_id"].isin(QUANTILES)]
+    shown = usual if usual["output_type_id"].nunique() == len(QUANTILES) else forecast
+    end = next(name for name in forecast if name.startswith("target_end"))
+    places = ["location"] if forecast["location"].nunique() > 1 else []
+    return shown.pivot(index=["target", *places, end], columns="output_type_id", values="value")
+
+
+def _cut(rows: int) -> Text | None:
+    return word("some_rows", shown=_MOST_ROWS, count=rows) if rows > _MOST_ROWS else None

@@ -1,0 +1,168 @@
+"""The command lines and the Python lines that give a result again."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+from typing import Any
+
+from epimarkov._errors import SettingError
+from epimarkov._language.words import Words
+from epimarkov._model.loading import bundled_names, load
+from epimarkov._model.model import Model, keys_of, scenarios_of
+from epimarkov._model.provenance import fit_behind
+from epimarkov._reports.calls import Call, calls_of
+from epimarkov._reports.commands import arguments_of, scenario_texts
+from epimarkov._reports.phrases import word
+from epimarkov._reports.results import kind_of
+from epimarkov._reports.shell import NoCommand, command_line, is_safe_file
+from epimarkov._simulation.summary_scope import as_paths, model_of, scope_of_paths
+
+_REPORT, _FIT = "report.html", "fit.nc"
+_LINE = 88
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`command` is empty where no line would be both right and safe, and then one of the `notes` says so.
+
+    `model_text` is to be saved as `model_file`, which is None where a bundled model serves.
+    """
+
+    command: str
+    python: str
+    model_file: str | None
+    model_text: str
+    notes: Sequence[Words]
+
+
+def recipe_of(result: Any) -> Recipe:
+    kind = kind_of(result)
+    if "settings" not in result.attrs:
+        raise SettingError("this table does not say how it was made", "bad-setting")
+    model = model_of(fit_behind(result.attrs) or result.attrs)
+    calls, notes = calls_of(result, kind), list(_caveats(result, kind))
+    model, calls[-1] = _with_scenarios(model, calls[-1])
+    if data := calls[0].data:
+        calls[0] = replace(calls[0], data=data | {"file": (name := _safe_name(data["file"]))})
+        notes.append(
+            word("repeat.data" if name == data["file"] else "repeat.rename", name=name, old=data["file"])
+        )
+    changes = _changes_from_bundled(model)
+    stem = re.sub(r"[^a-z0-9]+", "-", model.name.lower()).strip("-")[:40]
+    file = None if changes is not None else f"{stem or 'model'}.toml"
+    notes += [word("repeat.save_model", name=file)] if file else []
+    try:
+        if _lost_fit(calls, result.attrs):
+            raise NoCommand("lost_fit")
+        command = _command(calls, model, file or model.name, changes or {})
+    except NoCommand as refusal:
+        command = ""
+        notes.append(word(f"repeat.{refusal}"))
+    python = _python(calls, kind, file or model.name, changes or {}, _lost_fit(calls, result.attrs))
+    return Recipe(command, python, file, model.to_toml(), notes)
+
+
+def _lost_fit(calls: Sequence[Call], attrs: Mapping[str, Any]) -> bool:
+    """Whether the result came from a fit of which it holds no record."""
+    return len(calls) == 1 and (calls[0].verb == "forecast" or "fitted" in json.loads(attrs["settings"]))
+
+
+def _caveats(result: Any, kind: str) -> Iterator[Words]:
+    attrs = result.attrs
+    settings = json.loads(attrs["settings"])
+    if kind in ("paths", "summary"):
+        paths = as_paths(result) if kind == "paths" else None
+        runs = attrs["runs"] if paths is None else paths.sizes["run"]
+        whole = "selection" not in attrs if paths is None else scope_of_paths(paths).complete
+        if runs != settings["runs"] or not whole:
+            yield word("repeat.selection")
+        if not settings.get("track") and model_of(attrs).infected:
+            yield word("repeat.tracks")
+    if (kind in ("fit", "households") or fit_behind(attrs)) and "data" not in (fit_behind(attrs) or attrs):
+        yield word("repeat.own_table")
+
+
+def _with_scenarios(model: Model, call: Call) -> tuple[Model, Call]:
+    """Scenarios that no command line can hold go into the model's file."""
+    if (chosen := call.keywords.get("scenarios")) is None:
+        return model, call
+    if list(chosen.items()) != list(scenarios_of(model).items()):
+        try:
+            scenario_texts(chosen, model)
+        except NoCommand:
+            model = Model(**keys_of(model) | {"scenarios": chosen})
+        else:
+            return model, call
+    return model, replace(call, keywords={k: v for k, v in call.keywords.items() if k != "scenarios"})
+
+
+def _safe_name(file: str) -> str:
+    suffix = PurePath(file).suffix
+    return file if is_safe_file(file) else "data" + (suffix if suffix[1:].isalnum() else "")
+
+
+def _changes_from_bundled(model: Model) -> dict[str, float] | None:
+    """The numbers that turn the bundled model of its name into this one, if any do."""
+    if model.name not in bundled_names():
+        return None
+    bundled, keys = load(model.name), keys_of(model)
+    original, changes = keys_of(bundled), {}
+    for section in ("compartments", "parameters"):
+        for name, value in keys.get(section, {}).items():
+            if type(value) in (int, float) and original.get(section, {}).get(name, value) != value:
+                changes[name] = original[section][name] = value
+    # Compared as text, since the order of the transitions decides which random number each gets.
+    same = repr({"format": 1} | original) == repr({"format": 1} | keys)
+    return changes if same else None
+
+
+def _command(calls: Sequence[Call], model: Model, source: str, changes: Mapping[str, float]) -> str:
+    subject = [source, *(part for name, value in changes.items() for part in ("--set", f"{name}={value!r}"))]
+    *before, last = calls
+    lines = [[*arguments_of(call, subject, model), "--out", _FIT] for call in before]
+    lines.append([*arguments_of(last, [_FIT] if before else subject, model), "--out", _REPORT])
+    return "\n".join(map(command_line, lines))
+
+
+def _python(calls: Sequence[Call], kind: str, source: str, changes: Mapping[str, float], lost: bool) -> str:
+    changed = f".with_values({_literal(changes)})" if changes else ""
+    lines = ["import epimarkov as em", "", f"model = em.load({_literal(source)}){changed}"]
+    lines = [*lines[:2], f"fit = em.read_result({_literal(_FIT)})"] if lost else lines
+    subject = "fit" if lost else "model"
+    for call in calls:
+        arguments = [subject]
+        if call.verb in ("fit", "fit_households"):
+            read = call.data and _statement(
+                "data", "read_counts", [_literal(call.data["file"])], call.data["options"]
+            )
+            lines.append(read or "data = ...  # the table that was fitted")
+            arguments.append("data")
+        subject = "fit" if call.verb.startswith("fit") else kind
+        lines.append(_statement(subject, call.verb, arguments, call.keywords))
+    return "\n".join([*lines, f"em.save({subject}, {_literal(_REPORT)})"])
+
+
+def _statement(name: str, verb: str, arguments: list[str], keywords: Mapping[str, Any]) -> str:
+    parts = [*arguments, *(f"{key}={_literal(value)}" for key, value in keywords.items())]
+    line = f"{name} = em.{verb}({', '.join(parts)})"
+    return (
+        line
+        if len(line) <= _LINE
+        else "\n".join([f"{name} = em.{verb}(", *(f"    {p}," for p in parts), ")"])
+    )
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{_literal(key)}: {_literal(item)}' for key, item in value.items())}}}"
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(_literal, value))
+        return f"[{items}]" if isinstance(value, list) else f"({items})"
+    if isinstance(value, str) and value.isprintable():
+        return json.dumps(value, ensure_ascii=False)
+    return f'float("{value}")' if isinstance(value, float) and not math.isfinite(value) else ascii(value)

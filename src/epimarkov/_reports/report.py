@@ -1,0 +1,73 @@
+"""The whole report of a result: what was found, from what model, and how to find it again."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from epimarkov._api.check import check
+from epimarkov._errors import Error, SettingError
+from epimarkov._language.words import Words
+from epimarkov._model.model import Model
+from epimarkov._model.provenance import fit_behind
+from epimarkov._reports.blocks import Block, Facts, Listing, Notes, Page, Paragraph, Section
+from epimarkov._reports.of_model import model_blocks
+from epimarkov._reports.of_runs import estimate_blocks
+from epimarkov._reports.phrases import figure, notes_block, word
+from epimarkov._reports.recipes import recipe_of
+from epimarkov._reports.results import kind_of, result_blocks
+from epimarkov._simulation.summary_scope import model_of
+
+
+def page_of(result: Any, **options: Any) -> Page:
+    """`options` are those of `result_blocks`."""
+    kind, attrs = kind_of(result), result.attrs
+    if not {"model", "method", "settings"} <= attrs.keys():
+        hint = "give the result as it was returned, or save this as .csv or .xlsx"
+        raise SettingError(
+            "this table does not say how it was made, so it has no report", "bad-setting", hint
+        )
+    model = result.model if kind in ("fit", "households") else model_of(attrs)
+    sections = {
+        "result": [Facts(_facts(attrs)), *result_blocks(result, **options)],
+        "estimates": estimate_blocks(result) if kind in ("paths", "summary") else [],
+        "model": model_blocks(model),
+        "checks": _checks(model, attrs),
+        "repeat": _repeat(result),
+    }
+    parts = [Section(word(f"section.{key}"), blocks) for key, blocks in sections.items() if blocks]
+    return Page(model.name, word(f"title.{kind}", name=model.name), model.description, parts)
+
+
+def _facts(attrs: Mapping[str, Any]) -> list[tuple[Words, Any]]:
+    data = (fit_behind(attrs) or attrs).get("data")
+    facts = {
+        "method": word(f"method.{attrs['method']}"),
+        "dt": figure(attrs["dt"], 6) if "dt" in attrs else None,
+        "runs": json.loads(attrs["settings"]).get("runs"),
+        "seed": str(attrs["seed"]) if "seed" in attrs else None,
+        "data": data and json.loads(data)["file"],
+        "version": attrs["version"],
+    }
+    return [(word(f"fact.{name}"), value) for name, value in facts.items() if value is not None]
+
+
+def _checks(model: Model, attrs: Mapping[str, Any]) -> list[Block]:
+    try:
+        findings = check(model, None if attrs["method"] == "lna" else attrs["method"], dt=attrs.get("dt"))
+    except Error as error:
+        return notes_block([error], "checks.failed", "bad")
+    if not findings:
+        return [Paragraph(word("checks.none"))]
+    items = [(found.place.key or found.code, found) for found in findings]
+    return [Notes(word("checks.found"), items, "bad" if findings[0].serious else "fair")]
+
+
+def _repeat(result: Any) -> list[Block]:
+    recipe = recipe_of(result)
+    blocks: list[Block] = [Paragraph(word("repeat.text", version=result.attrs["version"]))]
+    blocks += [Paragraph(note) for note in recipe.notes]
+    blocks += [Listing(word("repeat.command"), recipe.command)] if recipe.command else []
+    title = word("repeat.file", name=recipe.model_file) if recipe.model_file else word("repeat.model")
+    return [*blocks, Listing("Python", recipe.python), Listing(title, recipe.model_text)]

@@ -1,0 +1,40 @@
+"""Saving a result in any format, a report included."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from epimarkov._files.saving import save_result
+from epimarkov._model.settings import Progress, check_language
+
+
+def save(result: Any, path: str | os.PathLike[str], *, lang: str = "en") -> None:
+    """Write a result in the format that the path's suffix names. The file is replaced whole or not at all.
+
+    Paths go to .csv (a row for each run, time and cell), .xlsx or .nc (which `read_result` reads back).
+    A law goes to the same: its means, sds and quantiles, and in .nc also the law of each count.
+    A summary goes to these or .json, a table to .csv or .xlsx, and a figure to .png, .svg or .pdf.
+    A model goes to .toml, or as SBML to .xml or .sbml.
+
+    Paths, a summary, a law, an analysis, a fit, a forecast or a comparison also go to .html: a report that
+    needs no other file, with figures, tables, the model, and the lines that repeat it.
+
+    Parameters
+    ----------
+    lang : the language of a report: "en", or "id" for Indonesian
+    """
+    save_in(lang, result, path)
+
+
+def save_in(lang: str, result: Any, path: Any, progress: Progress | None = None, **options: Any) -> None:
+    """`options` shape a report's figure."""
+
+    def report(result: Any) -> str:
+        from epimarkov._reports.pages import render
+        from epimarkov._reports.report import page_of
+
+        return render(page_of(result, **options), lang)
+
+    check_language(lang)
+    save_result(result, path, progress, report)
