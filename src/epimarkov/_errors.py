@@ -6,6 +6,8 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from epimarkov._language.words import Message, Text, Words, message_of
+
 
 @dataclass(frozen=True)
 class Place:
@@ -47,10 +49,11 @@ class Error(Exception):
     """
 
     def __init__(
-        self, message: str, code: str = "error", hint: str | None = None, place: Place | None = None
+        self, message: Words, code: str = "error", hint: Words | None = None, place: Place | None = None
     ) -> None:
-        super().__init__(message)
-        self.message, self.code, self.hint, self.place = message, code, hint, place
+        self.message, self.code, self.place = _worded(message), code, place
+        self.hint = None if hint is None else _worded(hint)
+        super().__init__(self.message)
 
     def __str__(self) -> str:
         where = str(self.place) if self.place else ""
@@ -84,13 +87,17 @@ class ModelWarning(UserWarning):
         self.code = code
 
 
-def suggest(wrong: object, known: Iterable[str], otherwise: str | None = None) -> str:
+def suggest(wrong: object, known: Iterable[str], otherwise: Words | None = None) -> str:
     """A hint that names the closest of the known words, or else lists them."""
     words = list(known)
     folded = {word.casefold(): word for word in words}
     close = difflib.get_close_matches(str(wrong)[:100].casefold(), folded, n=1)
     if close:
-        return f"did you mean {folded[close[0]]!r}?"
+        return Message("errors.hint.did_you_mean", word=folded[close[0]])
     if otherwise or not words:
-        return otherwise or "there are none to choose from"
-    return "choose from " + ", ".join(words[:20]) + (", ..." if len(words) > 20 else "")
+        return _worded(otherwise or Text("errors.hint.no_choices"))
+    return Message("errors.hint.choose_from", words=words[:20] + ["..."] * (len(words) > 20))
+
+
+def _worded(words: Words) -> str:
+    return message_of(words) if isinstance(words, Text) else words

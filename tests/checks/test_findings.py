@@ -224,7 +224,7 @@ def test_every_code_has_an_entry_in_the_docs():
 def test_the_finding_gives_both_values_of_r0_and_the_line():
     model = changed("measles-sir", '"R0 / L"', '"R0 / (3457211 * L)"')
     (finding,) = em.check(model)
-    assert re.search(r"4\.34e-06.* 15 ", finding.message)
+    assert re.search(r"4\.34e-6.* 15 ", finding.message)
     assert model.to_toml().splitlines()[finding.place.line - 1].startswith("infection =")
 
 

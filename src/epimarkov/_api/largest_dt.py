@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from epimarkov._deterministic import step_bound
+from epimarkov._language.words import Text
 from epimarkov._model.model import Model, system_of
 from epimarkov._simulation.methods import METHODS
 
@@ -24,4 +25,4 @@ def largest_dt(model: Model) -> float:
 
 def sure_step(model: Model) -> step_bound.StepBound:
     METHODS["dtmc"].check(system_of(model))
-    return step_bound.required_bound(system_of(model), "use 'ctmc', which needs none")
+    return step_bound.required_bound(system_of(model), Text("running.step.no_bound_hint"))

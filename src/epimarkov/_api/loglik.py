@@ -12,6 +12,7 @@ import numpy as np
 
 from epimarkov._inference.evaluation import Evaluation
 from epimarkov._inference.likelihood import Likelihood, make_likelihood
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model
 from epimarkov._model.provenance import provenance
 from epimarkov._simulation.plan import checked_seed
@@ -134,24 +135,23 @@ def loglik(
 
 def _cautions(likelihood: Likelihood, found: Evaluation) -> list[str]:
     if found.failure:
-        hint = "Check that number, and allow for imported cases or false reports if they can happen"
         or_else = {
-            "particles": "; if it is merely unlikely, use more particles",
-            "exact": "; a probability below 1e-250 also counts as zero",
+            "particles": Message("fitting.likelihood.or_particles"),
+            "exact": Message("fitting.likelihood.or_tiny"),
         }
-        return [f"The likelihood is zero: {found.failure}. {hint}{or_else.get(likelihood.algorithm, '')}."]
-    if found.bound > _LARGEST_QUIET_BOUND:
         return [
-            f"States with a probability below 1e-250 were left out, and could add up to {found.bound:.3g} to "
-            "the log-likelihood. That is likely only if the data are far from what the model expects."
+            Message(
+                "fitting.likelihood.zero",
+                failure=found.failure,
+                or_else=or_else.get(likelihood.algorithm, ""),
+            )
         ]
+    if found.bound > _LARGEST_QUIET_BOUND:
+        return [Message("fitting.likelihood.pruned", bound=found.bound)]
     if found.effective is not None and (likelihood.particles or 0) >= _FEWEST_TO_JUDGE:
         row = int(found.effective.argmin())
         if found.effective[row] < _FEWEST_EFFECTIVE:
-            return [
-                f"One particle carries nearly all the weight at {likelihood.reports.label(row)}, so the "
-                "estimate may be far too low. Use more particles, or values that suit the data better."
-            ]
+            return [Message("fitting.likelihood.one_particle", row=likelihood.reports.label(row))]
     return []
 
 

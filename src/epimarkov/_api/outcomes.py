@@ -14,6 +14,7 @@ from epimarkov._exact.outcomes.households import chain_law
 from epimarkov._exact.outcomes.peak import peak_law
 from epimarkov._exact.outcomes.quasi_stationary import quasi_stationary_law
 from epimarkov._exact.outcomes.question import Question
+from epimarkov._language.words import Text
 from epimarkov._model.model import Model
 from epimarkov._model.settings import positive
 
@@ -52,7 +53,7 @@ def final_size(
     House, Ross and Sirl (2013), How big is an outbreak likely to be? Methods for epidemic final-size
     calculation. Proceedings of the Royal Society A 469.
     """
-    question = Question(model, method, dt, _budget(memory, work), "the final size")
+    question = Question(model, method, dt, _budget(memory, work), Text("running.subject.final_size"))
     if chains:
         law = chain_law(question)
         names = sorted(law, key=lambda name: (sum(cases := list(map(int, name.split("-")))), cases))
@@ -79,7 +80,7 @@ def extinction(
     ----------
     Whittle (1955), The outcome of a stochastic epidemic: a note on Bailey's paper. Biometrika 42.
     """
-    question = Question(model, method, dt, _budget(memory, work), "the time to extinction")
+    question = Question(model, method, dt, _budget(memory, work), Text("running.subject.extinction"))
     return Extinction(question, question.need_infected())
 
 
@@ -105,7 +106,12 @@ def first_time(
     chains. Operations Research 33.
     """
     question = Question(
-        model, method, dt, _budget(memory, work), "the first time", _text("condition", condition)
+        model,
+        method,
+        dt,
+        _budget(memory, work),
+        Text("running.subject.first_time"),
+        _text("condition", condition),
     )
     question.slot(condition)
     return FirstTime(question, condition)
@@ -125,7 +131,9 @@ def peak(
     P(peak >= m) is the chance that the chain ever reaches m. Where infection can return from outside, the
     peak is over all time. The options are those of `final_size`.
     """
-    question = Question(model, method, dt, _budget(memory, work), "the peak", _text("quantity", quantity))
+    question = Question(
+        model, method, dt, _budget(memory, work), Text("running.subject.peak"), _text("quantity", quantity)
+    )
     levels, probabilities = peak_law(question, quantity)
     counts = bool((np.abs(levels) < 2**53).all() and (levels == np.rint(levels)).all())
     law = _series(question, probabilities, levels.astype(np.int64) if counts else levels, quantity)
@@ -153,7 +161,7 @@ def quasi_stationary(
     chains. Journal of Applied Probability 4.
     """
     return quasi_stationary_law(
-        Question(model, method, dt, _budget(memory, work), "the quasi-stationary law")
+        Question(model, method, dt, _budget(memory, work), Text("running.subject.quasi_stationary"))
     )
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from epimarkov._checks.findings import warn_of_slips
 from epimarkov._model.model import Model, declaration_of
-from epimarkov._model.settings import whole
+from epimarkov._model.settings import blaming_run, whole
 from epimarkov._simulation.ensemble import run_plan
 from epimarkov._simulation.event_log import log_of
 from epimarkov._simulation.plan import make_plan
@@ -74,25 +74,26 @@ def simulate(
     >>> em.simulate(em.load("sir"), until=100, runs=50, seed=1)["I"].shape
     (50, 101)
     """
-    plan = make_plan(
-        model,
-        method,
-        until=until,
-        every=every,
-        times=times,
-        runs=runs,
-        seed=seed,
-        dt=dt,
-        threads=threads,
-        executor=executor,
-        record=record,
-        parameters=parameters,
-        tolerance=tolerance,
-        track=track,
-        max_events=max_events,
-    )
-    warn_of_slips(model, plan.method.name, plan.dt)
-    return run_plan(plan, progress)
+    with blaming_run(model, method, dt):
+        plan = make_plan(
+            model,
+            method,
+            until=until,
+            every=every,
+            times=times,
+            runs=runs,
+            seed=seed,
+            dt=dt,
+            threads=threads,
+            executor=executor,
+            record=record,
+            parameters=parameters,
+            tolerance=tolerance,
+            track=track,
+            max_events=max_events,
+        )
+        warn_of_slips(model, plan.method.name, plan.dt)
+        return run_plan(plan, progress)
 
 
 def event_log(

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from epimarkov._exact.law import Law
 from epimarkov._exact.solving import solve_model
 from epimarkov._model.model import Model
+from epimarkov._model.settings import blaming_run
 
 
 def solve(
@@ -57,16 +58,17 @@ def solve(
     >>> round(em.solve(decay, times=[1]).probability("I == 0").item(), 6)
     0.399576
     """
-    return solve_model(
-        model,
-        method,
-        times=times,
-        until=until,
-        every=every,
-        dt=dt,
-        threads=threads,
-        tolerance=tolerance,
-        memory=memory,
-        work=work,
-        progress=progress,
-    )
+    with blaming_run(model, method, dt):
+        return solve_model(
+            model,
+            method,
+            times=times,
+            until=until,
+            every=every,
+            dt=dt,
+            threads=threads,
+            tolerance=tolerance,
+            memory=memory,
+            work=work,
+            progress=progress,
+        )

@@ -12,6 +12,7 @@ import xarray as xr
 from epimarkov._checks.findings import warn_of_slips
 from epimarkov._errors import SettingError, suggest
 from epimarkov._model.model import Model
+from epimarkov._model.settings import blaming_run
 from epimarkov._simulation.plan import make_plan
 from epimarkov._simulation.summary import Summary
 from epimarkov._simulation.summary_making import summarize_paths, summarize_plan
@@ -63,9 +64,10 @@ def summarize(
         raise SettingError(
             f"{wrong[0]!r} is not a setting", "bad-setting", suggest(wrong[0], list(known)[1:])
         )
-    plan = make_plan(source, method, **{"track": bool(source.infected)} | settings)
-    warn_of_slips(source, plan.method.name, plan.dt)
-    return summarize_plan(plan, levels, progress=progress)
+    with blaming_run(source, method, settings.get("dt")):
+        plan = make_plan(source, method, **{"track": bool(source.infected)} | settings)
+        warn_of_slips(source, plan.method.name, plan.dt)
+        return summarize_plan(plan, levels, progress=progress)
 
 
 def _levels(quantiles: Any) -> list[float]:

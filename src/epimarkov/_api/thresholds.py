@@ -16,6 +16,7 @@ from epimarkov._deterministic.frozen import freeze
 from epimarkov._deterministic.invasion import Invasion, invasion_of
 from epimarkov._deterministic.remarks import AT_TIME_ZERO, PLACES, check_at, remarks_on, warn_if_time_varying
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import Message, joined, message_of
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._system.system import System
 
@@ -42,7 +43,7 @@ class Threshold(float):
     def _of(cls, value: float, name: str, invasion: Invasion, remarks: Iterable[str] = ()) -> Any:
         made = cls(value)
         made._name, made._invasion, made.at = name, invasion, invasion.at
-        made.note = " ".join([*remarks, *remarks_on(invasion)])
+        made.note = joined(" ", [*remarks, *remarks_on(invasion)])
         return made
 
     @cached_property
@@ -121,9 +122,9 @@ def r0(model: Model, *, at: str = "equilibrium") -> ReproductionNumber:
     number = invasion.number()
     remarks = []
     if number == math.inf:
-        remarks.append("Some of the infected stay infectious for ever.")
+        remarks.append(Message("notes.threshold.for_ever"))
     elif number > invasion.rest.states.sum() > 0:
-        remarks.append("It counts infectious contacts, which here outnumber the people.")
+        remarks.append(Message("notes.threshold.outnumbered"))
     return ReproductionNumber._of(number, "R0", invasion, remarks)
 
 
@@ -166,10 +167,10 @@ def herd_immunity(model: Model, *, among: str | Sequence[str] | None = None) -> 
     for name in chosen:
         if not isinstance(name, str) or name not in known:
             raise SettingError(
-                f"{name!r} is not a susceptible compartment", "unknown-name", suggest(name, known)
+                Message("running.threshold.not_susceptible", name=name), "unknown-name", suggest(name, known)
             )
     share = immune_share(invasion, np.array([name in chosen for name in names]))
-    remark = f"It is a share of {', '.join(map(str, chosen))} alone."
+    remark = Message("notes.threshold.share_of", names=", ".join(map(str, chosen)))
     return Threshold._of(share, "herd-immunity threshold", invasion, [remark])
 
 
@@ -198,7 +199,7 @@ def equilibria(model: Model) -> pd.DataFrame:
     )
     table.insert(table.shape[1], "stability", [point.stability for point in found], allow_duplicates=True)
     table["leading eigenvalue"] = [point.growth for point in found]
-    table.attrs["note"] = AT_TIME_ZERO if frozen.changes_with_time else ""
+    table.attrs["note"] = message_of(AT_TIME_ZERO) if frozen.changes_with_time else ""
     return table
 
 
@@ -219,11 +220,11 @@ def critical_value(
     name = declaration_of(model).spelling(str(parameter))
     present = model.compartments | model.parameters
     if name not in present:
-        message = f"{parameter!r} is not a parameter or a compartment"
+        message = Message("errors.name.not_settable", name=parameter)
         raise SettingError(message, "unknown-name", suggest(name, present))
     if np.ptp(present[name]) > 0:
-        hint = f'add a multiplier, as in scale = 1, write "scale * {name}" where it is used, and ask for that'
-        raise SettingError(f"{name!r} differs by group, so it has no one critical value", "bad-setting", hint)
+        hint = Message("running.threshold.by_group_hint", name=name)
+        raise SettingError(Message("running.threshold.by_group", name=name), "bad-setting", hint)
     value = crossing(model, name, float(np.max(present[name])), _range(between), check_at(at))
     warn_if_time_varying(freeze(model))
     return Threshold._of(value, f"critical {name}", invasion_of(model.with_values({name: value}), at))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from epimarkov._errors import Error, Place
+from epimarkov._language.words import Text, Words
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +43,7 @@ def safe_step(dt: float) -> str:
     return f"{math.floor(dt / unit * (1 + 1e-13)) * unit:.4g}"
 
 
-def in_words(names: Sequence[str]) -> str:
+def in_words(names: Sequence[Words]) -> Words:
     """Such as "S, I and R"."""
-    shown = list(names) if len(names) <= 8 else [*names[:7], f"{len(names) - 7} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    shown = list(names) if len(names) <= 8 else [*names[:7], Text("errors.word.more", count=len(names) - 7)]
+    return Text("errors.word.and", most=shown[:-1], last=shown[-1]) if len(shown) > 1 else shown[0]

@@ -8,9 +8,11 @@ import numpy as np
 
 from epimarkov._checks.finding import Finding
 from epimarkov._checks.probe import Probe
+from epimarkov._language.words import Message
 from epimarkov._model.calendar import days_in
 from epimarkov._model.declaration import Movement, Transition
 from epimarkov._system.system import MAX_RATE
+from epimarkov._tables.periods import period_name
 
 _MOST_PER_DAY = 4.5
 _LONGEST_INFECTION_IN_YEARS, _LONGEST_LATENCY_IN_YEARS = 200, 10_000
@@ -42,9 +44,8 @@ def check_sources(probe: Probe) -> Iterator[Finding]:
         if source := ignored_source(probe, move):
             yield Finding(
                 "rate-without-source",
-                f"the rate of {move.name!r} does not fall to 0 as {source} empties",
-                f"a rate is the total for everyone, so multiply it by {source}; for so many people per "
-                "unit of time, such as doses, write count = ... in place of a rate",
+                Message("findings.pace.no_source", name=move.name, source=source),
+                Message("findings.pace.no_source_hint", source=source),
                 probe.place("transitions", move.name),
                 # A constant flow out of the healthy is often meant, as a number of doses.
                 serious=source in probe.system.infected or move in probe.infections,
@@ -60,9 +61,8 @@ def check_chances(probe: Probe) -> Iterator[Finding]:
         if move.form == "chance" and (at_once or not (in_epidemic[chosen] >= 0).all()):
             yield Finding(
                 "implausible-chance",
-                f"the chance of {name!r} is not between 0 and 1"
-                + ("" if at_once else " once people have spread over the compartments"),
-                "a chance is a probability for one person: write 5% as 0.05, and a hazard h as 1 - exp(-h)",
+                Message("findings.pace.chance" if at_once else "findings.pace.chance_later", name=name),
+                Message("findings.pace.chance_hint"),
                 probe.place("transitions", name),
                 serious=at_once,
             )
@@ -86,8 +86,12 @@ def check_sizes(probe: Probe) -> Iterator[Finding]:
             exits.setdefault(sources[0], []).append((hazard, move))
         if too_fast(probe, hazard) and (not hosts or sources[0] in hosts):
             hours = 24 * days / hazard
-            stay = f"{hours:.2g} hours" if hours >= 1 else f"{60 * hours:.2g} minutes"
-            yield _implausible(probe, move, f"after {stay} on average, with time in units of one {unit}")
+            stay = (
+                Message("findings.pace.hours", hours=hours)
+                if hours >= 1
+                else Message("findings.pace.minutes", minutes=60 * hours)
+            )
+            yield _implausible(probe, move, Message("findings.pace.fast", stay=stay, unit=unit))
     yield from _check_life(probe, exits, days)
     fixed = {move.source for move in probe.moves if move.form in ("after", "count")}
     # An infection may stay latent for life, as tuberculosis mostly does.
@@ -97,7 +101,7 @@ def check_sizes(probe: Probe) -> Iterator[Finding]:
         longest = _LONGEST_LATENCY_IN_YEARS if name in latent else _LONGEST_INFECTION_IN_YEARS
         if name not in fixed and total > 0 and (years := days / total / 365.25) > longest:
             fastest = max(exits[name], key=lambda pair: pair[0])[1]
-            yield _implausible(probe, fastest, f"so slowly that they stay in {name} for {years:,.0f} years")
+            yield _implausible(probe, fastest, Message("findings.pace.slow", name=name, years=years))
 
 
 def _check_life(
@@ -114,14 +118,18 @@ def _check_life(
         # Years read as days, or days read as weeks or longer.
         for meant, life, other in (("year", 1 / hazard, days < 365), ("day", 1 / hazard / 365.25, days >= 7)):
             if other and low <= life <= high:
-                how = f"out after {1 / hazard:,.0f} {probe.declared.time_unit}s on average"
-                yield _implausible(probe, move, f"{how}; a rate per {meant} would give {life:.0f} years")
+                how = Message("findings.pace.life", stay=1 / hazard, unit=probe.declared.time_unit)
+                yield _implausible(
+                    probe,
+                    move,
+                    Message("findings.pace.other_unit", how=how, meant=period_name(meant), life=life),
+                )
 
 
 def _implausible(probe: Probe, move: Transition | Movement, how: str) -> Finding:
     return Finding(
         f"implausible-{move.form}",
-        f"{move.name!r} moves people {how}",
-        f"check that the {move.form} is per {probe.declared.time_unit}; a stay of L has the rate 1 / L",
+        Message("findings.pace.implausible", name=move.name, how=how),
+        Message("findings.pace.implausible_hint", form=move.form, unit=probe.declared.time_unit),
         probe.place("transitions", move.name),
     )

@@ -10,6 +10,7 @@ from epimarkov._checks.finding import Finding, safe_step
 from epimarkov._checks.probe import Probe
 from epimarkov._errors import Error, Place, suggest
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text
 from epimarkov._model.model import system_of
 from epimarkov._simulation.methods import METHODS
 from epimarkov._system.system import Kind
@@ -21,7 +22,7 @@ def check_run(probe: Probe, method: str | None, dt: float | None) -> Iterator[Fi
     """`method` and `dt` replace those of [run]."""
     run = probe.model.run
     if run.get("method", "ctmc") not in METHODS:
-        message = f"{run['method']!r} is not a method of simulation"
+        message = Message("running.method.unknown", method=run["method"])
         hint = suggest(run["method"], METHODS)
         yield Finding("unknown-method", message, hint, probe.place("run", "method"), serious=True)
     named, step = method or run.get("method"), dt or run.get("dt")
@@ -48,29 +49,35 @@ def _check_step(probe: Probe, dt: float, place: Place, *, meant: bool) -> Iterat
     bound = largest_dt(probe.system)
     if bound is not None and dt <= bound.dt * (1 + 1e-12):
         return
-    when, total = "at the start", _busiest_cell(probe, probe.rates(probe.counts))
+    when, total = Text("findings.step.at_start"), _busiest_cell(probe, probe.rates(probe.counts))
     if bound is None or bound.state is None:
         time, later = _busiest_moment(probe)
         if later > total:
-            when, total = f"on the ODE's path, at time {time:.3g},", later
+            when, total = Text("findings.step.on_path", time=time), later
     exact, fails = bound is not None and bound.exact, total * dt > 1 + 1e-12
     if bound is not None and bound.state is not None:
         state = ", ".join(f"{name} = {count}" for name, count in list(bound.state.items())[:12])
-        problem = f"is too long for 'dtmc': at {state} the chances of a step add up to {dt / bound.dt:.4g}"
+        problem = Message("findings.step.too_long_at", state=state, total=dt / bound.dt)
     elif fails:
-        problem = f"is too long for 'dtmc': {when} the chances of a step add up to {total * dt:.4g}"
+        problem = Message("findings.step.too_long", when=when, total=total * dt)
     elif bound is not None:
-        problem = "may be too long for 'dtmc': the chances of a step may add up to more than 1"
+        problem = Message("findings.step.doubtful")
     else:
         return
     if bound is None:
-        limit = f"there it must be at most {safe_step(1 / total)}, and elsewhere perhaps less"
+        limit = Message("findings.step.local_limit", dt=safe_step(1 / total))
     else:
-        limit = (
-            f"the largest {'valid dt' if exact else 'dt that is sure to be valid'} is {safe_step(bound.dt)}"
+        limit = Message(
+            "findings.step.largest" if exact else "findings.step.largest_sure", dt=safe_step(bound.dt)
         )
-    hint = "use a dt no longer than that, or 'ctmc', which needs none, or 'binomial', which allows any"
-    yield Finding("invalid-dt", f"dt = {dt:g} {problem}; {limit}", hint, place, meant and (exact or fails))
+    hint = Message("findings.step.invalid_hint")
+    yield Finding(
+        "invalid-dt",
+        Message("findings.step.invalid", dt=dt, problem=problem, limit=limit),
+        hint,
+        place,
+        meant and (exact or fails),
+    )
 
 
 def _busiest_cell(probe: Probe, found: Floats) -> float:
@@ -109,9 +116,8 @@ def check_rounding(probe: Probe, method: str | None, dt: float | None) -> Iterat
     if leaving.max() <= 0.5:
         yield Finding(
             "frozen-steps",
-            f"under 'expected' with dt = {step:g}, every exit rounds to nobody (the largest is "
-            f"{leaving.max():.2g} of a person), so the counts never change",
-            "use a longer dt, or 'ode', which keeps fractions",
+            Message("findings.step.frozen", dt=step, leaving=leaving.max()),
+            Message("findings.step.frozen_hint"),
             probe.place("run", "dt" if "dt" in run else "method"),
             serious=True,
         )

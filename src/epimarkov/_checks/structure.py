@@ -8,6 +8,7 @@ import numpy as np
 
 from epimarkov._checks.finding import Finding
 from epimarkov._checks.probe import Probe
+from epimarkov._language.words import Message
 from epimarkov._model.declaration import Written
 
 _MANY_CELLS = 20
@@ -26,8 +27,8 @@ def check_parameters(probe: Probe) -> Iterator[Finding]:
         if name not in used:
             yield Finding(
                 "unused-parameter",
-                f"the parameter {name!r} has no effect on the model",
-                "look for a rate that should use it; else remove it, or move it to [derived] to report it",
+                Message("findings.structure.unused", name=name),
+                Message("findings.structure.unused_hint"),
                 probe.place("parameters", name),
             )
 
@@ -56,10 +57,10 @@ def check_compartments(probe: Probe) -> Iterator[Finding]:
             seed = unseeded and name in probe.system.infected
             yield Finding(
                 "unreachable-compartment",
-                f"{name} starts empty, and nobody can ever enter it",
-                "start with at least one case"
+                Message("findings.structure.unreachable", name=name),
+                Message("findings.structure.seed_hint")
                 if seed
-                else "add a transition into it or an initial count, or remove it",
+                else Message("findings.structure.unreachable_hint"),
                 probe.place("compartments", name),
             )
 
@@ -75,10 +76,14 @@ def check_seeding(probe: Probe) -> Iterator[Finding]:
         where = ", ".join(f'{group} = "{labels[0]}"' for group, labels in system.groups.items())
         yield Finding(
             "seeded-everywhere",
-            f"{name} starts at {counts.flat[0]:,.10g} in each of {system.cells:,} cells, "
-            f"which makes {counts.sum():,.10g} cases in all",
-            f"to seed one cell, write {name} = {{ where = {{ {where} }}, value = {counts.flat[0]:.10g} }}; "
-            "to seed them all, list the counts",
+            Message(
+                "findings.structure.seeded",
+                name=name,
+                each=counts.flat[0],
+                cells=system.cells,
+                total=counts.sum(),
+            ),
+            Message("findings.structure.seeded_hint", name=name, where=where, each=counts.flat[0]),
             probe.place("compartments", name),
             serious=True,
         )

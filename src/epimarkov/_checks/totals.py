@@ -11,6 +11,7 @@ import numpy as np
 from epimarkov._checks.finding import Finding, in_words
 from epimarkov._checks.probe import Probe, speaks_of_death
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text
 from epimarkov._model.drivers import drivers_of
 from epimarkov._model.names import all_uses, timed_names
 
@@ -67,13 +68,13 @@ def check_fixed_totals(probe: Probe) -> Iterator[Finding]:
     for total in fixed_totals(probe):
         name, summed = total.name, " + ".join(total.members)
         place = probe.place("parameters" if name in probe.declared.parameters else "derived", name)
-        follow = f'put {name} = "{summed}" under [derived]'
+        follow = Text("findings.total.follow", name=name, summed=summed)
         names, share = _drift(probe, total)
         if names:
             yield Finding(
                 "drifting-total",
-                f"{name} stays fixed, but {summed} drifts: nothing balances {in_words(names)}",
-                f"{follow}, or make births balance deaths, as in mu * {name}",
+                Message("findings.total.drifting", name=name, summed=summed, names=in_words(names)),
+                Message("findings.total.drifting_hint", follow=follow, name=name),
                 place,
                 serious=bool(share * probe.until > _SERIOUS_DRIFT),
             )
@@ -81,8 +82,10 @@ def check_fixed_totals(probe: Probe) -> Iterator[Finding]:
             size = probe.by_cell(total.members).sum(axis=total.axes, keepdims=True)
             size, value = (side.ravel() for side in np.broadcast_arrays(size, total.value))
             worst = np.abs(size - value).argmax()
-            message = f"{name} is {value[worst]:,.10g}, but {summed} starts at {size[worst]:,.10g}"
-            yield Finding("wrong-total", message, f"correct one of them, or {follow}", place)
+            message = Message(
+                "findings.total.wrong", name=name, value=value[worst], summed=summed, size=size[worst]
+            )
+            yield Finding("wrong-total", message, Message("findings.total.wrong_hint", follow=follow), place)
 
 
 def _untracked_recovery(probe: Probe, members: list[str]) -> list[str]:
@@ -132,14 +135,20 @@ def check_live_total(probe: Probe) -> Iterator[Finding]:
         name for name in declared.compartments if name not in probe.tallies and _holds_the_dead(probe, name)
     ]
     others = _other_species(probe)
-    kinds = {"the dead": dead, "a running tally": probe.tallies, "not the same population": others}
-    extra = [f"{in_words(names)} ({kind})" for kind, names in kinds.items() if names]
+    kinds = {
+        Text("findings.total.dead"): dead,
+        Text("findings.total.tally"): probe.tallies,
+        Text("findings.total.others"): others,
+    }
+    extra = [
+        Text("errors.word.aside", text=in_words(names), aside=kind) for kind, names in kinds.items() if names
+    ]
     if extra:
         living = [name for name in declared.compartments if name not in (*dead, *probe.tallies, *others)]
         yield Finding(
             "mixed-total",
-            f"N is not declared, so in {user.name!r} it sums every compartment, with {in_words(extra)}",
-            f'declare the total that you mean under [derived], as in N = "{" + ".join(living)}"',
+            Message("findings.total.mixed", name=user.name, extra=in_words(extra)),
+            Message("findings.total.mixed_hint", living=" + ".join(living)),
             probe.place("transitions", user.name),
             serious=True,
         )

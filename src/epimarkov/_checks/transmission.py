@@ -19,6 +19,7 @@ from epimarkov._checks.probe import Probe
 from epimarkov._checks.totals import fixed_totals
 from epimarkov._expressions.tree import Call, Expression, Name, Number
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text
 from epimarkov._model.declaration import Transition, Value, Written, expressions_in, value_args
 from epimarkov._model.names import definition
 
@@ -74,7 +75,7 @@ class _Spread:
         return float(np.abs(np.linalg.eigvals(new @ np.linalg.pinv(leaving))).max())
 
     def name(self, span: float) -> str:
-        return f"the number that one case infects by time {span:g}" if self._ending(span) else "R0"
+        return Message("findings.transmission.by_time", span=span) if self._ending(span) else "R0"
 
     def _ending(self, span: float) -> float:
         slowest = np.linalg.eigvals(np.nan_to_num(self.other)).real.max()
@@ -158,17 +159,27 @@ def _too_strong(
     for t in suspects:
         yield Finding(
             "not-divided",
-            f"{t.name!r} looks as if it is not divided by the population: {spread.name(span)} is about "
-            f"{_rough(number)}, and would be about {_rough(mended)} if it were",
-            "divide it by N, as in beta * S * I / N; without N, beta is a rate for each pair of people",
+            Message(
+                "findings.transmission.undivided",
+                name=t.name,
+                what=spread.name(span),
+                number=_rough(number),
+                mended=_rough(mended),
+            ),
+            Message("findings.transmission.undivided_hint"),
             probe.place("transitions", t.name),
             serious=True,
         )
     if not suspects and number > _VAST and acting and acting[0].form == "rate":
         yield Finding(
             "implausible-rate",
-            f"{acting[0].name!r} is very fast: {spread.name(span)} is about {_rough(number)}",
-            "check that the rates of infection and of recovery are for the same unit of time",
+            Message(
+                "findings.transmission.fast",
+                name=acting[0].name,
+                what=spread.name(span),
+                number=_rough(number),
+            ),
+            Message("findings.transmission.fast_hint"),
             probe.place("transitions", acting[0].name),
         )
 
@@ -200,20 +211,18 @@ def _sizes(probe: Probe, infection: Transition) -> tuple[float, float]:
 
 
 def _twice(probe: Probe, infection: Transition, what: str, number: float, mended: float) -> Finding:
-    effect = (
-        f": {what} is about {_rough(number)}, and would be about {_rough(mended)} if it were divided once"
-    )
+    effect = Message("findings.transmission.effect", what=what, number=_rough(number), mended=_rough(mended))
     return Finding(
         "divided-twice",
-        f"{infection.name!r} looks divided by the population twice{effect if mended > number else ''}",
-        "if beta already holds 1 / N, write beta * S * I; otherwise keep / N, with beta = R0 * gamma",
+        Message("findings.transmission.twice", name=infection.name, effect=effect if mended > number else ""),
+        Message("findings.transmission.twice_hint"),
         probe.place("transitions", infection.name),
         serious=True,
     )
 
 
-def _rough(number: float) -> str:
-    return f"{float(f'{number:.3g}'):,.12g}"
+def _rough(number: float) -> Text:
+    return Text("errors.word.number", number=float(f"{number:.3g}"))
 
 
 class _Degrees:

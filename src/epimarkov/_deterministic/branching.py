@@ -18,6 +18,7 @@ from epimarkov._deterministic.remarks import check_at, warn_if_time_varying
 from epimarkov._deterministic.slopes import Sparse
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model
 
 _LEAST = 1e-150
@@ -31,8 +32,8 @@ def minor_outbreak(model: Model, *, at: str = "start", chain_dt: float | None = 
     """
     invasion = invasion_of(model, check_at(at, ("start", "equilibrium", "susceptible")), chain_dt)
     if invasion.imports:
-        message = "infection also comes from outside, so sooner or later another outbreak starts"
-        raise SettingError(message, "no-answer", "set the imports to 0 to ask about the initial cases alone")
+        message = Message("running.outbreak.imports")
+        raise SettingError(message, "no-answer", Message("running.outbreak.imports_hint"))
     warn_if_time_varying(invasion.frozen)
     cases = invasion.frozen.values[invasion.types][invasion.spreading]
     if not cases.any():
@@ -56,8 +57,8 @@ class _Offspring:
         same = sparse.eye_array(count, format="csr")
         self._left, self._born = born + same[parents], born.maximum(0)
         if self._left.min() < 0 or rates.min() < 0:
-            message = "the first cases do not act alone: one removes another, or several go at once"
-            raise SettingError(message, "no-answer", "ask for the exact final size instead, or simulate")
+            message = Message("running.outbreak.dependent")
+            raise SettingError(message, "no-answer", Message("running.outbreak.dependent_hint"))
 
         def by_parent(weights: Floats) -> Sparse:
             return sparse.csr_array(

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from epimarkov._deterministic.invasion import Invasion, invasion_of
 from epimarkov._errors import Error, SettingError
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model
 from epimarkov._system.system import Flags
 
@@ -46,14 +47,15 @@ def crossing(model: Model, name: str, now: float, between: tuple[float, float] |
         return found[0]
     least, most = min(seen.values()), max(seen.values())
     if least == most or most - least <= 1e-9 * least:
-        message = f"the reproduction number is {least:.6g} whatever the value of {name!r}"
+        message = Message("running.threshold.constant", number=least, name=name)
         other = "equilibrium" if at == "susceptible" else "susceptible"
-        raise SettingError(message, "no-answer", f'try another parameter, or at="{other}"')
+        raise SettingError(message, "no-answer", Message("running.threshold.constant_hint", other=other))
     raise SettingError(
-        f"no value of {name!r} from {min(seen):.3g} to {max(seen):.3g} was found to bring the reproduction "
-        f"number to 1: it stays between {least:.6g} and {most:.6g}",
+        Message(
+            "running.threshold.no_crossing", name=name, low=min(seen), high=max(seen), least=least, most=most
+        ),
         "no-answer",
-        "try another parameter, or another range with between=(low, high)",
+        Message("running.threshold.no_crossing_hint"),
     )
 
 
@@ -101,8 +103,8 @@ def immune_share(invasion: Invasion, among: Flags | None) -> float:
     if number <= 1:
         return 0.0
     if number == math.inf:
-        message = "the infected stay infectious for ever, so no share of immune people stops the spread"
-        raise SettingError(message, "no-answer", "add a recovery or a death")
+        message = Message("running.threshold.for_ever")
+        raise SettingError(message, "no-answer", Message("running.threshold.for_ever_hint"))
     drawn_on = invasion.roles.drawn_on
     shielded = (drawn_on >= 0) & (True if among is None else among[drawn_on])
     if not invasion.part(invasion.roles.new_infections & ~shielded).count_nonzero():
@@ -112,6 +114,6 @@ def immune_share(invasion: Invasion, among: Flags | None) -> float:
         return invasion.number(1 - share * shielded) - 1
 
     if excess(1.0) > 0:
-        message = f"even with all of them immune, the reproduction number is {excess(1.0) + 1:.6g}"
-        raise SettingError(message, "no-answer", "the infection persists among the others, or by birth")
+        message = Message("running.threshold.persists", number=excess(1.0) + 1)
+        raise SettingError(message, "no-answer", Message("running.threshold.persists_hint"))
     return float(brentq(excess, 0.0, 1.0, xtol=1e-14))

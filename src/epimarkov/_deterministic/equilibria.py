@@ -20,6 +20,7 @@ from epimarkov._deterministic.resting import Balance
 from epimarkov._deterministic.susceptibles import Roles
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model
 from epimarkov._system.system import Flags
 
@@ -43,14 +44,14 @@ class Equilibrium:
 def find_equilibria(model: Model) -> tuple[Frozen, list[Equilibrium]]:
     frozen = freeze(model)
     if frozen.system.states > MAX_STATES:
-        message = f"{frozen.system.states:,} counts are past the limit of {MAX_STATES:,} for equilibria"
-        raise LimitError(message, "too-large", "r0 gives the disease-free state; for the rest, run the ODE")
+        message = Message("running.equilibrium.too_large", states=frozen.system.states, limit=MAX_STATES)
+        raise LimitError(message, "too-large", Message("running.equilibrium.too_large_hint"))
     with np.errstate(all="ignore"):
         search = _Search(frozen)
         found = [*_disease_free(model, search), *search.endemic()]
     if not found:
-        hint = "check that births and deaths balance, and that N does not count the dead"
-        raise SettingError("no equilibrium was found: the population does not settle", "no-equilibrium", hint)
+        hint = Message("running.equilibrium.none_hint")
+        raise SettingError(Message("running.equilibrium.none"), "no-equilibrium", hint)
     return frozen, found
 
 

@@ -19,6 +19,7 @@ from epimarkov._deterministic.slopes import change_matrix
 from epimarkov._errors import SettingError
 from epimarkov._expressions.tree import Call, Expression, Operand
 from epimarkov._expressions.values import Floats, evaluate
+from epimarkov._language.words import Message
 from epimarkov._system.blocks import Formula, Total
 
 MAX_STATES, MAX_COPIES, MAX_SLOTS = 14, 40, 300
@@ -38,7 +39,9 @@ _SMOOTH: dict[str, Callable[..., Any]] = {
 
 
 def _none(reason: str) -> SettingError:
-    return SettingError(f"there is no short formula: {reason}", "no-formula", "use the number, or .matrix")
+    return SettingError(
+        Message("running.formula.none", reason=reason), "no-formula", Message("running.formula.none_hint")
+    )
 
 
 def _exact(value: float) -> Any:
@@ -48,14 +51,14 @@ def _exact(value: float) -> Any:
 def formula_of(invasion: Invasion) -> str:
     system = invasion.frozen.declared
     if invasion.frozen.dt is not None:
-        raise _none("the model moves in steps")
+        raise _none(Message("running.formula.steps"))
     if system.cells > 1:
-        raise _none("the model has groups")
+        raise _none(Message("running.formula.groups"))
     if system.states > MAX_STATES or len(system.transitions) > MAX_COPIES or len(system.literals) > MAX_SLOTS:
-        raise _none(f"the model has more than {MAX_STATES} counts or {MAX_COPIES} transitions, or long rates")
+        raise _none(Message("running.formula.large", counts=MAX_STATES, transitions=MAX_COPIES))
     number = invasion.number()
     if not math.isfinite(number):
-        raise _none("the number is infinite")
+        raise _none(Message("running.formula.infinite"))
     algebra = _Algebra(invasion)
     radius = algebra.radius()
     for state in algebra.states_to_try():
@@ -63,7 +66,7 @@ def formula_of(invasion: Invasion) -> str:
         value = found.replace(_ROOT, sympy.sqrt).xreplace(algebra.numbers).evalf()
         if value.is_real and math.isclose(float(value), number, rel_tol=1e-7, abs_tol=1e-300):
             return sympy.sstr(found).replace("**", "^")
-    raise _none("its algebra does not reduce")
+    raise _none(Message("running.formula.irreducible"))
 
 
 class _Algebra:
@@ -98,7 +101,7 @@ class _Algebra:
         invasion = self._invasion
         types, new = invasion.types[invasion.spreading], invasion.roles.new_infections
         if not len(types):
-            raise _none("nobody can be infected at these values")
+            raise _none(Message("running.formula.nobody"))
         slopes = self._rates.jacobian([self._counts[k] for k in types]).xreplace(self._no_infected)
         births, others = (sympy.Matrix(self._changes[types] * part) * slopes for part in (new, ~new))
         entries = [k for k in range(len(types)) if any(births.row(k))]
@@ -107,7 +110,7 @@ class _Algebra:
         if np.linalg.matrix_rank(invasion.next_generation()) <= 1 and _rank_one(matrix):
             return matrix.trace()
         if matrix.shape != (2, 2):
-            raise _none("infections begin in more than two independent ways")
+            raise _none(Message("running.formula.many_ways"))
         a, b, c, d = matrix
         if b * c == 0:
             return sympy.Max(a, d, evaluate=False)

@@ -14,6 +14,7 @@ import numpy as np
 from epimarkov._errors import SettingError
 from epimarkov._expressions.tree import Expression, Operand, call
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._system import timeline
 from epimarkov._system.blocks import Formula, Ints, Total
@@ -52,8 +53,8 @@ def freeze(model: Model, chain_dt: float | None = None) -> Frozen:
     step = chain_dt or float(declaration_of(model).run.get("dt", 1))
     declared = system_of(model, dt=step)
     if not declared.infected:
-        hint = 'name them in the model, as in infected = ["E", "I"]'
-        raise SettingError("it is not clear which compartments are infected", "no-infected", hint)
+        hint = Message("running.infected.unclear_hint")
+        raise SettingError(Message("running.infected.unclear"), "no-infected", hint)
     values = timeline.start(declared, whole=False)
     timeline.pass_instant(declared, values, whole=False)
     copies = declared.transitions
@@ -100,8 +101,8 @@ def as_rates(system: System, dt: float) -> System:
     staying[copies.source[stays]] = True
     travels = stays.any() and (copies.kind == Kind.MOVEMENT).any()
     if travels or staying[copies.source[copies.kind == Kind.COUNT]].any():
-        message = "this cannot be worked out for a fixed stay together with movement, or with a count from it"
-        raise SettingError(message, "no-answer", "give the stay as a rate with many stages")
+        message = Message("running.threshold.fixed_stay")
+        raise SettingError(message, "no-answer", Message("running.threshold.fixed_stay_hint"))
     exits = np.flatnonzero((copies.source >= 0) & (copies.kind != Kind.COUNT))
     exits = exits[np.argsort(copies.source[exits], kind="stable")]
     _, firsts, owners = np.unique(copies.source[exits], return_index=True, return_inverse=True)

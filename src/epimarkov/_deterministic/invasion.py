@@ -22,6 +22,7 @@ from epimarkov._deterministic.slopes import Sparse, change_matrix, rate_slopes
 from epimarkov._deterministic.susceptibles import Roles, names_of, reachable
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model
 from epimarkov._system.blocks import Ints
 from epimarkov._system.rates import check_rates, enabled, rates
@@ -95,8 +96,8 @@ class Invasion:
 
 def _check_size(types: int) -> None:
     if types > MAX_TYPES:
-        message = f"{types:,} kinds of infected are past the limit of {MAX_TYPES:,}"
-        raise LimitError(message, "too-large", "use fewer labels or stages")
+        message = Message("running.threshold.types", types=types, limit=MAX_TYPES)
+        raise LimitError(message, "too-large", Message("running.threshold.types_hint"))
 
 
 def invasion_of(model: Model, at: str, chain_dt: float | None = None) -> Invasion:
@@ -123,9 +124,9 @@ def _disease_free(frozen: Frozen, roles: Roles, start: Floats) -> Rest:
     rest = come_to_rest(balance)
     if rest is None:
         raise SettingError(
-            "without the infection the population does not settle, so there is no disease-free equilibrium",
+            Message("running.equilibrium.unsettled"),
             "no-equilibrium",
-            'use at="susceptible", or check that births balance deaths and that N leaves out the dead',
+            Message("running.equilibrium.unsettled_hint"),
         )
     tallies = ~balance.matters & (balance.slopes(rest.states) > 0)
     return Rest(np.where(tallies, start, rest.states), rest.drift)
@@ -160,10 +161,9 @@ def _linearised(frozen: Frozen, roles: Roles, at: str, rest: Rest) -> Invasion:
     if (faulty := steep | stepping | ~np.isfinite(fine.sum(axis=1))).any():
         name = system.transition_names[system.transitions.declared[faulty.argmax()]]
         raise SettingError(
-            f"the rate of {name!r} is not in proportion to the infected when they are few, so the start of "
-            "an outbreak has no linear law",
+            Message("running.threshold.nonlinear", name=name),
             "no-answer",
-            "ask for the exact final size or extinction instead, or simulate",
+            Message("running.threshold.nonlinear_hint"),
             system.places.get(("transitions", name)),
         )
     fine = sparse.csr_array(fine.multiply(abs(fine) > 1e-3 * abs(coarse)))
@@ -182,5 +182,5 @@ def _check_all_are_named(frozen: Frozen, roles: Roles, states: Floats) -> None:
     hidden = filled & (roles.infected @ pushes) & ~roles.infected & ~roles.at_risk[roles.compartment_of]
     if hidden.any():
         name = names_of(frozen, np.unique(roles.compartment_of[hidden]))
-        message = f"{name} leads to new cases without contact with the infected, but is not listed among them"
-        raise SettingError(message, "no-infected", "add it to 'infected' in the model")
+        message = Message("running.infected.unlisted", name=name)
+        raise SettingError(message, "no-infected", Message("running.infected.unlisted_hint"))

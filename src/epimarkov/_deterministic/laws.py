@@ -11,6 +11,7 @@ from epimarkov._errors import LimitError
 from epimarkov._expressions.ranges import enclose
 from epimarkov._expressions.tree import COMPARISONS, LOGICAL, Call, Expression, Operand, call, walk
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._system.blocks import Formula, Ints
 from epimarkov._system.system import System
 
@@ -198,8 +199,6 @@ def calm_stretches(system: System, probes: list[Probe], values: Floats, start: f
         middle = (first[split] + last[split]) / 2
         first, last = np.append(first[split], middle), np.append(middle, last[split])
         if len(first) > MAX_SWINGS:
-            message = f"a rate swings more than {MAX_SWINGS:,} times between times {start:g} and {stop:g}"
-            raise LimitError(
-                message, "too-much-work", "check the period of what varies with t, or stop sooner"
-            )
+            message = Message("running.ode.swings", limit=MAX_SWINGS, start=start, stop=stop)
+            raise LimitError(message, "too-much-work", Message("running.ode.swings_hint"))
     return np.sort(np.concatenate(ends))

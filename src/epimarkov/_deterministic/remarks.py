@@ -8,8 +8,9 @@ from epimarkov._deterministic.frozen import Frozen
 from epimarkov._deterministic.invasion import Invasion
 from epimarkov._deterministic.susceptibles import names_of
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import Text, message_of
 
-AT_TIME_ZERO = "The model changes with time: this holds for its values at time 0, as if they stayed so."
+AT_TIME_ZERO = Text("notes.threshold.at_time_zero")
 PLACES = {
     "equilibrium": "at the disease-free equilibrium",
     "susceptible": "with everyone susceptible",
@@ -25,7 +26,7 @@ def check_at(at: object, known: tuple[str, ...] = ("equilibrium", "susceptible")
 
 def warn_if_time_varying(frozen: Frozen) -> None:
     if frozen.changes_with_time:
-        warnings.warn(AT_TIME_ZERO, stacklevel=3)
+        warnings.warn(message_of(AT_TIME_ZERO), stacklevel=3)
 
 
 def remarks_on(invasion: Invasion) -> list[str]:
@@ -34,10 +35,10 @@ def remarks_on(invasion: Invasion) -> list[str]:
     several = invasion.at == "susceptible" and 1 < roles.susceptible.sum() <= 6
     said = {
         AT_TIME_ZERO: frozen.changes_with_time,
-        f"The model moves in steps of {frozen.dt or 0:g}, and this is for its linearised step.": frozen.dt,
-        "Infection from outside is left out.": invasion.imports,
-        f"The population drifts at rate {drift:.3g}: this is its lasting make-up, at its first size.": drift,
-        'Nobody is left to infect there: see at="susceptible".': nobody and invasion.at == "equilibrium",
-        f"Each of {names_of(frozen, roles.susceptible)} counts as fully susceptible.": several,
+        Text("notes.threshold.steps", dt=frozen.dt or 0): frozen.dt,
+        Text("notes.threshold.imports"): invasion.imports,
+        Text("notes.threshold.drift", drift=drift): drift,
+        Text("notes.threshold.nobody"): nobody and invasion.at == "equilibrium",
+        Text("notes.threshold.several", names=names_of(frozen, roles.susceptible)): several,
     }
-    return [remark for remark, applies in said.items() if applies]
+    return [message_of(remark) for remark, applies in said.items() if applies]

@@ -17,6 +17,7 @@ import numpy as np
 from epimarkov._deterministic.conservation import Pools
 from epimarkov._errors import ModelError, SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text, Words
 from epimarkov._model.settings import on_grid
 from epimarkov._system.system import MAX_RATE, Kind, System
 from epimarkov._system.timeline import start
@@ -49,17 +50,17 @@ def largest_dt(system: System) -> StepBound | None:
     return _known[system]
 
 
-def required_bound(system: System, hint: str) -> StepBound:
+def required_bound(system: System, hint: Words) -> StepBound:
     bound = largest_dt(system)
     if bound is None:
-        message = "no dt is sure to be valid for 'dtmc': no limit was found to the model's total rate"
+        message = Message("running.step.no_bound")
         raise SettingError(message, "no-valid-dt", hint)
     return bound
 
 
 def automatic_dt(system: System) -> float:
     """The largest of 1, 0.5, 0.2, 0.1, ... that is surely valid and, if possible, meets each timed event."""
-    hint = "give dt, which is then checked in every state visited, or use 'ctmc', which needs none"
+    hint = Text("running.step.give_dt_hint")
     bound = required_bound(system, hint)
     values = start(system)[:, 0]
     times = np.concatenate([[0.0], *(values[event.times] for event in system.events)])

@@ -29,6 +29,7 @@ from epimarkov._deterministic.laws import calm_stretches
 from epimarkov._deterministic.pieces import Piece
 from epimarkov._errors import Error, LimitError, ModelError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._system import timeline
 from epimarkov._system.rates import describe_moment
 from epimarkov._system.system import MAX_COUNT
@@ -212,9 +213,9 @@ class Stepper:
         if not states.max() <= MAX_COUNT * (1 + 1e-9):
             label = self.system.state_labels[states[-1].argmax()]
             raise LimitError(
-                f"{label} grows past {MAX_COUNT:g} by time {piece.end:.6g}",
+                Message("running.ode.explodes", label=label, limit=MAX_COUNT, time=piece.end),
                 "count-too-large",
-                "the model explodes: check the rates that add people, or stop sooner",
+                Message("running.ode.explodes_hint"),
             )
         if faulty:
             check_piece(self.flows, piece, faulty, self._slack)
@@ -229,8 +230,8 @@ class Stepper:
             ):
                 raise self._stall()
         if self._steps > MAX_STEPS:
-            message = f"the ODE needs more than {MAX_STEPS:,} steps, and reached only time {piece.end:.6g}"
-            raise LimitError(message, "too-much-work", "stop sooner, or use a larger tolerance")
+            message = Message("running.ode.steps", limit=MAX_STEPS, time=piece.end)
+            raise LimitError(message, "too-much-work", Message("running.ode.steps_hint"))
         return Step(piece, counted)
 
     def _check_chatter(self, now: float) -> None:
@@ -251,10 +252,9 @@ class Stepper:
 
     def _stall(self) -> Error:
         return ModelError(
-            f"the ODE cannot get past the point {describe_moment(self.system, self.flows.values)}",
+            Message("running.ode.stalled", moment=describe_moment(self.system, self.flows.values)),
             "ode-stalled",
-            "a rate there grows without bound, or jumps back and forth at a threshold: make the change "
-            "gradual, or use two events with a gap between their conditions",
+            Message("running.ode.stalled_hint"),
         )
 
 

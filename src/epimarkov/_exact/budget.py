@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from epimarkov._errors import LimitError
+from epimarkov._language.words import Message, Text
 from epimarkov._model.settings import Progress
 
 DEFAULT_MEMORY = 4.0
@@ -15,7 +16,7 @@ DEFAULT_WORK = 1e12
 _FORECAST_AFTER, _FORECAST_FROM_BYTES = 1.5e9, 6e7
 # A forecast is rough, so it refuses only what lies this many times past a budget.
 _BENEFIT_OF_DOUBT = 2.0
-_INSTEAD = "use the method 'lna' for means and standard deviations, or simulate; or try fewer people"
+_INSTEAD = Text("running.law.instead")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Budget:
         if states * bytes_each > _FORECAST_FROM_BYTES:
             self._look_ahead()
         if states > self.room(bytes_each):
-            raise self._too_many(states, "at least")
+            raise self._too_many(states, Message("running.law.at_least"))
 
     def spend(self, work: float) -> None:
         self.spent += work
@@ -95,35 +96,41 @@ class Budget:
             return
         self._foreseen = True
         if forecast.states > _BENEFIT_OF_DOUBT * self.room(self._bytes_each):
-            raise self._too_many(forecast.states, "about")
+            raise self._too_many(forecast.states, Message("running.law.about"))
         if forecast.work > _BENEFIT_OF_DOUBT * self.work:
             self._states = max(self._states, forecast.states)
             raise self._too_long(forecast.work)
 
     def _too_many(self, states: float, how_sure: str) -> LimitError:
         return LimitError(
-            f"the exact law needs {how_sure} {rough(states)} states and "
-            f"{rough(states * self._bytes_each / 1e9)} GB, past the memory budget of {self.memory:g} GB",
+            Message(
+                "running.law.memory",
+                how_sure=how_sure,
+                states=rough(states),
+                size=rough(states * self._bytes_each / 1000000000.0),
+                memory=self.memory,
+            ),
             "too-large",
-            f"{_INSTEAD}, a looser tolerance, or a larger memory=",
+            Message("running.law.memory_hint", instead=_INSTEAD),
         )
 
     def _too_long(self, work: float) -> LimitError:
         return LimitError(
-            f"the exact law needs about {rough(work)} units of work on {rough(self._states)} states, "
-            f"past the work budget of {self.work:g}",
+            Message("running.law.work", work=rough(work), states=rough(self._states), budget=self.work),
             "too-large",
-            f"{_INSTEAD}, an earlier last time, or a larger work=",
+            Message("running.law.work_hint", instead=_INSTEAD),
         )
 
 
 def too_many_counts(counts: int, transitions: int, log10_states: float) -> LimitError:
-    size = f"up to 1e+{log10_states:.0f}" if math.isfinite(log10_states) else "unboundedly many"
-    message = (
-        f"{counts:,} counts and {transitions:,} transitions give {size} states: too many for an exact law"
+    size = (
+        Message("running.law.up_to", power=log10_states)
+        if math.isfinite(log10_states)
+        else Message("running.law.unbounded")
     )
-    return LimitError(message, "too-large", f"{_INSTEAD}, groups or stages")
+    message = Message("running.law.counts", counts=counts, transitions=transitions, size=size)
+    return LimitError(message, "too-large", Message("running.law.counts_hint", instead=_INSTEAD))
 
 
-def rough(number: float) -> str:
-    return f"{float(f'{min(number, 1e300):.2g}'):g}"
+def rough(number: float) -> Text:
+    return Text("running.law.rough", number=float(f"{min(number, 1e300):.2g}"))

@@ -7,6 +7,7 @@ import numpy as np
 from epimarkov._errors import ModelError
 from epimarkov._exact import smooth
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._system.rates import enabled, rate_error
 from epimarkov._system.system import MAX_RATE, Flags, System
 
@@ -56,7 +57,5 @@ def exposures(
             # Each node is off by up to half a unit in the last place of its time.
             misfit = misfit * span + np.spacing(first) / 2 * np.ptp(found, axis=-1)
             errors += np.where(highest < MAX_RATE, misfit * people, 0.0).sum(axis=0)
-    hint = "use a smaller dt, or simplify how the rates depend on t"
-    raise ModelError(
-        f"the rates change too fast to follow in the step from time {begin:.6g}", "bad-rate", hint
-    )
+    hint = Message("running.rate.too_fast_hint")
+    raise ModelError(Message("running.rate.too_fast", time=begin), "bad-rate", hint)

@@ -8,6 +8,7 @@ from epimarkov._deterministic.conservation import pools_of
 from epimarkov._errors import Error, SettingError
 from epimarkov._exact.budget import too_many_counts
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text, Words
 from epimarkov._system.rates import describe_moment
 from epimarkov._system.system import Kind, System
 from epimarkov._system.timeline import start
@@ -20,24 +21,19 @@ def check_supported(system: System, method: str) -> None:
     if system.states > MAX_COUNTS or len(copies) > MAX_COPIES:
         pools = pools_of(system, start(system)[: system.states, 0])
         raise too_many_counts(system.states, len(copies), pools.log10_states())
-    _refuse_any(
-        system, copies.noise >= 0, "has noise, which no exact law here follows", "simulate with 'binomial'"
-    )
+    _refuse_any(system, copies.noise >= 0, Text("running.law.noise"), Text("running.law.noise_hint"))
     if method == "binomial":
         losses = np.bincount(copies.changes.owners, np.minimum(copies.changes.amounts, 0), len(copies))
-        hint = "use the method 'ctmc' or 'dtmc'"
-        _refuse_any(system, losses < -1, "takes several people at once, which 'binomial' cannot do", hint)
+        hint = Text("running.law.several_hint")
+        _refuse_any(system, losses < -1, Text("running.law.several"), hint)
     else:
-        hint = "use the method 'binomial', or a rate with stages"
-        _refuse_any(
-            system, copies.kind == Kind.STAY, f"is a fixed stay, which {method!r} cannot follow", hint
-        )
+        hint = Text("running.law.stay_hint")
+        _refuse_any(system, copies.kind == Kind.STAY, Text("running.law.stay", method=method), hint)
     if method == "ctmc" and events_read_time(system):
         raise SettingError(
-            "an event with 'when' uses t together with the counts, or stores it, so no finite list of states "
-            "describes the chain in continuous time",
+            Message("running.law.timed_event"),
             "unsupported",
-            "solve with 'dtmc' or 'binomial', or simulate; a condition such as 'I > 10 and t > 30' is fine",
+            Message("running.law.timed_event_hint"),
         )
 
 
@@ -55,16 +51,18 @@ def step_too_long(system: System, values: Floats, cell: int, total: float, dt: f
     from epimarkov._deterministic.step_bound import working_dt
 
     return SettingError(
-        f"dt = {dt:.6g} is too long for 'dtmc': the probabilities of a step add up to {total:.6g}, which is "
-        f"above 1, {describe_moment(system, values, cell)}",
+        Message("running.step.too_long", dt=dt, total=total, moment=describe_moment(system, values, cell)),
         "invalid-dt",
-        f"use dt = {working_dt(system, total / dt):g}, or the method 'ctmc'",
+        Message("running.step.too_long_hint", dt=working_dt(system, total / dt)),
     )
 
 
-def _refuse_any(system: System, faulty: np.ndarray, problem: str, hint: str) -> None:
+def _refuse_any(system: System, faulty: np.ndarray, problem: Words, hint: Words) -> None:
     if faulty.any():
         name = system.transition_names[system.transitions.declared[faulty.argmax()]]
         raise SettingError(
-            f"{name!r} {problem}", "unsupported", hint, system.places.get(("transitions", name))
+            Message("running.law.refused", name=name, problem=problem),
+            "unsupported",
+            hint,
+            system.places.get(("transitions", name)),
         )

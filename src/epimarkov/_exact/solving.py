@@ -15,6 +15,7 @@ from epimarkov._exact.faults import check_supported
 from epimarkov._exact.law import SMALLEST_TOLERANCE, Law, ListedLaw
 from epimarkov._exact.snapshot import Snapshot
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import output_settings, provenance
@@ -112,8 +113,8 @@ def _method(given: Any, default: str) -> str:
     if not isinstance(method, str) or method not in METHODS:
         hint = suggest(method, METHODS)
         if isinstance(method, str) and method in chain_behind:
-            hint = f"{method!r} is a method of simulate; here, choose from {', '.join(METHODS)}"
-        raise SettingError(f"{method!r} is not a method of solve", "unknown-method", hint)
+            hint = Message("running.law.method_hint", method=method, methods=", ".join(METHODS))
+        raise SettingError(Message("running.law.method", method=method), "unknown-method", hint)
     return method
 
 
@@ -132,8 +133,8 @@ def _step(model: Model, method: str, given: Any, default: float | None) -> tuple
     """The method's dt, and whether it was chosen from the model's rates."""
     if method in ("ctmc", "lna"):
         if given is not None:
-            hint = "leave it out, or choose 'dtmc' or 'binomial'; 'every' spaces the outputs"
-            raise SettingError(f"the method {method!r} has no step, so it takes no dt", "bad-setting", hint)
+            hint = Message("running.law.no_step_hint")
+            raise SettingError(Message("running.setting.no_step", method=method), "bad-setting", hint)
         return None, False
     dt = default if given is None else settings.positive("dt", given)
     if dt is not None or method == "binomial":

@@ -24,6 +24,7 @@ from epimarkov._exact.space import Cloud, Space
 from epimarkov._exact.uniformization import EPSILON
 from epimarkov._exact.window import Window
 from epimarkov._exact.window_kernels import LOST, Rules, add_flow
+from epimarkov._language.words import Message
 
 _LEAP = 48
 # The rows of the window: a ring of the latest terms, their sum, the sum of their sizes, and the law.
@@ -153,5 +154,5 @@ def _misfit(window: Window, length: float, mass: np.ndarray) -> float:
 
 
 def _unbounded(time: float) -> ModelError:
-    hint = "look for a division by something that reaches 0, or simplify how the rates depend on t"
-    return ModelError(f"the rates cannot be followed past time {time:.6g}", "bad-rate", hint)
+    hint = Message("running.rate.unbounded_hint")
+    return ModelError(Message("running.rate.lost", time=time), "bad-rate", hint)

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from epimarkov._errors import LimitError, ModelError, Place, suggest
 from epimarkov._expressions.tree import COMPARISONS, Call, Expression, Name, Number, Span
+from epimarkov._language.words import Message, Text, Words
 
 MAX_DEPTH = 50
 MAX_LENGTH = 100_000
@@ -42,11 +43,11 @@ _TOKEN = re.compile(
     rf"|(?P<name>{NAME_PATTERN})|(?P<sign>\*\*|<=|>=|==|!=|\S))"
 )
 _SIGN_HINTS = {
-    "=": "write == to compare",
-    "%": "write 0.05 for 5%, or mod(a, b) for a remainder",
-    "&": "write 'and'",
-    "|": "write 'or'",
-    "[": "use round brackets; groups are picked with 'where', 'sum' or 'mix'",
+    "=": Text("errors.expression.equals_hint"),
+    "%": Text("errors.expression.percent_hint"),
+    "&": Text("errors.expression.and_hint"),
+    "|": Text("errors.expression.or_hint"),
+    "[": Text("errors.expression.bracket_hint"),
 }
 
 
@@ -76,9 +77,9 @@ def parse(text: str, start: int = 0) -> Expression:
     """Parse text[start:]. Spans, and the places of errors, refer to the whole text."""
     if len(text) > MAX_LENGTH:
         raise LimitError(
-            f"the expression is longer than {MAX_LENGTH:,} characters",
+            Message("errors.expression.too_long", limit=MAX_LENGTH),
             "too-large",
-            "use [groups] with sum() or mix()",
+            Message("errors.expression.too_long_hint"),
         )
     return _Parser(text, start).whole()
 
@@ -106,14 +107,14 @@ class _Parser:
         self.position += 1
         return token
 
-    def fail(self, message: str, hint: str, span: Span, code: str = "syntax") -> NoReturn:
+    def fail(self, message: str, hint: Words, span: Span, code: str = "syntax") -> NoReturn:
         raise ModelError(message, code, hint, place_in(self.text, span))
 
     def too_deep(self) -> NoReturn:
         raise LimitError(
-            f"the expression nests more than {MAX_DEPTH} levels deep",
+            Message("errors.expression.too_deep", limit=MAX_DEPTH),
             "too-deep",
-            "name its parts under [derived]",
+            Message("errors.expression.too_deep_hint"),
             place_in(self.text, self.next.span),
         )
 
@@ -135,15 +136,19 @@ class _Parser:
         before = self.tokens[max(self.position - 1, 0)]
         self.refuse_decimal_comma(self.position)
         if token.kind == "end":
-            self.fail("the expression ends too soon", "a value or a ')' is missing", token.span)
-        if token.kind in ("name", "number") or token.text == "(":
             self.fail(
-                f"an operator is missing before {token.text!r}",
-                f"to multiply, write {before.text} * {token.text}; write numbers without thousands marks",
+                Message("errors.expression.ends_early"),
+                Message("errors.expression.ends_early_hint"),
                 token.span,
             )
-        hint = _SIGN_HINTS.get(token.text, "check the operators and brackets around it")
-        self.fail(f"{token.text!r} does not belong here", hint, token.span)
+        if token.kind in ("name", "number") or token.text == "(":
+            self.fail(
+                Message("errors.expression.no_operator", text=token.text),
+                Message("errors.expression.no_operator_hint", left=before.text, right=token.text),
+                token.span,
+            )
+        hint = _SIGN_HINTS.get(token.text, Message("errors.expression.misplaced_hint"))
+        self.fail(Message("errors.expression.misplaced", text=token.text), hint, token.span)
 
     def refuse_decimal_comma(self, position: int) -> None:
         if not 0 < position < len(self.tokens) - 1:
@@ -152,8 +157,8 @@ class _Parser:
         touching = left.span[1] + 1 == right.span[0]
         if comma.text == "," and left.kind == right.kind == "number" and touching:
             self.fail(
-                f"'{left.text},{right.text}' has a decimal comma or a thousands mark",
-                f"write {left.text}.{right.text}, with no thousands marks; between arguments, add a space",
+                Message("errors.expression.comma", left=left.text, right=right.text),
+                Message("errors.expression.comma_hint", left=left.text, right=right.text),
                 (left.span[0], right.span[1]),
                 "decimal-comma",
             )
@@ -237,7 +242,11 @@ class _Parser:
         if token.kind == "number":
             self.position += 1
             if math.isinf(float(token.text)):
-                self.fail(f"{token.text[:20]} is too large a number", "check its exponent", token.span)
+                self.fail(
+                    Message("errors.expression.huge_number", text=token.text[:20]),
+                    Message("errors.expression.huge_number_hint"),
+                    token.span,
+                )
             return Number(float(token.text))
         if token.kind != "name":
             self.unexpected()
@@ -246,9 +255,14 @@ class _Parser:
 
     def function(self, name: _Token) -> Expression:
         if name.text not in FUNCTIONS:
-            hint = suggest(name.text, FUNCTIONS, f"to multiply, write {name.text} * (...)")
-            hint = "log is the natural logarithm" if name.text == "ln" else hint
-            self.fail(f"{name.text!r} is not a function", hint, name.span, "unknown-function")
+            hint = suggest(name.text, FUNCTIONS, Message("errors.expression.multiply_hint", name=name.text))
+            hint = Message("errors.expression.ln_hint") if name.text == "ln" else hint
+            self.fail(
+                Message("errors.expression.unknown_function", name=name.text),
+                hint,
+                name.span,
+                "unknown-function",
+            )
         args, commas = [self.either()], []
         while self.take(","):
             commas.append(self.position - 1)
@@ -261,10 +275,14 @@ class _Parser:
             for comma in commas:
                 self.refuse_decimal_comma(comma)
         if not least <= len(args) <= most:
-            wanted = str(least) if least == most else f"{least} to {most}"
+            wanted = (
+                str(least) if least == most else Message("errors.expression.range", least=least, most=most)
+            )
             self.fail(
-                f"{name.text} takes {wanted} argument{'s' * (most > 1)}, not {len(args)}",
-                "separate arguments with commas",
+                Message("errors.expression.arguments", name=name.text, wanted=wanted, count=len(args))
+                if most > 1
+                else Message("errors.expression.one_argument", name=name.text, count=len(args)),
+                Message("errors.expression.arguments_hint"),
                 name.span,
             )
         if name.text not in ("min", "max"):

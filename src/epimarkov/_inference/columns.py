@@ -10,6 +10,7 @@ import numpy as np
 from epimarkov._errors import SettingError, suggest
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.rows import Rows, column_of
+from epimarkov._language.words import Message, Text, joined
 from epimarkov._simulation.outputs import OBSERVED
 from epimarkov._simulation.report_laws import cells_of, series_label
 from epimarkov._system.blocks import Ints
@@ -58,22 +59,22 @@ class Columns:
         if not seen.all():
             absent = [series_label(system, series, int(cell)) for cell in np.flatnonzero(~seen)]
             shown = ", ".join(absent[:6]) + (", ..." if len(absent) > 6 else "")
-            self.notices.append(f"The data have nothing for {shown}, which is taken as missing.")
+            self.notices.append(Message("fitting.column.absent", series=shown))
         return found.reshape(self._count, -1)
 
     def _heading(self, series: Observation, labels: list[str]) -> str | None:
-        name, joined = series.name, [joiner.join(labels) for joiner in (", ", ",", *_JOINERS)]
+        name, texts = series.name, [joiner.join(labels) for joiner in (", ", ",", *_JOINERS)]
         if any(heading.startswith(name + OBSERVED) for heading in self._table.columns):
             name += OBSERVED
         forms = [name]
         if labels:
-            forms = [f"{name}[{text}]" for text in joined]
-            forms += [name + joiner + text for joiner in _JOINERS for text in joined]
-            forms += joined if sum(bool(other.by) for other in self._system.observations) == 1 else []
+            forms = [f"{name}[{text}]" for text in texts]
+            forms += [name + joiner + text for joiner in _JOINERS for text in texts]
+            forms += texts if sum(bool(other.by) for other in self._system.observations) == 1 else []
         present = [form for form in dict.fromkeys(forms) if form in self._table.columns]
         if len(present) > 1:
-            message = f"the columns {present[0]!r} and {present[1]!r} both stand for the same series"
-            raise SettingError(message, "bad-data", "keep one of them")
+            message = Message("fitting.column.same_series", first=present[0], second=present[1])
+            raise SettingError(message, "bad-data", Message("fitting.column.keep_one_hint"))
         return present[0] if present else None
 
     def _enter(self, found: Floats, index: tuple[Ints, ...], numbers: Floats, heading: str) -> None:
@@ -83,10 +84,11 @@ class Columns:
         # A total may be written once, or repeated on the row of every group.
         if (differs := found[index] != numbers[given]).any():
             raise SettingError(
-                f"{heading!r} differs between groups at {self._rows.name(int(given[differs][0]))}, "
-                "but the model observes only its total over them",
+                Message(
+                    "fitting.column.differs", heading=heading, row=self._rows.name(int(given[differs][0]))
+                ),
                 "bad-data",
-                "add the groups up first, or observe the series by group",
+                Message("fitting.column.differs_hint"),
             )
 
     def _refuse_parts(self, numbers: Floats, heading: str) -> None:
@@ -99,10 +101,14 @@ class Columns:
             there[self._places[given], labels[given]] = True
             if len(partial := given[(~there).sum(axis=1)[self._places[given]] > 0]):
                 raise SettingError(
-                    f"{heading!r} is of only some {group} labels at {self._rows.name(int(partial[0]))}, "
-                    "but the model observes its total over them",
+                    Message(
+                        "fitting.column.partial",
+                        heading=heading,
+                        group=group,
+                        row=self._rows.name(int(partial[0])),
+                    ),
                     "bad-data",
-                    f"observe the series by group; or, if it is the total, drop the column {group!r}",
+                    Message("fitting.column.partial_hint", group=group),
                 )
 
     def _numbers(self, heading: str, series: Observation) -> Floats:
@@ -117,28 +123,48 @@ class Columns:
             unclear = (column.isna() & ~missing) | text.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}")
             if unclear.any():
                 row = int(unclear.to_numpy().argmax())
-                message = f"{heading!r} holds the text {text.iloc[row][:40]!r} in {self._rows.name(row)}"
-                raise SettingError(message, "bad-data", "read the file with read_counts, or mend the cell")
+                message = Message(
+                    "fitting.column.text", heading=heading, text=text.iloc[row][:40], row=self._rows.name(row)
+                )
+                raise SettingError(message, "bad-data", Message("fitting.column.text_hint"))
         numbers = column.to_numpy(float, na_value=np.nan)
-        faults = [(np.abs(numbers) > MAX_COUNT, "too large", "bad-count", "mend it, or leave it empty")]
+        faults = [
+            (
+                np.abs(numbers) > MAX_COUNT,
+                Text("fitting.column.huge"),
+                "bad-count",
+                Text("fitting.column.huge_hint"),
+            )
+        ]
         if series.law != "normal":
             # Arithmetic leaves 28.999999999999996 for 29.
             whole = np.rint(numbers) + 0.0
             numbers = np.where(np.isclose(numbers, whole, rtol=1e-15, atol=1e-12), whole, numbers)
-            mend = "mend it, or leave it empty if it is not known"
+            mend = Text("fitting.column.mend_hint")
             faults += [
                 (
                     numbers < 0,
-                    "negative",
+                    Text("fitting.column.negative"),
                     "negative-count",
-                    f"{mend}; move a correction to the day it is for",
+                    Text("fitting.column.negative_hint", mend=mend),
                 ),
-                (numbers > np.floor(numbers), "not whole", "fractional-count", f"{mend}; or use normal(...)"),
+                (
+                    numbers > np.floor(numbers),
+                    Text("fitting.column.fraction"),
+                    "fractional-count",
+                    Text("fitting.column.fraction_hint", mend=mend),
+                ),
             ]
         for faulty, problem, code, hint in faults:
             if faulty.any():
                 row = int(faulty.argmax())
-                message = f"the count {heading} = {numbers[row]:.15g} in {self._rows.name(row)} is {problem}"
+                message = Message(
+                    "fitting.column.count",
+                    heading=heading,
+                    count=numbers[row],
+                    row=self._rows.name(row),
+                    problem=problem,
+                )
                 raise SettingError(message, code, hint)
         return numbers
 
@@ -147,7 +173,9 @@ class Columns:
         labels = [_label_text(cell, known) for cell in column_of(self._table, heading)]
         for row, label in enumerate(labels):
             if label not in known:
-                message = f"{self._rows.name(row)} has the {group} {label[:40]!r}, which the model does not"
+                message = Message(
+                    "fitting.column.unknown_label", row=self._rows.name(row), group=group, label=label[:40]
+                )
                 raise SettingError(message, "unknown-label", suggest(label, known))
         self.used.add(heading)
         return np.array([known[label] for label in labels], np.int64)
@@ -157,26 +185,33 @@ class Columns:
         _, firsts, same = np.unique(labels, axis=0, return_index=True, return_inverse=True)
         earlier = firsts[same.ravel()]
         if len(repeats := np.flatnonzero(earlier != np.arange(len(labels)))):
-            row, word = int(repeats[0]), "time" if self._rows.dates is None else "date"
+            row, word = (
+                int(repeats[0]),
+                "fitting.column.time" if self._rows.dates is None else "fitting.column.date",
+            )
             raise SettingError(
-                f"{self._rows.name(row)} repeats the {' and '.join([word, *self._labels])} "
-                f"of row {earlier[row] + 1}",
+                Message(
+                    "fitting.column.repeated",
+                    row=self._rows.name(row),
+                    what=joined(Text("errors.word.and_between"), [Text(word), *self._labels]),
+                    earlier=earlier[row] + 1,
+                ),
                 "repeated-time",
-                "keep one of them, or add them up; rows of different places or ages need a column "
-                "named after the model's group",
+                Message("fitting.column.repeated_hint"),
             )
 
     def _lacking(self, series: Observation, across: list[str]) -> SettingError:
         spare = [heading for heading in self._table.columns if heading not in self.used]
-        hint = suggest(series.name, spare, "rename a column, or the series in [observe]")
-        message = f"the model observes {series.name!r}, but the data have no such column"
+        hint = suggest(series.name, spare, Message("fitting.column.lacking_hint"))
+        message = Message("fitting.column.lacking", name=series.name)
         if across:
             example = f"{series.name}[{', '.join(cells_of(self._system, series)[0])}]"
-            message = f"the model observes {series.name!r} by {' and '.join(across)}, but the data do not"
-            hint = (
-                f"give a column {across[0]!r} of labels, or a column for each, such as {example!r}; "
-                "for a total, put sum(...) in the law"
+            message = Message(
+                "fitting.column.ungrouped",
+                name=series.name,
+                groups=joined(Text("errors.word.and_between"), across),
             )
+            hint = Message("fitting.column.ungrouped_hint", group=across[0], example=example)
         return SettingError(message, "missing-series", hint, series.place)
 
 

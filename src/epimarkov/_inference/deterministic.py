@@ -13,6 +13,7 @@ from epimarkov._inference.densities import Densities
 from epimarkov._inference.evaluation import Evaluation, impossibility, moment_of
 from epimarkov._inference.reports import Reports
 from epimarkov._inference.schedule import Stop
+from epimarkov._language.words import Text
 from epimarkov._system.system import System
 from epimarkov._system.timeline import start
 
@@ -45,7 +46,9 @@ def along_the_ode(
             found.terms[stop.row] = densities.of_values(values, stop.row)[0]
             if found.terms[stop.row] == -np.inf:
                 before = moment_of(system, stop.time, values, np.ones(1), stop.readable)
-                found.explain = partial(impossibility, "the ODE cannot", before, stop.row, reports, densities)
+                found.explain = partial(
+                    impossibility, Text("fitting.impossible.ode"), before, stop.row, reports, densities
+                )
                 break
             if keep:
                 found.moments.append(moment_of(system, stop.time, values, np.ones(1), stop.readable))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epimarkov._expressions.values import Floats, round_half_up
+from epimarkov._language.words import Message, Text, Words, joined
 from epimarkov._simulation.report_laws import arguments_of, check_arguments, mean_of, series_label
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import MAX_COUNT, Observation, System
@@ -98,7 +99,7 @@ class Evaluation:
         return self.explain() if self.explain else None
 
 
-def impossibility(subject: str, before: Moment, row: int, reports: Reports, densities: Densities) -> str:
+def impossibility(subject: Words, before: Moment, row: int, reports: Reports, densities: Densities) -> str:
     """`subject` is such as "no particle could". `before` is the law of the row given the earlier ones."""
     system = before.system
     columns = [(series, cell) for series in system.observations for cell in range(series.arguments[0].size)]
@@ -106,11 +107,18 @@ def impossibility(subject: str, before: Moment, row: int, reports: Reports, dens
     alone = (k for k in present if densities.of_values(before.values, row, k).max() == -np.inf)
     culprit = next(alone, None)
     blamed = present[:6] if culprit is None else [culprit]
-    reported = " together with ".join(
-        f"{series_label(system, *columns[k])} = {densities.reported[row, k]:.12g}" for k in blamed
+    reported = joined(
+        Text("fitting.impossible.together"),
+        (f"{series_label(system, *columns[k])} = {densities.reported[row, k]:.12g}" for k in blamed),
     )
-    expected = ", ".join(_expected(before, *columns[k]) for k in blamed)
-    return f"{subject} produce {reported} at {reports.label(row)}: it expected {expected}"
+    expected = [_expected(before, *columns[k]) for k in blamed]
+    return Message(
+        "fitting.impossible.row",
+        subject=subject,
+        reported=reported,
+        row=reports.label(row),
+        expected=expected,
+    )
 
 
 def _expected(before: Moment, series: Observation, cell: int) -> str:
@@ -118,7 +126,13 @@ def _expected(before: Moment, series: Observation, cell: int) -> str:
     first = arguments_of(series, before.values)[0][cell][before.weights > 0]
     least, most = first.min(), first.max()
     if series.law == "binomial":
-        return f"{mean:.4g}, out of at most {most:.{12 if most % 1 == 0 else 4}g}"
+        return Message(
+            "fitting.impossible.at_most", mean=mean, most=most if most % 1 == 0 else float(f"{most:.4g}")
+        )
     if series.law == "exactly":
-        return f"{mean:.4g} (from {least:.12g} to {most:.12g})" if least < most else f"exactly {mean:.12g}"
-    return f"{mean:.4g}"
+        return (
+            Message("fitting.impossible.between", mean=mean, least=least, most=most)
+            if least < most
+            else Message("fitting.impossible.exactly", mean=mean)
+        )
+    return Message("fitting.impossible.mean", mean=mean)

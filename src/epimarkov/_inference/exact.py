@@ -31,6 +31,7 @@ from epimarkov._inference.evaluation import Evaluation, Moment, impossibility, m
 from epimarkov._inference.pruning import NO_CEILING, Pruning
 from epimarkov._inference.reports import Reports
 from epimarkov._inference.schedule import Stop
+from epimarkov._language.words import Message, Text
 from epimarkov._system.blocks import Ints, tidy
 from epimarkov._system.system import Flags, System
 from epimarkov._system.timeline import start
@@ -67,10 +68,9 @@ class ExactFilter:
             if error.code != "too-large":
                 raise
             raise LimitError(
-                "the hidden counts can take too many values for an exact likelihood, within the budgets "
-                f"work={self.work:g} and memory={self.memory:g} (GB)",
+                Message("fitting.likelihood.too_large", work=self.work, memory=self.memory),
                 error.code,
-                "estimate it with particles=10_000, or use the method 'ode', or raise the budgets",
+                Message("fitting.likelihood.too_large_hint"),
             ) from None
 
     @cached_property
@@ -232,8 +232,10 @@ class _Pass:
                 cloud = cloud if stop is last else self._cleared(cloud, stop)
             before = self._moment(cloud, last)
         except LimitError:
-            return f"the model cannot produce the row at {problem.reports.label(last.row)}"
-        return impossibility("the model cannot", before, last.row, problem.reports, problem.densities)
+            return Message("fitting.impossible.whole_row", row=problem.reports.label(last.row))
+        return impossibility(
+            Text("fitting.impossible.model"), before, last.row, problem.reports, problem.densities
+        )
 
     def _forecast(self, until: float) -> Forecast | None:
         alone = forecast(self._space, self._problem.method, self._problem.dt, until, _FIRST_TOLERANCE)

@@ -14,6 +14,7 @@ from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._inference.evaluation import Evaluation, Moment
 from epimarkov._inference.reports import Reports, align
 from epimarkov._inference.schedule import Clock, Stop, counters_of, schedule
+from epimarkov._language.words import Message, Text
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._simulation.methods import METHODS, Method, method_named
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 EXACT_METHODS = ("ctmc", "dtmc", "binomial")
 DEFAULT_MEMORY, DEFAULT_WORK = 2.0, 1e10
-_USE_PARTICLES = "estimate it with particles=10_000"
+_USE_PARTICLES = Text("fitting.likelihood.particles_hint")
 Predictor = Callable[[Mapping[str, Any], int], list[Moment]]
 
 
@@ -154,9 +155,9 @@ class Likelihood:
 
         count = self.particles or 1
         if (size := 8 * count * (self._sampler.fields + 8) / 1e9) > self.memory:
-            message = f"{count:,} particles need {size:,.1f} GB, past the memory budget of {self.memory:g} GB"
-            raise LimitError(message, "too-large", "use fewer particles, or a larger memory=")
-        subject = "no particle could" if self.particles else "the model cannot"
+            message = Message("fitting.likelihood.memory", count=count, size=size, memory=self.memory)
+            raise LimitError(message, "too-large", Message("fitting.likelihood.memory_hint"))
+        subject = Text("fitting.impossible.particles") if self.particles else Text("fitting.impossible.model")
         swarm = ParticleFilter(self._sampler, reports, stops, densities, subject)
         return lambda values, seed, **options: swarm.run(values, count, seed, self.threads, **options)
 
@@ -182,7 +183,7 @@ def make_likelihood(
     known = [*declared.parameters, *declared.compartments]
     for name in names:
         if name not in known:
-            message = f"{name!r} is not a parameter or a compartment"
+            message = Message("errors.name.not_settable", name=name)
             raise SettingError(message, "unknown-name", suggest(name, known))
     dt = given_dt(chosen, dt, declared.run.get("dt"))
     chosen.check(system_of(model))
@@ -205,8 +206,8 @@ def make_likelihood(
 
 def _checked_particles(particles: Any, method: Method) -> int | None:
     if particles is not None and not method.random:
-        message = f"the method {method.name!r} has a single path, so it takes no particles"
-        raise SettingError(message, "bad-setting", "leave them out, or choose 'ctmc', 'dtmc' or 'binomial'")
+        message = Message("fitting.likelihood.single_path", method=method.name)
+        raise SettingError(message, "bad-setting", Message("fitting.likelihood.single_path_hint"))
     return None if particles is None else settings.whole("particles", particles)
 
 
@@ -214,9 +215,9 @@ def _check_laws(system: System, reports: Reports, method: Method) -> None:
     for series in system.observations:
         if series.law == "exactly" and not method.whole and not np.isnan(reports.values[series.name]).all():
             raise SettingError(
-                f"under {method.name!r} counts are fractions, so {series.name!r} is never met exactly",
+                Message("fitting.likelihood.never_exact", method=method.name, name=series.name),
                 "unsupported",
-                "use 'ctmc', or a law with noise, such as poisson(...) or normal(...)",
+                Message("fitting.likelihood.never_exact_hint"),
                 series.place,
             )
 
@@ -226,7 +227,7 @@ def _check_exact(system: System, method: Method) -> None:
 
     if method.name not in EXACT_METHODS:
         raise SettingError(
-            f"the method {method.name!r} has no exact likelihood", "unsupported", _USE_PARTICLES
+            Message("fitting.likelihood.not_exact", method=method.name), "unsupported", _USE_PARTICLES
         )
     try:
         check_supported(system, method.name)

@@ -30,6 +30,7 @@ from epimarkov._kernels.compile import kernel
 from epimarkov._kernels.lanes import CHOICE, FRESH, NOW, PENDING, REACHED, STATUS
 from epimarkov._kernels.packs import pointer
 from epimarkov._kernels.streams import starting_states
+from epimarkov._language.words import Words
 from epimarkov._simulation.lanes import Lanes
 from epimarkov._simulation.sampler import Sampler
 from epimarkov._system.blocks import Ints
@@ -132,7 +133,7 @@ class Particles(Lanes):
 
 class ParticleFilter:
     def __init__(
-        self, sampler: Sampler, reports: Reports, stops: list[Stop], densities: Densities, subject: str
+        self, sampler: Sampler, reports: Reports, stops: list[Stop], densities: Densities, subject: Words
     ) -> None:
         self._sampler, self._reports, self._stops = sampler, reports, stops
         self._densities, self._subject = densities, subject

@@ -14,10 +14,12 @@ from epimarkov._expressions.values import Floats
 from epimarkov._inference.columns import Columns
 from epimarkov._inference.periods import Calendar, date_text
 from epimarkov._inference.rows import as_table, rows_of
+from epimarkov._language.words import Message, Text
 from epimarkov._model.model import Model, system_of
 from epimarkov._simulation.windows import openings, smallest_spacing
 from epimarkov._system.blocks import tidy
 from epimarkov._system.system import Flags, Observation, System
+from epimarkov._tables.periods import period_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +58,8 @@ class Reports:
 
     def label(self, row: int) -> str:
         """Such as "time 2" or "2021-06-03 (time 2)"."""
-        time, dates = f"time {self.times[row]:.12g}", self.dates_of(self.times[[row]])
-        return time if dates is None else f"{date_text(dates[0])} ({time})"
+        time, dates = Message("errors.word.time", time=self.times[row]), self.dates_of(self.times[[row]])
+        return time if dates is None else Message("errors.word.aside", text=date_text(dates[0]), aside=time)
 
     def opens(self, series: str) -> Floats:
         """When the series' window opens in each row."""
@@ -89,8 +91,8 @@ class Reports:
 def align(model: Model, data: Any, system: System | None = None) -> Reports:
     system = system or system_of(model, observed=True)
     if not system.observations:
-        hint = 'add a table [observe], with a line such as cases = "poisson(infection)" for each column'
-        raise SettingError("the model does not say what is observed", "no-observations", hint)
+        hint = Message("fitting.data.unobserved_hint")
+        raise SettingError(Message("fitting.data.unobserved"), "no-observations", hint)
     table = as_table(data, [series.name for series in system.observations])
     rows = rows_of(table, system)
     times, places = np.unique(rows.times, return_inverse=True)
@@ -98,45 +100,55 @@ def align(model: Model, data: Any, system: System | None = None) -> Reports:
     values = {series.name: columns.read(series) for series in system.observations}
     notes, notices = list(rows.notes), columns.notices
     if ignored := [repr(heading[:40]) for heading in table.columns if heading not in columns.used]:
-        shown = ", ".join(ignored[:8]) + (f" and {len(ignored) - 8} more" if len(ignored) > 8 else "")
-        notices.append(f"Columns that the model does not observe are ignored: {shown}.")
+        shown = (
+            ignored
+            if len(ignored) <= 8
+            else Text("sheets.column.and_more", shown=ignored[:8], count=len(ignored) - 8)
+        )
+        notices.append(Message("fitting.data.ignored", columns=shown))
     intervals: dict[str, float | str] = {}
     for series in system.observations:
         if series.counts:
             intervals[series.name], why = _interval(series, times, rows.calendar)
             length = intervals[series.name]
-            span = f"its {length}" if isinstance(length, str) else f"(t - {length:.6g}, t]"
-            notes.append(f"{series.name!r} counts over {span}{why}.")
+            span = (
+                Message("fitting.data.own_period", period=period_name(length))
+                if isinstance(length, str)
+                else f"(t - {length:.6g}, t]"
+            )
+            notes.append(Message("fitting.data.window", name=series.name, span=span, why=why))
             if rows.calendar and isinstance(length, str):
                 length = float(rows.calendar.lengths(times).max())
             present = times[np.isfinite(values[series.name]).any(axis=1)]
             notices += _doubts(series, float(length), present, table.attrs)
     reports = Reports(times, values, intervals, rows.calendar, tuple(notes), tuple(notices))
     if len(early := np.flatnonzero((rows.times < 0) & reports.observed[places])):
-        hint = "drop the earlier rows" + (", or move start_date back" if rows.calendar else "")
-        raise SettingError(f"{rows.name(int(early[0]))} lies before time 0", "before-start", hint)
+        hint = Message("fitting.data.early_dated_hint" if rows.calendar else "fitting.data.early_hint")
+        raise SettingError(Message("fitting.data.early", row=rows.name(int(early[0]))), "before-start", hint)
     if not reports.observed.any():
-        notices.append("Every observation is missing, so the likelihood is 1 whatever the model.")
+        notices.append(Message("fitting.data.all_missing"))
     kept = times >= 0
     if not kept.any():
-        raise SettingError("every row of the data lies before time 0", "before-start", "check start_date")
+        raise SettingError(
+            Message("fitting.data.all_early"), "before-start", Message("fitting.data.all_early_hint")
+        )
     values = {name: found[kept] for name, found in values.items()}
     return replace(reports, times=times[kept], values=values, notices=tuple(notices))
 
 
 def _interval(series: Observation, times: Floats, calendar: Calendar | None) -> tuple[float | str, str]:
     if series.interval is not None:
-        return series.interval, ", as declared"
+        return series.interval, Message("fitting.data.declared")
     if calendar and calendar.period:
         return 7 / calendar.days_per_unit if calendar.period == "week" else calendar.period, ""
     if len(times) > 1:
-        return smallest_spacing(times), ", the smallest spacing of the data"
+        return smallest_spacing(times), Message("fitting.data.spacing")
     if calendar:
-        return 1 / calendar.days_per_unit, ", one day"
+        return 1 / calendar.days_per_unit, Message("fitting.data.one_day")
     raise SettingError(
-        f"{series.name!r} counts transitions, and a single row does not show over how long",
+        Message("fitting.data.no_interval", name=series.name),
         "no-interval",
-        f'write {series.name} = {{ law = "...", interval = {times[0]:g} }} to count from time 0',
+        Message("fitting.data.no_interval_hint", name=series.name, interval=times[0]),
         series.place,
     )
 
@@ -144,14 +156,8 @@ def _interval(series: Observation, times: Floats, calendar: Calendar | None) -> 
 def _doubts(series: Observation, interval: float, present: Floats, attrs: Mapping[Any, Any]) -> Iterator[str]:
     """Signs that a column, with numbers at the times `present`, is not what the model takes it for."""
     if series.name in attrs.get("cumulative", ()):
-        yield (
-            f"{series.name!r} looks like a running total, but the model takes it as new counts. "
-            "If it is one, read it with cumulative=True."
-        )
+        yield (Message("fitting.data.cumulative", name=series.name))
     if series.interval is None and len(present) > 2:
         spacing = smallest_spacing(present)
         if spacing > 1.5 * interval:
-            yield (
-                f"{series.name!r} has a number only every {spacing:g}, but each is taken to count over "
-                f"{interval:g}. Give the series its interval in [observe]."
-            )
+            yield (Message("fitting.data.sparse", name=series.name, spacing=spacing, interval=interval))

@@ -14,9 +14,11 @@ import numpy as np
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.periods import Calendar, date_text, periods_of
+from epimarkov._language.words import Message
 from epimarkov._model.calendar import as_date, days_in
 from epimarkov._system.blocks import tidy
 from epimarkov._system.system import System
+from epimarkov._tables.periods import period_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,8 +36,12 @@ class Rows:
 
     def name(self, row: int) -> str:
         """Such as "row 3 (time 2)"."""
-        label = f"time {self.times[row]:.12g}" if self.dates is None else date_text(self.dates[row])
-        return f"row {row + 1} ({label})"
+        label = (
+            Message("errors.word.time", time=self.times[row])
+            if self.dates is None
+            else date_text(self.dates[row])
+        )
+        return Message("fitting.data.row", row=row + 1, label=label)
 
 
 def as_table(data: Any, series: Collection[str]) -> pd.DataFrame:
@@ -64,13 +70,17 @@ def as_table(data: Any, series: Collection[str]) -> pd.DataFrame:
     if levels := [name for name in table.index.names if name is not None and name not in table.columns]:
         table = table.reset_index(levels)
     if not len(table):
-        raise SettingError("the data have no rows", "bad-data", "check any filter that was applied to them")
+        raise SettingError(Message("fitting.data.no_rows"), "bad-data", Message("fitting.data.no_rows_hint"))
     return table
 
 
 def column_of(table: pd.DataFrame, heading: str) -> pd.Series:
     if list(table.columns).count(heading) > 1:
-        raise SettingError(f"the data have several columns named {heading!r}", "bad-data", "keep one of them")
+        raise SettingError(
+            Message("fitting.data.same_name", heading=heading),
+            "bad-data",
+            Message("fitting.column.keep_one_hint"),
+        )
     return table[heading]
 
 
@@ -80,12 +90,14 @@ def rows_of(table: pd.DataFrame, system: System) -> Rows:
     unit = system.time_unit.casefold()
     found = [headings[word] for word in dict.fromkeys(("time", "date", "t", unit)) if word in headings]
     if not found:
-        hint = "name a column 'time' or 'date', or read the file with read_counts"
-        raise SettingError("the data have no column of times or dates", "no-time", hint)
+        hint = Message("fitting.data.no_time_hint")
+        raise SettingError(Message("fitting.data.no_time"), "no-time", hint)
     heading, column = found[0], column_of(table, found[0])
     if column.isna().any():
-        message = f"row {int(column.isna().to_numpy().argmax()) + 1} of the data has no {heading}"
-        raise SettingError(message, "bad-data", "fill it in, or drop the row")
+        message = Message(
+            "fitting.data.blank_time", row=int(column.isna().to_numpy().argmax()) + 1, heading=heading
+        )
+        raise SettingError(message, "bad-data", Message("fitting.data.blank_time_hint"))
     if column.dtype.kind not in "iuf" and all(map(_is_number, column)):
         column = column.astype(float)
     if column.dtype.kind not in "iuf" or heading.casefold() == "date":
@@ -93,7 +105,7 @@ def rows_of(table: pd.DataFrame, system: System) -> Rows:
     times = tidy(column.to_numpy(float)) + 0.0
     if not np.isfinite(times).all():
         raise SettingError(f"row {int(np.isinf(times).argmax()) + 1} has an infinite time", "bad-data")
-    notes = () if heading.casefold() == "time" else (f"The column {heading!r} is taken as the time.",)
+    notes = () if heading.casefold() == "time" else (Message("fitting.data.time_column", heading=heading),)
     return Rows(times, None, None, (heading, *_same_dates(table, times, system)), notes)
 
 
@@ -111,8 +123,8 @@ def _dated(column: pd.Series, heading: str, system: System, period: Any) -> Rows
         column = column.dt.start_time
     dates = _dates(column, heading)
     if system.start_date is None:
-        hint = "add start_date, the date of time 0, to the model; or give the data a time column"
-        raise SettingError("the data are dated, but the model has no calendar", "no-start-date", hint)
+        hint = Message("fitting.data.no_calendar_hint")
+        raise SettingError(Message("fitting.data.no_calendar"), "no-start-date", hint)
     days = days_in(system.time_unit) or 1.0
     monthly = any(
         series.counts and (series.interval or np.inf) * days >= 28 for series in system.observations
@@ -120,8 +132,8 @@ def _dated(column: pd.Series, heading: str, system: System, period: Any) -> Rows
     period, labels = periods_of(dates, str(period), monthly=monthly)
     calendar = Calendar(np.datetime64(system.start_date, "s"), days, period)
     times = calendar.times_of(labels)
-    first = f"{date_text(dates[times.argmin()])} is time {times.min():.6g}"
-    note = f"Each row covers a {period}, and stands at its last day: {first}." if period else f"{first}."
+    first = Message("fitting.data.first", date=date_text(dates[times.argmin()]), time=times.min())
+    note = Message("fitting.data.periods", period=period_name(period), first=first) if period else first
     return Rows(times, dates, calendar, (heading,), (note,))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.reports import Reports
+from epimarkov._language.words import Message, Text
 from epimarkov._model import settings
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import Observation, System
@@ -53,7 +54,7 @@ def schedule(system: System, reports: Reports, clock: Clock, *, every_row: bool)
     times = reports.times.tolist()
     for row in rows:
         if clock.misses(times[row]) and reports.observed[row]:
-            raise _off_grid(f"the row at {reports.label(row)}", clock, reports)
+            raise _off_grid(Message("fitting.window.row", row=reports.label(row)), clock, reports)
     windows: dict[str, list[Window]] = defaultdict(list)
     readable = {row: {series.name for series in system.observations if not series.counts} for row in rows}
     opens = {name: reports.opens(name).tolist() for name in reports.intervals}
@@ -102,24 +103,27 @@ def _fault(
     clock: Clock,
 ) -> SettingError | None:
     def subject() -> str:
-        return f"{series.name!r} at {reports.label(row)} counts over {_span(window)}"
+        return Message(
+            "fitting.window.counts", name=series.name, row=reports.label(row), window=_span(window)
+        )
 
     if window[0] < 0:
-        hint = "leave that row out, or shift the times so that its window starts at 0 or later"
+        hint = Text("fitting.window.early_hint")
         if reports.calendar:
             days = np.timedelta64(int(np.ceil(-window[0] * reports.calendar.days_per_unit - 1e-9)), "D")
             first = (reports.calendar.start - days).astype("datetime64[D]")
-            hint = f"time 0 is the end of start_date: set that to {first} or earlier, or leave the row out"
-        return SettingError(f"{subject()}, which begins before time 0", "before-start", hint, series.place)
+            hint = Text("fitting.window.early_dated_hint", first=first)
+        return SettingError(
+            Message("fitting.window.early", subject=subject()), "before-start", hint, series.place
+        )
     if clock.misses(window[0]) or clock.misses(window[1]):
-        return _off_grid(f"{subject()}, whose start", clock, reports)
+        return _off_grid(Message("fitting.window.start", subject=subject()), clock, reports)
     for name in series.counts:
         if (other := _clash(windows[name], window)) and other != window:
             return SettingError(
-                f"{subject()}, which overlaps the window {_span(other)} of {name!r}",
+                Message("fitting.window.overlaps", subject=subject(), other=_span(other), name=name),
                 "overlapping-windows",
-                "each firing can be counted once: shorten the interval, or keep only rows that far apart; "
-                "series that count one transition need the same windows",
+                Message("fitting.window.overlaps_hint"),
                 series.place,
             )
     return None
@@ -130,7 +134,9 @@ def _span(window: Window) -> str:
 
 
 def _off_grid(subject: str, clock: Clock, reports: Reports) -> SettingError:
-    hint = "choose a dt that divides every time and interval of the data"
+    hint = Message("fitting.window.off_grid_hint")
     if reports.calendar:
-        hint += f", such as one day: dt = {1 / reports.calendar.days_per_unit:.15g}"
-    return SettingError(f"{subject} is not at a multiple of dt = {clock.dt:g}", "off-grid", hint)
+        hint = Message(
+            "fitting.window.one_day_hint", hint=hint, dt=f"{1 / reports.calendar.days_per_unit:.15g}"
+        )
+    return SettingError(Message("fitting.window.off_grid", subject=subject, dt=clock.dt), "off-grid", hint)

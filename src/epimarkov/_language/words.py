@@ -2,7 +2,7 @@
 
 The key "tb-seis.step.why" is the entry `step.why` of catalogue/tb-seis.toml. An entry has a text for each
 language, or is one string that serves all. Its fields are those of `str.format`, and the numbers put into
-them are written as the language writes them.
+them are written as the language writes them, unless the field is marked as typed, as in `dt = {dt!t:g}`.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import tomllib
 from collections.abc import Iterable
 from decimal import Decimal
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 LANGUAGES = ("en", "id")
 _DECIMAL_COMMA = str.maketrans(",.", ".,")
@@ -26,6 +26,9 @@ class Text:
 
     def __init__(self, key: str, /, **values: Any) -> None:
         self.key, self.values = key, values
+
+    def __str__(self) -> str:
+        return say(self, "en")
 
 
 class Message(str):
@@ -104,9 +107,20 @@ def _usual_spec(number: Any) -> str:
     return ",.0f" if isinstance(number, numbers.Integral) or 1000 <= abs(number) < 1e15 else ".4g"
 
 
+class _Typed(NamedTuple):
+    """A number that stands in code, where every language has a decimal point."""
+
+    number: Any
+
+
 class _Filler(string.Formatter):
     def __init__(self, lang: str) -> None:
         self.lang = lang
 
+    def convert_field(self, value: Any, conversion: str | None) -> Any:
+        return _Typed(value) if conversion == "t" else super().convert_field(value, conversion)
+
     def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, _Typed):
+            return format(value.number, format_spec)
         return say(value, self.lang, format_spec)

@@ -18,6 +18,7 @@ from epimarkov._errors import LimitError
 from epimarkov._expressions.derivatives import derivative
 from epimarkov._expressions.tree import Call, Expression, Operand, walk
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._system.blocks import Formula, Ints, Lookup, Total
 from epimarkov._system.switches import Switch
 from epimarkov._system.system import Block
@@ -214,8 +215,8 @@ class Builder:
     def _charge(self, entries: int) -> None:
         self._entries += entries
         if self._entries > MAX_ENTRIES:
-            message = f"the model expands to more than {MAX_ENTRIES:,} values"
-            raise LimitError(message, "too-large", "use fewer labels, groups or stages")
+            message = Message("errors.size.values", limit=MAX_ENTRIES)
+            raise LimitError(message, "too-large", Message("errors.size.values_hint"))
 
 
 def _distinct_columns(table: Ints) -> tuple[Ints, Ints]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import datetime
 import re
 
+from epimarkov._language.words import Text
+
 _DAYS = {
     **dict.fromkeys(("hour", "jam"), 1 / 24),
     **dict.fromkeys(("day", "hari"), 1.0),
@@ -12,7 +14,7 @@ _DAYS = {
     **dict.fromkeys(("month", "bulan"), 365.25 / 12),
     **dict.fromkeys(("year", "tahun"), 365.25),
 }
-UNIT_HINT = "with dates, time_unit is one of hour, day, week, month or year"
+UNIT_HINT = Text("errors.value.unit_hint")
 
 
 def days_in(time_unit: str) -> float | None:

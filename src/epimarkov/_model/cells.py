@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from epimarkov._expressions.tree import Call, Name, walk
+from epimarkov._language.words import Message
 from epimarkov._model.declaration import (
     Declaration,
     Grid,
@@ -83,10 +84,8 @@ def grid_axes(model: Declaration, grid: Grid, matrix_over: str | None) -> list[i
         elif square and shape != tuple(map(len, model.groups.values())):
             by = (square[0],) * 2
         elif len(shape) < len(groups):
-            hint = f'write {{ by = ["{groups[-1]}"], values = [...] }}, or nest a list for each group'
-            raise model.source.error(
-                grid.key, "with several groups, this list must say which it is by", "bad-shape", hint
-            )
+            hint = Message("errors.groups.which_group_hint", group=groups[-1])
+            raise model.source.error(grid.key, Message("errors.groups.which_group"), "bad-shape", hint)
         else:
             by = tuple(groups) if len(shape) != 2 or len(groups) > 1 else (groups[0],) * 2
     wanted = tuple(len(model.groups[group]) for group in by)
@@ -95,9 +94,15 @@ def grid_axes(model: Declaration, grid: Grid, matrix_over: str | None) -> list[i
         given, needed = (" x ".join(map(str, sizes)) for sizes in (shape, wanted))
         raise model.source.error(
             grid.key,
-            f"{name} has {given} values, but {' x '.join(by) or 'an empty by'} has {needed or 'none'}",
+            Message(
+                "errors.groups.wrong_length",
+                name=name,
+                given=given,
+                groups=" x ".join(by) or "by = []",
+                needed=needed or 0,
+            ),
             "bad-shape",
-            "give one value for each label, in the order of [groups], with decimal points",
+            Message("errors.groups.wrong_length_hint"),
         )
     return [groups.index(group) + len(groups) * (group in by[:level]) for level, group in enumerate(by)]
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epimarkov._errors import LimitError
+from epimarkov._language.words import Message
 from epimarkov._model.builder import Field
 from epimarkov._model.cells import cells_in
 from epimarkov._model.declaration import Movement, Transition
@@ -85,8 +86,8 @@ def _noise(resolve: Resolver, transition: Transition | Movement) -> Ints:
         return np.full(int(np.prod(resolve.build.shape)), -1)
     field = resolve.by_cell(transition.noise, SWITCHED)
     if field.follows:
-        message = f"the noise of {transition.name!r} cannot follow the counts, or change smoothly with time"
-        hint = "give a number or a parameter; events and held tables may change it"
+        message = Message("errors.transition.moving_noise", name=transition.name)
+        hint = Message("errors.transition.moving_noise_hint")
         raise resolve.model.source.error(transition.noise.key, message, "bad-noise", hint)
     return resolve.build.per_cell(field)
 
@@ -100,8 +101,8 @@ def _within_cells(
     states = {name: _by_stage(resolve, name)[cell] for name in change}
     staged = [name for name in change if change[name] < 0 and states[name].shape[1] > 1]
     if len(staged) > 1 or any(change[name] < -1 for name in staged):
-        message = f"{transition.name!r} takes several people at once from compartments that have stages"
-        hint = "take them one at a time, or drop the stages"
+        message = Message("errors.transition.several_staged", name=transition.name)
+        hint = Message("errors.transition.several_staged_hint")
         raise model.source.error(("transitions", transition.name), message, "bad-transition", hint)
     source = transition.source
     varying = staged[0] if staged else source
@@ -180,8 +181,8 @@ def _movement(resolve: Resolver, declared: int, movement: Movement, room: int) -
     pace = resolve.value(movement.amount, SWITCHED)
     matrix = bool(pace.axes - build.cell_axes)
     if matrix and (pace.axes - build.cell_axes != {column} or movement.onward):
-        hint = f"give a number, or (without 'to') {size} rows of {size} values: row = from, column = to"
-        message = f"{movement.name!r} has a matrix that does not fit movement along {movement.along!r}"
+        hint = Message("errors.transition.matrix_hint", size=size)
+        message = Message("errors.transition.matrix", name=movement.name, along=movement.along)
         raise model.source.error(movement.amount.key, message, "bad-shape", hint)
     label = np.indices(build.shape)[axis].ravel()
     picked = cells_in(model, movement.where)
@@ -238,9 +239,9 @@ def _matrix_paces(resolve: Resolver, movement: Movement, matrix: Field, axis: in
 def _check_room(resolve: Resolver, transition: Transition | Movement, copies: int, room: int) -> None:
     if copies > room:
         raise LimitError(
-            f"the model expands to more than {MAX_COPIES:,} transitions",
+            Message("errors.size.transitions", limit=MAX_COPIES),
             "too-large",
-            "use fewer labels or stages, or a matrix that links only the places between which people move",
+            Message("errors.size.transitions_hint"),
             resolve.model.source.place(("transitions", transition.name)),
         )
 

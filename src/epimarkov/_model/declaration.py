@@ -12,6 +12,7 @@ from epimarkov._errors import Place
 from epimarkov._expressions.parser import canonical, place_in
 from epimarkov._expressions.tree import Call, Expression, Name, Span
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Words
 from epimarkov._model.source import Key, Source
 
 # The labels picked from each group named, as indices.
@@ -115,7 +116,7 @@ class Transfer:
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    label: str
+    label: Words
     at: tuple[Written, ...]
     when: Written | None
     repeat: bool

@@ -9,6 +9,7 @@ import numpy as np
 
 from epimarkov._errors import ModelError
 from epimarkov._expressions.tree import Number
+from epimarkov._language.words import Message
 from epimarkov._model import declaration
 from epimarkov._model.builder import Field
 from epimarkov._model.cells import cells_in, selection
@@ -29,14 +30,16 @@ def axes_set(resolve: Resolver) -> dict[str, frozenset[int]]:
             if name in timed:
                 raise resolve.model.source.error(
                     value.key,
-                    f"{event.label} sets {name!r}, which varies with time",
+                    Message("errors.event.sets_timed", label=event.label, name=name),
                     "bad-event",
-                    f'add a multiplier, as in scale = 1, write "scale * {name}" in the rate, and set that',
+                    Message("errors.event.sets_timed_hint", name=name),
                 )
             own, given = resolve.name(name, LITERAL).axes, resolve.value(value, LITERAL).axes
             if given - own - resolve.build.cell_axes:
-                message = f"{event.label} sets {name!r} to a matrix, but it is not one"
-                raise resolve.model.source.error(value.key, message, "bad-shape", "declare it as a matrix")
+                message = Message("errors.event.sets_matrix", label=event.label, name=name)
+                raise resolve.model.source.error(
+                    value.key, message, "bad-shape", Message("errors.event.sets_matrix_hint")
+                )
             axes[name] = axes.get(name, own) | given | selection(resolve.model, event.where)[1]
     return axes
 
@@ -85,8 +88,8 @@ def _slot(resolve: Resolver, field: Field) -> int:
 def _time(resolve: Resolver, written: declaration.Written) -> Field:
     field = resolve.value(written, LITERAL)
     if field.follows or field.axes:
-        hint = "use 'when' for a condition, and an event for each group that has its own time"
-        raise ModelError("'at' must be one fixed time", "bad-event", hint, resolve.model.place(written))
+        hint = Message("errors.event.fixed_time_hint")
+        raise ModelError(Message("errors.event.fixed_time"), "bad-event", hint, resolve.model.place(written))
     build = resolve.build
     if isinstance(written.tree, Number):
         return build.number(float(tidy(np.array(written.tree.value))))
@@ -104,9 +107,9 @@ def _condition(resolve: Resolver, event: declaration.Event) -> Field | None:
     field = resolve.value(event.when, _TOTALS)
     if field.axes:
         raise ModelError(
-            f"the condition of {event.label} differs from cell to cell",
+            Message("errors.event.by_cell", label=event.label),
             "bad-event",
-            "'when' reads totals over all cells: put what is by group inside sum(...)",
+            Message("errors.event.by_cell_hint"),
             resolve.model.place(event.when),
         )
     return resolve.build.apply("!=", field, resolve.build.zero)

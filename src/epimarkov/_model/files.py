@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message
 from epimarkov._model.labelled import labelled_values
 from epimarkov._model.reading import read_setting
 from epimarkov._model.source import Key, Source
@@ -65,8 +66,8 @@ def _rows(read: ValueReader, raw: dict[str, Any], key: Key, path: Path) -> tuple
 def _values_of(read: ValueReader, raw: dict[str, Any], key: Key, folder: Path | None) -> dict[str, Any]:
     read.table(raw, key, ("file", "sheet", "column", "between", "period", *_OPTIONS))
     if folder is None:
-        hint = "write the values into the model, or save it and load it from its folder"
-        raise read.source.error(key, "a model given as text cannot read files", "no-folder", hint)
+        hint: str = Message("errors.model.no_folder_hint")
+        raise read.source.error(key, Message("errors.model.no_folder"), "no-folder", hint)
     path = folder / read.text(raw["file"], (*key, "file")).replace("\\", "/")
     column = read.text(raw["column"], (*key, "column")) if "column" in raw else None
     options = {

@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from epimarkov._errors import LimitError, ModelError
+from epimarkov._language.words import Message
 from epimarkov._model.builder import Builder, Field
 from epimarkov._model.cells import cells_in
 from epimarkov._model.copies import expand_transitions
@@ -42,8 +43,11 @@ def flatten(
     shape = tuple(map(len, model.groups.values()))
     count = math.prod(shape) * sum(stages.values())
     if count > MAX_STATES:
-        message = f"the model expands to {count:,} counts, past the limit of {MAX_STATES:,}"
-        raise LimitError(message, "too-large", "use fewer labels or stages, or a longer dt")
+        message = Message("errors.size.counts", count=count, limit=MAX_STATES)
+        longest = max(stages, key=stages.__getitem__)
+        staged = (t for t in model.transitions.values() if isinstance(t, Transition) and t.source == longest)
+        key = next((("transitions", t.name) for t in staged if t.stages > 1 or t.name in stays), ("groups",))
+        raise LimitError(message, "too-large", Message("errors.size.counts_hint"), model.source.place(key))
     ends = np.cumsum([math.prod(shape) * length for length in stages.values()])
     states = {
         name: slots.reshape(*shape, -1)
@@ -127,10 +131,8 @@ def _stays_in_steps(model: Declaration, dt: float, pinned: Collection[str]) -> d
     for name, length in lengths.items():
         uses = value_uses(model, length)
         if (changing | timed_names(model)) & all_uses(model, uses):
-            message = f"the stay of {name!r} must be the same in every run and at all times"
-            raise model.source.error(
-                length.key, message, "bad-stay", "for a stay that changes, use a rate and stages"
-            )
+            message = Message("errors.stay.changing", name=name)
+            raise model.source.error(length.key, message, "bad-stay", Message("errors.stay.changing_hint"))
     system = flatten(model, by_cell={f"after {name}": length for name, length in lengths.items()})
     values = system.literals[:, None].copy()
     settle(system, values)
@@ -141,11 +143,13 @@ def _stays_in_steps(model: Declaration, dt: float, pinned: Collection[str]) -> d
         steps = np.rint(found / dt)
         faulty = ~((steps >= 1) & (np.abs(found / dt - steps) <= 1e-9 * steps))
         if faulty.any():
-            message = f"the stay of {name!r}, {found[faulty][0]:g}, is not a positive multiple of dt = {dt:g}"
-            raise model.source.error(length.key, message, "bad-stay", "choose a dt that divides it")
+            message = Message("errors.stay.off_grid", name=name, stay=found[faulty][0], dt=dt)
+            raise model.source.error(length.key, message, "bad-stay", Message("errors.hint.dividing_dt"))
         if steps.max() > MAX_STAY_STEPS:
-            message = f"the stay of {name!r} lasts more than {MAX_STAY_STEPS:,} steps"
-            raise LimitError(message, "too-large", "choose a longer dt", model.source.place(length.key))
+            message = Message("errors.size.stay", name=name, limit=MAX_STAY_STEPS)
+            raise LimitError(
+                message, "too-large", Message("errors.size.stay_hint"), model.source.place(length.key)
+            )
         stays[name] = steps.astype(np.int64)
     return stays
 
@@ -170,7 +174,7 @@ def _stages(model: Declaration, stays: Mapping[str, Ints]) -> dict[str, int]:
 def _two_stays(model: Declaration, source: str, first: Transition, second: Transition) -> ModelError:
     return model.source.error(
         ("transitions", second.name),
-        f"{first.name!r} and {second.name!r} both set how long people stay in {source}",
+        Message("errors.stay.twice", first=first.name, second=second.name, source=source),
         "bad-stay",
-        f"give both the same number of stages, or split {source} into a compartment for each outcome",
+        Message("errors.stay.twice_hint", source=source),
     )

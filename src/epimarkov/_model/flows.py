@@ -13,6 +13,7 @@ from epimarkov._expressions.algebra import (
 )
 from epimarkov._expressions.printing import Indexed
 from epimarkov._expressions.tree import Expression, Name, call, replace_leaves
+from epimarkov._language.words import Message, Text, joined
 from epimarkov._model.declaration import Declaration, Movement, Transition, Where, Written
 from epimarkov._model.flatten import flatten
 
@@ -37,8 +38,10 @@ def subscripted(state: Name, index: str) -> Indexed:
 
 
 def where_text(model: Declaration, where: Where) -> str:
-    picks = (f"{g} is {' or '.join(model.groups[g][k] for k in picked)}" for g, picked in where.items())
-    return " and ".join(picks)
+    labels = {
+        g: joined(Text("model.or"), [model.groups[g][k] for k in picked]) for g, picked in where.items()
+    }
+    return joined(Text("model.and"), [Text("model.is", group=g, labels=text) for g, text in labels.items()])
 
 
 def states_of(model: Declaration) -> dict[str, list[Name]]:
@@ -58,7 +61,7 @@ def all_states(model: Declaration) -> list[Name]:
 def amount_of(model: Declaration, transition: Transition | Movement) -> Expression:
     """The declared expression, or a symbol for values that are listed by group."""
     if not isinstance(transition.amount, Written):
-        return Indexed(transition.form, index=transition.name)
+        return Indexed(Message(f"model.symbol.{transition.form}"), index=transition.name)
     return respelled(model, transition.amount.tree)
 
 

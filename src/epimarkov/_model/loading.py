@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model, model_from_text
 from epimarkov._tables.text import read_text
 
@@ -27,6 +28,10 @@ def load(model: str | os.PathLike[str]) -> Model:
         # Notepad adds .txt to a name, and Explorer hides it.
         nearby = [f"{path}{ending}" for ending in (".toml", ".txt", ".toml.txt")]
         saved = next((name for name in nearby if os.path.isfile(name)), None)  # noqa: PTH113
-        hint = f"did you mean {saved!r}?" if saved else suggest(path.stem, bundled_names())
-        raise SettingError(f"there is no file or bundled model {str(model)[:200]!r}", "unknown-model", hint)
+        hint = (
+            Message("errors.hint.did_you_mean", word=saved) if saved else suggest(path.stem, bundled_names())
+        )
+        raise SettingError(
+            Message("errors.model.unknown_model", model=str(model)[:200]), "unknown-model", hint
+        )
     return model_from_text(read_text(path), str(path), path.parent, path.stem)

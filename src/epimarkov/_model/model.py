@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from epimarkov._errors import ModelError, SettingError, suggest
+from epimarkov._language.words import Message
 from epimarkov._model.declaration import Declaration, Written
 from epimarkov._model.files import inline_files
 from epimarkov._model.flatten import flatten
@@ -19,7 +20,7 @@ from epimarkov._model.names import check_known
 from epimarkov._model.plain import plain
 from epimarkov._model.reading import FORMAT, read_declaration, read_setting
 from epimarkov._model.scenario_keys import check_scenarios, scenario_keys
-from epimarkov._model.source import Source
+from epimarkov._model.source import Key, Source
 from epimarkov._model.toml_text import read_toml, write_toml
 from epimarkov._model.validation import validate
 from epimarkov._model.value_reader import ValueReader
@@ -46,13 +47,15 @@ class Model:
 
     @classmethod
     def from_toml(cls, text: str) -> Model:
-        """The model that this text declares. Having no folder, it cannot take values from files."""
+        """The model that this text declares. Neither it nor a model made from it can read files."""
         if not isinstance(text, str):
             raise SettingError("from_toml takes the text of a model", "bad-setting", "for a file, use load")
         return model_from_text(text.lstrip("\ufeff").replace("\r\n", "\n"), "model", None)
 
     def _read(self, keys: dict[str, Any], source: Source, folder: Path | None) -> None:
         given = plain(keys, source)
+        # A model that came as text may be a stranger's, so none that is made from it reads files either.
+        self._folder = None if folder is None else Path()
         self._keys = inline_files(given, source, folder)
         self._text = source.text if self._keys == given and not source.replaced else ""
         self._declaration = read_declaration(self._keys, source)
@@ -130,12 +133,12 @@ class Model:
             section = "compartments" if name in declared.compartments else "parameters"
             if name not in keys.get(section, {}):
                 hint = suggest(name, [*declared.parameters, *declared.compartments])
-                hint = "it is derived: set what it is made from" if name in declared.derived else hint
-                raise ModelError(f"{given!r} is not a parameter or a compartment", "unknown-name", hint)
+                hint = Message("errors.name.derived_hint") if name in declared.derived else hint
+                raise ModelError(Message("errors.name.not_settable", name=given), "unknown-name", hint)
             keys[section] = {**keys[section], name: value}
             replaced.add((section, name))
         model = object.__new__(Model)
-        model._read(keys, replace(declared.source, replaced=frozenset(replaced)), Path())
+        model._read(keys, replace(declared.source, replaced=frozenset(replaced)), self._folder)
         return model
 
     def to_toml(self) -> str:
@@ -143,15 +146,16 @@ class Model:
         self._text = self._text or write_toml({"format": FORMAT, **self._keys})
         return self._text
 
-    def describe(self, part: str | None = None, format: str = "text") -> str:
+    def describe(self, part: str | None = None, format: str = "text", lang: str = "en") -> str:
         """The model as "text" or as "latex" (a fragment that needs amsmath).
 
         `part` is "transitions", "odes", "probabilities" or "forward" (Kolmogorov's forward equation).
         Without it, the description holds the model's values and the first three.
+        `lang` is "en" or "id" (Indonesian).
         """
         from epimarkov._model.description import describe
 
-        return describe(self._declaration, part, format, self._keys.get("scenarios", {}))
+        return describe(self._declaration, part, format, self._keys.get("scenarios", {}), lang)
 
     def __str__(self) -> str:
         return self.describe()
@@ -218,11 +222,19 @@ def with_scenario(model: Model, keys: Mapping[str, Any], name: str | None = None
     name, source = own[0] if own else name or "scenario", declared.source
     if not own:
         source = replace(source, replaced=source.replaced | {("scenarios", name)})
-    whole = inline_files({**model._keys, "scenarios": {name: given}}, source, Path())
+    whole = inline_files({**model._keys, "scenarios": {name: given}}, source, model._folder)
     read = read_setting(whole, source)
     check_scenarios(read, replace(declared, source=source), whole)
     changed = object.__new__(Model)
-    changed._read(*scenario_keys(read, declared, whole, name, whole["scenarios"][name]), Path())
+    changed._read(*scenario_keys(read, declared, whole, name, whole["scenarios"][name]), model._folder)
+    return changed
+
+
+def with_additions(model: Model, keys: dict[str, Any], added: Key) -> Model:
+    """The model of `keys`, which add to this one's own, so that errors still point into its file."""
+    source = declaration_of(model).source
+    changed = object.__new__(Model)
+    changed._read(keys, replace(source, replaced=source.replaced | {added}), model._folder)
     return changed
 
 

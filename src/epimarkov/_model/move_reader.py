@@ -8,6 +8,7 @@ from typing import Any
 
 from epimarkov._errors import ModelError, suggest
 from epimarkov._expressions.parser import NAME_PATTERN, canonical, place_in, plain_signs
+from epimarkov._language.words import Message, Text
 from epimarkov._model.calendar import as_date
 from epimarkov._model.declaration import Event, Movement, Transfer, Transition
 from epimarkov._model.source import Key
@@ -32,8 +33,8 @@ def _arrow(
     head, colon, _ = plain_signs(text).partition(":")
     arrows = list(_ARROW.finditer(head))
     if len(arrows) != 1:
-        hint = 'write "from -> to : rate" with one arrow; for movement between groups, add along = "..."'
-        raise fail(f"{shown(text)} needs one arrow before its colon", "syntax", hint, 0, len(head))
+        hint: str = Message("errors.transition.arrow_hint")
+        raise fail(Message("errors.transition.arrow", text=shown(text)), "syntax", hint, 0, len(head))
     spellings = {canonical(name): name for name in compartments}
     sides: list[dict[str, int]] = [{}, {}]
     for side, start, end in ((sides[0], 0, arrows[0].start()), (sides[1], arrows[0].end(), len(head))):
@@ -42,20 +43,33 @@ def _arrow(
         for piece in head[start:end].split("+"):
             term = _TERM.fullmatch(head, start, start + len(piece))
             if not term or not 0 < int(term[1] or 1) <= MAX_AT_ONCE:
-                hint = (
-                    f'write "S -> I : rate", or "2 A + B -> C : rate" with numbers from 1 to {MAX_AT_ONCE:,}'
-                )
+                hint = Message("errors.transition.side_hint", limit=MAX_AT_ONCE)
                 raise fail(
-                    f"{shown(piece.strip())} is not a compartment", "syntax", hint, start, start + len(piece)
+                    Message("errors.transition.side", piece=shown(piece.strip())),
+                    "syntax",
+                    hint,
+                    start,
+                    start + len(piece),
                 )
             if canonical(term[2]) not in spellings:
-                hint = suggest(term[2], compartments, f"declare it under [compartments]: {term[2]} = 0")
-                raise fail(f"{term[2]!r} is not a compartment", "unknown-name", hint, *term.span(2))
+                hint = suggest(term[2], compartments, Message("errors.transition.declare_hint", name=term[2]))
+                raise fail(
+                    Message("errors.transition.side", piece=repr(term[2])),
+                    "unknown-name",
+                    hint,
+                    *term.span(2),
+                )
             name = spellings[canonical(term[2])]
             side[name] = side.get(name, 0) + int(term[1] or 1)
             start += len(piece) + 1
     if not any(sides):
-        raise fail("the arrow has nothing on either side", "syntax", "name a compartment", 0, len(head))
+        raise fail(
+            Message("errors.transition.empty_arrow"),
+            "syntax",
+            Message("errors.transition.empty_arrow_hint"),
+            0,
+            len(head),
+        )
     return sides[0], sides[1], len(head) + 1 if colon else None
 
 
@@ -64,7 +78,7 @@ def read_transition(
 ) -> Transition | Movement:
     key: Key = ("transitions", name)
     if not isinstance(raw, str | dict):
-        raise read.wrong(raw, key, 'text such as "I -> R : gamma * I"')
+        raise read.wrong(raw, key, Text("errors.kind.transition_text"))
     options = {"move": raw} if isinstance(raw, str) else raw
     read.table(options, key, ("move", *_FORMS, "stages", "noise", "where", "along", "to"))
     move = read.require(options, key, "move", '"S -> I"')
@@ -74,44 +88,55 @@ def read_transition(
     if "along" in options or "to" in options or isinstance(move, list):
         read.table(options, key, ("move", "along", "to", "rate", "chance", "where"))
         along = read.choice(
-            read.require(options, key, "along", '"region"'), (*key, "along"), read.groups, "a group"
+            read.require(options, key, "along", '"region"'),
+            (*key, "along"),
+            read.groups,
+            Text("errors.kind.group"),
         )
         if "to" in options:
-            read.choice(options["to"], (*key, "to"), ("next",), "a direction")
+            read.choice(options["to"], (*key, "to"), ("next",), Text("errors.kind.direction"))
         if len(forms) != 1:
-            hint = "give exactly one of rate (per person) and chance"
-            raise read.source.error(key, f"{name!r} must say how fast people move", "bad-transition", hint)
-        moved = tuple(dict.fromkeys(read.choices(move, move_key, compartments, "a compartment")))
+            hint = Message("errors.transition.no_pace_hint")
+            raise read.source.error(
+                key, Message("errors.transition.no_pace", name=name), "bad-transition", hint
+            )
+        moved = tuple(
+            dict.fromkeys(read.choices(move, move_key, compartments, Text("errors.kind.compartment")))
+        )
         if not moved:
-            raise read.wrong(move, move_key, "a compartment or a list of them")
+            raise read.wrong(move, move_key, Text("errors.kind.compartments"))
         amount = read.value(options[forms[0]], (*key, forms[0]))
         return Movement(name, moved, along, "to" in options, forms[0], amount, where)
     takes, gives, rate_start = _arrow(read, read.text(move, move_key), move_key, compartments)
     if len(forms) + (rate_start is not None) != 1:
-        hint = 'write "from -> to : rate", or give exactly one of rate, chance, count and after'
-        problem = "more than one rate" if forms else "no rate"
-        raise read.source.error(key, f"{name!r} has {problem}", "bad-transition", hint)
+        hint = Message("errors.transition.rate_hint")
+        problem = "errors.transition.two_rates" if forms else "errors.transition.no_rate"
+        raise read.source.error(key, Message(problem, name=name), "bad-transition", hint)
     form = forms[0] if forms else "rate"
     amount = (
         read.value(options[form], (*key, form)) if forms else read.expression(move, move_key, rate_start or 0)
     )
     stages = read.number(options.get("stages", 1), (*key, "stages"))
     if stages != int(stages) or not 1 <= stages <= MAX_STAGES:
-        raise read.wrong(options["stages"], (*key, "stages"), f"a whole number from 1 to {MAX_STAGES:,}")
+        raise read.wrong(
+            options["stages"], (*key, "stages"), Text("errors.kind.whole_number", limit=MAX_STAGES)
+        )
     noise = read.value(options["noise"], (*key, "noise")) if "noise" in options else None
     if noise and form in ("count", "after"):
-        hint = "give a rate or a chance with noise"
-        raise read.source.error((*key, "noise"), f"noise cannot go with {form!r}", "bad-transition", hint)
+        hint = Message("errors.transition.noise_hint")
+        raise read.source.error(
+            (*key, "noise"), Message("errors.transition.noise", form=form), "bad-transition", hint
+        )
     transition = Transition(name, takes, gives, form, amount, int(stages), where, noise)
     if stages > 1 and form in ("count", "after"):
-        hint = "give a rate or a chance with stages"
-        raise read.source.error((*key, "stages"), f"stages cannot go with {form!r}", "bad-transition", hint)
+        hint = Message("errors.transition.stages_hint")
+        raise read.source.error(
+            (*key, "stages"), Message("errors.transition.stages", form=form), "bad-transition", hint
+        )
     personal = "stages" if stages > 1 else form if form in ("chance", "after") else None
     if personal and (transition.source is None or (form == "after" and len(takes) > 1)):
-        message = (
-            f"{personal!r} applies to each person of one compartment, but {name!r} does not take exactly one"
-        )
-        raise read.source.error(key, message, "bad-transition", "give a total rate instead")
+        message = Message("errors.transition.personal", option=personal, name=name)
+        raise read.source.error(key, message, "bad-transition", Message("errors.transition.personal_hint"))
     return transition
 
 
@@ -120,18 +145,18 @@ def read_event(
 ) -> Event:
     read.table(raw, key, ("name", "at", "when", "repeat", "set", "move", "where"))
     label = (
-        f"event {read.text(raw['name'], (*key, 'name'))!r}" if "name" in raw else f"event {int(key[-1]) + 1}"
+        Text("errors.event.named", name=read.text(raw["name"], (*key, "name")))
+        if "name" in raw
+        else Text("errors.event.numbered", number=int(key[-1]) + 1)
     )
     if ("at" in raw) == ("when" in raw) or not (raw.get("set") or raw.get("move")):
-        hint = 'for instance at = 30 or when = "I > 100", with set = { beta = 0.1 } or move = "S -> V : 100"'
-        raise read.source.error(
-            key, f"{label} needs one of 'at' and 'when', and 'set' or 'move'", "bad-event", hint
-        )
+        hint = Message("errors.event.incomplete_hint")
+        raise read.source.error(key, Message("errors.event.incomplete", label=label), "bad-event", hint)
     if not isinstance(raw.get("repeat", False), bool):
-        raise read.wrong(raw["repeat"], (*key, "repeat"), "true or false")
+        raise read.wrong(raw["repeat"], (*key, "repeat"), Text("errors.kind.boolean"))
     if raw.get("repeat") and "at" in raw:
         raise read.source.error(
-            (*key, "repeat"), "'repeat' goes with 'when'", "bad-event", "list the times in 'at'"
+            (*key, "repeat"), Message("errors.event.repeat"), "bad-event", Message("errors.event.repeat_hint")
         )
     times = raw.get("at", [])
     at = tuple(
@@ -141,10 +166,12 @@ def read_event(
     settings = {}
     for name, value in read.table(raw.get("set", {}), (*key, "set")).items():
         if name in compartments:
-            hint = 'move people instead: move = "S -> V : 100"'
-            raise read.source.error((*key, "set", name), f"{name!r} is not a parameter", "bad-event", hint)
-        settings[read.choice(name, (*key, "set", name), parameters, "a parameter")] = read.value(
-            value, (*key, "set", name)
+            hint = Message("errors.event.sets_count_hint")
+            raise read.source.error(
+                (*key, "set", name), Message("errors.event.sets_count", name=name), "bad-event", hint
+            )
+        settings[read.choice(name, (*key, "set", name), parameters, Text("errors.kind.parameter"))] = (
+            read.value(value, (*key, "set", name))
         )
     moves = raw.get("move", [])
     return Event(
@@ -165,5 +192,5 @@ def read_event(
 def _transfer(read: ValueReader, raw: Any, key: Key, compartments: Collection[str]) -> Transfer:
     takes, gives, start = _arrow(read, read.text(raw, key), key, compartments)
     if start is None or sum(takes.values()) > 1 or sum(gives.values()) > 1 or takes == gives:
-        raise read.wrong(raw, key, '"from -> to : how many"', "name at most one compartment on each side")
+        raise read.wrong(raw, key, Text("errors.kind.transfer"), Message("errors.event.transfer_hint"))
     return Transfer(next(iter(takes), None), next(iter(gives), None), read.expression(raw, key, start))

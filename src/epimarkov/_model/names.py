@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from epimarkov._errors import ModelError, suggest
 from epimarkov._expressions.parser import canonical
 from epimarkov._expressions.tree import Call, Expression, Name, walk
+from epimarkov._language.words import Message, Text
 from epimarkov._model.declaration import Declaration, Table, Value, Written, expressions_in, names_used
 
 
@@ -24,9 +25,9 @@ def check_names(model: Declaration) -> None:
                 used in (*model.compartments, *model.derived) or used == "N"
             ):
                 raise ModelError(
-                    f"the parameter {parameter!r} uses {used!r}, which can change with the counts",
+                    Message("errors.name.uses_count", parameter=parameter, used=used),
                     "parameter-uses-count",
-                    f"move {parameter!r} to [derived], or use a count at the start, as in initial(S)",
+                    Message("errors.name.uses_count_hint", parameter=parameter),
                     model.place(written, name.span),
                 )
     _check_cycles(model)
@@ -36,24 +37,28 @@ def check_known(model: Declaration, written: Written) -> None:
     for arg in _read_at_start(written):
         used = model.spelling(arg.text) if isinstance(arg, Name) else ""
         if used not in model.compartments and (used != "N" or definition(model, used)):
-            hint, place = "write, for example, initial(S) + initial(I)", model.place(written)
-            raise ModelError("initial takes the name of one compartment", "unknown-name", hint, place)
+            example, place = Message("errors.name.initial_hint"), model.place(written)
+            raise ModelError(Message("errors.name.initial"), "unknown-name", example, place)
     countable = list(model.transitions) if written.key[0] == "observe" else []
     for name in names_used(written.tree):
         used = model.spelling(name.text)
         declared = definition(model, used, at_start=True) is not None or used in ("N", "t", "pi")
         counted = canonical(used) in map(canonical, countable)
         if declared and counted:
-            message = f"{name.text!r} could be the transition's count, or the value of that name"
-            raise ModelError(message, "ambiguous-name", "rename one of them", model.place(written, name.span))
+            message = Message("errors.name.ambiguous", name=name.text)
+            raise ModelError(
+                message, "ambiguous-name", Message("errors.name.rename_hint"), model.place(written, name.span)
+            )
         if declared or counted:
             continue
         known = [*model.compartments, *model.parameters, *model.derived, *countable]
-        hint = suggest(used, known, "declare it under [parameters], or put * between names to multiply them")
+        hint = suggest(used, known, Message("errors.name.declare_hint"))
         if used in model.transitions:
-            hint = "only [observe] can use a transition's count; give its people a compartment of their own"
-        kinds = "a compartment, a transition" if countable else "a compartment"
-        message = f"{name.text!r} is not {kinds}, a parameter or a derived value"
+            hint = Message("errors.name.transition_hint")
+        kinds = (
+            Message("errors.kind.compartment_or_transition") if countable else Text("errors.kind.compartment")
+        )
+        message = Message("errors.name.unknown", name=name.text, kinds=kinds)
         raise ModelError(message, "unknown-name", hint, model.place(written, name.span))
 
 
@@ -111,9 +116,9 @@ def _check_cycles(model: Declaration) -> None:
         ).prepare()
     except graphlib.CycleError as error:
         cycle = error.args[1][::-1]
-        hint = "give one of them as a number"
+        hint = Message("errors.name.cycle_hint")
         if "N" in cycle and definition(model, "N", at_start=True) is None:
-            hint = "N is the sum of the compartments unless declared: add N = ... under [parameters]"
+            hint = Message("errors.name.cycle_total_hint")
         value = next(filter(None, (definition(model, name, at_start=True) for name in cycle)))
         path = " -> ".join(cycle if len(cycle) < 12 else [*cycle[:5], "...", *cycle[-5:]])
-        raise model.source.error(value.key, f"these are defined in a cycle: {path}", "cycle", hint) from None
+        raise model.source.error(value.key, Message("errors.name.cycle", path=path), "cycle", hint) from None

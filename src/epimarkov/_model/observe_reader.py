@@ -8,6 +8,7 @@ from typing import Any
 
 from epimarkov._errors import Error, ModelError, Place, suggest
 from epimarkov._expressions.parser import canonical, place_in, plain_signs
+from epimarkov._language.words import Message, Text
 from epimarkov._model.declaration import Observation, Written
 from epimarkov._model.source import Key, Source
 from epimarkov._model.value_reader import ValueReader, shown
@@ -26,13 +27,13 @@ _CALL = re.compile(r"\s*(\w+)\s*\((.*)\)\s*", re.DOTALL)
 def read_observation(read: ValueReader, name: str, raw: Any) -> Observation:
     key: Key = ("observe", name)
     if not isinstance(raw, str | dict):
-        raise read.wrong(raw, key, 'a law such as "poisson(I)"')
+        raise read.wrong(raw, key, Text("errors.kind.law"))
     if not name or name != name.strip() or len(name) > 100 or not name.isprintable() or "/" in name:
-        hint = "use the heading of the data's column: up to 100 characters, without /"
-        raise read.source.error(key, f"{shown(name)} cannot be the name of a series", "bad-name", hint)
+        hint = Message("errors.observe.name_hint")
+        raise read.source.error(key, Message("errors.observe.name", name=shown(name)), "bad-name", hint)
     if canonical(name) in ("t", "time", "date", "run", *read.groups):
-        message = f"{name!r} labels the rows of the data, so it cannot name a series"
-        raise read.source.error(key, message, "bad-name", "name it as the column of counts is named")
+        message = Message("errors.observe.reserved", name=name)
+        raise read.source.error(key, message, "bad-name", Message("errors.observe.reserved_hint"))
     options = read.table(raw, key, ("law", "interval")) if isinstance(raw, dict) else {"law": raw}
     law_key = (*key, "law") if isinstance(raw, dict) else key
     law, arguments = _law(
@@ -51,22 +52,31 @@ def _law(read: ValueReader, text: str, key: Key) -> tuple[str, tuple[Written, ..
     call = _CALL.fullmatch(signs)
     commas = _outer_commas(signs, *call.span(2)) if call else None
     if not call or commas is None:
-        hint = f"write one of {forms}, with all arithmetic inside the brackets"
-        raise fail(f"{shown(text)} is not a law", "syntax", hint, (0, len(text)))
+        hint = Message("errors.observe.syntax_hint", forms=forms)
+        raise fail(Message("errors.observe.not_a_law", text=shown(text)), "syntax", hint, (0, len(text)))
     law = call[1]
     if law not in LAWS:
         raise fail(
-            f"{law!r} is not a law", "unknown-law", suggest(law, LAWS, f"write one of {forms}"), call.span(1)
+            Message("errors.observe.not_a_law", text=repr(law)),
+            "unknown-law",
+            suggest(law, LAWS, Message("errors.observe.laws_hint", forms=forms)),
+            call.span(1),
         )
     for comma in commas:
         # negbin(0,5 * I) would otherwise pass as a mean of 0.
         if signs[comma + 1].isdigit() and re.search(r"(?<![\w.])0$", signs[max(comma - 2, 0) : comma]):
-            hint = "write decimals with a point; between arguments, add a space"
-            raise fail("this looks like a decimal comma", "decimal-comma", hint, (comma - 1, comma + 2))
+            hint = Message("errors.observe.comma_hint")
+            raise fail(Message("errors.observe.comma"), "decimal-comma", hint, (comma - 1, comma + 2))
     spans = list(zip([call.start(2), *(comma + 1 for comma in commas)], [*commas, call.end(2)], strict=True))
     if len(spans) != (wanted := len(LAWS[law])):
-        message = f"{law} takes {wanted} argument{'s' * (wanted > 1)}, not {len(spans)}"
-        raise fail(message, "syntax", f"write {law}({', '.join(LAWS[law])})", call.span(1))
+        entry = "errors.expression.arguments" if wanted > 1 else "errors.expression.one_argument"
+        message = Message(entry, name=law, wanted=wanted, count=len(spans))
+        raise fail(
+            message,
+            "syntax",
+            Message("errors.hint.write", wanted=f"{law}({', '.join(LAWS[law])})"),
+            call.span(1),
+        )
     return law, tuple(_argument(read, text, key, *span) for span in spans)
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from epimarkov._errors import LimitError
+from epimarkov._language.words import Message
 from epimarkov._model.source import Key, Source
 
 _MAX_NESTING = 20
@@ -21,9 +22,14 @@ _MAX_ITEMS = 20_000_000
 def plain(value: Any, source: Source, key: Key = ()) -> Any:
     """A deep copy made of dicts, lists, text, numbers and dates."""
     if len(key) > _MAX_NESTING:
-        raise LimitError("the lists nest too deeply", "too-deep", "check the brackets", source.place(key[:2]))
+        raise LimitError(
+            Message("errors.value.too_deep"),
+            "too-deep",
+            Message("errors.value.too_deep_hint"),
+            source.place(key[:2]),
+        )
     if type(value) is int and abs(value) >= 1e300:
-        raise source.error(key, "the number is too large", "bad-value", "check its digits")
+        raise source.error(key, Message("errors.value.huge"), "bad-value", Message("errors.value.huge_hint"))
     if type(value) in (str, bool, int, float):
         return value
     if isinstance(value, range) and value[_MAX_ITEMS:]:

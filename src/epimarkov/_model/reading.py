@@ -10,6 +10,7 @@ from typing import Any
 
 from epimarkov._errors import LimitError
 from epimarkov._expressions.parser import NAME_PATTERN, canonical
+from epimarkov._language.words import Message, Text, Words
 from epimarkov._model.calendar import UNIT_HINT, as_date, days_in
 from epimarkov._model.declaration import Declaration
 from epimarkov._model.move_reader import read_event, read_transition
@@ -51,8 +52,10 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
         ("transitions", listed, 'recovery = "I -> R : gamma * I"'),
     ):
         if not entries:
-            hint = f"add a [{section}] section, with lines such as {example}"
-            raise source.error((section,), f"the model has no {section}", "missing-key", hint)
+            hint = Message("errors.model.no_section_hint", section=section, example=example)
+            raise source.error(
+                (section,), Message("errors.model.no_section", section=section), "missing-key", hint
+            )
     # These label the results, so they cannot share a name. A transition may share one with a parameter.
     columns = {canonical(name): "compartments" for name in compartments}
     if read.start_date:
@@ -64,9 +67,9 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
     transitions = {name: read_transition(read, name, raw, compartments) for name, raw in listed.items()}
     events = keys.get("events", [])
     if not isinstance(events, list):
-        raise read.wrong(events, ("events",), "a list of events", "begin each one with [[events]]")
+        raise read.wrong(events, ("events",), Text("errors.kind.events"), Message("errors.model.events_hint"))
 
-    def chosen(key: str, names: Collection[str], what: str) -> tuple[str, ...] | None:
+    def chosen(key: str, names: Collection[str], what: Words) -> tuple[str, ...] | None:
         return tuple(dict.fromkeys(read.choices(keys[key], (key,), names, what))) if key in keys else None
 
     declaration = Declaration(
@@ -81,8 +84,8 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
             read_event(read, ("events", k), raw, compartments, sections["parameters"])
             for k, raw in enumerate(events)
         ),
-        infected=chosen("infected", compartments, "a compartment"),
-        infections=chosen("infections", transitions, "a transition"),
+        infected=chosen("infected", compartments, Text("errors.kind.compartment")),
+        infections=chosen("infections", transitions, Text("errors.kind.transition")),
         run=_run(read, keys.get("run", {}), [*sections["parameters"], *sections["derived"]]),
         observations={
             name: read_observation(read, name, raw)
@@ -99,33 +102,38 @@ def read_setting(keys: dict[str, Any], source: Source) -> ValueReader:
     """Check the top-level keys, and return a reader that knows the model's groups and calendar."""
     read = ValueReader(source, {})
     if keys.get("format", FORMAT) != FORMAT or keys.get("format") is True:
-        message = f"the file has format {shown(keys['format'])}, and this version reads format {FORMAT}"
-        raise source.error(("format",), message, "unknown-format", "upgrade epimarkov")
+        message = Message("errors.model.format", found=shown(keys["format"]), format=FORMAT)
+        raise source.error(("format",), message, "unknown-format", Message("errors.model.format_hint"))
     read.table(keys, (), _KEYS)
     read.time_unit = read.text(keys.get("time_unit", "day"), ("time_unit",))
     if "start_date" in keys:
         read.start_date = as_date(keys["start_date"])
         if read.start_date is None:
-            raise read.wrong(keys["start_date"], ("start_date",), "a date such as 2021-06-01")
+            raise read.wrong(keys["start_date"], ("start_date",), Text("errors.kind.date"))
         if days_in(read.time_unit) is None:
-            raise read.wrong(read.time_unit, ("time_unit",), "a unit of the calendar", UNIT_HINT)
+            raise read.wrong(read.time_unit, ("time_unit",), Text("errors.kind.unit"), UNIT_HINT)
     read.groups = {
         name: _labels(read, raw, ("groups", name))
         for name, raw in read.table(keys.get("groups", {}), ("groups",)).items()
     }
     if len(read.groups) > MAX_GROUPS or math.prod(map(len, read.groups.values())) > MAX_CELLS:
-        message = f"a model can have at most {MAX_GROUPS} groups and {MAX_CELLS:,} cells"
-        raise LimitError(message, "too-large", "merge some labels", source.place(("groups",)))
+        message = Message("errors.size.groups", groups=MAX_GROUPS, cells=MAX_CELLS)
+        raise LimitError(message, "too-large", Message("errors.size.groups_hint"), source.place(("groups",)))
     return read
 
 
 def _labels(read: ValueReader, raw: Any, key: Key) -> tuple[str, ...]:
     if not isinstance(raw, list) or not raw or any(type(label) not in (str, int) for label in raw):
-        raise read.wrong(raw, key, "a list of labels", 'write, say, ["north", "south"]')
+        raise read.wrong(raw, key, Text("errors.kind.labels"), Message("errors.groups.labels_hint"))
     labels = tuple(map(str, raw))
     if len(set(labels)) < len(labels):
         twice = next(a for a, b in zip(sorted(labels), sorted(labels)[1:], strict=False) if a == b)
-        raise read.source.error(key, f"the label {twice!r} is given twice", "duplicate-name", "rename one")
+        raise read.source.error(
+            key,
+            Message("errors.groups.label_twice", label=twice),
+            "duplicate-name",
+            Message("errors.groups.label_twice_hint"),
+        )
     return labels
 
 
@@ -133,23 +141,23 @@ def _claim(source: Source, key: tuple[str, str], taken: dict[str, str]) -> None:
     section, name = key
     pattern = r"\w(?:[\w .-]*\w)?" if section == "transitions" else NAME_PATTERN
     if not re.fullmatch(pattern, name) or len(name) > 100:
-        hint = "use up to 100 letters, digits and _, beginning with a letter"
-        raise source.error(key, f"{shown(name)} cannot be a name", "bad-name", hint)
+        hint = Message("errors.name.malformed_hint")
+        raise source.error(key, Message("errors.name.malformed", name=shown(name)), "bad-name", hint)
     if canonical(name) in RESERVED:
         raise source.error(
-            key, f"the name {name!r} is reserved", "bad-name", "only t, time and run are; rename it"
+            key, Message("errors.name.reserved", name=name), "bad-name", Message("errors.name.reserved_hint")
         )
     if canonical(name) in taken:
-        message = f"{name!r} is already declared under [{taken[canonical(name)]}]"
-        raise source.error(key, message, "duplicate-name", "rename one of them")
+        message = Message("errors.name.taken", name=name, section=taken[canonical(name)])
+        raise source.error(key, message, "duplicate-name", Message("errors.name.rename_hint"))
     taken[canonical(name)] = section
 
 
 def _refuse_date_as_name(source: Source, keys: dict[str, Any]) -> None:
     for section in ("groups", "compartments", "derived", "transitions"):
         if "date" in keys.get(section, {}):
-            message = "with a start_date, 'date' labels the results' dates"
-            raise source.error((section, "date"), message, "duplicate-name", "choose another name")
+            message = Message("errors.name.date")
+            raise source.error((section, "date"), message, "duplicate-name", Message("errors.name.date_hint"))
 
 
 def _run(read: ValueReader, raw: Any, recordable: Collection[str]) -> dict[str, Any]:
@@ -159,11 +167,11 @@ def _run(read: ValueReader, raw: Any, recordable: Collection[str]) -> dict[str, 
         if name == "method":
             run[name] = read.text(value, key)
         elif name == "also_record":
-            run[name] = read.choices(value, key, recordable, "a parameter or a derived value")
+            run[name] = read.choices(value, key, recordable, Text("errors.kind.recordable"))
         elif name == "until" and isinstance(as_date(value), datetime.date):
             run[name] = read.time(value, key)
         else:
             run[name] = read.positive(value, key)
         if name == "until" and not 0 < run[name] < math.inf:
-            raise read.wrong(value, key, "a positive number")
+            raise read.wrong(value, key, Text("errors.kind.positive"))
     return run

@@ -10,6 +10,7 @@ import numpy as np
 
 from epimarkov._errors import ModelError, suggest
 from epimarkov._expressions.tree import COMPARISONS, Call, Expression, Name, Number
+from epimarkov._language.words import Message
 from epimarkov._model.builder import TIME, Builder, Field
 from epimarkov._model.cells import grid_axes, matrix_groups, selection
 from epimarkov._model.declaration import Declaration, Grid, Part, Table, Value, Where, Written
@@ -85,10 +86,8 @@ class Resolver:
 
     def refuse_matrix(self, field: Field, value: Value) -> Field:
         if field.axes - self.build.cell_axes:
-            hint = "a matrix belongs in mix(matrix, ...) or in movement; for values by group, give 'by'"
-            raise self.model.source.error(
-                value.key, "this uses a matrix as a value per cell", "bad-shape", hint
-            )
+            hint = Message("errors.groups.matrix_hint")
+            raise self.model.source.error(value.key, Message("errors.groups.matrix"), "bad-shape", hint)
         return field
 
     def people(self, value: Value, reading: Reading, where: Where | None = None) -> Field:
@@ -107,9 +106,9 @@ class Resolver:
             if missing:
                 raise self.model.source.error(
                     value.key,
-                    f"this count of people is not given by {missing[0]!r}, and would be repeated along it",
+                    Message("errors.groups.partial", group=missing[0]),
                     "partial-count",
-                    f"name {missing[0]} in 'by' or 'where' too, or multiply by each label's share",
+                    Message("errors.groups.partial_hint", group=missing[0]),
                 )
         return field
 
@@ -167,9 +166,9 @@ class Resolver:
             return build.apply(tree.op, *args)
         if tree.op in COMPARISONS[-2:] and build.time in map(_clock_of, args):
             raise ModelError(
-                f"a condition on the time with {tree.op} holds or fails for no length of time",
+                Message("errors.expression.instant", op=tree.op),
                 "instant-condition",
-                "use a range such as 3 <= t < 4, or an event with 'at'",
+                Message("errors.expression.instant_hint"),
                 self.model.place(written, tree.span),
             )
         return as_switches(build, tree.op, args) or build.apply(tree.op, *args)
@@ -178,8 +177,8 @@ class Resolver:
         if name not in self.initials:
             uses = all_uses(self.model, [name], at_start=True)
             if any(isinstance(self.model.parameters.get(used), Table) for used in uses):
-                message = f"initial({name}) cannot be kept, because {name} starts from a table"
-                hint = f"start {name} from a number or a plain parameter"
+                message = Message("errors.table.initial", name=name)
+                hint = Message("errors.table.initial_hint", name=name)
                 raise ModelError(message, "bad-table", hint, self.model.place(written))
             count = self.name(name, AT_START)
             pin = self.build.number(math.nan, count.axes)
@@ -192,7 +191,9 @@ class Resolver:
             if not isinstance(name, Name) or name.text not in groups:
                 text, span = (name.text, name.span) if isinstance(name, Name) else ("this argument", None)
                 place = self.model.place(written, span)
-                raise ModelError(f"{text!r} is not a group", "unknown-name", suggest(text, groups), place)
+                raise ModelError(
+                    Message("errors.groups.unknown", name=text), "unknown-name", suggest(text, groups), place
+                )
         return [groups.index(name.text) for name in names if isinstance(name, Name)]
 
     def _sum_call(self, tree: Call, written: Written, reading: Reading) -> Field:
@@ -201,9 +202,9 @@ class Resolver:
         if not axes and field.axes and field.axes != self.build.cell_axes:
             example = ", ".join(group for axis, group in enumerate(self.model.groups) if axis in field.axes)
             raise ModelError(
-                "this sums over all cells a value that is given for only some of the groups",
+                Message("errors.groups.partial_sum"),
                 "partial-count",
-                f"name the groups to sum over: sum(..., {example})",
+                Message("errors.groups.partial_sum_hint", example=example),
                 self.model.place(written, tree.span),
             )
         return self._sum(field, axes or self.build.cell_axes)
@@ -218,15 +219,17 @@ class Resolver:
         build, count = self.build, len(self.model.groups)
         place = self.model.place(written, tree.span)
         if len(tree.args) == 2 and count != 1:
-            hint = "write mix(matrix, value, group)" if count else "declare [groups] first"
-            raise ModelError("mix must be told which group its matrix is over", "bad-shape", hint, place)
+            hint = Message("errors.groups.mix_group_hint") if count else Message("errors.groups.declare_hint")
+            raise ModelError(Message("errors.groups.mix_group"), "bad-shape", hint, place)
         axis = self._named_axes(tree.args[2:], written)[0] if len(tree.args) == 3 else 0
         matrix = self._expression(tree.args[0], written, reading)
         met = self.refuse_matrix(self._expression(tree.args[1], written, reading), written)
         if matrix.axes and matrix.axes - build.cell_axes != {count + axis}:
             size, group = build.shape[axis], list(self.model.groups)[axis]
-            hint = f"give {size} rows of {size} values: row = group at risk, column = group met"
-            raise ModelError(f"mix needs a {size} x {size} matrix over {group!r}", "bad-shape", hint, place)
+            hint = Message("errors.groups.mix_matrix_hint", size=size)
+            raise ModelError(
+                Message("errors.groups.mix_matrix", size=size, group=group), "bad-shape", hint, place
+            )
         axes = matrix.axes | met.axes | {axis}
         weights = build.spread(matrix, axes | {count + axis})
         terms = np.broadcast_to(np.swapaxes(build.spread(met, met.axes), axis, count + axis), weights.shape)
@@ -258,10 +261,8 @@ class Resolver:
         if table not in self._pieces:
             entries = [self.value(entry, SWITCHED) for entry in table.values]
             if any(entry.follows for entry in entries):
-                hint = "multiply the table by a second parameter that holds the part in t"
-                raise self.model.source.error(
-                    table.key, "a table's values cannot depend on t", "bad-table", hint
-                )
+                hint = Message("errors.table.timed_hint")
+                raise self.model.source.error(table.key, Message("errors.table.timed"), "bad-table", hint)
             self._pieces[table] = build.lookup(table.times, entries, table.period)
         first, last, start, length = self._pieces[table]
         if not table.linear:

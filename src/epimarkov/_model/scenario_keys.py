@@ -7,6 +7,7 @@ from typing import Any
 
 from epimarkov._errors import LimitError, suggest
 from epimarkov._expressions.parser import canonical
+from epimarkov._language.words import Message, Text
 from epimarkov._model.declaration import Declaration, Value, Written, names_used
 from epimarkov._model.move_reader import read_event
 from epimarkov._model.names import check_names, value_uses
@@ -22,24 +23,28 @@ def check_scenarios(read: ValueReader, model: Declaration, keys: dict[str, Any])
     """Their names and forms. Their numbers are checked when a scenario is made into a model."""
     scenarios = read.table(keys.get("scenarios", {}), ("scenarios",))
     if len(scenarios) > MAX_SCENARIOS:
-        message = f"a model can have at most {MAX_SCENARIOS:,} scenarios"
-        raise LimitError(message, "too-large", "use a sweep", read.source.place(("scenarios",)))
+        message = Message("errors.scenario.too_many", limit=MAX_SCENARIOS)
+        raise LimitError(
+            message, "too-large", Message("errors.scenario.too_many_hint"), read.source.place(("scenarios",))
+        )
     for name, raw in scenarios.items():
         key: Key = ("scenarios", name)
         if name.strip().casefold() == "baseline":
-            message = "'baseline' stands for the model as it is, so it cannot name a scenario"
-            raise read.source.error(key, message, "bad-name", "rename the scenario")
+            message = Message("errors.scenario.baseline")
+            raise read.source.error(key, message, "bad-name", Message("errors.scenario.baseline_hint"))
         if not name.strip() or len(name) > 100 or not name.isprintable():
-            hint = "use up to 100 characters"
-            raise read.source.error(key, f"{shown(name)} cannot be a name", "bad-name", hint)
+            hint = Message("errors.scenario.name_hint")
+            raise read.source.error(key, Message("errors.name.malformed", name=shown(name)), "bad-name", hint)
         _check_scenario(read, model, keys, raw, key)
 
 
 def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any], raw: Any, key: Key) -> None:
     for name in read.table(raw, key):
         if name not in _KEYS and model.spelling(name) in (*model.parameters, *model.compartments):
-            hint = f"write set = {{ {name} = ... }}"
-            raise read.source.error((*key, name), f"{name!r} belongs under 'set'", "unknown-key", hint)
+            hint: str = Message("errors.scenario.outside_set_hint", name=name)
+            raise read.source.error(
+                (*key, name), Message("errors.scenario.outside_set", name=name), "unknown-key", hint
+            )
     read.table(raw, key, _KEYS)
     sections: dict[str, Any] = {
         part: dict(getattr(model, part)) for part in ("compartments", "parameters", "derived")
@@ -49,9 +54,9 @@ def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any],
         name, place = model.spelling(given), (*key, "set", given)
         if name not in model.compartments and name not in model.parameters:
             hint = suggest(name, [*model.parameters, *model.compartments])
-            hint = "it is derived: set what it is made from" if name in model.derived else hint
+            hint = Message("errors.name.derived_hint") if name in model.derived else hint
             raise read.source.error(
-                place, f"{given!r} is not a parameter or a compartment", "unknown-name", hint
+                place, Message("errors.name.not_settable", name=given), "unknown-name", hint
             )
         if name in model.compartments and isinstance(value, str) and DOTTED_COUNT.fullmatch(value.strip()):
             raise dotted_count(read.source, place, value.strip())
@@ -65,10 +70,12 @@ def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any],
             sections["parameters" if name in model.parameters else "compartments"][name] = found
     _check_old_or_new(model, values)
     names = [event["name"] for event in keys.get("events", []) if "name" in event]
-    read.choices(raw.get("without", []), (*key, "without"), names, "the name of an event")
+    read.choices(raw.get("without", []), (*key, "without"), names, Text("errors.kind.event_name"))
     added = raw.get("events", [])
     if not isinstance(added, list):
-        raise read.wrong(added, (*key, "events"), "a list of events", "write events = [{ at = 30, ... }]")
+        raise read.wrong(
+            added, (*key, "events"), Text("errors.kind.events"), Message("errors.scenario.events_hint")
+        )
     events = tuple(
         read_event(read, (*key, "events", k), event, model.compartments, model.parameters)
         for k, event in enumerate(added)
@@ -82,8 +89,8 @@ def _check_old_or_new(model: Declaration, values: dict[str, Value]) -> None:
     for name, value in values.items():
         if unclear := rescaled.intersection(value_uses(model, value)) - {name}:
             used = min(unclear)
-            message = f"{used!r}, in the value of {name!r}, could be the baseline's or the scenario's"
-            hint = f"write {baseline_name(model, used)} for the baseline's, and work the other out from that"
+            message = Message("errors.scenario.ambiguous", used=used, name=name)
+            hint = Message("errors.scenario.ambiguous_hint", name=baseline_name(model, used))
             raise model.source.error(value.key, message, "ambiguous-name", hint)
 
 

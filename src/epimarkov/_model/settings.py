@@ -6,16 +6,17 @@ import datetime
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import LANGUAGES
+from epimarkov._language.words import LANGUAGES, Message
 from epimarkov._model.calendar import as_date, days_in, time_of
-from epimarkov._model.model import Model
+from epimarkov._model.model import Model, declaration_of
 from epimarkov._system.blocks import tidy
 from epimarkov._system.system import System
 
@@ -42,7 +43,7 @@ def reporter(progress: Any) -> Progress:
 
 def positive(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < _real(value) < math.inf:
-        raise SettingError(f"{name} must be a positive number, not {value!r}", "bad-setting")
+        raise SettingError(Message("running.setting.positive", name=name, value=value), "bad-setting")
     return float(value)
 
 
@@ -53,7 +54,9 @@ def whole(name: str, value: Any, least: int = 1) -> int:
         or _real(value) % 1 != 0
         or value < least
     ):
-        raise SettingError(f"{name} must be a whole number of {least} or more, not {value!r}", "bad-setting")
+        raise SettingError(
+            Message("running.setting.whole", name=name, least=least, value=value), "bad-setting"
+        )
     return int(value) if isinstance(value, numbers.Integral) else int(float(value))
 
 
@@ -69,11 +72,11 @@ def as_time(model: Model, name: str, value: Any) -> float:
     date = as_date(value.astype("datetime64[s]").item() if isinstance(value, np.datetime64) else value)
     if date is not None:
         if model.start_date is None:
-            hint = "add start_date, the date of time 0, to the model"
-            raise SettingError(f"{name} is a date, but the model has no calendar", "no-start-date", hint)
+            hint = Message("running.setting.no_calendar_hint")
+            raise SettingError(Message("running.setting.no_calendar", name=name), "no-start-date", hint)
         value = time_of(date, model.start_date, days_in(model.time_unit) or 1.0)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= _real(value) < math.inf:
-        raise SettingError(f"{name} must be a time of 0 or more, not {date or value!r}", "bad-setting")
+        raise SettingError(Message("running.setting.time", name=name, value=date or value), "bad-setting")
     return float(value)
 
 
@@ -95,13 +98,15 @@ def output_times(
         return found
     until = model.run.get("until") if until is None else until
     if until is None:
-        raise SettingError("there is no time to stop at", "bad-setting", "give until, or add it under [run]")
+        raise SettingError(
+            Message("running.setting.no_until"), "bad-setting", Message("running.setting.no_until_hint")
+        )
     end = as_time(model, "until", until)
     every = model.run.get("every") if every is None else every
     spacing = positive("every", every) if every is not None else dt if dt and not on_grid(1.0, dt) else 1.0
     if end / spacing > MAX_OUTPUTS:
-        message = f"{end / spacing:.3g} output times are past the limit of {MAX_OUTPUTS:,}"
-        raise LimitError(message, "too-large", "use a larger 'every'")
+        message = Message("running.setting.outputs", count=end / spacing, limit=MAX_OUTPUTS)
+        raise LimitError(message, "too-large", Message("running.setting.outputs_hint"))
     return tidy(np.append(np.arange(math.ceil(end / spacing * (1 - 1e-12))) * spacing, end))
 
 
@@ -122,22 +127,24 @@ def check_moves_on_grid(system: System, values: Floats, dt: float, until: float 
     for event in system.events:
         times = values[event.times].ravel()
         if event.moves and len(missed := times[(times <= until) & ~on_grid(times, dt)]):
-            message = (
-                f"{event.name} moves people at time {missed[0]:g}, which is not a multiple of dt = {dt:g}"
-            )
-            raise SettingError(message, "off-grid", "choose a dt that divides it", event.place)
+            message = Message("running.setting.event_off_grid", event=event.name, time=missed[0], dt=dt)
+            raise SettingError(message, "off-grid", Message("errors.hint.dividing_dt"), event.place)
 
 
 def output_steps(times: Floats, dt: float, *, exact: bool) -> Floats:
     """How many steps are complete at each time. With `exact`, each time must be the end of a step."""
     if exact and not on_grid(times, dt).all():
         raise SettingError(
-            f"the output time {times[~on_grid(times, dt)][0]:g} is not a multiple of dt = {dt:g}",
+            Message("running.setting.off_grid", time=times[~on_grid(times, dt)][0], dt=dt),
             "off-grid",
-            "choose a dt that divides every output time, or other times",
+            Message("running.setting.off_grid_hint"),
         )
     if times[-1] / dt > MAX_STEPS:
-        raise LimitError(f"dt = {dt:g} makes more than {MAX_STEPS:.0e} steps", "too-large", "use a larger dt")
+        raise LimitError(
+            Message("running.setting.steps", dt=dt, limit=MAX_STEPS),
+            "too-large",
+            Message("running.setting.steps_hint"),
+        )
     return np.floor(in_steps(times, dt))
 
 
@@ -149,9 +156,26 @@ def dates_of(model: Model, times: Floats) -> np.ndarray | None:
     room = (datetime.date.max - datetime.date(model.start_date.year, 12, 31)).days * 86400
     if len(times) and seconds.max() > room:
         raise SettingError(
-            "the last time lies past the year 9999", "bad-setting", "stop sooner, or drop start_date"
+            Message("running.setting.last_year"), "bad-setting", Message("running.setting.last_year_hint")
         )
     return np.datetime64(model.start_date, "s") + np.rint(seconds).astype("timedelta64[s]")
+
+
+@contextmanager
+def blaming_run(model: Model, method: Any, dt: Any) -> Iterator[None]:
+    """Point a fault in the method or the step at its line in [run], unless the caller gave that setting."""
+    declared = declaration_of(model)
+    try:
+        yield
+    except SettingError as error:
+        name, given = ("method", method) if error.code == "unknown-method" else ("dt", dt)
+        if (
+            error.code in ("unknown-method", "invalid-dt", "off-grid")
+            and given is None
+            and name in declared.run
+        ):
+            error.place = error.place or declared.source.place(("run", name))
+        raise
 
 
 def check_language(lang: Any) -> str:

@@ -8,6 +8,8 @@ from functools import cached_property
 from itertools import pairwise
 
 from epimarkov._errors import Error, ModelError, Place
+from epimarkov._language.words import Words
+from epimarkov._model.toml_shape import masked
 
 Key = tuple[str | int, ...]
 
@@ -30,7 +32,7 @@ class Source:
     origins: tuple[tuple[Key, Key], ...] = ()
     before: Source | None = None
 
-    def error(self, key: Key, message: str, code: str, hint: str | None = None) -> ModelError:
+    def error(self, key: Key, message: Words, code: str, hint: Words | None = None) -> ModelError:
         return ModelError(message, code, hint, self.place(key))
 
     def locate(self, error: Error, key: Key) -> Error:
@@ -74,8 +76,8 @@ class Source:
         table: Key = ()
         items: dict[Key, int] = {}
         open_brackets = 0
-        for number, line in enumerate(self._lines):
-            if not open_brackets and (header := _HEADER.match(line)):
+        for number, (line, bare) in enumerate(zip(self._lines, masked(self.text).split("\n"), strict=True)):
+            if not open_brackets and "[" in bare and (header := _HEADER.match(line)):
                 table = _split(header[2])
                 if header[1] == "[[":
                     found.setdefault(table, number)
@@ -85,9 +87,8 @@ class Source:
                     table = (table[0], items[table[:1]], *table[1:])
                 found.setdefault(table, number)
                 continue
-            if not open_brackets and (assignment := _ASSIGNMENT.match(line)):
+            if not open_brackets and "=" in bare and (assignment := _ASSIGNMENT.match(line)):
                 found.setdefault((*table, *_split(assignment[1])), number)
-            bare = re.sub(r""""[^"]*"|'[^']*'|#.*""", "", line)
             open_brackets = max(0, open_brackets + bare.count("[") - bare.count("]"))
         return found
 

@@ -10,7 +10,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from epimarkov._errors import LimitError, ModelError, Place
+from epimarkov._language.words import Message, Text
 from epimarkov._model.source import Key, Source
+from epimarkov._model.toml_shape import long_integer_at, open_bracket_at, open_quote_at, too_deep_at
 
 DOTTED_COUNT = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{2}0")
 
@@ -20,7 +22,27 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("−–—", "-")
     | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\u200b\ufeff\f", " ")
 )
-_STRING_COMMENT_OR_KEY = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|(?<![\w-])(\w++)(?=[ \t]*=(?!=))""")
+_STRING_COMMENT_OR_KEY = re.compile(
+    r""""(?:\\.|[^"\\\n])*+"?|'[^'\n]*'|#.*|(?<![\w-])(\w++)(?=[ \t]*=(?!=))"""
+)
+
+
+# What tomllib says, which is only ever English.
+_REASONS = {
+    "Invalid value": Text("errors.toml.value"),
+    "Invalid statement": Text("errors.toml.statement"),
+    "Expected newline": Text("errors.toml.extra"),
+    "Expected '='": Text("errors.toml.equals"),
+    "Expected ']'": Text("errors.toml.header"),
+    "Expected ']]'": Text("errors.toml.list_header"),
+    "Invalid initial": Text("errors.toml.key"),
+    "Unclosed array": Text("errors.toml.list"),
+    "Unclosed inline": Text("errors.toml.table"),
+    r"""Unterminated string|Expected "'|.* character '\\n'""": Text("errors.toml.quote"),
+    "Unescaped|Invalid hex": Text("errors.toml.backslash"),
+    "(Illegal|Found invalid) character": Text("errors.toml.character"),
+    "Invalid date": Text("errors.toml.date"),
+}
 
 
 def read_toml(text: str, file: str | None) -> tuple[dict[str, Any], str]:
@@ -37,12 +59,18 @@ def read_toml(text: str, file: str | None) -> tuple[dict[str, Any], str]:
         return value
 
     for attempt in dict.fromkeys((text, text.translate(_PLAIN))):
+        if (deep := too_deep_at(attempt)) is not None:
+            message, hint = Message("errors.value.too_deep"), Message("errors.value.too_deep_hint")
+            raise LimitError(message, "too-deep", hint, _place_at(deep, attempt, file))
         quoted = attempt if attempt.isascii() else _STRING_COMMENT_OR_KEY.sub(_quote_foreign_key, attempt)
         try:
             keys = tomllib.loads(quoted, parse_float=number)
         except RecursionError:
             raise LimitError(
-                "the lists nest too deeply", "too-deep", "check the brackets", Place(file)
+                Message("errors.value.too_deep"),
+                "too-deep",
+                Message("errors.value.too_deep_hint"),
+                Place(file),
             ) from None
         except ValueError as error:
             reason = str(error)
@@ -75,9 +103,12 @@ def _refuse_dotted_counts(keys: dict[str, Any], literals: Mapping[int, str], sou
 
 
 def dotted_count(source: Source, key: Key, literal: str) -> ModelError:
-    readings = f"{literal.replace('.', '')} or {float(literal):g}"
+    readings = Message("errors.word.either", first=literal.replace(".", ""), second=f"{float(literal):g}")
     return source.error(
-        key, f"{key[-1]} = {literal} could be {readings}", "ambiguous-number", f"write {readings}"
+        key,
+        Message("errors.toml.dotted", name=key[-1], literal=literal, readings=readings),
+        "ambiguous-number",
+        Message("errors.hint.write", wanted=readings),
     )
 
 
@@ -96,38 +127,65 @@ def _quote_foreign_key(match: re.Match[str]) -> str:
     return f'"{match[1]}"' if match[1] and not match[1].isascii() else match[0]
 
 
+def _place_at(position: int, text: str, file: str | None) -> Place:
+    before = text[:position].split("\n")
+    return Place(file or "model", len(before), len(before[-1]) + 1, text=text.split("\n")[len(before) - 1])
+
+
+def _cause(reason: str, text: str) -> int | None:
+    """Where something was left open. tomllib names the place at which it gave up, perhaps lines later."""
+    if re.match("Unterminated string|Expected \"'", reason):
+        return open_quote_at(text)
+    return open_bracket_at(text) if re.match("Unclosed array|Invalid value", reason) else None
+
+
 def _explain(reason: str, text: str, file: str | None) -> ModelError:
+    if reason.startswith("Exceeds the limit") and (digits := long_integer_at(text)) is not None:
+        place = _place_at(digits, text, file)
+        return ModelError(Message("errors.value.huge"), "bad-value", Message("errors.value.huge_hint"), place)
     lines = text.rstrip().split("\n")
     position = re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)", reason)
     number = min(int(position[1]), len(lines)) if position and position[1] else len(lines)
     line = lines[number - 1]
     column = min(int(position[2]), len(line) + 1) if position and position[2] else None
     place = Place(file or "model", number, column, text=line)
-    reason = reason[: position.start()] if position else reason
+    if (cause := _cause(reason, text)) is not None and text.count("\n", 0, cause) + 1 < number:
+        place = _place_at(cause, text, file)
+        line, reason = place.text or "", reason.replace("Invalid value", "Unclosed array")
+    reason = reason.rpartition(" (at ")[0] if position else reason
     name, equals, value = (part.strip() for part in line.partition("#")[0][:500].partition("="))
     comma = re.search(r"(\d[\d.]*),(\d+)", value)
     if comma and (
         re.fullmatch(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?", value) or ("{" in value and "[" not in value)
     ):
-        hint = (
-            f"write decimals with a point, as in {comma[1].replace('.', '')}.{comma[2]}, and 1000 for 1,000"
-        )
-        return ModelError(
-            f"{comma[0]!r} has a decimal comma or a thousands mark", "decimal-comma", hint, place
-        )
+        hint = Message("errors.toml.comma_hint", whole=comma[1].replace(".", ""), fraction=comma[2])
+        return ModelError(Message("errors.toml.comma", text=comma[0]), "decimal-comma", hint, place)
     if "overwrite" in reason or "twice" in reason or "Duplicate" in reason:
-        return ModelError(f"{name[:60]!r} is given twice", "duplicate-name", "keep one, or rename one", place)
+        return ModelError(
+            Message("errors.toml.twice", name=name[:60]),
+            "duplicate-name",
+            Message("errors.toml.twice_hint"),
+            place,
+        )
     if re.fullmatch(r"\d{1,3}([. ]\d{3})+", value):
-        hint = f"write the number without thousands marks: {re.sub(r'[. ]', '', value)}"
+        hint = Message("errors.toml.thousands_hint", number=re.sub("[. ]", "", value))
     elif re.fullmatch(r"\d+[/-]\d+[/-]\d+", value):
-        hint = "write a date as year-month-day, such as 2021-06-01"
+        hint = Message("errors.toml.date_hint")
     elif equals and value and value[0] not in "\"'[{":
-        hint = f'put text and expressions in quotes: {name[:40]} = "{value[:60]}"'
+        hint = Message("errors.toml.quotes_hint", name=name[:40], value=value[:60])
     elif "\\" in value:
-        hint = "write a path with / between its folders"
+        hint = Message("errors.toml.path_hint")
     else:
-        hint = "each line is [section] or name = value; check the quotes, commas and brackets"
-    return ModelError(f"this is not valid TOML: {reason[:1].lower()}{reason[1:200]}", "syntax", hint, place)
+        hint = Message("errors.toml.line_hint")
+    return ModelError(_invalid(reason), "syntax", hint, place)
+
+
+def _invalid(reason: str) -> str:
+    for pattern, known in _REASONS.items():
+        if re.match(pattern, reason):
+            return Message("errors.toml.invalid", reason=known)
+    # As a plain string, it is not taken for a translation.
+    return str(Message("errors.toml.invalid", reason=reason[:1].lower() + reason[1:200]))
 
 
 def write_toml(keys: Mapping[str, Any]) -> str:

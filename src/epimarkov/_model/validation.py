@@ -6,6 +6,7 @@ import numpy as np
 
 from epimarkov._errors import LimitError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.cells import cells_in
 from epimarkov._model.declaration import Declaration, Movement, Transition, Value
 from epimarkov._model.flatten import flatten
@@ -22,7 +23,7 @@ def validate(model: Declaration) -> System:
         everything = flatten(model, by_cell=extra, observed=True) if extra or model.observations else system
     except RecursionError:
         raise LimitError(
-            "the model's definitions nest too deeply", "too-deep", "write fewer levels"
+            Message("errors.size.nesting"), "too-deep", Message("errors.size.nesting_hint")
         ) from None
     values = everything.literals[:, None].copy()
     settle(everything, values)
@@ -36,8 +37,8 @@ def validate(model: Declaration) -> System:
     for event, flat in zip(model.events, everything.events, strict=True):
         times = values[flat.times, 0]
         if not (times >= 0).all():
-            message = f"{event.label} is set for time {times[~(times >= 0)][0]:g}, before the model starts"
-            hint = "use time 0, or an earlier start"
+            message = Message("errors.event.early", label=event.label, time=times[~(times >= 0)][0])
+            hint = Message("errors.event.early_hint")
             raise model.source.error((*event.key, "at"), message, "bad-event", hint)
     return system
 
@@ -47,8 +48,8 @@ def _check_parameters(model: Declaration, system: System, values: Floats) -> Non
         slots = system.named[name]
         found = values[slots[~system.follows_time[slots]]]
         if not np.isfinite(found).all():
-            message = f"the parameter {name!r} comes out as {found[~np.isfinite(found)][0]}"
-            hint = "look for a division by zero, or the log, root or power of a negative number"
+            message = Message("errors.value.not_finite", name=name, found=found[~np.isfinite(found)][0])
+            hint = Message("errors.value.not_finite_hint")
             raise model.source.error(value.key, message, "bad-value", hint)
 
 
@@ -57,8 +58,10 @@ def _check_noise(model: Declaration, system: System, values: Floats) -> None:
     noise = np.where(copies.noise >= 0, values[copies.noise], 0.0)
     if (faulty := ~((noise >= 0) & np.isfinite(noise))).any():
         name = system.transition_names[copies.declared[faulty.argmax()]]
-        message = f"the noise of {name!r} is {noise[faulty][0]:g}"
-        raise model.source.error(("transitions", name, "noise"), message, "bad-noise", "give 0 or more")
+        message = Message("errors.value.noise", name=name, noise=noise[faulty][0])
+        raise model.source.error(
+            ("transitions", name, "noise"), message, "bad-noise", Message("errors.value.noise_hint")
+        )
 
 
 def _check_chance(
@@ -71,8 +74,8 @@ def _check_chance(
     if not matrix:
         chances = np.broadcast_to(chances, system.shape).ravel()[cells_in(model, transition.where)]
     if (faulty := ~((chances >= 0) & (chances < 1 + 1e-12))).any():
-        message = f"the chance of {transition.name!r} is {chances[faulty][0]:g}, outside 0 to 1"
-        hint = "a chance is a probability per person; write 0.05 for 5%, or use 'rate'"
+        message = Message("errors.value.chance", name=transition.name, chance=chances[faulty][0])
+        hint = Message("errors.value.chance_hint")
         raise model.source.error(transition.amount.key, message, "bad-chance", hint)
     if matrix and isinstance(transition, Movement):
         _check_rows(model, transition, chances)
@@ -85,8 +88,8 @@ def _check_stay(
     if not (matrix := slots.ndim > len(system.shape)):
         slots = np.broadcast_to(slots, system.shape).ravel()[cells_in(model, transition.where)]
     if matrix or system.follows_state[slots].any() or not (values[slots] > 0).all():
-        message = f"the stay of {transition.name!r} must be one fixed time above 0 in each cell"
-        hint = "for a stay that changes, use a rate and stages"
+        message = Message("errors.stay.not_fixed", name=transition.name)
+        hint = Message("errors.stay.changing_hint")
         raise model.source.error(transition.amount.key, message, "bad-stay", hint)
 
 
@@ -97,10 +100,10 @@ def _check_rows(model: Declaration, movement: Movement, chances: Floats) -> None
     leaving = np.where(np.eye(len(labels), dtype=bool), 0.0, matrix).sum(axis=-1)
     if leaving.max() >= 1 + 1e-12:
         label = labels[int(leaving.argmax()) % len(labels)]
-        message = (
-            f"the chances of leaving {label!r} by {movement.name!r} add up to {leaving.max():g}, above 1"
+        message = Message("errors.value.rows", label=label, name=movement.name, total=leaving.max())
+        raise model.source.error(
+            movement.amount.key, message, "bad-chance", Message("errors.value.rows_hint")
         )
-        raise model.source.error(movement.amount.key, message, "bad-chance", "row = from, column = to")
 
 
 def _per_cell_values(model: Declaration) -> dict[str, Value]:

@@ -131,7 +131,7 @@ def _write_reaction(out: Any, quantities: Quantities, copy: int, id: str) -> Non
 
 
 def _write_event(out: Any, quantities: Quantities, event: Event, priority: int) -> None:
-    label = event.name.removeprefix("event '").removesuffix("'")
+    label = str(event.name).removeprefix("event '").removesuffix("'")
     assignments = dict(_assignments(quantities, event))
     if event.condition is None:
         distinct = {quantities.values[slot]: int(slot) for slot in event.times}

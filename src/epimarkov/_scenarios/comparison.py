@@ -18,6 +18,7 @@ import pandas as pd
 
 from epimarkov._errors import Error, LimitError, SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.settings import Progress
 from epimarkov._scenarios.estimates import STATISTICS, estimates
 from epimarkov._scenarios.experiment import Experiment
@@ -38,8 +39,8 @@ def compare_scenarios(
     model = experiment.model
     chosen, judged = read_scenarios(model, scenarios), read_outcome(model, outcome, experiment.until)
     if experiment.runs * (len(chosen) + 1) > MAX_RUNS_IN_ALL:
-        message = f"all scenarios together would take more than {MAX_RUNS_IN_ALL:,} runs"
-        raise LimitError(message, "too-large", "use fewer runs")
+        message = Message("running.scenario.runs", limit=MAX_RUNS_IN_ALL)
+        raise LimitError(message, "too-large", Message("running.limit.runs_hint"))
     followed = _followed(experiment, judged, track, capacity)
     outcomes = [judged, *(tracked(name, followed) for name in WATCHED if followed)]
     cases = {BASELINE: (model, dict(experiment.draws))}
@@ -76,10 +77,12 @@ def _followed(experiment: Experiment, outcome: Outcome, track: Any, capacity: An
         or not isinstance(capacity, numbers.Real)
         or not 0 <= float(capacity) < math.inf
     ):
-        hint = 'to say what it limits, add track="H"'
-        raise SettingError(f"capacity must be a number of 0 or more, not {capacity!r}", "bad-setting", hint)
+        hint = Message("running.scenario.capacity_hint")
+        raise SettingError(Message("running.scenario.capacity", capacity=capacity), "bad-setting", hint)
     if not followed:
-        raise SettingError("it is not clear what the capacity limits", "no-infected", 'name it: track="H"')
+        raise SettingError(
+            Message("running.scenario.untracked"), "no-infected", Message("running.scenario.untracked_hint")
+        )
     return followed
 
 
@@ -91,7 +94,7 @@ def _plan(experiment: Experiment, name: str, *arguments: Any) -> Plan:
 
 
 def _in_scenario(error: Error, name: str) -> Error:
-    return error if name == BASELINE else in_context(error, f"in the scenario {name!r}")
+    return error if name == BASELINE else in_context(error, Message("running.scenario.within", name=name))
 
 
 def _run(
@@ -150,14 +153,11 @@ def _columns(experiment: Experiment, outcome: Outcome, values: Floats, capacity:
 
 
 def _notes(experiment: Experiment, outcome: Outcome, table: pd.DataFrame, followed: str) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if table["mean"].isna().any():
-        notes.append(f"{outcome.text} is unknown where some runs have not ended: use a later 'until'.")
+        notes.append(Message("notes.comparison.unknown", outcome=outcome.text))
     if followed and (table["ended"] < 1).any():
-        notes.append(
-            f"Where {followed} is still above 0 at the end of some runs, the mean duration is unknown, "
-            "and a higher peak may come later."
-        )
+        notes.append(Message("notes.comparison.going", followed=followed))
     if experiment.draws:
-        notes.append(f"Each run has its own draw of {', '.join(experiment.draws)} from the fit.")
+        notes.append(Message("notes.comparison.draws", names=", ".join(experiment.draws)))
     return notes

@@ -18,6 +18,7 @@ import pandas as pd
 
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text
 from epimarkov._model import settings
 from epimarkov._model.model import declaration_of
 from epimarkov._scenarios.estimates import STATISTICS
@@ -136,18 +137,26 @@ def answer_from(curve: pd.DataFrame, attrs: dict[str, Any]) -> LeastValue:
     maybe, met, sure = _firsts(curve, probability)
     if met is None or maybe is None:
         best, share = curve["probability"].idxmax(), curve["probability"].max()
-        message = f"no value of {name!r} tried from {values[0]:g} to {values[-1]:g} meets {attrs['outcome']}"
-        message += f" with probability {probability:g}"
-        message += f": the best is {share:.3g}, at {name} = {best:.6g}" if share else ": no run met it"
-        hint = "widen the range or ease the goal; a sweep of the outcome shows how far off it is"
+        nearest = Text("running.scenario.best", share=share, name=name, value=best)
+        message = Message(
+            "running.scenario.unmet",
+            name=name,
+            low=values[0],
+            high=values[-1],
+            goal=attrs["outcome"],
+            probability=probability,
+            best=nearest if share else Text("running.scenario.never_met"),
+        )
+        hint = Message("running.scenario.unmet_hint")
         raise SettingError(message, "no-answer", hint)
-    notes, failing = [], values[met:][curve["high"].to_numpy()[met:] < probability]
+    notes: list[str] = []
+    failing = values[met:][curve["high"].to_numpy()[met:] < probability]
     if len(failing):
-        notes.append(f"More is not always better: the goal fails again at {name} = {failing[0]:.6g}.")
+        notes.append(Message("notes.least.not_monotone", name=name, value=failing[0]))
     if met == 0:
-        notes.append("The goal is already met at the start of the range, and may be met below it.")
+        notes.append(Message("notes.least.at_start"))
     if sure is None:
-        notes.append("No value meets the goal beyond Monte Carlo doubt: use more runs, or widen the range.")
+        notes.append(Message("notes.least.doubtful"))
     high = math.nan if sure is None else float(values[sure])
     return LeastValue(
         name, float(values[met]), float(values[maybe]), high, not len(failing), curve, notes, attrs

@@ -10,6 +10,7 @@ import numpy as np
 
 from epimarkov._errors import Error
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.settings import Progress
 from epimarkov._scenarios.outcome import Outcome
 from epimarkov._simulation.ensemble import run_plan
@@ -60,4 +61,6 @@ def _draw(
 
 
 def in_context(error: Error, context: str) -> Error:
-    return type(error)(f"{context}: {error.message}", error.code, error.hint, error.place)
+    message = Message("errors.word.within", context=context, message=error.message)
+    translated = isinstance(error.message, Message)
+    return type(error)(message if translated else str(message), error.code, error.hint, error.place)

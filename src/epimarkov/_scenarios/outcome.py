@@ -12,6 +12,7 @@ import numpy as np
 
 from epimarkov._errors import SettingError, suggest
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._simulation.outputs import WATCHED
 
@@ -19,7 +20,7 @@ _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": opera
 _GOAL = re.compile(r"(.*?)(<=|>=|==|<|>)\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)", re.DOTALL)
 _CALL = re.compile(r"(\w+)\s*\((.*)\)", re.DOTALL)
 _MEASURES = (*WATCHED, "final", "total")
-_FORMS = 'an outcome is a transition, "peak(I)", "peak_time(I)", "duration(I)" or "final(R)"'
+_FORMS = Text("running.scenario.forms")
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,8 @@ def read_outcome(model: Model, text: Any, until: float) -> Outcome:
         return _read_measure(model, text)
     outcome = _read_measure(model, goal[1].strip())
     if outcome.measure in ("duration", "peak_time") and float(goal[3]) > until:
-        message = f"runs that stop at {until:g} cannot tell whether {text}"
-        raise SettingError(message, "bad-setting", "use a later 'until'")
+        message = Message("running.scenario.too_short", until=until, text=text)
+        raise SettingError(message, "bad-setting", Message("running.scenario.too_short_hint"))
     return replace(outcome, text=text, relation=goal[2], threshold=float(goal[3]))
 
 
@@ -70,14 +71,14 @@ def _read_measure(model: Model, text: str) -> Outcome:
     call = _CALL.fullmatch(text)
     measure, inner = (call[1], call[2].strip()) if call else ("total", text)
     if measure not in _MEASURES or not inner or (not call and re.search(r"[<>=()]", text)):
-        hint = f'{_FORMS}; a goal compares one with a number, as in "peak(I) < 650"'
-        raise SettingError(f"{text!r} is not an outcome", "bad-setting", hint)
+        hint: str = Message("running.scenario.outcome_hint", forms=_FORMS)
+        raise SettingError(Message("running.scenario.outcome", text=text), "bad-setting", hint)
     if measure in WATCHED:
         return Outcome(text, measure, inner)
     if measure == "total" and inner == "infections" and inner not in declared.transitions:
         if not model.infections:
-            hint = f'give an outcome, or add infections = ["..."] to the model; {_FORMS}'
-            raise SettingError("it is not clear which transitions are infections", "no-infected", hint)
+            hint = Message("running.scenario.infections_hint", forms=_FORMS)
+            raise SettingError(Message("running.infected.infections"), "no-infected", hint)
         return Outcome(text, measure, names=model.infections)
     known = list(declared.transitions if measure == "total" else declared.compartments)
     if measure == "final" and not model.groups:
@@ -87,10 +88,16 @@ def _read_measure(model: Model, text: str) -> Outcome:
     for name in names:
         if name not in known:
             hint = suggest(name, known, _FORMS)
-            hint = f'write "final({name})" or "peak({name})"' if name in declared.compartments else hint
-            kind = "a transition" if measure == "total" else "a compartment"
-            raise SettingError(f"{name!r}, in the outcome {text!r}, is not {kind}", "unknown-name", hint)
+            hint = (
+                Message("running.scenario.compartment_hint", name=name)
+                if name in declared.compartments
+                else hint
+            )
+            kind = Text("errors.kind.transition") if measure == "total" else Text("errors.kind.compartment")
+            raise SettingError(
+                Message("running.scenario.unknown", name=name, text=text, kind=kind), "unknown-name", hint
+            )
     if measure == "total" and (shadowed := set(names) & set(declared.compartments)):
-        message = f"{shadowed.pop()!r} is both a transition and a compartment"
-        raise SettingError(message, "ambiguous-name", "rename one of them")
+        message = Message("running.scenario.ambiguous", name=shadowed.pop())
+        raise SettingError(message, "ambiguous-name", Message("errors.name.rename_hint"))
     return Outcome(text, measure, names=names)

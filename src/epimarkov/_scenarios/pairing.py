@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from epimarkov._model.model import Model, declaration_of, keys_of, system_of
+from epimarkov._model.model import Model, declaration_of, keys_of, system_of, with_additions
 from epimarkov._model.names import timed_names
 from epimarkov._simulation.methods import Method
 from epimarkov._system.system import System
@@ -46,7 +46,9 @@ def aligned(models: Sequence[Model], method: Method, until: float) -> list[Model
         keys.pop("scenarios", None)
         keys["parameters"] = {**keys.get("parameters", {}), idle: 0}
         added = [pause | nothing for pause in pauses] + _dormant(model, unshared)
-        found.append(Model(**keys | {"events": [*keys.get("events", []), *added]}))
+        found.append(
+            with_additions(model, keys | {"events": [*keys.get("events", []), *added]}, ("parameters", idle))
+        )
     return found
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model import settings
 from epimarkov._scenarios.estimates import TAILS
 from epimarkov._scenarios.experiment import Experiment, as_allowed, range_for, settable_name
@@ -82,7 +83,9 @@ def _indices(means: Floats) -> Floats:
 def _notes(noise: float) -> list[str]:
     if noise <= 0.02:
         return []
-    share = "an unknown share" if np.isnan(noise) else f"up to {min(noise, 1):.0%}"
-    return [
-        f"Chance in the runs makes {share} of the variance, which the intervals leave out: use more runs."
-    ]
+    share = (
+        Message("notes.sensitivity.unknown_share")
+        if np.isnan(noise)
+        else Message("notes.sensitivity.share", share=min(noise, 1))
+    )
+    return [Message("notes.sensitivity.noise", share=share)]

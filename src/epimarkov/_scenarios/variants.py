@@ -7,13 +7,14 @@ from typing import Any
 
 from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._expressions.values import Floats
-from epimarkov._model.model import Model, declaration_of, keys_of, scenarios_of, with_scenario
+from epimarkov._language.words import Message, Text
+from epimarkov._model.model import Model, declaration_of, keys_of, scenarios_of, with_additions, with_scenario
 from epimarkov._model.plain import plain
 from epimarkov._model.scenario_keys import MAX_SCENARIOS, baseline_name
 from epimarkov._model.source import Source
 
 BASELINE = "baseline"
-_EXAMPLE = 'give them as {"double": {"nu": 0.004}}, or add [scenarios.NAME] to the model'
+_EXAMPLE = Text("running.scenario.example_hint")
 
 
 def read_scenarios(model: Model, given: Any) -> dict[str, dict[str, Any]]:
@@ -25,14 +26,14 @@ def read_scenarios(model: Model, given: Any) -> dict[str, dict[str, Any]]:
         names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         for name in names:
             if not isinstance(name, str) or name not in own:
-                message = f"the model has no scenario {name!r}"
+                message: str = Message("running.scenario.no_such", name=name)
                 raise SettingError(message, "unknown-name", suggest(name, own) if own else _EXAMPLE)
         given = {name: own[name] for name in names}
     if not given:
-        raise SettingError("there are no scenarios to compare", "bad-setting", _EXAMPLE)
+        raise SettingError(Message("running.scenario.none"), "bad-setting", _EXAMPLE)
     if len(given) > MAX_SCENARIOS:
-        message = f"{len(given):,} scenarios are past the limit of {MAX_SCENARIOS:,}"
-        raise LimitError(message, "too-large", "use a sweep")
+        message = Message("running.scenario.too_many", count=len(given), limit=MAX_SCENARIOS)
+        raise LimitError(message, "too-large", Message("errors.scenario.too_many_hint"))
     return {name: _as_in_a_file(model, name, changes) for name, changes in given.items()}
 
 
@@ -66,7 +67,7 @@ def variant(
             moved = keys_of(changed)
             del moved["derived"][old]
             moved.setdefault("parameters", {})[old] = float(draws[drawn][0])
-            changed = Model(**moved)
+            changed = with_additions(changed, moved, ("parameters", old))
         if old in declaration_of(changed).parameters:
             kept[old] = draws[drawn]
     return changed, kept

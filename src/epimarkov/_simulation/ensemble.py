@@ -11,6 +11,7 @@ import numpy as np
 
 from epimarkov._errors import LimitError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text
 from epimarkov._model.settings import Progress, dates_of
 from epimarkov._simulation.plan import Plan
 from epimarkov._simulation.workers import in_order, share_count
@@ -69,16 +70,16 @@ def _blocks(plan: Plan, wished: float) -> list[range]:
 
 def _room_for(plan: Plan, runs: int) -> Ints:
     size = plan.result_bytes * runs // plan.runs
-    hint = "use fewer runs or output times, record fewer names, or summarize the model, which keeps no paths"
+    hint = Text("running.limit.result_hint")
     if size > MAX_RESULT_BYTES:
-        message = (
-            f"the result would take {size / 1e9:,.1f} GB, past the limit of {MAX_RESULT_BYTES // 10**9} GB"
-        )
+        message = Message("running.limit.result", size=size / 1000000000.0, limit=MAX_RESULT_BYTES // 10**9)
         raise LimitError(message, "too-large", hint)
     try:
         return np.empty((runs, len(plan.ticks), plan.outputs.columns), np.int64)
     except MemoryError:
-        raise LimitError(f"there is no room for a result of {size / 1e9:.1f} GB", "too-large", hint) from None
+        raise LimitError(
+            Message("running.limit.no_room", size=size / 1000000000.0), "too-large", hint
+        ) from None
 
 
 def _apply(plan: Plan, function: Callable[[xr.Dataset], T], runs: range, poll: Progress | None) -> T:

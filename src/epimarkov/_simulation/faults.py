@@ -7,6 +7,7 @@ import numpy as np
 from epimarkov._errors import Error, LimitError, ModelError, SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._kernels.lanes import HORIZON, NOW, VALUES
+from epimarkov._language.words import Message
 from epimarkov._simulation.sampler import Sampler
 from epimarkov._system.rates import describe_moment, rate_error, rates
 from epimarkov._system.system import MAX_COUNT, MAX_RATE, Kind, System
@@ -36,9 +37,9 @@ def explain_failure(sampler: Sampler, lane: Floats, run: int) -> Error:
     noise = np.where(system.transitions.noise >= 0, values[system.transitions.noise, 0], 0.0)
     if (wild := ~((noise >= 0) & (noise < MAX_COUNT))).any():
         name = system.transition_names[system.transitions.declared[wild.argmax()]]
-        message = f"the noise of {name!r} is {noise[wild][0]:g} {moment}"
+        message = Message("running.rate.noise", name=name, noise=noise[wild][0], moment=moment)
         return ModelError(
-            message, "bad-value", "noise is 0 or more", system.places.get(("transitions", name))
+            message, "bad-value", Message("running.rate.noise_hint"), system.places.get(("transitions", name))
         )
     if sampler.method == "sde" and values[: system.states].max() < MAX_COUNT / 100:
         paces = np.where(
@@ -46,15 +47,15 @@ def explain_failure(sampler: Sampler, lane: Floats, run: int) -> Error:
         )
         if paces.max() * (sampler.dt or 1.0) > 0.5:
             name = system.transition_names[system.transitions.declared[paces.argmax()]]
-            message = (
-                f"dt = {sampler.dt:g} is too long: {name!r} would empty its source within one step {moment}"
+            message = Message("running.step.empties", dt=sampler.dt, name=name, moment=moment)
+            return SettingError(
+                message, "invalid-dt", Message("running.step.empties_hint", dt=0.05 / paces.max())
             )
-            return SettingError(message, "invalid-dt", f"use a dt of {0.05 / paces.max():.1g} or less")
     if sampler.dt and max(values[: system.states].max(), found.max() * sampler.dt) > MAX_COUNT / 1e6:
-        message = f"a count would pass the limit of {MAX_COUNT:g} in the step that starts {moment}"
-        return LimitError(message, "count-too-large", "the model explodes: check its rates, or stop sooner")
-    hint = "look for a division by something that reaches 0, or simplify how the rates depend on t"
-    return ModelError(f"the rates grow without bound just after the instant {moment}", "bad-rate", hint)
+        message = Message("running.rate.explodes", limit=MAX_COUNT, moment=moment)
+        return LimitError(message, "count-too-large", Message("running.rate.explodes_hint"))
+    hint = Message("running.rate.unbounded_hint")
+    return ModelError(Message("running.rate.unbounded", moment=moment), "bad-rate", hint)
 
 
 def _invalid_step(system: System, values: Floats, found: Floats, dt: float, run: int) -> SettingError:
@@ -64,8 +65,12 @@ def _invalid_step(system: System, values: Floats, found: Floats, dt: float, run:
     totals = np.bincount(copies.cell, np.where(copies.kind == Kind.MOVEMENT, 0.0, found))
     cell = int(totals.argmax())
     return SettingError(
-        f"dt = {dt:g} is not a valid step: the probabilities of the events add up to "
-        f"{totals[cell] * dt:.6g}, more than 1, {describe_moment(system, values, cell, run)}",
+        Message(
+            "running.step.invalid",
+            dt=dt,
+            total=totals[cell] * dt,
+            moment=describe_moment(system, values, cell, run),
+        ),
         "invalid-dt",
-        f"use dt = {working_dt(system, float(totals[cell])):g}, or the method 'ctmc', which needs no step",
+        Message("running.step.invalid_hint", dt=working_dt(system, float(totals[cell]))),
     )

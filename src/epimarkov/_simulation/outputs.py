@@ -11,6 +11,7 @@ import numpy as np
 
 from epimarkov._errors import SettingError, suggest
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import Kind, Observation, System
@@ -35,7 +36,7 @@ def recorded_names(model: Model, record: Any) -> dict[str, str]:
     for name in names:
         if name not in known or name in declared.groups:
             hint = "it is also the name of a group: rename one" if name in known else suggest(name, known)
-            raise SettingError(f"{name!r} cannot be recorded", "unknown-name", hint)
+            raise SettingError(Message("running.setting.not_recordable", name=name), "unknown-name", hint)
     return {name: known[name] for name in names}
 
 
@@ -45,8 +46,8 @@ def tracked_expressions(model: Model, track: Any) -> tuple[str, ...]:
     if track is not True:
         return tuple(dict.fromkeys(_listed("track", track)))
     if not model.infected:
-        hint = 'add infected = ["I"] to the model, or name what to track'
-        raise SettingError("it is not clear which compartments are the infected", "no-infected", hint)
+        hint = Message("running.infected.track_hint")
+        raise SettingError(Message("running.infected.unclear"), "no-infected", hint)
     return ("+".join(model.infected),)
 
 

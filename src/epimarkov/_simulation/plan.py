@@ -13,6 +13,7 @@ import numpy as np
 
 from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import output_settings, provenance
@@ -125,8 +126,8 @@ def make_plan(
     stops = reports.times if reports else found
     for name, interval in reports.intervals.items() if reports and dt and exact_grid else ():
         if dt and not settings.on_grid(interval, dt) and settings.on_grid(found, dt).all():
-            message = f"the interval {interval:g} of {name!r} is not a multiple of dt = {dt:g}"
-            raise SettingError(message, "off-grid", "choose a dt that divides it")
+            message = Message("running.setting.interval", interval=interval, name=name, dt=dt)
+            raise SettingError(message, "off-grid", Message("errors.hint.dividing_dt"))
     limit = MAX_EVENTS if max_events is None else settings.whole("max_events", max_events)
     ticks = ticks_of(chosen, stops, dt, exact_grid, limit)
     if dt and exact_grid and any(event.moves for event in system.events):
@@ -170,32 +171,28 @@ def checked_seed(seed: Any) -> int:
     """The seed given, or else a fresh one."""
     found = secrets.randbelow(2**32) if seed is None else settings.whole("seed", seed, 0)
     if found > MAX_SEED:
-        raise SettingError(f"seed must be at most {MAX_SEED}", "bad-setting")
+        raise SettingError(Message("running.setting.seed", limit=MAX_SEED), "bad-setting")
     return found
 
 
 def given_dt(method: Method, dt: Any, default: float | None) -> float | None:
     if method.automatic_dt is None:
         if dt is not None:
-            hint = "leave it out, or choose 'dtmc', 'binomial' or 'sde'; 'every' spaces the outputs"
-            raise SettingError(
-                f"the method {method.name!r} has no step, so it takes no dt", "bad-setting", hint
-            )
+            hint = Message("running.setting.no_step_hint")
+            raise SettingError(Message("running.setting.no_step", method=method.name), "bad-setting", hint)
         return None
     return default if dt is None else settings.positive("dt", dt)
 
 
 def ticks_of(method: Method, times: Floats, dt: float | None, exact_grid: bool, max_events: int) -> Floats:
     if not method.has_clock and (times % 1).any():
-        message = (
-            f"under {method.name!r} time counts events, and {times[times % 1 > 0][0]:g} is not a whole number"
-        )
-        raise SettingError(message, "off-grid", "give whole numbers for until, every and times")
+        message = Message("running.setting.jump_grid", method=method.name, time=times[times % 1 > 0][0])
+        raise SettingError(message, "off-grid", Message("running.setting.jump_grid_hint"))
     ticks = settings.output_steps(times, dt, exact=exact_grid) if dt else times
     every_tick_costs = _EVENTS_PER_STEP if dt and not method.one_at_a_time else 0
     if ticks[-1] * every_tick_costs > max_events:
-        message = f"{ticks[-1]:.3g} steps are past the limit of {max_events // _EVENTS_PER_STEP:,} for a run"
-        raise LimitError(message, "too-many-events", "use a larger dt, or raise max_events")
+        message = Message("running.limit.steps", count=ticks[-1], limit=max_events // _EVENTS_PER_STEP)
+        raise LimitError(message, "too-many-events", Message("running.limit.steps_hint"))
     return ticks
 
 
@@ -230,5 +227,9 @@ def _runs(model: Model, parameters: Any, runs: Any) -> tuple[dict[str, Floats], 
                 f"the column {name!r} has no finite value for run {row}", "bad-setting", "fill it in"
             )
     if (count or 1) > MAX_RUNS:
-        raise LimitError(f"{count:,} runs are past the limit of {MAX_RUNS:,}", "too-large", "use fewer runs")
+        raise LimitError(
+            Message("running.limit.runs", count=count, limit=MAX_RUNS),
+            "too-large",
+            Message("running.limit.runs_hint"),
+        )
     return pinned, count or 1

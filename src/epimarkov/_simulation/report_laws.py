@@ -12,15 +12,16 @@ import numpy as np
 
 from epimarkov._errors import ModelError
 from epimarkov._expressions.values import Floats, round_half_up
+from epimarkov._language.words import Message, Text
 from epimarkov._system.rates import describe_moment
 from epimarkov._system.system import MAX_COUNT, Observation, System
 
 _NEEDS = {
-    "poisson": "its mean must be finite and 0 or more",
-    "negbin": "its mean must be finite and 0 or more, and its size above 0",
-    "binomial": "n must be a whole number of 0 or more, and p must lie from 0 to 1",
-    "normal": "its mean must be finite and its sd above 0; add a small number to an sd that can reach 0",
-    "exactly": "its value must be finite",
+    "poisson": Text("running.observation.poisson"),
+    "negbin": Text("running.observation.negbin"),
+    "binomial": Text("running.observation.binomial"),
+    "normal": Text("running.observation.normal"),
+    "exactly": Text("running.observation.exactly"),
 }
 
 
@@ -57,7 +58,13 @@ def check_arguments(system: System, series: Observation, values: Floats, *, whol
         lane, cell = np.argwhere(~sound.T)[0]
         shown = ", ".join(f"{argument[cell, lane]:.6g}" for argument in arguments)
         moment = describe_moment(system, values[:, lane], cell if len(first) == system.cells else 0)
-        message = f"the law of {series_label(system, series, cell)!r} is {series.law}({shown}) {moment}"
+        message = Message(
+            "running.observation.faulty",
+            series=series_label(system, series, cell),
+            law=series.law,
+            arguments=shown,
+            moment=moment,
+        )
         raise ModelError(message, "bad-observation", _NEEDS[series.law], series.place)
 
 

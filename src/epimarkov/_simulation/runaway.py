@@ -7,6 +7,7 @@ import numpy as np
 from epimarkov._errors import LimitError
 from epimarkov._expressions.values import Floats
 from epimarkov._kernels.lanes import EVENTS, NOW, VALUES
+from epimarkov._language.words import Message
 from epimarkov._simulation.sampler import Sampler
 from epimarkov._system.blocks import Ints
 from epimarkov._system.rates import describe_moment
@@ -42,11 +43,13 @@ class RunawayGuard:
             events += expected_events(sampler.system, values.copy(), until, sampler.max_events)
         if events > sampler.max_events + 1:
             raise LimitError(
-                f"a run would take more than {sampler.max_events:,} events; it was given up "
-                + describe_moment(sampler.system, values, run=first_run + lane),
+                Message(
+                    "running.limit.events",
+                    limit=sampler.max_events,
+                    moment=describe_moment(sampler.system, values, run=first_run + lane),
+                ),
                 "too-many-events",
-                "if the counts explode, check the rates or stop sooner; "
-                "for a very large population use the method 'binomial', or raise max_events",
+                Message("running.limit.events_hint"),
             )
 
     def check_stops(self, earliest: float) -> None:
@@ -56,14 +59,17 @@ class RunawayGuard:
         gained, self._last_time = earliest - self._last_time, earliest
         if (self._stop - earliest) * _STOPS_PER_LOOK > gained * max(MAX_STOPS - self._stops, 0):
             raise LimitError(
-                f"events, tables or conditions on t would interrupt a run more than {MAX_STOPS:,} times, "
-                f"at the pace seen near time {self._sampler.times_of(np.array(earliest)):.6g}",
+                Message(
+                    "running.limit.stops",
+                    limit=MAX_STOPS,
+                    time=float(self._sampler.times_of(np.array(earliest))),
+                ),
                 "endless-events",
-                "leave a gap between the conditions that switch a measure on and off, or switch less often",
+                Message("running.limit.stops_hint"),
             )
 
     def check_log(self, log: list[Floats]) -> None:
         if len(log) % 16 == 0 and sum(map(len, log)) > MAX_LOGGED:
             raise LimitError(
-                f"the log would hold more than {MAX_LOGGED:,} events", "too-large", "stop sooner"
+                Message("running.limit.log", limit=MAX_LOGGED), "too-large", Message("running.limit.log_hint")
             )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epimarkov._language.words import Message
 from epimarkov._simulation.outputs import WATCHED
 from epimarkov._simulation.summary_scope import Scope, kind_of, summed
 from epimarkov._simulation.summary_statistics import Sample, statistics
@@ -113,31 +114,31 @@ def outcome_table(
 
 def _notes_on(outcome: Outcome, counted: Mapping[tuple[str, str], int], runs: int) -> list[str]:
     def among(count: int) -> str:
-        return f" in {count:,} of {runs:,} runs" if runs > 1 else ""
+        return Message("notes.summary.among", count=count, runs=runs) if runs > 1 else ""
 
     if outcome.measure == "duration" and (going := runs - counted["extinct", outcome.of]):
-        unknown = "the mean duration is unknown, as is any quantile that lies past the end"
-        unknown = unknown if going < runs else "the duration is unknown"
-        return [f"{outcome.of} is still above 0 at the end{among(going)}, so {unknown}."]
+        unknown = Message("notes.summary.mean_unknown")
+        unknown = unknown if going < runs else Message("notes.summary.duration_unknown")
+        return [Message("notes.summary.going", of=outcome.of, among=among(going), unknown=unknown)]
     if outcome.measure == "rising" and (rising := counted["rising", outcome.of]):
-        return [f"{outcome.of} is at its highest at the end{among(rising)}: a higher peak may come later."]
+        return [Message("notes.summary.rising", of=outcome.of, among=among(rising))]
     if outcome.measure == "extinct" and runs > 1 and counted["extinct", outcome.of] in (0, runs):
-        side = "is" if counted["extinct", outcome.of] == 0 else "is not"
+        rare = "notes.summary.seldom_going" if counted["extinct", outcome.of] else "notes.summary.seldom_over"
         bound = 1 - 0.05 ** (1 / runs)
-        return [f"The chance that {outcome.of} {side} 0 at the end is under {bound:.2g} (95% confidence)."]
+        return [Message(rare, of=outcome.of, bound=bound)]
     return []
 
 
 def _notes_on_absences(measures: set[str], scope: Scope) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if not scope.complete:
-        notes.append("These paths are a selection: outcomes cover only the times and cells in it.")
+        notes.append(Message("notes.summary.selection"))
     if "peak" not in measures:
-        unclear = "the model does not say who is infected (add infected = [...])"
-        reason = "the infected were not recorded" if scope.infected else unclear
-        notes.append(f"There is no peak or duration: {reason}.")
+        unclear = Message("notes.summary.infected_unclear")
+        reason = Message("notes.summary.infected_unrecorded") if scope.infected else unclear
+        notes.append(Message("notes.summary.no_peak", reason=reason))
     if "infections" not in measures:
-        unclear = "the model does not say which transitions they are (add infections = [...])"
-        reason = "they were not recorded at every output time" if scope.infections else unclear
-        notes.append(f"There is no total of infections: {reason}.")
+        unclear = Message("notes.summary.infections_unclear")
+        reason = Message("notes.summary.infections_unrecorded") if scope.infections else unclear
+        notes.append(Message("notes.summary.no_total", reason=reason))
     return notes

@@ -6,6 +6,7 @@ import numpy as np
 
 from epimarkov._errors import ModelError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text
 from epimarkov._system.system import MAX_RATE, Flags, Kind, System
 
 
@@ -47,32 +48,43 @@ def rate_error(system: System, values: Floats, copy: int, rate: float, run: int 
     place = system.places.get(("transitions", name))
     if copies.kind[copy] in (Kind.CHANCE, Kind.MOVEMENT) and rate >= MAX_RATE:
         return ModelError(
-            f"the chance of {label} is 1, or its rate is infinite, {situation}",
+            Message("running.rate.certain", label=label, situation=situation),
             "bad-rate",
-            "a chance of 1 has no finite rate: use the method 'binomial' or 'expected', or a chance below 1",
+            Message("running.rate.certain_hint"),
             place,
         )
     if copies.kind[copy] == Kind.CHANCE:
-        found = "below 0" if rate < 0 else "above 1 or not a number"
-        hint = "a chance is a probability per person, from 0 to 1; for a total, use 'rate'"
-        return ModelError(f"the chance of {label} is {found} {situation}", "bad-chance", hint, place)
+        found = Message("running.rate.below_zero") if rate < 0 else Message("running.rate.above_one")
+        hint = Message("running.rate.chance_hint")
+        return ModelError(
+            Message("running.rate.chance", label=label, found=found, situation=situation),
+            "bad-chance",
+            hint,
+            place,
+        )
     if rate < 0:
-        found, hint = f"negative ({rate:.6g})", "check its signs, or write max(0, ...) if it should stop at 0"
+        found, hint = Message("running.rate.negative", rate=rate), Message("running.rate.negative_hint")
     else:
-        found = "infinite" if rate >= MAX_RATE else "not a number (NaN)"
-        hint = "look for a division by zero, or the log, root or power of a negative number"
+        found = Message("running.rate.infinite") if rate >= MAX_RATE else Message("running.rate.nan")
+        hint = Message("errors.value.not_finite_hint")
     if copies.kind[copy] == Kind.MOVEMENT:
-        hint += "; the chances of leaving a place add up to at most 1"
-    return ModelError(f"the rate of {label} is {found} {situation}", "bad-rate", hint, place)
+        hint = Message("running.rate.movement_hint", hint=hint)
+    return ModelError(
+        Message("running.rate.faulty", label=label, found=found, situation=situation), "bad-rate", hint, place
+    )
 
 
 def describe_moment(system: System, values: Floats, cell: int = 0, run: int | None = None) -> str:
+    of_run = "" if run is None else Text("running.rate.of_run", run=run)
+    state = describe_state(system, values, cell)
+    return Message("running.rate.moment", time=values[system.time], of_run=of_run, state=state)
+
+
+def describe_state(system: System, values: Floats, cell: int = 0) -> str:
     """Such as "at time 3.2 of run 0, in the state S = 98, I = 2"."""
     counts = {
         f"{name}{system.cell_label(cell)}": values[states.reshape(system.cells, -1)[cell]].sum()
         for name, states in system.compartments.items()
     }
     shown = [f"{name} = {count:.15g}" for name, count in counts.items()]
-    state = ", ".join(shown[:12]) + (", ..." if len(shown) > 12 else "")
-    of_run = "" if run is None else f" of run {run}"
-    return f"at time {values[system.time]:.6g}{of_run}, in the state {state}"
+    return ", ".join(shown[:12]) + (", ..." if len(shown) > 12 else "")

@@ -14,6 +14,7 @@ from epimarkov._errors import LimitError
 from epimarkov._expressions.ranges import enclose
 from epimarkov._expressions.tree import Expression
 from epimarkov._expressions.values import Floats, evaluate
+from epimarkov._language.words import Message
 from epimarkov._system.blocks import Ints, tidy
 
 _PARTS = np.linspace(0.0, 1.0, 129)
@@ -101,9 +102,9 @@ class Switch:
                 parts = parts[parts <= changed.argmax()]
             pending.extend((edges[k], edges[k + 1]) for k in parts[::-1])
         raise LimitError(
-            f"cannot tell when a condition on t next changes after time {now:g}",
+            Message("running.event.unclear_switch", now=now),
             "unclear-switch",
-            "simplify the condition, or use a table or [[events]]",
+            Message("running.event.unclear_switch_hint"),
         )
 
     def _step(self, x: Floats) -> Floats:

@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 
 from epimarkov._errors import Place
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Words
 from epimarkov._system.blocks import Formula, Ints, Lookup, Total
 from epimarkov._system.switches import Switch
 
@@ -112,7 +113,7 @@ class Event:
     held. Firing copies values[new_values] to values[settings], and makes the moves.
     """
 
-    name: str
+    name: Words
     place: Place
     times: Ints
     condition: int | None

@@ -14,6 +14,7 @@ import numpy as np
 
 from epimarkov._errors import LimitError, ModelError
 from epimarkov._expressions.values import Floats, round_half_up
+from epimarkov._language.words import Message, Text
 from epimarkov._system.blocks import Lookup
 from epimarkov._system.rates import describe_moment
 from epimarkov._system.switches import Switch
@@ -78,9 +79,9 @@ def pass_instant(system: System, values: Floats, *, whole: bool = True) -> Float
 
 def endless_firing(event: Event, time: float) -> ModelError:
     return ModelError(
-        f"{event.name} fires without end at time {time:.6g}",
+        Message("running.event.endless", name=event.name, time=time),
         "endless-events",
-        "leave a gap between the conditions that switch a measure on and off, or drop 'repeat'",
+        Message("running.event.endless_hint"),
         event.place,
     )
 
@@ -94,9 +95,9 @@ def _take_due(system: System, event: Event, values: Floats) -> Flags:
     holds = values[event.condition]
     if np.isnan(holds).any():
         moment = describe_moment(system, values[:, np.isnan(holds).argmax()])
-        hint = "look for the log, root or power of a negative number"
+        hint = Message("running.event.nan_hint")
         raise ModelError(
-            f"the condition of {event.name} is not a number {moment}", "bad-event", hint, event.place
+            Message("running.event.nan", name=event.name, moment=moment), "bad-event", hint, event.place
         )
     due = (holds != 0) & (memory == 0)
     memory[due] = 1.0
@@ -117,10 +118,14 @@ def _fire(system: System, event: Event, values: Floats, whole: bool) -> None:
         if faulty.any():
             row, lane = np.argwhere(faulty)[0]
             raise ModelError(
-                f"{event.name} {'moves' if least == 0 else 'sets a parameter to'} {found[row, lane]:.6g} "
-                + describe_moment(system, values[:, lane]),
+                Message(
+                    "running.event.moves" if least == 0 else "running.event.sets",
+                    name=event.name,
+                    value=found[row, lane],
+                    moment=describe_moment(system, values[:, lane]),
+                ),
                 "bad-event",
-                "a new value must be finite, and a number of people must also be 0 or more",
+                Message("running.event.value_hint"),
                 event.place,
             )
     values[event.settings] = new_values
@@ -128,9 +133,9 @@ def _fire(system: System, event: Event, values: Floats, whole: bool) -> None:
         _move(move, values, round_half_up(amount) if whole else amount, whole)
     if values[: system.states].max() > MAX_COUNT:
         raise LimitError(
-            f"{event.name} takes a count past {MAX_COUNT:g}",
+            Message("running.event.huge", name=event.name, limit=MAX_COUNT),
             "count-too-large",
-            "check its amount",
+            Message("running.event.huge_hint"),
             event.place,
         )
 
@@ -156,19 +161,24 @@ def _checked_counts(system: System, counts: Floats, whole: bool) -> Floats:
         close = np.abs(counts - nearest) <= np.clip(1e-14 * np.abs(counts).max(axis=0), 1e-9, 1e-3)
     counts = np.where(close & (whole | (counts < 0)), nearest + 0.0, counts)
     for faulty, code, problem, hint in (
-        (~(counts >= 0), "bad-count", "is not a count of 0 or more", "check the values that it is made from"),
-        (counts > MAX_COUNT, "count-too-large", f"is past the limit of {MAX_COUNT:g}", "use fewer people"),
+        (~(counts >= 0), "bad-count", Text("errors.count.negative"), Text("errors.count.negative_hint")),
+        (
+            counts > MAX_COUNT,
+            "count-too-large",
+            Text("errors.count.huge", limit=MAX_COUNT),
+            Text("errors.count.huge_hint"),
+        ),
         (
             ~close & whole,
             "fractional-count",
-            "is not a whole number of people",
-            "write it without thousands marks, or use round(...); only 'ode' and 'sde' take fractions",
+            Text("errors.count.fraction"),
+            Text("errors.count.fraction_hint"),
         ),
     ):
         if faulty.any():
             state, lane = np.argwhere(faulty)[0]
             name = next(name for name, states in system.compartments.items() if state in states)
             label = system.state_labels[state].removesuffix("#1")
-            message = f"the initial count {label} = {counts[state, lane]:.15g} {problem}"
+            message = Message("errors.count.initial", label=label, count=counts[state, lane], problem=problem)
             raise ModelError(message, code, hint, system.places.get(("compartments", name)))
     return counts

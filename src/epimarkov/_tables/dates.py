@@ -6,6 +6,7 @@ import datetime
 import re
 from collections.abc import Sequence
 
+from epimarkov._language.words import Message, Text
 from epimarkov._tables.sheet import Cell, Sheet
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -53,8 +54,8 @@ def read_dates(sheet: Sheet, cells: Sequence[Cell], order: str | None = None) ->
     if not whole:
         best = max(readings.values(), key=lambda found: sum(map(bool, found.values())))
         cell = next(cell for cell in cells if not best[cell.text])
-        problem = "is not a date, or not written like the others" if cell.text else "is blank"
-        raise sheet.bad_cell(cell, problem, "bad-date", "write year-month-day, such as 2021-06-01")
+        problem = Message("sheets.date.unread") if cell.text else Message("sheets.time.blank")
+        raise sheet.bad_cell(cell, problem, "bad-date", Message("sheets.date.unread_hint"))
     # Two-digit years come first only in dashed dates, such as 21-06-01.
     if len(whole) > 1 and not any(re.match(r"\d\d-\d\d-\d\d\b", text) for text in distinct):
         whole.pop("ymd", None)
@@ -62,11 +63,18 @@ def read_dates(sheet: Sheet, cells: Sequence[Cell], order: str | None = None) ->
     for other, second in others:
         for text, cell in distinct.items():
             if first[text] != second[text]:
-                hint = f'add dates = "{way}" for the first, or dates = "{other}" for the second'
-                problem = f"could be {first[text]:%d %B %Y} or {second[text]:%d %B %Y}"
+                hint = Message("sheets.date.ambiguous_hint", way=way, other=other)
+                problem = Message(
+                    "sheets.date.ambiguous", first=_spelt(first[text]), second=_spelt(second[text])
+                )
                 raise sheet.bad_cell(cell, problem, "ambiguous-date", hint)
     moments = filter(None, (first[cell.text] for cell in cells))
     return [moment if moment.time() != datetime.time() else moment.date() for moment in moments]
+
+
+def _spelt(date: datetime.date | None) -> Text:
+    assert date is not None
+    return Text("sheets.date.spelt", day=date.day, month=Text(f"sheets.month.{date.month}"), year=date.year)
 
 
 def _moment(text: str, order: str) -> datetime.datetime | None:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message
 from epimarkov._tables.sheet import Cell, Sheet, Stored
 
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -27,7 +28,7 @@ _MISSING |= {
 }
 _MISSING |= {"tidak ada data", "#value!", "#div/0!", "#ref!", "#null!", "#num!", "−"}
 _PLAIN = str.maketrans(dict.fromkeys("−–", "-") | dict.fromkeys("\u00a0\u2009\u202f'’_", " "))
-_NAMES = {".": "point", ",": "comma"}
+_UNREAD = {".": "sheets.number.not_with_point", ",": "sheets.number.not_with_comma"}
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -62,8 +63,10 @@ def read_numbers(sheet: Sheet, cells: Sequence[Cell], decimal: str | None = None
     if values != whole[-1]:
         cell = next(c for c in cells if _is_written(c.text) and values[c.text] != whole[-1][c.text])
         point, comma = values[cell.text], whole[-1][cell.text]
-        hint = f'add decimal = "." to read {point:g}, or decimal = "," to read {comma:g}'
-        raise sheet.bad_cell(cell, f"could be {point:g} or {comma:g}", "ambiguous-number", hint)
+        hint = Message("sheets.number.ambiguous_hint", point=point, comma=comma)
+        raise sheet.bad_cell(
+            cell, Message("sheets.number.ambiguous", point=point, comma=comma), "ambiguous-number", hint
+        )
     return [
         _stored(sheet, cell) if isinstance(cell.text, Stored) else values.get(cell.text, math.nan)
         for cell in cells
@@ -76,7 +79,9 @@ def _is_written(text: str) -> bool:
 
 def _stored(sheet: Sheet, cell: Cell) -> float:
     if (value := number_in(cell.text, ".")) is None:
-        raise sheet.bad_cell(cell, "is not a number", "bad-number", "format the cell as a number")
+        raise sheet.bad_cell(
+            cell, Message("sheets.number.unread"), "bad-number", Message("sheets.number.stored_hint")
+        )
     return value
 
 
@@ -92,12 +97,12 @@ def _read_all(texts: Iterable[str], decimal: str) -> dict[str, float] | None:
 def _unreadable(sheet: Sheet, cells: Sequence[Cell], marks: Sequence[str]) -> SettingError:
     unread = [[cell for cell in cells if number_in(cell.text, mark) is None] for mark in marks]
     if by_any := set(unread[0]).intersection(unread[-1]):
-        problem = "is not a number" + f" with a decimal {_NAMES[marks[0]]}" * (len(marks) == 1)
+        problem = Message(_UNREAD[marks[0]] if len(marks) == 1 else "sheets.number.unread")
         cell = min(by_any, key=lambda cell: cell.line)
-        return sheet.bad_cell(cell, problem, "bad-number", "write digits only, with no unit or formula")
+        return sheet.bad_cell(cell, problem, "bad-number", Message("sheets.number.digits_hint"))
     odd, usual = sorted(unread, key=lambda some: (len(some), -some[0].line))
-    problem = f"uses its point or comma differently from {usual[0].text!r} on line {usual[0].line}"
-    return sheet.bad_cell(odd[0], problem, "bad-number", "use one decimal mark throughout")
+    problem = Message("sheets.number.mixed", text=usual[0].text, line=usual[0].line)
+    return sheet.bad_cell(odd[0], problem, "bad-number", Message("sheets.number.mixed_hint"))
 
 
 def number_in(text: str, decimal: str) -> float | None:

@@ -6,6 +6,7 @@ import datetime
 import re
 from collections.abc import Mapping, Sequence
 
+from epimarkov._language.words import Message, Text
 from epimarkov._tables.dates import MONTHS
 from epimarkov._tables.sheet import Cell, Sheet, folded
 
@@ -79,22 +80,29 @@ def week_starts(
     if not whole:
         name, days = max(readings.items(), key=lambda reading: sum(map(bool, reading[1].values())))
         year, number = week = next(week for week, day in days.items() if not day)
-        hint = 'check the number, or add weeks = "iso" or weeks = "mmwr" for the other system'
+        hint = Message("sheets.week.lacking_hint")
         raise sheet.bad_cell(
-            weeks[week], f"is week {number}, which {year} lacks in {name.upper()} weeks", "bad-date", hint
+            weeks[week],
+            Message("sheets.week.lacking", number=number, year=year, system=name.upper()),
+            "bad-date",
+            hint,
         )
     if len(whole) > 1:
         whole = {name: days for name, days in whole.items() if _unbroken(days)} or whole
     if len(whole) > 1:
         week, cell = next(iter(weeks.items()))
-        problem = f"could begin on {whole['iso'][week]} (ISO) or on {whole['mmwr'][week]} (MMWR)"
-        hint = 'add weeks = "iso" for weeks from Monday, or weeks = "mmwr" for weeks from Sunday'
+        problem = Message("sheets.week.ambiguous", iso=whole["iso"][week], mmwr=whole["mmwr"][week])
+        hint = Message("sheets.week.ambiguous_hint")
         raise sheet.bad_cell(cell, problem, "ambiguous-week", hint)
     return next(iter(whole.items()))
 
 
 def week_note(system: str) -> str:
-    return f"Weeks are {system.upper()} weeks, each dated by its {'Monday' if system == 'iso' else 'Sunday'}."
+    return Message("sheets.week.iso" if system == "iso" else "sheets.week.mmwr")
+
+
+def period_name(period: str | None) -> Text:
+    return Text(f"sheets.period.{period}")
 
 
 def _week_start(week: Numbered, system: str) -> datetime.date | None:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from epimarkov._errors import Place, SettingError
+from epimarkov._language.words import Message, Words
 from epimarkov._tables.text import read_text
 
 # A row's line in the file, and its cells.
@@ -65,11 +66,16 @@ class Sheet:
         cells = next((cells for number, cells in self.rows if number == line), self.header)
         return SettingError(message, code, hint, Place(self.file, line, text=" | ".join(cells)))
 
-    def bad_cell(self, cell: Cell, problem: str, code: str, hint: str) -> SettingError:
-        subject = repr(cell.text[:60]) if cell.text else "the cell"
+    def bad_cell(self, cell: Cell, problem: Words, code: str, hint: str) -> SettingError:
+        subject = repr(cell.text[:60]) if cell.text else Message("sheets.file.the_cell")
         heading = self.header[cell.column]
         error = self.error(
-            cell.line, f"{subject} in column {heading[:60] or cell.column + 1!r} {problem}", code, hint
+            cell.line,
+            Message(
+                "sheets.file.cell", subject=subject, heading=heading[:60] or cell.column + 1, problem=problem
+            ),
+            code,
+            hint,
         )
         if self.gathered:
             cells = next(
@@ -107,7 +113,7 @@ def read_rows(path: Path) -> list[Row]:
     try:
         return list(_split(text, declared[1] if declared else _separator(text)))
     except (csv.Error, ValueError):
-        message, hint = "the file cannot be split into cells", "look for a quote that is never closed"
+        message, hint = Message("sheets.file.unsplit"), Message("sheets.file.unsplit_hint")
         raise SettingError(message, "bad-table", hint, Place(str(path))) from None
 
 
@@ -131,8 +137,8 @@ def sheet_of(
     if start is None and narrow and filled:
         start = 0
     if start is None:
-        hint = "give a row of headings, then a row for each label or time"
-        message = "the file holds no table" + " of two columns or more" * bool(filled)
+        hint = Message("sheets.file.no_table_hint")
+        message = Message("sheets.file.narrow" if filled else "sheets.file.no_table")
         raise SettingError(message, "no-table", hint, Place(file))
     header_line, header = filled[start]
     body, skipped = [], filled[:start]
@@ -148,7 +154,9 @@ def sheet_of(
         skipped.append(body.pop())
     if not body:
         place = Place(file, header_line)
-        raise SettingError("the table has no rows", "no-table", "add rows below the headings", place)
+        raise SettingError(
+            Message("sheets.file.no_rows"), "no-table", Message("sheets.file.no_rows_hint"), place
+        )
     # R leaves out the corner of a matrix.
     if set(map(folded, header)) <= known and all(len(cells) == len(header) + 1 for _, cells in body):
         header = ["", *header]
@@ -163,9 +171,9 @@ def sheet_of(
         )
         if any(cells[width:]) and not margin:
             raise SettingError(
-                f"the row has {_width(cells)} cells, but the header has {width}",
+                Message("sheets.file.wide_row", cells=_width(cells), width=width),
                 "bad-table",
-                "name every column; in a file separated by commas, write 1.5 for 1,5 and 1200 for 1,200",
+                Message("sheets.file.wide_row_hint"),
                 Place(file, line, text=" | ".join(cells)),
             )
         cells.extend([""] * (width - len(cells)))

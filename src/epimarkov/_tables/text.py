@@ -6,6 +6,7 @@ import codecs
 from pathlib import Path
 
 from epimarkov._errors import LimitError, Place, SettingError
+from epimarkov._language.words import Message
 
 # Room for a 1,000 x 1,000 matrix written to full precision.
 MAX_BYTES = 32_000_000
@@ -24,8 +25,8 @@ def read_bytes(path: Path) -> bytes:
             f"cannot read the file: {reason}", "unreadable-file", "check its path", place
         ) from None
     if len(data) > MAX_BYTES:
-        message = f"the file is larger than the limit of {MAX_BYTES // 10**6} MB"
-        raise LimitError(message, "too-large", "check that it is the right file", place)
+        message = Message("sheets.file.too_large", limit=MAX_BYTES // 10**6)
+        raise LimitError(message, "too-large", Message("sheets.file.too_large_hint"), place)
     return data
 
 
@@ -33,8 +34,8 @@ def read_text(path: Path) -> str:
     """The file's text, without a byte-order mark and with plain newlines."""
     text = _decode(read_bytes(path))
     if "\0" in text:
-        hint = "save it as plain text: a model as .toml, a table as .csv"
-        raise SettingError("this is not a text file", "unreadable-file", hint, Place(str(path)))
+        hint = Message("sheets.file.not_text_hint")
+        raise SettingError(Message("sheets.file.not_text"), "unreadable-file", hint, Place(str(path)))
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from epimarkov._errors import Error, LimitError, Place, SettingError, suggest
+from epimarkov._language.words import Message
 from epimarkov._tables.sheet import Row, Stored, cleaned, folded
 from epimarkov._tables.text import read_bytes
 
@@ -53,7 +54,10 @@ class Workbook:
         found = found or [name for k, name in enumerate(self.names, 1) if str(k) == text]
         if not found:
             raise SettingError(
-                f"there is no sheet {sheet!r}", "unknown-name", suggest(text, self.names), self.place
+                Message("sheets.file.no_sheet", sheet=sheet),
+                "unknown-name",
+                suggest(text, self.names),
+                self.place,
             )
         return found[0]
 
@@ -72,8 +76,8 @@ class Workbook:
 
     def _check_size(self, archive: zipfile.ZipFile) -> None:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
-            message = f"unpacked, the workbook is larger than the limit of {MAX_UNPACKED // 10**6} MB"
-            raise LimitError(message, "too-large", "save the sheet that you need as CSV", self.place)
+            message = Message("sheets.file.unpacked", limit=MAX_UNPACKED // 10**6)
+            raise LimitError(message, "too-large", Message("sheets.file.unpacked_hint"), self.place)
         if "xl/workbook.xml" not in archive.namelist():
             raise zipfile.BadZipFile
         for member in archive.infolist():
@@ -83,8 +87,8 @@ class Workbook:
             rows = max((int(row) for _, row in cells), default=0)
             columns = max(map(_column_number, {letters for letters, _ in cells}), default=0)
             if rows * columns > MAX_CELLS:
-                message = f"a sheet spans {rows:,} x {columns:,} cells, past the limit of {MAX_CELLS:,}"
-                raise LimitError(message, "too-large", "delete stray cells far from the table", self.place)
+                message = Message("sheets.file.cells", rows=rows, columns=columns, limit=MAX_CELLS)
+                raise LimitError(message, "too-large", Message("sheets.file.cells_hint"), self.place)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -97,9 +101,9 @@ class Workbook:
             # A panic in calamine's Rust is a BaseException that cannot be imported.
             if isinstance(error, Error) or not (isinstance(error, faults) or "Panic" in type(error).__name__):
                 raise
-            message = "this is not an Excel workbook, or it is damaged or has a password"
+            message = Message("sheets.file.damaged")
             raise SettingError(
-                message, "unreadable-file", "save it again as .xlsx or .csv", self.place
+                message, "unreadable-file", Message("sheets.file.damaged_hint"), self.place
             ) from None
 
 

@@ -14,6 +14,7 @@ from epimarkov._exact.outcomes.chain import Chain
 from epimarkov._exact.outcomes.elimination import Elimination
 from epimarkov._exact.outcomes.iteration import Iteration
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text
 
 
 class Absorption:
@@ -75,7 +76,7 @@ def solver_for(
 
 
 def refusal_of(plan: Elimination, budget: Budget, repeats: int = 1) -> LimitError | None:
-    what = f"an exact answer on {len(plan.in_cycle):,} states"
+    what = Text("running.subject.on_states", count=len(plan.in_cycle))
     if plan.work * repeats > budget.work:
         return budget.too_much_work(what, plan.work * repeats)
     return budget.too_much_memory(what, 8 * plan.room) if 8 * plan.room > 1e9 * budget.memory else None
@@ -85,8 +86,8 @@ def finite(times: Floats) -> Floats:
     """The same, unless a time has left the range in which floating point keeps its digits."""
     if not (times < 1e290).all():
         raise LimitError(
-            "this takes longer than 1e290 time units, which is past the range of floating point",
+            Message("running.outcome.too_long"),
             "too-long",
-            "in effect it never happens; for an endemic model, see quasi_stationary",
+            Message("running.outcome.too_long_hint"),
         )
     return times

@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from epimarkov._errors import LimitError
+from epimarkov._language.words import Message, Text, Words
 from epimarkov._system.system import System
 
 MEMORY = 2.0
 WORK = 3e10
 
-_INSTEAD = "use fewer people, estimate it from the runs of simulate"
+_INSTEAD = Text("running.outcome.instead")
 
 
 @dataclass(frozen=True)
@@ -24,21 +25,29 @@ class Budget:
         """How many states fit, with their jumps."""
         return max(1, min(int(1e9 * self.memory / bytes_per_state(system)), 2**30))
 
-    def too_much_memory(self, what: str, size: float) -> LimitError:
+    def too_much_memory(self, what: Words, size: float) -> LimitError:
         known = 1e9 * self.memory < size < 1e300
-        needed = f"up to about {size / 1e9:.2g} GB, past" if known else "more than"
+        needed = (
+            Message("running.outcome.memory_needed", size=size / 1000000000.0)
+            if known
+            else Message("running.outcome.more_than")
+        )
         return LimitError(
-            f"{what} would take {needed} the budget of memory = {self.memory:g} GB",
+            Message("running.outcome.memory", what=what, needed=needed, memory=self.memory),
             "too-large",
-            f"{_INSTEAD}, or raise memory",
+            Message("running.outcome.memory_hint", instead=_INSTEAD),
         )
 
-    def too_much_work(self, what: str, estimate: float) -> LimitError:
-        needed = f"about {estimate:.2g} operations, past" if self.work < estimate < 1e300 else "more than"
+    def too_much_work(self, what: Words, estimate: float) -> LimitError:
+        needed = (
+            Message("running.outcome.work_needed", estimate=estimate)
+            if self.work < estimate < 1e300
+            else Message("running.outcome.more_than")
+        )
         return LimitError(
-            f"{what} would take {needed} the budget of work = {self.work:.2g}",
+            Message("running.outcome.work", what=what, needed=needed, work=self.work),
             "too-large",
-            f"{_INSTEAD}, or raise work",
+            Message("running.outcome.work_hint", instead=_INSTEAD),
         )
 
 

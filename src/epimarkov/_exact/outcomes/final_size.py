@@ -21,6 +21,7 @@ from epimarkov._exact.outcomes.listing import chain_of
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._expressions.values import Floats
 from epimarkov._kernels.compile import jit
+from epimarkov._language.words import Message
 from epimarkov._system.system import Flags
 
 # Less would soon be a subnormal number, whose arithmetic is slow.
@@ -81,13 +82,13 @@ def _by_levels(question: Question, stop: str | None) -> Floats:
 def check_bounded(question: Question) -> None:
     """Refuse a model that has no final size, or far too many to tell apart."""
     if not question.model.infections:
-        hint = 'declare them, as in infections = ["infection"]'
-        raise SettingError("it is not clear which transitions are new cases", "no-infected", hint)
+        hint = Message("running.infected.infections_hint")
+        raise SettingError(Message("running.infected.infections"), "no-infected", hint)
     if math.isinf(question.most_infections):
         raise SettingError(
-            "the model has no final size to list: nothing bounds its infections, as when it is endemic",
+            Message("running.outcome.endless"),
             "no-answer",
-            "see quasi_stationary and extinction, or count the cases up to a time with simulate",
+            Message("running.outcome.endless_hint"),
         )
     if _WORK_PER_LEVEL * question.most_infections > question.budget.work:
         jumps = len(question.system.transitions) * question.estimated_states()
@@ -96,7 +97,7 @@ def check_bounded(question: Question) -> None:
 
 def _too_long(question: Question, work: float) -> LimitError:
     return question.budget.too_much_work(
-        f"the final size, over up to {question.estimated_states():.2g} states,", work
+        Message("running.subject.final_size_over", states=question.estimated_states()), work
     )
 
 

@@ -19,6 +19,7 @@ from epimarkov._exact.outcomes.question import Question
 from epimarkov._exact.space import Space
 from epimarkov._exact.stepping import counters_of
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.settings import check_moves_on_grid
 from epimarkov._system.blocks import tidy
 
@@ -50,9 +51,14 @@ def final_size_by_time(question: Question) -> Floats:
                 raise
             break
     raise LimitError(
-        f"the final size, over up to {question.estimated_states():.2g} states, is past the budget of "
-        f"memory = {question.budget.memory:g} GB or work = {question.budget.work:.2g}: at time "
-        f"{cloud.time:.3g} the epidemic goes on with chance {cloud.mass.sum():.2g}",
+        Message(
+            "running.outcome.unfinished",
+            states=question.estimated_states(),
+            memory=question.budget.memory,
+            work=question.budget.work,
+            time=cloud.time,
+            chance=cloud.mass.sum(),
+        ),
         "too-large",
-        "use fewer people, estimate it from the runs of simulate, or raise memory and work",
+        Message("running.outcome.unfinished_hint"),
     )

@@ -19,6 +19,7 @@ from scipy.optimize import brentq
 
 from epimarkov._exact.outcomes.absorption import Absorption
 from epimarkov._kernels.compile import kernel
+from epimarkov._language.words import Message
 
 _DAMPING, _TOLERANCE = 25.0, 5e-11
 _AT_ONCE = 8
@@ -53,7 +54,7 @@ class Inversion:
                 if abs(chance - before) < _TOLERANCE:
                     return max(chance, 0.0)
                 before = chance
-        raise budget.too_much_work(f"the chance by time {time:g}", math.inf)
+        raise budget.too_much_work(Message("running.subject.by_time", time=time), math.inf)
 
     def when(self, chance: float) -> float:
         low, high = 0.0, float(self._absorption.times.sum())

@@ -20,6 +20,7 @@ from epimarkov._exact.outcomes.chain import Chain, jumps_of
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._exact.outcomes.steps import Steps
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._system.blocks import Ints
 
 MAX_LOST = 1e-13
@@ -61,10 +62,9 @@ def chain_of(
         room, spent = 1.5 * room, spent + 5 * _WORK_PER_JUMP * chain.jumps.nnz
         if spent > question.budget.work / 10:
             raise LimitError(
-                f"{question.subject} is out of reach: the counts can grow past {crowd + room / 1.5:,.0f}, "
-                "and may have no limit",
+                Message("running.outcome.out_of_reach", subject=question.subject, count=crowd + room / 1.5),
                 "too-large",
-                "use solve for the law at given times, estimate it from the runs of simulate, or raise work",
+                Message("running.outcome.out_of_reach_hint"),
             )
 
 

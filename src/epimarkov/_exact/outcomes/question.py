@@ -18,11 +18,12 @@ from epimarkov._exact.faults import check_supported
 from epimarkov._exact.outcomes.budget import Budget, bytes_per_state
 from epimarkov._exact.snapshot import lanes_at_once
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Words
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import provenance
 from epimarkov._model.settings import CHAIN_BEHIND, positive
 from epimarkov._system.blocks import Lookup
-from epimarkov._system.rates import describe_moment
+from epimarkov._system.rates import describe_state
 from epimarkov._system.system import Flags, Kind, System
 from epimarkov._system.timeline import pass_instant, start
 
@@ -36,18 +37,22 @@ class Question:
     """
 
     def __init__(
-        self, model: Model, method: str | None, dt: float | None, budget: Budget, subject: str, *texts: str
+        self, model: Model, method: str | None, dt: float | None, budget: Budget, subject: Words, *texts: str
     ) -> None:
         run = declaration_of(model).run
         if method is None:
             method = CHAIN_BEHIND.get(run.get("method", "ctmc"), run.get("method", "ctmc"))
         if not isinstance(method, str) or method not in METHODS:
             raise SettingError(
-                f"{method!r} is not a method for {subject}", "unknown-method", suggest(method, METHODS)
+                Message("running.outcome.method", method=method, subject=subject),
+                "unknown-method",
+                suggest(method, METHODS),
             )
         if dt is not None and method in ("ctmc", "jump"):
             raise SettingError(
-                f"{method!r} takes no dt", "bad-setting", "drop dt, or use 'dtmc' or 'binomial'"
+                Message("running.outcome.no_dt", method=method),
+                "bad-setting",
+                Message("running.outcome.no_dt_hint"),
             )
         self.model, self.method, self.budget, self.subject = model, method, budget, subject
         self._dt = run.get("dt") if dt is None else positive("dt", dt)
@@ -103,8 +108,8 @@ class Question:
     def need_infected(self) -> str:
         """The condition that nobody is infected."""
         if self.nobody_infected is None:
-            hint = 'declare them, as in infected = ["E", "I"]'
-            raise SettingError("it is not clear which compartments are infected", "no-infected", hint)
+            hint = Message("running.infected.unclear_hint")
+            raise SettingError(Message("running.infected.unclear"), "no-infected", hint)
         return self.nobody_infected
 
     @cached_property
@@ -122,20 +127,22 @@ class Question:
         """Refuse what a chain with constant rates cannot mean."""
         system, copies = self.system, self.system.transitions
         if self.changes_with_time:
-            cause = "has events" if system.events else "or the question changes with time"
+            cause = (
+                Message("running.outcome.has_events") if system.events else Message("running.outcome.timed")
+            )
             raise SettingError(
-                f"{self.subject} is exact only under constant rates, but the model {cause}",
+                Message("running.outcome.not_constant", subject=self.subject, cause=cause),
                 "unsupported",
-                "use solve for the law at given times, or estimate it from the runs of simulate",
+                Message("running.outcome.not_constant_hint"),
             )
         check_supported(system, self.method)
         if self.method == "binomial":
             counts = copies.pace[copies.kind == Kind.COUNT]
             if system.follows_state[counts].any() or (self.values[counts] * self.dt % 1).any():
                 raise SettingError(
-                    f"{self.subject} cannot follow a count that carries fractions from step to step",
+                    Message("running.outcome.fractions", subject=self.subject),
                     "unsupported",
-                    "make it a fixed, whole number for each step, or use 'ctmc'",
+                    Message("running.outcome.fractions_hint"),
                 )
 
     @property
@@ -204,12 +211,14 @@ class Question:
         if totals.max() * self.dt > 1 + 1e-12:
             values = self.values.copy()
             values[: self.system.states] = graph.states[totals.argmax()]
-            state = describe_moment(self.system, values).removeprefix("at time 0, ")
+            state = describe_state(self.system, values)
             raise SettingError(
-                f"dt = {self.dt:g} is too long: {state}, the chances of a step add up to "
-                f"{totals.max() * self.dt:.6g}",
+                Message("running.step.too_long_in", dt=self.dt, state=state, total=totals.max() * self.dt),
                 "invalid-dt",
-                f"use dt = {working_dt(system_of(self.model), float(totals.max())):g}, or 'ctmc'",
+                Message(
+                    "running.step.too_long_hint",
+                    dt=working_dt(system_of(self.model), float(totals.max())),
+                ),
             )
 
     def estimated_states(self) -> float:
@@ -229,7 +238,13 @@ class Question:
 
     def too_many_states(self) -> LimitError:
         estimate, system = self.estimated_states(), self.system
-        states = f"up to {estimate:.2g} states" if estimate < math.inf else "countless states"
+        states = (
+            Message("running.outcome.up_to_states", count=estimate)
+            if estimate < math.inf
+            else Message("running.outcome.countless_states")
+        )
         # Where many transitions share a step, it is the outcomes of the steps that fill the memory.
         size = estimate * bytes_per_state(system) if self.jumps_singly else math.inf
-        return self.budget.too_much_memory(f"{self.subject}, with {states},", size)
+        return self.budget.too_much_memory(
+            Message("running.subject.with_states", subject=self.subject, states=states), size
+        )

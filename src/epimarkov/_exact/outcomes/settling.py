@@ -17,6 +17,7 @@ from epimarkov._errors import LimitError
 from epimarkov._exact.outcomes.budget import Budget
 from epimarkov._exact.outcomes.elimination import Elimination
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 
 _MAX_ITERATIONS = 20_000
 
@@ -69,7 +70,7 @@ def _iterate(times: Callable[[Floats], Floats], leaving: Floats, rounds: float) 
         if change < 1e-14 and not growing and abs(decay - before @ leaving) <= 1e-11 * decay + 1e-300:
             return Settled(law, decay, 1e-12 + change / (1 - ratio)), ratio
     raise LimitError(
-        f"the law given survival has not settled after {rounds:,} iterations",
+        Message("running.endemic.unsettled", rounds=rounds),
         "no-convergence",
-        "use solve at the times of interest, or raise work",
+        Message("running.endemic.unsettled_hint"),
     )

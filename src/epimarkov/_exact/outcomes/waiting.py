@@ -20,6 +20,7 @@ from scipy import stats
 from epimarkov._errors import LimitError
 from epimarkov._exact.outcomes.absorption import Absorption
 from epimarkov._kernels.compile import kernel
+from epimarkov._language.words import Message
 from epimarkov._model.settings import in_steps
 
 # A state with less mass than the floor is dropped. Once that has added up, the lower floor takes over.
@@ -92,7 +93,7 @@ class Waiting:
         # A law that has not settled on a quarter of the budget seldom does on the rest.
         hopeless = self._spent > budget.work / 4 and foreseen > budget.work
         if hopeless or self._spent > budget.work or done > _MAX_TICKS:
-            raise budget.too_much_work("following the chain for so long", max(foreseen, 2 * budget.work))
+            raise budget.too_much_work(Message("running.subject.following"), max(foreseen, 2 * budget.work))
         ticks = min(max(done // 4, 64), budget.work / 20 / self._tick_cost + 1, max(wanted - done + 1, 16))
         absorbed = np.zeros(int(ticks))
         floor, spare = _FLOORS[self._dropped > _DROPPED_FREELY], np.zeros(len(self._mass))

@@ -10,12 +10,13 @@ from epimarkov._expressions.values import Floats
 from epimarkov._inference.fitting.chains import GOOD_R_HAT, GOOD_SIZE, Sample
 from epimarkov._inference.fitting.climbing import inverse
 from epimarkov._inference.fitting.unknowns import Unknowns
+from epimarkov._language.words import Message, Text
 from epimarkov._system.system import Flags
 
-_SIDES = ("lower", "upper")
+_SIDES = (Text("fitting.warning.lower"), Text("fitting.warning.upper"))
 # A value is entangled if its variance would be this many times smaller, were the others known.
 _INFLATION = 10
-_WIDEN = "Widen the bounds if the model allows it, or hold it fixed."
+_WIDEN = Text("fitting.warning.widen")
 
 
 class FitWarning(UserWarning):
@@ -37,13 +38,12 @@ def of_profiles(
                 continue
             reached[k] = True
             if abs(point[k] - end) <= near:
-                message = f"The estimate of {unknown.name} is at its {side} bound, {bound:g}. {_WIDEN}"
+                message = Message(
+                    "fitting.warning.at_bound", name=unknown.name, side=side, bound=bound, widen=_WIDEN
+                )
                 yield FitWarning(message, "at-bound")
             else:
-                message = (
-                    f"The interval of {unknown.name} stops at its {side} bound, {bound:g}: "
-                    "the data do not rule that value out."
-                )
+                message = Message("fitting.warning.open_interval", name=unknown.name, side=side, bound=bound)
                 yield FitWarning(message, "open-interval")
     yield from _inseparable(unknowns, inverse(curvature), reached | (np.diff(ends)[:, 0] > 0.5))
 
@@ -58,19 +58,20 @@ def of_chains(unknowns: Unknowns, sample: Sample) -> Iterator[FitWarning]:
         unknown = unknowns.each[k]
         if unknown.prior.family.endswith("uniform"):
             bound = (unknown.low, unknown.high)[side]
-            message = f"The posterior of {unknown.name} is cut off at its {_SIDES[side]} bound, {bound:g}."
-            yield FitWarning(f"{message} {_WIDEN}", "at-bound")
+            message = Message(
+                "fitting.warning.cut_off", name=unknown.name, side=_SIDES[side], bound=bound, widen=_WIDEN
+            )
+            yield FitWarning(message, "at-bound")
     covariance = np.atleast_2d(np.cov(points.T)) + 1e-20 * np.eye(len(unknowns))
     yield from _inseparable(unknowns, covariance, pressed.any(axis=1) | (widths > 0.5))
     if sample.unmixed.any():
         r_hat, sizes = sample.diagnostics[:, 0], sample.diagnostics[:, 1:].min(axis=1)
         found = [
-            f"{unknowns.names[k]} (R-hat {r_hat[k]:.3f}, {sizes[k]:.0f} effective draws)"
+            Message("fitting.warning.diagnostics", name=unknowns.names[k], r_hat=r_hat[k], size=sizes[k])
             for k in np.flatnonzero(sample.unmixed)
         ]
         yield FitWarning(
-            f"The chains did not mix for {listing(found)}: R-hat should be under {GOOD_R_HAT}, with "
-            f"{GOOD_SIZE} draws or more. Take more samples, use narrower priors, or estimate fewer values.",
+            Message("fitting.warning.not_mixed", found=listing(found), r_hat=GOOD_R_HAT, size=GOOD_SIZE),
             "not-mixed",
         )
 
@@ -88,12 +89,11 @@ def _inseparable(unknowns: Unknowns, covariance: Floats, vague: Flags) -> Iterat
         group = ties >= min(0.7, np.sort(ties)[-2])
         told |= group
         yield FitWarning(
-            f"The data cannot separate {listing(np.array(unknowns.names)[group])}: a change in one is made "
-            "up for by the rest. Fix one from other knowledge, give it a prior, or observe another series.",
+            Message("fitting.warning.inseparable", names=listing(np.array(unknowns.names)[group])),
             "inseparable",
         )
 
 
 def listing(words: Iterable[str]) -> str:
     *most, last = words
-    return f"{', '.join(most)} and {last}" if most else last
+    return Message("errors.word.and", most=most, last=last) if most else last

@@ -25,6 +25,7 @@ from epimarkov._inference.fitting.search import PILOT_PARTICLES
 from epimarkov._inference.fitting.surface import Surface, describe
 from epimarkov._inference.fitting.unknowns import Unknowns, read_unknowns
 from epimarkov._inference.likelihood import Likelihood, make_likelihood
+from epimarkov._language.words import Message, joined
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import provenance
@@ -114,8 +115,8 @@ def fit_counts(
     jobs.report(1.0)
     names = ("adaptive MCMC", "particle MCMC") if bayesian else ("optimiser", "iterated filtering")
     attrs |= {"algorithm": names[noisy], "loglik": loglik, "loglik_se": error}
-    whole = [f"{unknown.name} is estimated as a whole number." for unknown in unknowns.each if unknown.whole]
-    step = [f"The step was chosen for you: dt = {likelihood.dt:.10g}."] if "dt_automatic" in attrs else []
+    whole = [Message("fitting.fit.whole", name=unknown.name) for unknown in unknowns.each if unknown.whole]
+    step = [Message("fitting.fit.step", dt=likelihood.dt)] if "dt_automatic" in attrs else []
     notes = [why, *step, *work.notes, *whole, *likelihood.reports.notes]
     return Fit(table, work.surface.likelihood, unknowns, peak, points, notes, work.warnings, attrs)
 
@@ -151,16 +152,13 @@ def _warn_if_slow(likelihood: Likelihood, unknowns: Unknowns) -> None:
     with contextlib.suppress(ModelError):
         values = start(system, whole=False, pinned=unknowns.values(unknowns.given()))[:, 0]
         if expected_events(system, values, until, _MANY_EVENTS) > _MANY_EVENTS:
-            message = (
-                f"Each particle follows over {_MANY_EVENTS:,} events one by one, so this fit may take hours. "
-                "The methods 'binomial' and 'ode' are far quicker for so many people."
-            )
+            message = Message("fitting.warning.slow", count=_MANY_EVENTS)
             warnings.warn(FitWarning(message, "slow"), stacklevel=4)
 
 
 def _check_informed(likelihood: Likelihood) -> None:
     if not likelihood.reports.count:
-        raise SettingError("every observation is missing, so there is nothing to fit", "bad-data")
+        raise SettingError(Message("fitting.fit.all_missing"), "bad-data")
 
 
 def _settled(likelihood: Likelihood, unknowns: Unknowns, algorithm: str) -> tuple[Likelihood, str]:
@@ -169,13 +167,13 @@ def _settled(likelihood: Likelihood, unknowns: Unknowns, algorithm: str) -> tupl
         if algorithm == "iterated-filtering":
             message = f"the method {likelihood.method!r} has a single path, so there is nothing to filter"
             raise SettingError(message, "bad-setting", "leave algorithm out")
-        return likelihood, "The likelihood is that of the model's one deterministic path."
+        return likelihood, Message("fitting.fit.deterministic")
     if likelihood.particles and algorithm == "optimiser":
         message = "an optimiser cannot climb a likelihood that particles estimate"
         raise SettingError(message, "bad-setting", "leave out particles, or algorithm")
     if likelihood.particles or algorithm == "iterated-filtering":
         swarm = likelihood.with_particles(likelihood.particles or PILOT_PARTICLES)
-        return swarm, "A particle filter estimates the likelihood, as was asked."
+        return swarm, Message("fitting.fit.particles_asked")
     # Particles seldom meet a count exactly, so such data get the exact likelihood if it can be had at all.
     strict = any(series.law == "exactly" for series in likelihood.system.observations)
     affordable = _EXACT_WORK_FOR_CHAINS if algorithm == "mcmc" else _EXACT_WORK
@@ -190,11 +188,11 @@ def _settled(likelihood: Likelihood, unknowns: Unknowns, algorithm: str) -> tupl
     except (LimitError, SettingError) as error:
         if algorithm == "optimiser" or error.code not in ("too-large", "unsupported"):
             raise
-        reason = "the exact one would be slow" if error.code == "too-large" else error.message
+        reason = Message("fitting.fit.exact_slow") if error.code == "too-large" else error.message
         swarm = likelihood.with_particles(PILOT_PARTICLES)
-        return swarm, f"A particle filter estimates the likelihood: {reason}."
+        return swarm, Message("fitting.fit.particles", reason=reason)
     exact = likelihood if insisted else replace(likelihood, work=_LEEWAY * affordable)
-    return exact, "The likelihood is exact, by the forward equation."
+    return exact, Message("fitting.fit.exact")
 
 
 def _try(likelihood: Likelihood, values: dict[str, float]) -> float:
@@ -206,11 +204,13 @@ def _try(likelihood: Likelihood, values: dict[str, float]) -> float:
 
 def _impossible(likelihood: Likelihood, unknowns: Unknowns) -> NoReturn:
     values = unknowns.values(unknowns.given())
-    failure = likelihood.evaluate(values).failure or "it was above 0 only by chance"
-    hint = "check that observation and the initial counts; or allow more noise, as in poisson(I + 0.1)"
-    message = f"the likelihood is 0 at every start that was tried; at {describe(values)}, {failure}"
+    failure = likelihood.evaluate(values).failure or Message("fitting.fit.by_chance")
+    hint = Message("fitting.fit.zero_hint")
+    message = Message("fitting.fit.zero", values=describe(values), failure=failure)
     raise SettingError(
-        message, "zero-likelihood", hint + ("; or use more particles" if likelihood.particles else "")
+        message,
+        "zero-likelihood",
+        joined("", [hint, Message("fitting.fit.more_particles_hint") if likelihood.particles else ""]),
     )
 
 

@@ -17,6 +17,7 @@ from epimarkov._inference.fitting.jobs import Jobs
 from epimarkov._inference.fitting.profiles import maximise
 from epimarkov._inference.fitting.surface import Peak, Surface
 from epimarkov._inference.fitting.unknowns import Unknowns
+from epimarkov._language.words import Message
 
 # The scatter of one filter's log-likelihood to aim for, the fewest particles, and the scatter to warn of.
 # Near 1 is the most efficient for MCMC (Doucet, Pitt, Deligiannidis and Kohn 2015).
@@ -41,13 +42,11 @@ class Estimation:
         found, unknowns = maximise(self.jobs, self.surface, climber, peaks, 0.95), self.surface.unknowns
         peak = found.peak
         agreeing = sum(other.height > peak.height - (2.0 if self.noisy else 0.1) for other in peaks)
-        self.notes.append(f"{agreeing} of {len(peaks)} starts reached the maximum.")
+        self.notes.append(Message("fitting.fit.starts", agreeing=agreeing, count=len(peaks)))
         if not found.settled:
-            message = "The search kept finding higher points, so this may not be the maximum, and the "
-            self._warn(message + "intervals are not to be trusted. Narrow the bounds.", "not-converged")
+            self._warn(Message("fitting.warning.not_converged"), "not-converged")
         elif agreeing < min(2, self.starts):
-            message = "Fewer than two starts reached this maximum, so there may be a higher one. "
-            self._warn(message + "Use more starts, or narrower bounds.", "starts-disagree")
+            self._warn(Message("fitting.warning.starts_disagree"), "starts-disagree")
         self.warnings += cautions.of_profiles(
             unknowns, peak.point, found.ends, peak.curvature, noisy=self.noisy
         )
@@ -59,7 +58,7 @@ class Estimation:
         climber, peaks = self._peaks(0.15, *_FOR_CHAINS)
         peaks[0], unknowns = climber.polished(self.jobs, self.surface, peaks[0], 0.18), self.surface.unknowns
         found = chains.sample(self.jobs, self.surface, peaks, count, samples, noisy=self.noisy)
-        self.notes.append(f"{count} chains of {found.points.shape[1]:,} samples each, after a warm-up.")
+        self.notes.append(Message("fitting.fit.chains", count=count, samples=found.points.shape[1]))
         self.warnings += cautions.of_chains(unknowns, found)
         self._tell_refusal()
         table = _table(unknowns, np.quantile(found.points, [0.5, 0.025, 0.975], axis=(0, 1)).T)
@@ -89,19 +88,21 @@ class Estimation:
             )
         heights = search.repeats(self.jobs, self.surface, peaks[0].point, 24, until)
         scatter = float(heights.std(ddof=1)) if np.isfinite(heights).all() else math.inf
-        found = f"scatters by {scatter:.2f}" if scatter < math.inf else "is sometimes minus infinity"
-        said = f"With {self.surface.likelihood.particles:,} particles, one filter's log-likelihood {found}."
+        found = (
+            Message("fitting.fit.scatters", scatter=scatter)
+            if scatter < math.inf
+            else Message("fitting.fit.infinite")
+        )
+        said = Message("fitting.fit.scatter", particles=self.surface.likelihood.particles, found=found)
         if scatter > worst:
-            remedy = "Use more particles, or allow the reports more noise, as by negbin."
-            self._warn(f"{said} That is too noisy to trust the fit. {remedy}", "noisy-likelihood")
+            self._warn(Message("fitting.warning.noisy", said=said), "noisy-likelihood")
         else:
             self.notes.append(said)
         return climber, peaks
 
     def _tell_refusal(self) -> None:
         if self.jobs.refusal:
-            message = "The likelihood could not be computed at some values, which were taken as impossible: "
-            self._warn(f"{message}{self.jobs.refusal}.", "not-computed")
+            self._warn(Message("fitting.warning.not_computed", refusal=self.jobs.refusal), "not-computed")
 
     def _warn(self, message: str, code: str) -> None:
         self.warnings.append(FitWarning(message, code))

@@ -19,6 +19,7 @@ from epimarkov._inference.fitting.jobs import Jobs
 from epimarkov._inference.fitting.reproduction import Reproduction
 from epimarkov._inference.fitting.surface import Surface, new_seed
 from epimarkov._inference.likelihood import Likelihood, Predictor
+from epimarkov._language.words import Message
 
 DRAWS = 200
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -54,13 +55,11 @@ def gathered(jobs: Jobs, job: Any, surface: Surface, points: Floats, *more: Any)
     shares = [(part, *more) for part in np.array_split(points, _JOBS) if len(part)]
     found = [parts for parts in jobs.run(job, surface, shares, 1.0) if len(parts[0])]
     if not found:
-        message = "the filter lost every particle, for all of the values drawn"
-        raise SettingError(message, "zero-likelihood", "fit again with more particles")
+        message = Message("fitting.forecast.all_lost")
+        raise SettingError(message, "zero-likelihood", Message("fitting.forecast.all_lost_hint"))
     parts = [np.concatenate(part) for part in zip(*found, strict=True)]
     if (lost := len(points) - len(parts[0])) > 0.05 * len(points):
-        message = (
-            f"The filter lost every particle for {lost} of {len(points)} draws. Fit with more particles."
-        )
+        message = Message("fitting.warning.lost", lost=lost, count=len(points))
         warnings.warn(FitWarning(message, "noisy-likelihood"), stacklevel=4)
     return parts
 

@@ -22,7 +22,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._inference.fitting.climbing import LEAST_CURVATURE, inverse, newton_step, quadratic, with_floor
 from epimarkov._inference.fitting.surface import Peak, Surface, log_mean, new_seed
 from epimarkov._inference.likelihood import Likelihood
-from epimarkov._model.model import Model, keys_of, system_of
+from epimarkov._model.model import keys_of, system_of, with_additions
 from epimarkov._system.system import Flags, System
 
 _HOTTEST, _COOLEST = 1.5, 0.4
@@ -89,7 +89,9 @@ def _tagged(likelihood: Likelihood) -> tuple[Likelihood, str]:
     tag = "ancestor"
     while tag in likelihood.model.to_toml():
         tag += "_"
-    model = Model(**keys | {"parameters": keys["parameters"] | {tag: 0}})
+    model = with_additions(
+        likelihood.model, keys | {"parameters": keys["parameters"] | {tag: 0}}, ("parameters", tag)
+    )
     system = system_of(model, dt=likelihood.dt, pinned=[*likelihood.names, tag], observed=True)
     return replace(likelihood, system=system), tag
 

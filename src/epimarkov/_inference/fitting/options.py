@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from epimarkov._errors import LimitError
+from epimarkov._language.words import Message
 from epimarkov._model import settings
 
 MAX_STARTS = 1_000
@@ -13,5 +14,9 @@ MAX_STARTS = 1_000
 def bounded(name: str, value: Any, default: int, least: int, most: int) -> int:
     found = default if value is None else settings.whole(name, value, least)
     if found > most:
-        raise LimitError(f"{found:,} {name} are past the limit of {most:,}", "too-large", "use fewer")
+        raise LimitError(
+            Message("fitting.fit.too_many", count=found, name=name, limit=most),
+            "too-large",
+            Message("fitting.fit.too_many_hint"),
+        )
     return found

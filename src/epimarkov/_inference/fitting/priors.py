@@ -13,13 +13,14 @@ import numpy as np
 from scipy import stats
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import Message, Text, Words
 
 
 @dataclass(frozen=True)
 class _Family:
     arguments: tuple[str, ...]
     allows: Callable[..., bool]
-    needs: str
+    needs: Words
     law: Callable[..., Any]
 
 
@@ -32,9 +33,14 @@ _FAMILIES = {
         ("low", "high"), lambda a, b: a < b, "low < high", lambda a, b: stats.uniform(a, b - a)
     ),
     "loguniform": _Family(("low", "high"), lambda a, b: 0 < a < b, "0 < low < high", stats.loguniform),
-    "beta": _Family(("a", "b"), _positive, "a > 0 and b > 0", stats.beta),
+    "beta": _Family(
+        ("a", "b"), _positive, Text("fitting.prior.needs_both", first="a > 0", second="b > 0"), stats.beta
+    ),
     "gamma": _Family(
-        ("shape", "rate"), _positive, "shape > 0 and rate > 0", lambda k, rate: stats.gamma(k, scale=1 / rate)
+        ("shape", "rate"),
+        _positive,
+        Text("fitting.prior.needs_both", first="shape > 0", second="rate > 0"),
+        lambda k, rate: stats.gamma(k, scale=1 / rate),
     ),
     "exponential": _Family(("rate",), _positive, "rate > 0", lambda rate: stats.expon(scale=1 / rate)),
     "normal": _Family(("mean", "sd"), lambda _, sd: sd > 0, "sd > 0", stats.norm),
@@ -42,7 +48,7 @@ _FAMILIES = {
     "lognormal": _Family(
         ("meanlog", "sdlog"),
         lambda mean, sd: sd > 0 and abs(mean) < 700,
-        "sdlog > 0 and a meanlog between -700 and 700",
+        Text("fitting.prior.lognormal"),
         lambda mean, sd: stats.lognorm(sd, scale=math.exp(mean)),
     ),
 }
@@ -79,26 +85,34 @@ def read_prior(name: str, given: Any) -> Prior:
         raise SettingError(message, "bad-setting", f"write estimate={{{name!r}: (0.1, 5)}}")
     low, high = map(float, pair)
     if not (low < high and math.isfinite(high - low)):
-        message = f"the bounds of {name!r} must be finite, with the lower first, not ({low:g}, {high:g})"
-        raise SettingError(message, "bad-setting", "to hold it at one value, use with_values")
+        message = Message("fitting.prior.bounds", name=name, low=low, high=high)
+        raise SettingError(message, "bad-setting", Message("fitting.prior.bounds_hint"))
     return Prior("uniform", (low, high), _FAMILIES["uniform"].law(low, high))
 
 
 def _from_text(name: str, text: str) -> Prior:
     found = re.fullmatch(r"\s*(\w+)\s*\(([^()]*)\)\s*", text[:200].replace("−", "-"))
     if not found:
-        hint = 'write a pair of numbers, or a prior such as "beta(2, 20)"'
-        raise SettingError(f"{text[:60]!r} is not a prior for {name!r}", "bad-prior", hint)
+        hint = Message("fitting.prior.syntax_hint")
+        raise SettingError(Message("fitting.prior.syntax", text=text[:60], name=name), "bad-prior", hint)
     family = found[1].lower().replace("_", "")
     if family not in _FAMILIES:
-        raise SettingError(f"{found[1]!r} is not a known prior", "bad-prior", suggest(family, _FAMILIES))
+        raise SettingError(
+            Message("fitting.prior.unknown", name=found[1]), "bad-prior", suggest(family, _FAMILIES)
+        )
     form, values = _FAMILIES[family], tuple(map(_number, found[2].split(",")))
     usage = f"{family}({', '.join(form.arguments)})"
     if len(values) != len(form.arguments) or not all(map(math.isfinite, values)):
-        hint = "write decimals with a point"
-        raise SettingError(f"the prior of {name!r} must be {usage}, not {text!r}", "bad-prior", hint)
+        hint = Message("fitting.prior.arguments_hint")
+        raise SettingError(
+            Message("fitting.prior.arguments", name=name, usage=usage, text=text), "bad-prior", hint
+        )
     if not form.allows(*values):
-        raise SettingError(f"the prior of {name!r} is {text!r}", "bad-prior", f"{usage} needs {form.needs}")
+        raise SettingError(
+            Message("fitting.prior.outside", name=name, text=text),
+            "bad-prior",
+            Message("fitting.prior.outside_hint", usage=usage, needs=form.needs),
+        )
     return Prior(family, values, form.law(*values))
 
 

@@ -18,6 +18,7 @@ from epimarkov._deterministic.slopes import change_matrix, rate_slopes
 from epimarkov._deterministic.susceptibles import Roles
 from epimarkov._errors import LimitError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model, keys_of
 from epimarkov._system.rates import enabled
 from epimarkov._system.system import System
@@ -36,10 +37,8 @@ class Reproduction:
         frozen, roles = invasion.frozen, invasion.roles
         self._types = np.flatnonzero(roles.infected)
         if len(self._types) > _MOST_TYPES:
-            message = (
-                f"{len(self._types):,} kinds of infected are past the limit of {_MOST_TYPES} for R over time"
-            )
-            raise LimitError(message, "too-large", "use fewer labels or stages")
+            message = Message("fitting.fit.types", count=len(self._types), limit=_MOST_TYPES)
+            raise LimitError(message, "too-large", Message("running.threshold.types_hint"))
         self._present = invasion.types
         self._spreading = invasion.types[invasion.spreading]
         self._system = for_real_counts(system if frozen.dt is None else as_rates(system, frozen.dt))

@@ -23,6 +23,7 @@ from epimarkov._inference.fitting.resampling import TOO_FEW, effective_size, wei
 from epimarkov._inference.fitting.surface import Peak, Surface
 from epimarkov._inference.fitting.unknowns import Unknowns
 from epimarkov._inference.likelihood import DEFAULT_WORK, Likelihood
+from epimarkov._language.words import Message
 from epimarkov._model import settings
 from epimarkov._model.model import Model
 from epimarkov._simulation.plan import checked_seed
@@ -185,10 +186,7 @@ def drawn_points(fit: Fit, count: Any, seed: Any, jobs: Jobs, until: float = 0.5
         fit._weighted = weighted_points(own, Surface(fit._likelihood, fit._unknowns), fit._peak, until)
     points, weights = fit._weighted
     if (size := effective_size(weights)) < TOO_FEW:
-        message = (
-            f"This fit's uncertainty rests on only {size:.0f} effective draws, so it may be understated. "
-            'Fit with algorithm="mcmc", or estimate fewer values.'
-        )
+        message = Message("fitting.warning.few_draws", size=size)
         warnings.warn(FitWarning(message, "few-draws"), stacklevel=3)
     places = np.searchsorted(
         np.cumsum(weights), (np.arange(count) + rng.random()) / count * (1 - 1e-12), "right"

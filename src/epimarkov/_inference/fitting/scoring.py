@@ -20,6 +20,7 @@ from epimarkov._inference.columns import Columns
 from epimarkov._inference.fitting.fans import Fan, Fans
 from epimarkov._inference.fitting.forecasts import locations_of
 from epimarkov._inference.rows import as_table, rows_of
+from epimarkov._language.words import Message
 from epimarkov._model.calendar import days_in
 from epimarkov._model.model import Model, system_of
 from epimarkov._system.blocks import tidy
@@ -42,12 +43,10 @@ def scores_of(forecast: Any, data: Any, by: Any) -> pd.DataFrame:
     rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     if not len(rows):
         first, last = (str(end).removesuffix("T00:00:00") for end in fans.each[0].ends[[0, -1]])
-        message = f"the data have no report for the times of the forecast, {first} to {last}"
-        raise SettingError(message, "no-overlap", "give the rows that came after those that were fitted")
+        message = Message("fitting.score.no_overlap", first=first, last=last)
+        raise SettingError(message, "no-overlap", Message("fitting.score.no_overlap_hint"))
     if rows["wis"].isna().any():
-        warnings.warn(
-            "There is no baseline: it needs two reports in a row from before the forecast.", stacklevel=3
-        )
+        warnings.warn(Message("fitting.score.no_baseline"), stacklevel=3)
     groups = rows.groupby([*split, "model"], sort=False)
     table = groups[[name for name in rows if name not in (*_SPLITS, "model")]].agg(
         lambda x: x.mean(skipna=False)
@@ -88,7 +87,7 @@ def _observed(fans: Fans, data: Any) -> dict[tuple[str, str], Series]:
     rows = rows_of(table, system)
     if fans.model is None and fans.dated and rows.calendar is None:
         raise SettingError(
-            "the forecast is dated, but the data are not", "bad-data", "give them a date column"
+            Message("fitting.score.undated"), "bad-data", Message("fitting.score.undated_hint")
         )
     times, places = np.unique(rows.times, return_inverse=True)
     columns, lacking = Columns(table, rows, system, places, len(times)), []
@@ -112,7 +111,7 @@ def _observed(fans: Fans, data: Any) -> dict[tuple[str, str], Series]:
     if not found and lacking:
         raise lacking[0][1]
     for name, _ in lacking:
-        warnings.warn(f"The data have no column {name!r}, so it is not scored.", stacklevel=4)
+        warnings.warn(Message("fitting.score.no_column", name=name), stacklevel=4)
     if fans.model is None and len(named := {fan.location for fan in fans.each}) == 1:
         return {(name, min(named)): series for (name, _), series in found.items()}
     return found

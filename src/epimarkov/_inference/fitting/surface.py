@@ -12,6 +12,7 @@ import numpy as np
 from epimarkov._errors import Error, ModelError
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.fitting.unknowns import Unknowns
+from epimarkov._language.words import Message, Text
 
 
 class Peak(NamedTuple):
@@ -52,8 +53,11 @@ class Surface:
             return work()
         except Error as error:
             if not isinstance(error, ModelError) and self.refusal is None:
-                self.refusal = f"at {describe(values)}, {error.message}" + (
-                    f" ({error.hint})" if error.hint else ""
+                hinted = Text("errors.word.aside", text=error.message, aside=error.hint)
+                self.refusal = Message(
+                    "fitting.warning.refusal",
+                    values=describe(values),
+                    reason=hinted if error.hint else error.message,
                 )
             return None
 

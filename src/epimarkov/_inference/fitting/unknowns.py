@@ -19,6 +19,7 @@ from scipy.special import expit, logit
 from epimarkov._errors import LimitError, ModelError, SettingError, suggest
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.fitting.priors import Prior, read_prior
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.names import timed_names
 from epimarkov._system.timeline import start
@@ -136,22 +137,24 @@ class Unknowns:
 def read_unknowns(model: Model, estimate: Any, *, whole_people: bool, priors: bool) -> Unknowns:
     declared = declaration_of(model)
     if not hasattr(estimate, "items") or not len(estimate):
-        hint = 'write estimate={"beta": (0.1, 5)}, with the bounds of each'
-        raise SettingError("estimate must name the values to estimate", "bad-setting", hint)
+        hint = Message("fitting.unknown.none_hint")
+        raise SettingError(Message("fitting.unknown.none"), "bad-setting", hint)
     if len(estimate) > MAX_UNKNOWNS:
-        message = f"{len(estimate)} values to estimate are past the limit of {MAX_UNKNOWNS}"
-        raise LimitError(message, "too-large", "hold some of them fixed")
+        message = Message("fitting.unknown.too_many", count=len(estimate), limit=MAX_UNKNOWNS)
+        raise LimitError(message, "too-large", Message("fitting.unknown.too_many_hint"))
     found: dict[str, Unknown] = {}
     for key, given in estimate.items():
         name = declared.spelling(str(key))
         if name in found:
-            raise SettingError(f"estimate names {name!r} twice", "duplicate-name", "keep one of them")
+            raise SettingError(
+                Message("fitting.unknown.twice", name=name),
+                "duplicate-name",
+                Message("fitting.column.keep_one_hint"),
+            )
         value, prior = _given_value(model, name), read_prior(name, given)
         if not (priors or prior.flat):
-            hint = 'add algorithm="mcmc", or give a pair of bounds'
-            raise SettingError(
-                f"{name!r} has a prior, which maximum likelihood cannot use", "bad-prior", hint
-            )
+            hint = Message("fitting.unknown.prior_hint")
+            raise SettingError(Message("fitting.unknown.prior", name=name), "bad-prior", hint)
         whole = whole_people and (name in declared.compartments or _must_be_whole(model, name, value))
         found[name] = _unknown(name, prior, value, whole=whole, count=whole or name in declared.compartments)
     return Unknowns(list(found.values()))
@@ -160,16 +163,16 @@ def read_unknowns(model: Model, estimate: Any, *, whole_people: bool, priors: bo
 def _given_value(model: Model, name: str) -> float:
     declared, known = declaration_of(model), model.parameters | model.compartments
     if name not in known:
-        hint = "it is derived: estimate what it is made from" if name in declared.derived else None
-        message = f"{name!r} is not a parameter or a compartment, so it cannot be estimated"
+        hint = Message("fitting.unknown.derived_hint") if name in declared.derived else None
+        message = Message("fitting.unknown.undeclared", name=name)
         raise SettingError(message, "unknown-name", hint or suggest(name, known))
     if name in declared.parameters and name in timed_names(declared):
-        hint = 'name its values, as in values = ["b1", "b2"], and estimate those'
-        raise SettingError(f"{name!r} varies with time, so it is not one number", "bad-setting", hint)
+        hint = Message("fitting.unknown.timed_hint")
+        raise SettingError(Message("fitting.unknown.timed", name=name), "bad-setting", hint)
     values = np.ravel(known[name])
     if (values != values[0]).any():
-        hint = 'name its values, as in ["b1", "b2"] or { where = ..., value = "b1" }, and estimate those'
-        raise SettingError(f"{name!r} differs between groups, so it is not one number", "bad-setting", hint)
+        hint = Message("fitting.unknown.grouped_hint")
+        raise SettingError(Message("fitting.unknown.grouped", name=name), "bad-setting", hint)
     return float(values[0])
 
 
@@ -188,8 +191,8 @@ def _must_be_whole(model: Model, name: str, value: float) -> bool:
     if not any(error and error.code == "fractional-count" for error in faults):
         return False
     if value % 1 or (fault(value + 1) and fault(value - 1)):
-        message = f"other values of {name!r} would make an initial count that is not whole"
-        raise SettingError(message, "fractional-count", 'round the count, as in S = "round(eta * N)"')
+        message = Message("fitting.unknown.fractional", name=name)
+        raise SettingError(message, "fractional-count", Message("fitting.unknown.fractional_hint"))
     return True
 
 
@@ -198,14 +201,16 @@ def _unknown(name: str, prior: Prior, given: float, *, whole: bool, count: bool)
     if count and low < 0:
         if math.isfinite(low):
             raise SettingError(
-                f"the count {name!r} cannot be below 0", "bad-setting", "raise its lower bound"
+                Message("fitting.unknown.negative", name=name),
+                "bad-setting",
+                Message("fitting.unknown.negative_hint"),
             )
         low = 0.0
     if whole:
         low, high = float(np.ceil(low)), float(np.floor(high))
         if low >= high:
-            message = f"{name!r} is a whole count, and its bounds do not hold two whole numbers"
-            raise SettingError(message, "bad-setting", "widen them, or fix it with with_values")
+            message = Message("fitting.unknown.narrow", name=name)
+            raise SettingError(message, "bad-setting", Message("fitting.unknown.narrow_hint"))
     scale = "logit" if prior.family == "beta" and not whole else "log" if low >= 0 else "linear"
     shift = 0.0
     if scale == "log" and whole:

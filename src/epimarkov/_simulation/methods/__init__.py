@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import Message
 from epimarkov._simulation.methods import binomial, ctmc, dtmc, expected, jump, ode, sde
 from epimarkov._simulation.methods.method import Method
 
@@ -16,6 +17,6 @@ METHODS: dict[str, Method] = {
 def method_named(name: Any) -> Method:
     if not isinstance(name, str) or name not in METHODS:
         raise SettingError(
-            f"{name!r} is not a method of simulation", "unknown-method", suggest(name, METHODS)
+            Message("running.method.unknown", method=name), "unknown-method", suggest(name, METHODS)
         )
     return METHODS[name]

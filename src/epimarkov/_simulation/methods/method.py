@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message, Text, Words
 from epimarkov._system.system import Kind, System
 
 if TYPE_CHECKING:
@@ -47,24 +48,24 @@ class Method:
         """Refuse a model that has no meaning under this method."""
         copies = system.transitions
 
-        def refuse(faulty: np.ndarray, problem: str, hint: str) -> None:
+        def refuse(faulty: np.ndarray, problem: Words, hint: Words) -> None:
             if faulty.any():
                 name = system.transition_names[copies.declared[faulty.argmax()]]
-                message = f"the method {self.name!r} cannot run {name!r}, which {problem}"
+                message = Message("running.method.unsupported", method=self.name, name=name, problem=problem)
                 raise SettingError(message, "unsupported", hint, system.places.get(("transitions", name)))
 
         if self.chained:
             loses = np.bincount(copies.changes.owners, copies.changes.amounts < 0, len(copies)) > 0
-            hint = "each person leaves on their own here: use 'ctmc', or 'sde' for large counts"
-            refuse(loses & (copies.source < 0), "takes several people at once", hint)
+            hint = Text("running.method.several_hint")
+            refuse(loses & (copies.source < 0), Text("running.method.several"), hint)
         else:
-            hint = "use 'binomial' or 'expected', or replace 'after' by a rate with 'stages'"
-            refuse(copies.kind == Kind.STAY, "has a fixed stay", hint)
+            hint = Text("running.method.stay_hint")
+            refuse(copies.kind == Kind.STAY, Text("running.method.stay"), hint)
             if self.random:
-                refuse(copies.noise >= 0, "has noise", "use 'binomial', or drop the noise")
+                refuse(copies.noise >= 0, Text("running.method.noise"), Text("running.method.noise_hint"))
         if not self.has_clock and (system.varies_smoothly or system.has_stops):
             raise SettingError(
-                f"the method {self.name!r} counts events and has no clock, but the model depends on the time",
+                Message("running.method.no_clock", method=self.name),
                 "unsupported",
-                "use 'ctmc'; its event log lists the same events one by one",
+                Message("running.method.no_clock_hint"),
             )

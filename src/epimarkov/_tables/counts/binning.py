@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from epimarkov._errors import LimitError, SettingError
+from epimarkov._language.words import Message
 from epimarkov._tables.counts.request import Request
-from epimarkov._tables.periods import PERIODS, week_note
+from epimarkov._tables.periods import PERIODS, period_name, week_note
 
 MAX_ROWS = 5_000_000
 
@@ -23,8 +24,12 @@ def _frequency(period: str, request: Request) -> str:
 
 def check_nesting(period: str | None, per: str) -> None:
     if period is None or (period != per and (period == "week" or PERIODS.index(per) < PERIODS.index(period))):
-        rows = f"{period}s" if period else "times without dates"
-        raise SettingError(f"{rows} cannot be counted per {per}", "bad-setting", "leave out per")
+        fault = "sheets.binning.coarse" if period else "sheets.binning.undated"
+        raise SettingError(
+            Message(fault, period=period_name(period), per=period_name(per)),
+            "bad-setting",
+            Message("sheets.binning.per_hint"),
+        )
 
 
 def count_cases(cases: pd.DataFrame, period: str, per: str, request: Request) -> pd.DataFrame:
@@ -39,14 +44,20 @@ def count_cases(cases: pd.DataFrame, period: str, per: str, request: Request) ->
         every = pd.date_range(cases["date"].min(), cases["date"].max(), freq="7D")
     levels = [every, *(cases[name].unique() for name in labels)]
     if math.prod(map(len, levels)) > MAX_ROWS:
-        message = f"the counts would fill more than {MAX_ROWS:,} rows"
-        raise LimitError(message, "too-large", "look for a mistyped year, or count by fewer columns")
+        message = Message("sheets.binning.too_large", limit=MAX_ROWS)
+        raise LimitError(message, "too-large", Message("sheets.binning.too_large_hint"))
     grid = pd.MultiIndex.from_product(levels, names=["date", *labels]).to_frame(index=False)
     name = "count" if "count" not in labels else "count (2)"
     counts = grid.merge(cases.groupby(["date", *labels]).size().rename(name).reset_index(), how="left")
     request.note(
-        f"Each row is taken as one case: {len(cases):,} are counted per {per} in {name!r}, "
-        f"from {every[0].date()} to {every[-1].date()}, with 0 where there is none."
+        Message(
+            "sheets.binning.cases",
+            count=len(cases),
+            per=period_name(per),
+            name=name,
+            first=every[0].date(),
+            last=every[-1].date(),
+        )
     )
     return counts.assign(**{name: counts[name].fillna(0)})
 
@@ -60,5 +71,5 @@ def add_up(
     sums, present = grouped.sum(), grouped.count()
     spans = pd.DatetimeIndex(sums.index.get_level_values("date")).to_period(bins.dt.freq)
     needed = 12 if period == "month" else ((spans + 1).start_time - spans.start_time).days.to_numpy()
-    request.note(f"The {period}s are added up per {per}. The sum is missing where a {per} is not complete.")
+    request.note(Message("sheets.binning.added", period=period_name(period), per=period_name(per)))
     return sums.where(present.eq(needed, axis=0)).reset_index()

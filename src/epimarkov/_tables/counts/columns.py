@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from epimarkov._language.words import Message, Words
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.layout import looks_like_time, mostly
 from epimarkov._tables.counts.request import Request, column_named, listed
@@ -24,9 +25,9 @@ _REPORTING = ("reporting", "reported", "observed", "melapor", "dilaporkan")
 
 @dataclass(frozen=True)
 class Fault:
-    problem: str
+    problem: Words
     code: str
-    hint: str
+    hint: Words
 
 
 @dataclass
@@ -59,7 +60,7 @@ def sorted_columns(sheet: Sheet, times: Times, request: Request) -> Columns:
         if k in times.columns or (k not in asked and _numbers_the_rows(heading, texts, first=k == 0)):
             continue
         if heading in ("time", "date"):
-            request.note(f"The column {heading!r} is left out, since another gives the time.")
+            request.note(Message("sheets.column.second_time", heading=heading))
         elif k in grouping:
             found.labels.append(k)
         elif mostly(sheet, k, looks_like_time) or (headings.time_unit(heading) and k not in asked):
@@ -100,7 +101,12 @@ def unify_labels(sheet: Sheet, labels: Sequence[int], request: Request) -> None:
         }
         if odd := [text for text, spelling in spellings.items() if text != spelling]:
             request.note(
-                f"In {sheet.header[k][:40]!r}, {odd[0][:40]!r} is read as {spellings[odd[0]][:40]!r}."
+                Message(
+                    "sheets.column.spelling",
+                    header=sheet.header[k][:40],
+                    odd=odd[0][:40],
+                    usual=spellings[odd[0]][:40],
+                )
             )
             for _, row in sheet.rows:
                 row[k] = spellings[row[k]]
@@ -125,7 +131,7 @@ def read_series(
         example = example or next((f"{text!r} = {by_text[text]:.15g}" for text in foreign), None)
         series.append(_series(sheet, k, by_text))
     if example:
-        request.note(f"Numbers are read as in {example}.")
+        request.note(Message("sheets.column.numbers", example=example))
     return series
 
 
@@ -177,15 +183,22 @@ def _series(sheet: Sheet, column: int, by_text: _Reading) -> Series:
     if not headings.is_count(heading):
         measure |= 2 * fractions.sum() > (values[present] != 0).sum()
     series = Series(column, np.where(whole, np.rint(values) + 0.0, values), not measure)
-    unread = Fault("is not a number", "bad-number", "write digits only, or leave it empty if it is not known")
+    unread = Fault(Message("sheets.number.unread"), "bad-number", Message("sheets.number.unread_hint"))
     series.faults = {row: unread for row, value in enumerate(found) if value is None}
     if series.counts:
         for flags, fault in (
             (
                 fractions,
-                Fault("is not a whole number", "fractional-count", "check its decimal or thousands mark"),
+                Fault(
+                    Message("sheets.number.fraction"),
+                    "fractional-count",
+                    Message("sheets.number.fraction_hint"),
+                ),
             ),
-            (values < 0, Fault("is negative", "bad-count", "correct it")),
+            (
+                values < 0,
+                Fault(Message("sheets.number.negative"), "bad-count", Message("sheets.number.negative_hint")),
+            ),
         ):
             series.faults |= dict.fromkeys(np.flatnonzero(flags).tolist(), fault)
     return series
@@ -198,5 +211,6 @@ def blank_unreported(sheet: Sheet, labels: Sequence[int], series: Sequence[Serie
         if silent.any() and series and not any(np.nansum(one.values[silent]) for one in series):
             for one in series:
                 one.values[silent] = np.nan
-            where = f"{silent.sum():,} rows where {listed([sheet.header[k]])} is false"
-            request.note(f"The zeros in the {where} are read as missing.")
+            request.note(
+                Message("sheets.column.unreported", count=silent.sum(), column=listed([sheet.header[k]]))
+            )

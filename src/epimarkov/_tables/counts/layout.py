@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from epimarkov._language.words import Message
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.request import Request, listed
 from epimarkov._tables.dates import MONTHS, looks_like_date, looks_like_serial
@@ -37,7 +38,7 @@ def arranged(sheet: Sheet, request: Request) -> Sheet:
     sheet = _turned(sheet, across, unit, request) if across else _without_summaries(sheet)
     if sheet.skipped:
         firsts = [next(filter(None, cells)) for _, cells in sorted(sheet.skipped)]
-        request.note(f"Left out as titles, units, totals or notes: {listed(firsts)}.")
+        request.note(Message("sheets.layout.skipped", firsts=listed(firsts)))
     return _with_distinct_headings(sheet, request)
 
 
@@ -47,7 +48,7 @@ def _with_one_header(sheet: Sheet, request: Request) -> Sheet:
     alike = all(looks_like_time(a) == looks_like_time(b) for a, b in zip(header, first, strict=True))
     figures = all(is_number(cell) or not cell for cell in (*header, *first))
     if alike and (times or (figures and not _counts_up(header[1:]))):
-        request.note("The table has no headings, so its columns are named by their position.")
+        request.note(Message("sheets.layout.no_headings"))
         names = [f"column {k + 1}" for k in range(len(header))]
         return replace(sheet, header=names, rows=[(sheet.header_line, header), *sheet.rows])
     second = [cell for cell in first if cell]
@@ -71,7 +72,7 @@ def _with_one_header(sheet: Sheet, request: Request) -> Sheet:
     for upper, lower in zip(header, first, strict=True):
         above = upper or above
         joined.append(f"{above} {lower}".strip() if lower and lower != upper else upper)
-    request.note(f"Row {line} is read as a second row of headings.")
+    request.note(Message("sheets.layout.second_header", line=line))
     return replace(sheet, header=joined, rows=sheet.rows[1:])
 
 
@@ -143,8 +144,8 @@ def _unit_of_numbers(sheet: Sheet, across: Sequence[int], request: Request) -> s
         return request.per
     if request.weeks or (number_of(sheet.header[across[-1]]) or 0) > 12:
         return "week"
-    message = "the numbered columns could be the weeks or the months of the year"
-    raise sheet.error(sheet.header_line, message, "ambiguous-time", 'add per = "week" or per = "month"')
+    message = Message("sheets.layout.numbered")
+    raise sheet.error(sheet.header_line, message, "ambiguous-time", Message("sheets.layout.numbered_hint"))
 
 
 def _turned(sheet: Sheet, across: list[int], unit: str, request: Request) -> Sheet:
@@ -157,14 +158,14 @@ def _turned(sheet: Sheet, across: list[int], unit: str, request: Request) -> She
         or mostly(sheet, k, lambda text: not is_number(text))
     ]
     if dropped := [sheet.header[k] for k in others if k not in kept]:
-        request.note(f"Left out, as neither labels nor times: {listed(dropped)}.")
+        request.note(Message("sheets.layout.dropped", dropped=listed(dropped)))
     corner = sheet.header[kept[0]] if len(kept) == 1 else None
     of_series = corner is not None and (corner in ("", unit) or names_series(corner))
     if of_series and not any(number_of(row[kept[0]]) for _, row in sheet.rows):
-        request.note("Time runs across the table, so each row became a column.")
+        request.note(Message("sheets.layout.turned"))
         rows = [(sheet.header_line, [sheet.header[k], *(row[k] for _, row in sheet.rows)]) for k in across]
         return replace(sheet, header=[unit, *(row[kept[0]] for _, row in sheet.rows)], rows=rows)
-    request.note("Time runs across the table, so its values are gathered in the column 'count'.")
+    request.note(Message("sheets.layout.gathered"))
     places = [(line, row, k) for line, row in sheet.rows for k in across]
     clocks = [j for j in kept if headings.time_unit(sheet.header[j])]
     if clocks and unit == "year":
@@ -220,8 +221,8 @@ def _with_distinct_headings(sheet: Sheet, request: Request) -> Sheet:
     for k, heading in enumerate(sheet.header):
         first = sheet.header.index(heading) if headings.time_unit(heading) else k
         if first != k and any(row[k] and row[k] != row[first] for _, row in sheet.rows):
-            message = f"two columns headed {heading[:40]!r} hold different times"
-            hint = "if these are tables side by side, put one below the other; else rename one column"
+            message = Message("sheets.layout.two_times", heading=heading[:40])
+            hint = Message("sheets.layout.two_times_hint")
             raise sheet.error(sheet.header_line, message, "ambiguous-time", hint)
         name = heading = " ".join(heading.split())
         seen[heading] += 1
@@ -229,9 +230,7 @@ def _with_distinct_headings(sheet: Sheet, request: Request) -> Sheet:
             seen[heading] += 1
         names.append(name)
     if repeated := [heading for heading, count in seen.items() if count > 1 and heading]:
-        request.note(
-            f"Headings that repeat are numbered, as in '{repeated[0][:40]} (2)': {listed(repeated)}."
-        )
+        request.note(Message("sheets.layout.repeated", first=repeated[0][:40], repeated=listed(repeated)))
     return replace(sheet, header=names)
 
 

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.request import Request, column_named
 from epimarkov._tables.counts.times import Times
@@ -53,7 +54,7 @@ def fill_labels_down(sheet: Sheet, times: Times, labels: Sequence[int], request:
         if 0 in named and named - {0} <= restarts and (named - {0} == restarts or len(labels) > 1):
             for (above, _), (cells, _) in pairwise(dated):
                 cells[column] = cells[column] or above[column]
-            request.note(f"Empty cells in {sheet.header[column][:40]!r} take the label above them.")
+            request.note(Message("sheets.order.labels_down", header=sheet.header[column][:40]))
 
 
 def fill_times_down(sheet: Sheet, times: Times, labels: Sequence[int], request: Request) -> None:
@@ -66,7 +67,7 @@ def fill_times_down(sheet: Sheet, times: Times, labels: Sequence[int], request: 
         lists = {tuple(sheet.rows[row][1][column] for row in block) for block in blocks}
         if len(lists) == 1 and len({*min(lists)} - {""}) == len(blocks[0]):
             times.values = [times.values[block.start] for block in blocks for _ in block]
-            request.note("Rows without a time take the time above them.")
+            request.note(Message("sheets.order.times_down"))
             return
 
 
@@ -85,10 +86,10 @@ def _put_in_order(sheet: Sheet, times: Times, rows: list[int], request: Request)
     for row, value in zip(rows, values, strict=True):
         times.values[row] = value
         if seen.setdefault(value, row) != row:
-            message = f"{_shown(value)} is given twice, here and in row {sheet.rows[seen[value]][0]}"
-            hint = 'keep one; add by = "..." if a column tells them apart, or line_list = True for cases'
+            message = Message("sheets.order.twice", time=_shown(value), row=sheet.rows[seen[value]][0])
+            hint = Message("sheets.order.twice_hint")
             if times.period is None:
-                hint = 'keep one; if the numbers start again each year, add a column headed "year"'
+                hint = Message("sheets.order.twice_yearly_hint")
             raise sheet.error(sheet.rows[row][0], message, "repeated-time", hint)
     if not _is_monotone(values):
         steps = {
@@ -102,15 +103,11 @@ def _put_in_order(sheet: Sheet, times: Times, rows: list[int], request: Request)
             "day",
         )
         if not request.sort and (len(steps) > 1 or cyclic):
-            hint = (
-                'if the numbers start again each year, add a column headed "year"'
-                if cyclic
-                else "look for a mistyped time"
-            )
-            raise _jump(sheet, rows, values, "", f"{hint}; if the times are right, add sort = True")
-        request.note("The rows were out of order, and are sorted by time.")
+            hint = Message("sheets.order.yearly_hint") if cyclic else Message("sheets.order.mistyped_hint")
+            raise _jump(sheet, rows, values, "", Message("sheets.order.sort_hint", hint=hint))
+        request.note(Message("sheets.order.sorted"))
     elif values[0] > values[-1]:
-        request.note("The rows ran from newest to oldest, and are turned round.")
+        request.note(Message("sheets.order.reversed"))
     rows.sort(key=times.values.__getitem__)
 
 
@@ -127,13 +124,15 @@ def _is_monotone(values: Sequence[Any]) -> bool:
 
 
 def _shown(time: Any) -> str:
-    return f"time {time:g}" if isinstance(time, float) else str(time)
+    return Message("errors.word.time", time=time) if isinstance(time, float) else str(time)
 
 
 def _jump(sheet: Sheet, rows: Sequence[int], values: Sequence[Any], cause: str, hint: str) -> SettingError:
     rising = 2 * sum(a < b for a, b in pairwise(values)) >= len(values) - 1
     k = next((k for k, (a, b) in enumerate(pairwise(values), 1) if (a > b if rising else a < b)), 1)
-    message = f"the times jump about: {_shown(values[k])} follows {_shown(values[k - 1])}{cause}"
+    message = Message(
+        "sheets.order.jumps", later=_shown(values[k]), earlier=_shown(values[k - 1]), cause=cause
+    )
     return sheet.error(sheet.rows[rows[k]][0], message, "unordered-times", hint)
 
 
@@ -149,15 +148,15 @@ def _unswapped(
     swapped = sum(a != b for a, b in zip(days, mended, strict=True))
     mixed = len({isinstance(sheet.rows[row][1][times.columns[0]], Stored) for row in rows}) > 1
     if request.dates != "unswap" and not (request.dates and mixed):
-        cause = f"; {swapped:,} dates seem to have day and month swapped"
+        cause = Message("sheets.order.swapped", swapped=swapped)
         raise _jump(
             sheet,
             rows,
             days,
             cause,
-            'add dates = "unswap" to swap them back, or sort = True if they are right',
+            Message("sheets.order.swapped_hint"),
         )
-    request.note(f"Day and month are swapped back in {swapped:,} dates, which puts every row in order.")
+    request.note(Message("sheets.order.unswapped", swapped=swapped))
     return mended
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import Message
 from epimarkov._tables.dates import ORDERS
 from epimarkov._tables.periods import PERIODS, WEEK_SYSTEMS
 from epimarkov._tables.sheet import Sheet
@@ -82,11 +83,15 @@ def column_named(sheet: Sheet, heading: str) -> int:
     found = sheet.columns_named(heading)
     if len(found) != 1:
         hint = suggest(heading, sheet.header)
-        raise sheet.error(sheet.header_line, f"there is no column {heading!r}", "unknown-name", hint)
+        raise sheet.error(
+            sheet.header_line, Message("sheets.column.unknown", heading=heading), "unknown-name", hint
+        )
     return found[0]
 
 
 def listed(items: Collection[Any], most: int = 4) -> str:
     """A few of them, quoted."""
     shown = [repr(str(item)[:40]) for item, _ in zip(items, range(most), strict=False)]
-    return ", ".join(shown) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+    if len(items) > most:
+        return Message("sheets.column.and_more", shown=shown, count=len(items) - most)
+    return ", ".join(shown)

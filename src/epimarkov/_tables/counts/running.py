@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from epimarkov._language.words import Message, Text
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.columns import Fault, Series
 from epimarkov._tables.counts.request import Request, column_named, listed
@@ -28,8 +29,8 @@ def settle_totals(
     named = request.cumulative if isinstance(request.cumulative, list) else []
     asked = {column_named(sheet, name) for name in named}
     if missing := asked - {one.column for one in series}:
-        message = f"{sheet.header[min(missing)]!r} is not among the columns of counts that are read"
-        raise sheet.error(sheet.header_line, message, "bad-setting", "name it in columns too")
+        message = Message("sheets.total.unread", header=sheet.header[min(missing)])
+        raise sheet.error(sheet.header_line, message, "bad-setting", Message("sheets.total.unread_hint"))
     converted: list[int] = []
     left: list[int] = []
     fall = ""
@@ -42,20 +43,22 @@ def settle_totals(
             continue
         elif falls and not fall:
             line, problem = sheet.rows[min(falls)][0], falls[min(falls)].problem
-            fall = f" In row {line}, {sheet.header[one.column][:40]!r} {problem}."
+            fall = Message(
+                "sheets.total.fall", line=line, header=sheet.header[one.column][:40], problem=problem
+            )
         (converted if convert else left).append(one.column)
         if convert:
             one.values = _differences(one, strands, positions, request)
     if converted:
-        request.note(
-            f"Turned from running totals into new counts: {listed([sheet.header[k] for k in converted])}. "
-            "The new count is missing after a gap, and in a first row above 0."
-        )
+        request.note(Message("sheets.total.converted", columns=listed([sheet.header[k] for k in converted])))
     if left:
         request.note(
-            "Left as they are, though they look like running totals: "
-            f"{listed([sheet.header[k] for k in left])}. "
-            f'For new counts, add cumulative = "{sheet.header[left[0]][:60]}".{fall}'
+            Message(
+                "sheets.total.left",
+                columns=listed([sheet.header[k] for k in left]),
+                first=sheet.header[left[0]][:60],
+                fall=fall,
+            )
         )
     return left
 
@@ -69,13 +72,13 @@ def _looks_running(heading: str, rises: int, falls: int) -> bool:
 def _steps(series: Series, strands: Strands) -> tuple[int, dict[int, Fault]]:
     """How often the series rises, and the rows in which it falls."""
     rises, falls = 0, {}
-    hint = "correct it, or add cumulative = False if these are not running totals"
+    hint = Text("sheets.total.falls_hint")
     for strand in strands:
         rows = strand[~np.isnan(series.values[strand])]
         steps = np.diff(series.values[rows])
         rises += int((steps > 0).sum())
         for k in np.flatnonzero(steps < 0):
-            problem = f"falls from {series.values[rows[k]]:.15g}, which a running total cannot"
+            problem = Text("sheets.total.falls", before=series.values[rows[k]])
             falls[int(rows[k + 1])] = Fault(problem, "falling-total", hint)
     return rises, falls
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import Message
 from epimarkov._tables.counts.request import Request, column_named, listed
 from epimarkov._tables.counts.times import Times
 from epimarkov._tables.numbers import number_in
@@ -23,7 +24,7 @@ def labelled_rows(sheet: Sheet, labels: Sequence[int], request: Request) -> list
         known = {text: folded(text) for text in dict.fromkeys(sheet.rows[row][1][k] for row in rows)}
         sought = set(map(folded, wanted))
         for label in (label for label in wanted if folded(label) not in known.values()):
-            message = f"no row has {label!r} in column {sheet.header[k]!r}"
+            message = Message("sheets.selection.no_label_in", label=label, header=sheet.header[k])
             raise sheet.error(sheet.header_line, message, "unknown-name", suggest(label, known))
         rows = [row for row in rows if known[sheet.rows[row][1][k]] in sought]
     return rows
@@ -34,18 +35,18 @@ def _region_column(sheet: Sheet, labels: Sequence[int], region: str) -> int:
     found = [k for k in labels if folded(region) in map(folded, texts[k])]
     if not found:
         hint = suggest(region, (text for k in labels for text in texts[k] if text))
-        hint = (
-            "a region with a column of its own is picked with columns"
-            if sheet.columns_named(region)
-            else hint
+        hint = Message("sheets.selection.own_column_hint") if sheet.columns_named(region) else hint
+        raise sheet.error(
+            sheet.header_line, Message("sheets.selection.no_label", region=region), "unknown-name", hint
         )
-        raise sheet.error(sheet.header_line, f"no row has the label {region!r}", "unknown-name", hint)
     if (
         len({tuple(folded(row[k]) == folded(region) for _, row in sheet.rows) for k in found[1:] and found})
         > 1
     ):
-        message = f"{region!r} is a label in each of {listed([sheet.header[k] for k in found])}"
-        hint = f'add where = {{"{sheet.header[found[0]]}": "{region}"}} in place of region'
+        message = Message(
+            "sheets.selection.ambiguous", region=region, columns=listed([sheet.header[k] for k in found])
+        )
+        hint = Message("sheets.selection.ambiguous_hint", header=sheet.header[found[0]], region=region)
         raise sheet.error(sheet.header_line, message, "ambiguous-name", hint)
     return found[0]
 
@@ -71,6 +72,10 @@ def timely_rows(sheet: Sheet, times: Times, rows: Sequence[int], request: Reques
     values = times.values
     kept = [r for r in rows if (start is None or values[r] >= start) and (end is None or values[r] <= end)]
     if not kept:
-        hint = f"the rows run from {min(values[r] for r in rows)} to {max(values[r] for r in rows)}"
-        raise sheet.error(sheet.header_line, "no row lies between start and end", "bad-setting", hint)
+        hint = Message(
+            "sheets.selection.no_rows_hint",
+            first=min(values[r] for r in rows),
+            last=max(values[r] for r in rows),
+        )
+        raise sheet.error(sheet.header_line, Message("sheets.selection.no_rows"), "bad-setting", hint)
     return kept

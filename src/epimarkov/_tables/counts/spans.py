@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itertools import pairwise, zip_longest
 
+from epimarkov._language.words import Message
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.request import Request
 from epimarkov._tables.dates import looks_like_date
@@ -20,7 +21,7 @@ def with_spans_joined(rows: list[Row], request: Request) -> list[Row]:
     filled = [k for k, (_, cells) in enumerate(rows[:_TOP]) if any(cells)]
     for above, below in pairwise(filled):
         if header := _joined(rows[above][1], rows[below][1]):
-            request.note(f"Row {rows[below][0]} is read as a second row of headings.")
+            request.note(Message("sheets.layout.second_header", line=rows[below][0]))
             return [*rows[:above], (rows[below][0], header), *rows[below + 1 :]]
     return rows
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epimarkov._errors import Place, SettingError
+from epimarkov._language.words import Message
 from epimarkov._tables.counts import binning, headings
 from epimarkov._tables.counts.columns import (
     Columns,
@@ -27,6 +28,7 @@ from epimarkov._tables.counts.selection import labelled_rows, timely_rows
 from epimarkov._tables.counts.spans import with_spans_joined
 from epimarkov._tables.counts.times import Times, opens_period, read_times
 from epimarkov._tables.numbers import is_missing
+from epimarkov._tables.periods import period_name
 from epimarkov._tables.sheet import Cell, Sheet, is_total, read_rows, sheet_of
 from epimarkov._tables.workbook import Workbook, is_workbook
 
@@ -61,7 +63,9 @@ def read_table(path: Path, request: Request) -> pd.DataFrame:
     table = table.rename(columns=names)
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()][0]
-        raise SettingError(f"two columns would be named {twice!r}", "duplicate-name", "choose another name")
+        raise SettingError(
+            Message("sheets.table.same_name", name=twice), "duplicate-name", Message("errors.name.date_hint")
+        )
     for name in table.columns[1:]:
         values = table[name]
         if values.dtype == float and ((values % 1 == 0) & (values.abs() < 2**53)).all():
@@ -81,8 +85,10 @@ def _timed_sheet(path: Path, request: Request) -> tuple[Sheet, Times]:
 
     if not is_workbook(path):
         if request.sheet is not None:
-            message = "this is a text file, which has no sheets"
-            raise SettingError(message, "bad-setting", "leave out sheet", Place(str(path)))
+            message = Message("sheets.table.text_file")
+            raise SettingError(
+                message, "bad-setting", Message("sheets.table.text_file_hint"), Place(str(path))
+            )
         return timed(str(path), read_rows(path))
     book = Workbook(path)
     names = book.visible if request.sheet is None else [book.name_of(request.sheet)]
@@ -90,16 +96,19 @@ def _timed_sheet(path: Path, request: Request) -> tuple[Sheet, Times]:
     for name in names:
         request.notes.clear()
         if others := [other for other in names if other != name]:
-            request.note(
-                f'The sheet {name!r} is read. To read another, add sheet = "...": {listed(others, 8)}.'
-            )
+            request.note(Message("sheets.table.sheet", name=name, others=listed(others, 8)))
         try:
             return timed(f"{path} [{name}]", book.rows(name))
         except SettingError as error:
             if error.code not in ("no-table", "no-time"):
                 raise
             passed.append(error)
-    empty = SettingError("the workbook has no sheets", "no-table", "check the file", Place(str(path)))
+    empty = SettingError(
+        Message("sheets.table.no_sheets"),
+        "no-table",
+        Message("sheets.table.no_sheets_hint"),
+        Place(str(path)),
+    )
     raise next((error for error in passed if error.code == "no-time"), passed[0] if passed else empty)
 
 
@@ -120,13 +129,11 @@ def _line_list(sheet: Sheet, times: Times, rows: list[int], request: Request) ->
         or not dated
         or (not request.line_list and len(set(times.values)) == len(times.values))
     ):
-        hint = "add a column of counts; if each row is one case with its date, add line_list = True"
-        raise sheet.error(sheet.header_line, "no column holds counts", "bad-table", hint)
+        hint = Message("sheets.table.no_counts_hint")
+        raise sheet.error(sheet.header_line, Message("sheets.table.no_counts"), "bad-table", hint)
     if len(dated) < len(rows):
         first = next(sheet.rows[row][0] for row in rows if times.values[row] is None)
-        request.note(
-            f"Not counted, for lack of a date: {len(rows) - len(dated):,} rows, the first being row {first}."
-        )
+        request.note(Message("sheets.table.undated", count=len(rows) - len(dated), first=first))
     per = request.per or times.period
     binning.check_nesting(times.period, per)
     by = [column_named(sheet, name) for name in request.by]
@@ -171,8 +178,12 @@ def _counts(
     if adding:
         binning.check_nesting(times.period, str(request.per))
         if unfit := [*running, *(_name(sheet, one.column) for one in series if not one.counts)]:
-            hint = "pick the columns of new counts with columns, or add cumulative = True or False"
-            raise SettingError(f"{listed(unfit)} cannot be added up per {request.per}", "bad-setting", hint)
+            hint = Message("sheets.table.not_addable_hint")
+            raise SettingError(
+                Message("sheets.table.not_addable", columns=listed(unfit), per=period_name(request.per)),
+                "bad-setting",
+                hint,
+            )
         table = binning.add_up(table, labels, str(times.period), str(request.per), request)
     return _spread(table, labels, len(series), request), running
 
@@ -184,12 +195,17 @@ def _with_times(sheet: Sheet, times: Times, columns: Columns, rows: list[int], r
         if not all(is_missing(cells[k]) for k in columns.numbers):
             cell = Cell(cells[times.columns[0]], line, times.columns[0])
             raise sheet.bad_cell(
-                cell, "gives no time for the row's counts", "bad-date", "fill it in, or delete the row"
+                cell, Message("sheets.table.no_time"), "bad-date", Message("sheets.table.no_time_hint")
             )
-        request.note("Rows with neither a time nor a count are left out.")
+        request.note(Message("sheets.table.empty_rows"))
     kept = [row for row in rows if times.values[row] is not None]
     if not kept:
-        raise sheet.error(sheet.header_line, "none of the rows picked has a time", "bad-date", "fill them in")
+        raise sheet.error(
+            sheet.header_line,
+            Message("sheets.table.no_times"),
+            "bad-date",
+            Message("sheets.table.no_times_hint"),
+        )
     return kept
 
 
@@ -201,25 +217,21 @@ def _infer_period(sheet: Sheet, times: Times, rows: Sequence[int], request: Requ
     gaps = {(b - a).days for a, b in pairwise(days)}
     if all(day.day == 1 for day in days) and (len(days) > 2 or request.per in ("month", "year")):
         times.period = "year" if all(day.month == 1 for day in days) and request.per != "month" else "month"
-        request.note(
-            f'Every date is the first of a {times.period}, so each row covers one. If not, add per = "day".'
-        )
+        request.note(Message("sheets.table.first_days", period=period_name(times.period)))
     elif len(days) > 2 and min(gaps) >= 28 and max(gaps) <= 31 and gaps != {28}:
         if request.per == "month":
             times.period, times.values = "month", [day and day.replace(day=1) for day in times.values]
         else:
-            request.note('The dates are a month apart. If each stands for its month, add per = "month".')
+            request.note(Message("sheets.table.monthly"))
     elif gaps and all(gap % 7 == 0 for gap in gaps) and min(gaps) == 7:
         heading = sheet.header[times.columns[0]]
         if request.per == "week" and headings.has_word(heading, "end ending ended akhir"):
             times.values = [day and day - pd.Timedelta(days=6) for day in times.values]
         if request.per == "week" or opens_period(heading):
             times.period = "week"
-            request.note("Each row covers the week that begins on its date.")
+            request.note(Message("sheets.table.week_starts"))
         else:
-            request.note(
-                'Each date is taken as the last day of its week. If it is the first, add per = "week".'
-            )
+            request.note(Message("sheets.table.week_ends"))
 
 
 def _settle_faults(
@@ -231,7 +243,7 @@ def _settle_faults(
     for one in (one for one in series if one.column in faulty):
         row = faulty[one.column][0]
         (line, cells), fault = sheet.rows[row], one.faults[row]
-        hint = f'{fault.hint}; or add invalid = "missing" to read such values as missing'
+        hint = Message("sheets.table.invalid_hint", hint=fault.hint)
         cell = Cell(cells[one.column], line, one.column)
         errors.append((line, sheet.bad_cell(cell, fault.problem, fault.code, hint)))
         if way == "missing":
@@ -241,11 +253,16 @@ def _settle_faults(
     line, first = min(errors, key=lambda error: error[0])
     if way == "refuse":
         raise first
-    done = "Read as missing" if way == "missing" else "Kept as they are (text as missing)"
+    done = Message("sheets.table.as_missing") if way == "missing" else Message("sheets.table.kept")
     request.note(
-        f"{done}: {sum(map(len, faulty.values())):,} values that cannot be counts, in "
-        f"{listed([_name(sheet, k) for k in faulty])}. "
-        f"The first is in row {line}: {first.message}."
+        Message(
+            "sheets.table.invalid",
+            done=done,
+            count=sum(map(len, faulty.values())),
+            columns=listed([_name(sheet, k) for k in faulty]),
+            line=line,
+            message=first.message,
+        )
     )
 
 
@@ -253,23 +270,23 @@ def _note_gaps(
     table: pd.DataFrame, names: Sequence[str], positions: np.ndarray, times: Times, request: Request
 ) -> None:
     if gappy := [name for name in names if table[name].isna().any()]:
-        request.note(f"Missing values stay missing, and are not 0, in {listed(gappy)}.")
+        request.note(Message("sheets.table.missing", columns=listed(gappy)))
     steps = np.diff(np.unique(positions))
     if times.period and len(steps) and steps.max() > steps.min() + 1e-6:
-        request.note("The dates are not evenly spaced. Those without a row are missing, and are not 0.")
+        request.note(Message("sheets.table.uneven"))
 
 
 def _note_labels(table: pd.DataFrame, labels: Sequence[str], counts: Sequence[str], request: Request) -> None:
     if not labels:
         return
-    request.note(f"Each time has several rows, told apart by {listed(labels)}. Pick with region or where.")
+    request.note(Message("sheets.table.labels", labels=listed(labels)))
     for name in labels if counts else ():
         sums = table.groupby(name)[counts[0]].sum()
         wholes = [label for label in sums.index if is_total(label)]
         if len(sums) > 3 and abs(2 * sums.max() - sums.sum()) < 0.01 * sums.max():
             wholes.append(sums.idxmax())
         if wholes:
-            request.note(f"In {name[:40]!r}, {wholes[0][:40]!r} seems to be the total of the others.")
+            request.note(Message("sheets.table.total_label", name=name[:40], label=wholes[0][:40]))
 
 
 def _spread(table: pd.DataFrame, labels: Sequence[str], series: int, request: Request) -> pd.DataFrame:
@@ -279,6 +296,6 @@ def _spread(table: pd.DataFrame, labels: Sequence[str], series: int, request: Re
         return table
     keys = [table.columns[0], *(name for name in labels if name not in naming)]
     (values,) = table.select_dtypes("float").columns.difference(keys)
-    request.note(f"Each label of {naming[0]!r} became a column.")
+    request.note(Message("sheets.table.spread", column=naming[0]))
     wide = table.pivot(index=keys, columns=naming[0], values=values)[table[naming[0]].unique()]
     return wide.rename_axis(columns=None).reset_index()

@@ -10,13 +10,24 @@ from itertools import pairwise
 from typing import Any
 
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message, Text, Words
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.layout import looks_like_time, mostly
 from epimarkov._tables.counts.request import Request, column_named, listed
 from epimarkov._tables.counts.titles import completed
 from epimarkov._tables.dates import MONTHS, ORDERS, looks_like_date, looks_like_serial, read_dates
 from epimarkov._tables.numbers import is_missing, is_number, read_numbers
-from epimarkov._tables.periods import Numbered, month_of, number_of, week_note, week_of, week_starts, year_of
+from epimarkov._tables.periods import (
+    PERIODS,
+    Numbered,
+    month_of,
+    number_of,
+    period_name,
+    week_note,
+    week_of,
+    week_starts,
+    year_of,
+)
 from epimarkov._tables.sheet import Cell, Sheet, folded
 
 
@@ -40,7 +51,12 @@ def read_times(sheet: Sheet, request: Request, file_name: str) -> Times:
     if not request.time:
         _check_finer_columns(sheet, times)
     if not any(value is not None for value in times.values):
-        raise sheet.bad_cell(sheet.column(columns[0])[0], "is blank", "bad-date", "give each row its time")
+        raise sheet.bad_cell(
+            sheet.column(columns[0])[0],
+            Message("sheets.time.blank"),
+            "bad-date",
+            Message("sheets.time.blank_hint"),
+        )
     return times
 
 
@@ -48,15 +64,17 @@ def _check_finer_columns(sheet: Sheet, times: Times) -> None:
     """Quarters beside a year, or weeks that are counted within a month, must not pass unread."""
     for k, heading in enumerate(sheet.header):
         if times.period == "year" and headings.is_part_of_year(heading):
-            message = f"the column {heading[:40]!r} divides the year into periods that cannot be read"
-            hint = 'add a column "date" with the last day of each period'
+            message = Message("sheets.time.part_of_year", heading=heading[:40])
+            hint = Message("sheets.time.part_of_year_hint")
             raise sheet.error(sheet.header_line, message, "bad-date", hint)
         if times.period == "week" and headings.time_unit(heading) == "month":
             for cell, start in zip(sheet.column(k), times.values, strict=True):
                 month = number_of(cell.text)
                 if start and month and (month - start.month) % 12 not in (11, 0, 1):
-                    hint = "number the weeks through the year, or add a column of their dates"
-                    raise sheet.bad_cell(cell, f"is not the month of the week of {start}", "bad-date", hint)
+                    hint = Message("sheets.time.other_month_hint")
+                    raise sheet.bad_cell(
+                        cell, Message("sheets.time.other_month", start=start), "bad-date", hint
+                    )
 
 
 def _time_columns(sheet: Sheet) -> list[int]:
@@ -75,9 +93,12 @@ def _time_columns(sheet: Sheet) -> list[int]:
     if len(dated) > 1 and (starts := [k for k in dated if opens_period(sheet.header[k])]):
         dated = starts
     if len(dated) > 1:
-        message = f"the time could be any of the columns {listed([sheet.header[k] for k in dated])}"
+        message = Message("sheets.time.ambiguous", columns=listed([sheet.header[k] for k in dated]))
         raise sheet.error(
-            sheet.header_line, message, "ambiguous-time", f'add time = "{sheet.header[dated[0]]}"'
+            sheet.header_line,
+            message,
+            "ambiguous-time",
+            Message("sheets.time.ambiguous_hint", header=sheet.header[dated[0]]),
         )
     if dated:
         return dated
@@ -112,10 +133,10 @@ def _from_file_name(sheet: Sheet, request: Request, name: str) -> Times:
     found = re.findall(r"(?<!\d)(?:\d{4}-\d\d-\d\d|\d\d?[ _-][A-Za-z]{3,9}[ _-]\d{4})(?!\d)", name)
     labelled = any(not mostly(sheet, k, lambda text: text[0].isdigit()) for k in range(len(sheet.header)))
     if len(found) != 1 or not looks_like_date(found[0]) or not labelled or len(sheet.header) < 2:
-        hint = f'head it "date" or "time", or add time = "{sheet.header[0][:60]}" to name it'
-        raise sheet.error(sheet.header_line, "no column holds dates or times", "no-time", hint)
+        hint = Message("sheets.time.none_hint", header=sheet.header[0][:60])
+        raise sheet.error(sheet.header_line, Message("sheets.time.none"), "no-time", hint)
     (day,) = read_dates(sheet, [Cell(found[0], sheet.header_line, 0)])
-    request.note(f"No column holds dates, so every row is dated {day}, from the file's name.")
+    request.note(Message("sheets.time.from_name", day=day))
     return Times([day] * len(sheet.rows), "day", [])
 
 
@@ -133,20 +154,20 @@ def _from_one(sheet: Sheet, column: int, request: Request) -> Times:
     period: str | None
     values: Sequence[Any]
     if mostly(sheet, column, lambda text: week_of(text, told=weekly)):
-        weeks = _each(sheet, cells, lambda text: week_of(text, told=weekly), "a week such as 2021-W07")
+        weeks = _each(sheet, cells, lambda text: week_of(text, told=weekly), Text("sheets.time.a_week"))
         standard = all(re.fullmatch(r"\d{4}-?W\d\d?", text, re.IGNORECASE) for text in texts)
         period, values = "week", _weeks(sheet, weeks, cells, request, "iso" if standard else None)
     elif mostly(sheet, column, lambda text: month_of(text, told=monthly)):
-        months = _each(sheet, cells, lambda text: month_of(text, told=monthly), "a month such as 2021-07")
+        months = _each(sheet, cells, lambda text: month_of(text, told=monthly), Text("sheets.time.a_month"))
         period, values = "month", [datetime.date(year, month, 1) for year, month in months]
     elif unit in ("year", "date") and mostly(sheet, column, year_of):
         period, values = (
             "year",
-            [datetime.date(year, 1, 1) for year in _each(sheet, cells, year_of, "a year")],
+            [datetime.date(year, 1, 1) for year in _each(sheet, cells, year_of, Text("sheets.time.a_year"))],
         )
     elif mostly(sheet, column, lambda text: folded(text) in MONTHS):
-        hint = 'add a column headed "year"; for the months of one year, a title such as "Year 2021" will do'
-        raise sheet.bad_cell(cells[0], "is a month without a year", "bad-date", hint)
+        hint = Message("sheets.time.no_year_hint")
+        raise sheet.bad_cell(cells[0], Message("sheets.time.no_year"), "bad-date", hint)
     elif headings.mentions(heading, "date") or mostly(sheet, column, _is_date) or serials:
         period, values = "day", _days(sheet, cells, request)
     else:
@@ -161,20 +182,25 @@ def _is_date(text: str) -> bool:
     return looks_like_date(text) or bool(re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d", text))
 
 
-def _each(sheet: Sheet, cells: Sequence[Cell], read: Callable[[str], Any], wanted: str) -> list[Any]:
+def _each(sheet: Sheet, cells: Sequence[Cell], read: Callable[[str], Any], wanted: Words) -> list[Any]:
     found = {text: read(text) for text in {cell.text for cell in cells}}
     for cell in cells:
         if found[cell.text] is None:
-            raise sheet.bad_cell(cell, f"is not {wanted}", "bad-date", "write it like the others")
+            raise sheet.bad_cell(
+                cell,
+                Message("sheets.time.unread", wanted=wanted),
+                "bad-date",
+                Message("sheets.time.unread_hint"),
+            )
     return [found[cell.text] for cell in cells]
 
 
 def _numbers(sheet: Sheet, cells: Sequence[Cell], request: Request) -> list[float]:
     if cells and not is_number(cells[0].text):
-        return [float(number) for number in _each(sheet, cells, number_of, "a time, or a date with its year")]
+        return [float(number) for number in _each(sheet, cells, number_of, Text("sheets.time.a_time"))]
     values = read_numbers(sheet, cells, request.decimal)
     if cells and (heading := sheet.header[cells[0].column]) != "time":
-        request.note(f"The column {heading[:40]!r} is the time, which must be in the model's unit.")
+        request.note(Message("sheets.time.column", heading=heading[:40]))
     return values
 
 
@@ -182,10 +208,10 @@ def _days(sheet: Sheet, cells: Sequence[Cell], request: Request) -> list[datetim
     moments = read_dates(sheet, cells, request.dates if request.dates in ORDERS else None)
     days = [moment.date() if isinstance(moment, datetime.datetime) else moment for moment in moments]
     if any(isinstance(moment, datetime.datetime) for moment in moments):
-        request.note("Times of day are left out: each row stands for its whole day.")
+        request.note(Message("sheets.time.clock"))
     for cell, day in zip(cells, days, strict=True):
         if day.day != day.month and re.match(r"\d\d?[-/.]\d\d?[-/.]\d|\d{5}$", cell.text):
-            request.note(f"Dates are read as in {cell.text!r} = {day}.")
+            request.note(Message("sheets.time.dates", text=cell.text, day=day))
             break
     return days
 
@@ -207,24 +233,33 @@ def _from_parts(sheet: Sheet, columns: list[int], request: Request) -> Times:
     if len(rest) > 2 or unit is None:
         message = "the time must be a year with a week, or with a month and perhaps a day"
         raise SettingError(message, "bad-setting", 'name them in that order, and add per = "week" or "month"')
-    years = _each(sheet, _filled_down(sheet.column(year)), year_of, "a year")
+    years = _each(sheet, _filled_down(sheet.column(year)), year_of, Text("sheets.time.a_year"))
     cells = sheet.column(rest[0])
     if len(rest) == 1 and unit in ("date", "day"):
         whole = [cell._replace(text=f"{cell.text} {y}") for cell, y in zip(cells, years, strict=True)]
         return Times(_days(sheet, whole, request), "day", columns)
-    numbers = _each(sheet, _filled_down(cells) if len(rest) > 1 else cells, number_of, f"a {unit}")
+    numbers = _each(
+        sheet,
+        _filled_down(cells) if len(rest) > 1 else cells,
+        number_of,
+        Text("sheets.time.a_period", period=period_name(unit) if unit in PERIODS else unit),
+    )
     if unit == "week":
         return Times(
             _weeks(sheet, list(zip(years, numbers, strict=True)), cells, request, None), "week", columns
         )
-    days = _each(sheet, sheet.column(rest[1]), number_of, "a day") if len(rest) > 1 else [1] * len(cells)
+    days = (
+        _each(sheet, sheet.column(rest[1]), number_of, Text("sheets.time.a_day"))
+        if len(rest) > 1
+        else [1] * len(cells)
+    )
     values = []
     for cell, parts in zip(sheet.column(rest[-1]), zip(years, numbers, days, strict=True), strict=True):
         try:
             values.append(datetime.date(*parts))
         except ValueError:
             raise sheet.bad_cell(
-                cell, "gives a date that does not exist", "bad-date", "check the row"
+                cell, Message("sheets.time.impossible"), "bad-date", Message("sheets.time.impossible_hint")
             ) from None
     return Times(values, "day" if len(rest) > 1 else "month", columns)
 

@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
+from epimarkov._language.words import Message
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.layout import mostly
 from epimarkov._tables.counts.request import Request
@@ -48,7 +49,7 @@ def completed(sheet: Sheet, column: int, request: Request) -> Sheet:
         return sheet
     if not _within_a_year(places):
         return sheet
-    request.note(f"The title gives what the times lack, as in {texts[0][:40]!r} = {whole[0][:40]}.")
+    request.note(Message("sheets.time.from_title", text=texts[0][:40], whole=whole[0][:40]))
     written = dict(zip(texts, whole, strict=True))
     rows = [
         (line, [*row[:column], written.get(row[column], row[column]), *row[column + 1 :]])
