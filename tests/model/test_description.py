@@ -124,3 +124,33 @@ def test_users_words_stay_text():
 def test_an_unknown_part_is_refused():
     with pytest.raises(em.SettingError, match="did you mean 'odes'"):
         OPEN.describe("ode")
+
+
+ENGLISH = (
+    r"(?<!\\)\b(the|of|is|and|or|in|at|by|where|with|rate|chance|count|each|every|to|set|event|stages|day)\b"
+)
+
+
+@pytest.mark.parametrize("part", [None, "forward"])
+@pytest.mark.parametrize("format", ["text", "latex"])
+@pytest.mark.parametrize("stay", [{"after": 3}, {"rate": "g * I", "stages": 2}])
+def test_an_indonesian_description_has_no_english(part, format, stay):
+    model = em.Model(
+        groups={"umur": ["a", "b", "c"]},
+        compartments={"S": [9, 9, 9], "I": {"where": {"umur": "a"}, "value": 1}, "R": 0},
+        parameters={"g": 0.1, "b": {"times": [0, 5], "values": [1, 2]}},
+        transitions={
+            "tular": "S -> I : b * S * I / N",
+            "sembuh": {"move": "I -> R", **stay},
+            "vaksin": {"move": "S -> R", "chance": [0.1, 0.2, 0.3], "where": {"umur": ["a", "b"]}},
+            "pindah": {"move": "S", "along": "umur", "rate": "g"},
+        },
+        events=[{"at": 4, "set": {"g": 0.2}}],
+    )
+    assert re.search(ENGLISH, model.describe(part, format))
+    assert re.findall(ENGLISH, model.describe(part, format, lang="id"), re.IGNORECASE) == []
+
+
+def test_an_unknown_language_is_refused():
+    with pytest.raises(em.SettingError, match="not a language"):
+        em.load("sir").describe(lang="fr")

@@ -1,8 +1,13 @@
-"""Models that are hard to draw."""
+"""Models that are hard to draw, and the names of the bundled ones."""
 
 import itertools
+from importlib import resources
 
 import epimarkov as em
+
+BUNDLED = sorted(
+    file.name.removesuffix(".toml") for file in (resources.files("epimarkov._model") / "bundled").iterdir()
+)
 
 
 def of(names, *moves, **keys):

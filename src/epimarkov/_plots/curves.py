@@ -120,7 +120,7 @@ def _set_axes(axes: Axes, course: Course, panel: Panel, *, small: bool) -> None:
         top = 1.05 * top if top > 0 else 1
         axes.set_ylim(-0.01 * top, top)
     counts = all(kind_of(course.values[name]) != "derived" for name in panel.names)
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(5 if small else 6, steps=[1, 2, 5, 10], integer=counts))
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(6 if small else 7, steps=[1, 2, 5, 10], integer=counts))
 
 
 def _share_scale(row: list[Axes]) -> None:

@@ -24,6 +24,7 @@ from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels,
 from epimarkov._plots.colours import NEUTRAL, colours_of
 from epimarkov._plots.look import Look
 from epimarkov._plots.ticks import mark_dates
+from epimarkov._simulation.summary_scope import model_of
 
 REPRODUCTION = "reproduction_number"
 _MOST_PANELS, _MOST_OUTCOMES = 36, 24
@@ -72,11 +73,15 @@ def draw_forecast(table: Any, show: Any, title: str | None, look: Look) -> Figur
     fans, layout = Fans(table), []
     targets = list(dict.fromkeys(fan.target for fan in fans.each))
     names = _chosen(show, targets, targets)
+    colours = colours_of(model_of(fans.attrs).compartments) if "model" in fans.attrs else {}
     for fan in (fan for fan in fans.each if fan.target in names):
         past, recent = fans.past(fan), slice(-max(4 * len(fan.ends), 30), None)
         label = fan.target if fan.location == EVERYWHERE else f"{fan.target}: {fan.location}"
         data = past and (past[0][recent], past[1][recent])
-        layout.append(_Panel(label, fan.ends, fan.levels.tolist(), fan.values, data, origin=fan.reference))
+        colour = colours.get(fan.target, NEUTRAL)
+        layout.append(
+            _Panel(label, fan.ends, fan.levels.tolist(), fan.values, data, colour, origin=fan.reference)
+        )
     heading = (
         look.say("forecast_of", name=fans.attrs["name"]) if "name" in fans.attrs else look.say("forecast")
     )

@@ -35,7 +35,7 @@ _MEAN: dict[str, Any] = {
     "path_effects": [patheffects.withStroke(linewidth=2.8, foreground="white")],
 }
 # Colour says which compartment, so times are told apart by their lines. The last time is solid.
-_TIME_LINES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
+_TIME_LINES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 
 
 def panels_of_law(model: Model, show: Any, by: Any) -> tuple[list[str], bool]:

@@ -71,6 +71,8 @@ def _layout(model: Declaration, look: Look) -> Layout:
     tries = [(graph, width / _SNUG), (graph, width / _SMALLEST), (terse, width / _SMALLEST)]
     if look.width is None:
         tries = [tries[0], (graph, 2 * PAGE), (terse, 2 * PAGE)]
+    if graph.is_crowded:
+        tries = tries[-1:] if look.narrow else tries[1:]
     for version, inches in tries:
         if layout := lay_out(version, inches):
             return layout

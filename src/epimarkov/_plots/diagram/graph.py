@@ -14,7 +14,8 @@ from epimarkov._plots.diagram.labels import Label, formula, words
 from epimarkov._plots.look import Look
 
 MOST_BOXES, MOST_ARROWS = 24, 60
-_REMARK = 8
+_CROWD = 30
+_REMARK = 8  # points
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ class Graph:
     boxes: list[Box]
     arrows: list[Arrow]
     key: tuple[str, ...] = ()
+
+    @property
+    def is_crowded(self) -> bool:
+        return len(self.arrows) >= _CROWD
 
 
 def graph_of(model: Declaration, look: Look) -> Graph:

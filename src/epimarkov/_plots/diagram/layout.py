@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +17,8 @@ from epimarkov._plots.diagram.sheet import DOWN, LEFT, RIGHT, UP, Point, Rectang
 
 SQUARE = 0.1  # inches
 _LEAST_GAP, _MARGIN, _MOST_COLUMNS = 7, 16, 7
+# Bounds the search: about so many arrows are routed in all, over all tries.
+_EFFORT = 200
 
 
 @dataclass(frozen=True)
@@ -39,18 +43,23 @@ class Layout:
 
 
 def lay_out(graph: Graph, inches: float) -> Layout | None:
-    width, tried = int(inches / SQUARE), set()
+    width = int(inches / SQUARE)
+    for boxes in itertools.islice(_arrangements(graph, width), max(3, _EFFORT // max(len(graph.arrows), 1))):
+        if (routes := _routes(graph, boxes, width)) is not None:
+            return Layout(graph, boxes, routes)
+    return None
+
+
+def _arrangements(graph: Graph, width: int) -> Iterator[list[Rectangle]]:
+    tried = set()
     pitch = 2 * _half_sizes(graph, 0)[0][0] + _LEAST_GAP
     for columns in range(min(len(graph.boxes), _MOST_COLUMNS, (width + _LEAST_GAP) // pitch), 0, -1):
         cells = place(graph, columns)
         if cells.tobytes() in tried:
             continue
         tried.add(cells.tobytes())
-        for slack in (0, 2, 5):
-            boxes = _boxes(graph, cells, width, slack)
-            if boxes and (routes := _routes(graph, boxes, width)) is not None:
-                return Layout(graph, boxes, routes)
-    return None
+        slacks = (5, 9) if graph.is_crowded else (0, 2, 5)
+        yield from filter(None, (_boxes(graph, cells, width, slack) for slack in slacks))
 
 
 def _squares(label: Label) -> Point:

@@ -33,6 +33,10 @@ class Rectangle(NamedTuple):
     def centre(self) -> tuple[float, float]:
         return (self.left + self.right) / 2, (self.top + self.bottom) / 2
 
+    def meets(self, other: Rectangle) -> bool:
+        across = self.left <= other.right and other.left <= self.right
+        return across and self.top <= other.bottom and other.top <= self.bottom
+
     def grown(self, by: int, but: Point | None = None) -> Rectangle:
         left, up, right, down = (by * (way != but) for way in (LEFT, UP, RIGHT, DOWN))
         return Rectangle(self.left - left, self.top - up, self.right + right, self.bottom + down)
@@ -140,7 +144,9 @@ class Sheet:
             for side, k in itertools.product((left, right), range(1, length)):
                 cost = abs(k - length / 2) + 4 * (side != best) - length
                 spots.append((cost, _step(start, way, k), side))
-        return next(filter(None, (self.room_at(at, side, size) for _, at, side in sorted(spots))), None)
+        own = [_between(start, end) for start, end in itertools.pairwise(corners)]
+        free = filter(None, (self.room_at(at, side, size) for _, at, side in sorted(spots)))
+        return next((spot for spot in free if not any(map(spot.place.meets, own))), None)
 
     def room_at(self, at: Point, side: Point, size: Point) -> Spot | None:
         """A place for a label on one side of a point, with no other line as near to it."""
