@@ -10,7 +10,7 @@ import xarray as xr
 
 import epimarkov as em
 from epimarkov._cli import main, progress
-from epimarkov._cli.simulate import METHODS_HELP
+from epimarkov._cli.options import METHODS_HELP
 from epimarkov._model.loading import bundled_names
 from epimarkov._simulation.methods import METHODS
 

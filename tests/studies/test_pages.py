@@ -1,12 +1,12 @@
 import re
 import string
 from decimal import Decimal
-from html.parser import HTMLParser
 from importlib import resources
 
 import pandas as pd
 import pytest
 from matplotlib.text import Text as DrawnText
+from parsed_pages import Parsed
 
 import epimarkov as em
 from epimarkov._language.words import LANGUAGES, chapter, say
@@ -20,20 +20,6 @@ CHAPTERS = [
 ]
 
 
-class Parsed(HTMLParser):
-    def __init__(self, page):
-        super().__init__()
-        self.tags, self.links, self.text = [], [], []
-        self.feed(page)
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append(tag)
-        self.links += [value for name, value in attrs if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text.append(data)
-
-
 def entries(table):
     for value in table.values():
         if isinstance(value, dict):
@@ -44,9 +30,9 @@ def entries(table):
 def test_every_entry_has_each_language_with_the_same_fields(name):
     for entry in entries(chapter(name)):
         assert set(entry) == set(LANGUAGES)
-        fields = [
-            {part[1:3] for part in string.Formatter().parse(text) if part[1]} for text in entry.values()
-        ]
+        fields = [{part[1] for part in string.Formatter().parse(text)} for text in entry.values()]
+        # A field named after a language holds words that are already in it.
+        fields = [names - {None, *LANGUAGES} for names in fields]
         assert fields[0] == fields[1], entry
 
 

@@ -19,6 +19,7 @@ from epimarkov._exact.law_statistics import LEVELS, statistics
 from epimarkov._exact.outcomes.budget import Budget
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._exact.snapshot import Tally
+from epimarkov._language.words import Message, Text
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._model.provenance import provenance
 from epimarkov._model.settings import Progress, positive
@@ -110,9 +111,7 @@ def analyze(
         if progress:
             progress(done / len(askers))
     if any(error.code in ("too-large", "too-long") for error in analysis.left_out.values()):
-        analysis.notes.append(
-            "For what is too large, raise work and memory, use fewer people, or estimate it with simulate."
-        )
+        analysis.notes.append(Message("report.analyze.too_large"))
     return analysis
 
 
@@ -231,8 +230,7 @@ def _peak(question: Question, chain: Mapping[str, Any]) -> Answer:
     model, infected = question.model, " + ".join(question.model.infected)
     # Over an endemic's ages the peak creeps up to everyone, which says nothing about its first wave.
     if math.isinf(question.most_infections):
-        message = "infections can go on without end, so the highest count ever says little about any one wave"
-        raise SettingError(message, "no-answer", "peak gives it all the same; or use simulate up to a time")
+        raise SettingError(Text("report.analyze.endless"), "no-answer", Text("report.analyze.endless_hint"))
     return _distribution(outcomes.peak(model, infected, **chain), infected)
 
 

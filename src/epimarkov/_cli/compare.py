@@ -12,8 +12,7 @@ from epimarkov._cli.cluster import Cluster, executor_at
 from epimarkov._cli.options import FILES, option
 from epimarkov._cli.policies import ranges_from, scenarios_from
 from epimarkov._cli.progress import progress_bar
-from epimarkov._cli.simulate import METHODS_HELP
-from epimarkov._cli.targets import check_targets, save_to
+from epimarkov._cli.targets import check_targets, plot_to, save_to
 from epimarkov._errors import SettingError
 
 _OTHER = "Instead of scenarios"
@@ -38,16 +37,14 @@ def compare(
     outcome: Annotated[str | None, option("--outcome", "TEXT", _OUTCOME)] = None,
     track: Annotated[str | None, option("--track", "TOTAL", "Whose peak and duration to give.")] = None,
     capacity: Annotated[str | None, option("--capacity", "COUNT", "Give the chance of passing it.")] = None,
-    method: Annotated[str | None, option("--method", "NAME", METHODS_HELP)] = None,
+    method: options.Method = None,
     until: options.Until = None,
     runs: options.Runs = None,
     seed: options.Seed = None,
     dt: options.Dt = None,
     assignments: options.Set = None,
     tolerance: options.Tolerance = None,
-    max_events: Annotated[
-        str | None, option("--max-events", "COUNT", "The limit on events in a run.")
-    ] = None,
+    max_events: options.MaxEvents = None,
     threads: options.Threads = None,
     cluster: Cluster = None,
     sweep: Annotated[
@@ -69,9 +66,11 @@ def compare(
         str | None, option("--samples", "COUNT", "For the indices: a power of 2; 512 by default.", _OTHER)
     ] = None,
     out: Annotated[
-        str | None, option("--out", "FILE", "Save the result: .csv, .xlsx, .nc or .json.", FILES)
+        str | None,
+        option("--out", "FILE", "Save a report (.html), or the result: .csv, .xlsx, .nc or .json.", FILES),
     ] = None,
     plot: options.Plot = None,
+    lang: options.Lang = "en",
     as_json: options.Json = False,
 ) -> None:
     """Compare policies in paired runs: what each averts, and its peak and duration.
@@ -115,17 +114,14 @@ def compare(
         given["parameter"], given["between"] = ranges_from(question, [str(least)]).popitem()
     else:
         verb, given["scenarios"] = verbs.compare, scenarios_from(getattr(subject, "model", subject), scenario)
-    check_targets((out, "decision", 0), (plot, "figure", 0))
+    check_targets((out, "decision", 0), (plot, "figure", 0), lang=lang)
     with executor_at(cluster) as executor, progress_bar("Simulating") as progress:
         given = {name: value for name, value in given.items() if value is not None}
         result = verb(subject, executor=executor, progress=progress, **given)
     printing.notify_choices(result.attrs, seed_given=seed is not None)
-    save_to(out, result)
+    save_to(out, result, lang)
     _print(result, as_json=as_json)
-    if plot is not None:
-        from epimarkov._api.plot import plot as draw
-
-        save_to(plot, draw(result))
+    plot_to(plot, result, lang)
 
 
 def _question(asked: dict[str, Any], extras: dict[str, Any]) -> str:

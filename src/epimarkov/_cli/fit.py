@@ -13,7 +13,7 @@ from epimarkov._cli import options, printing
 from epimarkov._cli.cluster import Cluster, executor_at
 from epimarkov._cli.options import FILES, option
 from epimarkov._cli.progress import progress_bar
-from epimarkov._cli.targets import check_targets, save_to
+from epimarkov._cli.targets import check_shaping, check_targets, plot_to, save_to
 from epimarkov._errors import SettingError
 
 _HOW = "The algorithm"
@@ -51,7 +51,12 @@ def fit(
     read: reading.Read = None,
     out: Annotated[
         str | None,
-        option("--out", "FILE", "Save the fit: .nc to forecast from it; .csv, .xlsx or .json.", FILES),
+        option(
+            "--out",
+            "FILE",
+            "Save a report (.html), or the fit: .nc to forecast from; .csv, .xlsx or .json.",
+            FILES,
+        ),
     ] = None,
     checkpoint: Annotated[
         str | None, option("--checkpoint", "FILE", "Keep the work so far here, and resume from it.", FILES)
@@ -61,6 +66,7 @@ def fit(
         list[str] | None,
         option("--show", "LIST", "Draw these: series, compartments, reproduction_number.", FILES),
     ] = None,
+    lang: options.Lang = "en",
     as_json: options.Json = False,
 ) -> None:
     """Estimate parameters from counts, with 95% intervals.
@@ -77,9 +83,8 @@ def fit(
     }
     settings: dict[str, Any] = {name: options.count(f"--{name}", text) for name, text in counts.items()}
     settings |= {"seed": options.number("--seed", seed), "dt": options.number("--dt", dt)}
-    if show and plot is None:
-        raise SettingError("--show shapes a figure", "bad-setting", "add --plot figure.png")
-    check_targets((out, "fit", 0), (plot, "figure", 0))
+    drawn = check_shaping("--show", show, out, plot)
+    check_targets((out, "fit", 0), (plot, "figure", 0), lang=lang)
     table = reading.read_data(
         data, loaded, sheet=sheet, column=column, region=region, read=read, start=start, end=end
     )
@@ -95,19 +100,14 @@ def fit(
         found = fit_model(loaded, table, method, estimate=unknowns, **settings)
     printing.notify_choices(
         {"seed": found.attrs["seed"]},
-        seed_given=seed is not None or (not plot and found.algorithm == "optimiser"),
+        seed_given=seed is not None or (not drawn and found.algorithm == "optimiser"),
     )
     if as_json:
         printing.show_json(found.to_dict())
     else:
         printing.show(found.text(with_warnings=False))
-    save_to(out, found)
-    if plot is not None:
-        from epimarkov._api.plot import plot as draw
-
-        with progress_bar("Drawing"):
-            drawing = draw(found, show=options.listed(show))
-        save_to(plot, drawing)
+    save_to(out, found, lang, show=options.listed(show))
+    plot_to(plot, found, lang, show=options.listed(show))
 
 
 def _unknowns(texts: Sequence[str] | None) -> dict[str, Any]:

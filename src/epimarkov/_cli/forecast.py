@@ -12,13 +12,11 @@ from epimarkov._cli import options, printing
 from epimarkov._cli.cluster import Cluster, executor_at
 from epimarkov._cli.options import FILES, option
 from epimarkov._cli.progress import progress_bar
-from epimarkov._cli.targets import check_targets, save_to
+from epimarkov._cli.targets import check_targets, plot_to, save_to
 from epimarkov._errors import Place, SettingError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_SHOWN = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 def forecast(
@@ -40,8 +38,11 @@ def forecast(
     column: reading.Column = None,
     region: reading.Region = None,
     read: reading.Read = None,
-    out: Annotated[str | None, option("--out", "FILE", "Save the quantiles: .csv or .xlsx.", FILES)] = None,
+    out: Annotated[
+        str | None, option("--out", "FILE", "Save a report (.html), or the quantiles: .csv or .xlsx.", FILES)
+    ] = None,
     plot: options.Plot = None,
+    lang: options.Lang = "en",
     as_json: options.Json = False,
 ) -> None:
     """Forecast the reports to come from a saved fit, as quantiles and as a fan chart."""
@@ -57,7 +58,7 @@ def forecast(
         raise SettingError(
             "there are no data for these options to read", "bad-setting", "add --score cases.csv"
         )
-    check_targets((out, "table", 0), (plot, "figure", 0))
+    check_targets((out, "forecast", 0), (plot, "figure", 0), lang=lang)
     fitted = _saved_fit(fit)
     if ahead is None:
         raise SettingError("there is no time to stop at", "bad-setting", "add --ahead 28")
@@ -73,11 +74,8 @@ def forecast(
     with executor_at(cluster) as executor, progress_bar("Forecasting") as progress:
         table = verbs.forecast(fitted, executor=executor, progress=progress, **settings)
     printing.notify_choices(table.attrs, seed_given=seed is not None)
-    save_to(out, table)
-    if plot is not None:
-        from epimarkov._api.plot import plot as draw
-
-        save_to(plot, draw(table))
+    save_to(out, table, lang)
+    plot_to(plot, table, lang)
     _print(table, None if came is None else verbs.score(table, came), as_json=as_json)
 
 
@@ -102,11 +100,9 @@ def _print(table: pd.DataFrame, scores: pd.DataFrame | None, *, as_json: bool) -
             )
         printing.show_json(document)
         return
-    usual = table[table["output_type_id"].isin(_SHOWN)]
-    shown = usual if usual["output_type_id"].nunique() == len(_SHOWN) else table
-    end = next(name for name in table if name.startswith("target_end"))
-    places = ["location"] if table["location"].nunique() > 1 else []
-    grid = shown.pivot(index=["target", *places, end], columns="output_type_id", values="value")
+    from epimarkov._reports.of_fits import quantile_grid
+
+    grid = quantile_grid(table)
     grid.columns = [f"{100 * level:g}%" for level in grid.columns]
     printing.show(grid.reset_index().to_string(index=False, float_format="{:.8g}".format, col_space=8))
     if scores is not None:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from epimarkov._cli import options, printing
+from epimarkov._cli.targets import check_targets, plot_to
 from epimarkov._errors import Place, SettingError
 
 app = typer.Typer(rich_markup_mode="markdown")
@@ -57,11 +58,17 @@ def show(
     ] = None,
     latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX.")] = False,
     assignments: options.Set = None,
+    plot: Annotated[
+        str | None, options.option("--plot", "FILE", "Save the flow diagram: .png, .svg or .pdf.")
+    ] = None,
+    lang: Annotated[str, options.option("--lang", "CODE", "en (the default) or id, for Indonesian.")] = "en",
     as_json: options.Json = False,
 ) -> None:
     """Print a model's values, transitions, ODEs and transition probabilities."""
     loaded = options.load_model(model, assignments)
-    text = loaded.describe(part, "latex" if latex else "text")
+    check_targets((plot, "figure", 0), lang=lang)
+    text = loaded.describe(part, "latex" if latex else "text", lang)
+    plot_to(plot, loaded, lang)
     if as_json:
         printing.show_json({"name": loaded.name, "model": loaded.to_toml(), "text": text})
     else:

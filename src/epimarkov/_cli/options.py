@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from epimarkov._model.model import Model
 
 FILES = "Files"
+METHODS_HELP = "ctmc (exact; the default), dtmc, jump, binomial, expected, sde or ode."
 
 
 def option(flag: str, metavar: str, help: str, panel: str | None = None) -> Any:
@@ -25,6 +26,8 @@ def option(flag: str, metavar: str, help: str, panel: str | None = None) -> Any:
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model file, an SBML file, or the name of a bundled model.")
 ]
+Method = Annotated[str | None, option("--method", "NAME", METHODS_HELP)]
+MaxEvents = Annotated[str | None, option("--max-events", "COUNT", "The limit on events in a run.")]
 Until = Annotated[str | None, option("--until", "TIME", "The last time, or date.")]
 Every = Annotated[str | None, option("--every", "TIME", "The time between outputs.")]
 Times = Annotated[list[str] | None, option("--times", "LIST", "The output times or dates, as in 0,7,30.")]
@@ -40,6 +43,9 @@ Set = Annotated[
     option("--set", "NAME=VALUE", "Change a parameter or an initial count. Repeat it for several."),
 ]
 Plot = Annotated[str | None, option("--plot", "FILE", "Save a figure: .png, .svg or .pdf.", FILES)]
+Lang = Annotated[
+    str, option("--lang", "CODE", "Of reports and figures: en (the default), or id for Indonesian.", FILES)
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document in place of the table.")]
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"

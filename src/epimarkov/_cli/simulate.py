@@ -10,20 +10,19 @@ from epimarkov._cli.cluster import Cluster, executor_at
 from epimarkov._cli.options import FILES, option
 from epimarkov._cli.progress import progress_bar
 from epimarkov._cli.start_up import import_xarray_alone
-from epimarkov._cli.targets import check_targets, save_to
+from epimarkov._cli.targets import check_shaping, check_targets, is_report, plot_to, save_to
 from epimarkov._errors import SettingError, suggest
 
 if TYPE_CHECKING:
     from epimarkov._simulation.plan import Plan
 
-METHODS_HELP = "ctmc (exact; the default), dtmc, jump, binomial, expected, sde or ode."
 _FIGURE = "The figure"
 _ROWS_OF_STATISTICS = 9
 
 
 def simulate(
     model: options.ModelName,
-    method: Annotated[str | None, option("--method", "NAME", METHODS_HELP)] = None,
+    method: options.Method = None,
     until: options.Until = None,
     every: options.Every = None,
     times: options.Times = None,
@@ -38,12 +37,12 @@ def simulate(
         list[str] | None, option("--track", "LIST", "Give the peak and duration of these totals too.")
     ] = None,
     tolerance: options.Tolerance = None,
-    max_events: Annotated[
-        str | None, option("--max-events", "COUNT", "The limit on events in a run.")
-    ] = None,
+    max_events: options.MaxEvents = None,
     threads: options.Threads = None,
     cluster: Cluster = None,
-    out: Annotated[str | None, option("--out", "FILE", "Save the paths: .csv, .xlsx or .nc.", FILES)] = None,
+    out: Annotated[
+        str | None, option("--out", "FILE", "Save a report (.html), or the paths: .csv, .xlsx or .nc.", FILES)
+    ] = None,
     summary_file: Annotated[
         str | None, option("--summary", "FILE", "Save the summary: .csv, .xlsx, .nc or .json.", FILES)
     ] = None,
@@ -55,12 +54,13 @@ def simulate(
     by: Annotated[
         list[str] | None, option("--by", "GROUP", "A panel for each of its labels.", _FIGURE)
     ] = None,
+    lang: options.Lang = "en",
     as_json: options.Json = False,
 ) -> None:
     """Draw paths of a model, and print their peak, duration and final counts.
 
-    What is left out comes from the model's [run]. Without --out no paths are kept, so any number of runs fits
-    in memory.
+    What is left out comes from the model's [run]. No paths are kept unless --out saves them, so any number of
+    runs fits in memory.
     """
     loaded = options.load_model(model, assignments)
     import_xarray_alone()
@@ -79,14 +79,15 @@ def simulate(
     from epimarkov._simulation.plan import make_plan
 
     plan = make_plan(loaded, method, **settings)
-    figure = {"show": options.listed(show), "by": options.listed(by)}
-    split = _split_to_plot(plan, plot, **figure)
+    shown, drawn = options.listed(show), check_shaping("--show and --by", show or by, out, plot)
+    split = _split_to_plot(plan, shown, options.listed(by)) if drawn else ()
     rows = len(plan.times) * plan.system.cells
     check_targets(
         (out, "paths", plan.runs * rows),
         (summary_file, "summary", _ROWS_OF_STATISTICS * rows),
         (event_log, "table", 0),
         (plot, "figure", 0),
+        lang=lang,
     )
     warn_of_slips(loaded, plan.method.name, plan.dt)
     printing.notify_choices(plan.attrs, seed_given=seed is not None)
@@ -95,27 +96,19 @@ def simulate(
     splits = None if summary_file else list(dict.fromkeys([(), split]))
     with executor_at(cluster) as executor:
         plan = replace(plan, executor=executor)
-        paths, summary = _run(plan, splits, keep=out is not None, plotted=plot is not None)
-    if out is not None:
+        paths, summary = _run(plan, splits, keep=out is not None and not is_report(out), plotted=drawn)
+    subject = summary if paths is None else paths
+    if is_report(out):
+        save_to(out, subject, lang, show=shown, by=split)
+    elif out is not None:
         save_to(out, paths.drop_vars([name for name in paths if paths[name].attrs["kind"] == "tracked"]))
-    save_to(summary_file, summary)
+    save_to(summary_file, summary, lang)
     save_to(event_log, log)
-    if plot is not None:
-        from epimarkov._api.plot import plot as draw
-
-        with progress_bar("Drawing"):
-            drawing = draw(summary if paths is None else paths, show=figure["show"], by=split)
-        save_to(plot, drawing)
+    plot_to(plot, subject, lang, show=shown, by=split)
     _print(summary, as_json=as_json)
 
 
-def _split_to_plot(
-    plan: Plan, plot: str | None, show: list[str] | None, by: list[str] | None
-) -> tuple[str, ...]:
-    if plot is None:
-        if show or by:
-            raise SettingError("--show and --by shape a figure", "bad-setting", "add --plot figure.png")
-        return ()
+def _split_to_plot(plan: Plan, show: list[str] | None, by: list[str] | None) -> tuple[str, ...]:
     from epimarkov._plots.courses import default_split, not_a_count
 
     recorded = plan.outputs.kinds

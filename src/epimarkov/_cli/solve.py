@@ -9,8 +9,7 @@ import typer
 from epimarkov._cli import options, printing
 from epimarkov._cli.options import FILES, option
 from epimarkov._cli.progress import progress_bar
-from epimarkov._cli.targets import check_targets, save_to
-from epimarkov._errors import SettingError
+from epimarkov._cli.targets import check_shaping, check_targets, plot_to, save_to
 
 _METHODS = "ctmc (the default), dtmc, binomial, or lna (an approximation for any size)."
 _CONDITION = 'Give the probability of a condition, as in "I == 0". Repeat it for several.'
@@ -32,10 +31,13 @@ def solve(
     memory: options.Memory = None,
     work: options.Work = None,
     threads: options.Threads = None,
-    out: Annotated[str | None, option("--out", "FILE", "Save the law: .csv, .xlsx or .nc.", FILES)] = None,
+    out: Annotated[
+        str | None, option("--out", "FILE", "Save a report (.html), or the law: .csv, .xlsx or .nc.", FILES)
+    ] = None,
     plot: options.Plot = None,
     show: Annotated[list[str] | None, option("--show", "LIST", "The compartments to draw.", _FIGURE)] = None,
     by: Annotated[list[str] | None, option("--by", "GROUP", "A panel for each cell.", _FIGURE)] = None,
+    lang: options.Lang = "en",
     as_json: options.Json = False,
 ) -> None:
     """Solve a model's probability law without sampling, and print its means, spreads and probabilities.
@@ -54,14 +56,12 @@ def solve(
     from epimarkov._api.solve import solve as solve_model
 
     check_conditions(loaded, conditions or [])
-    if plot is not None:
+    figure = {"show": options.listed(show), "by": options.listed(by)}
+    if check_shaping("--show and --by", show or by, out, plot):
         from epimarkov._plots.laws import panels_of_law
 
-        panels_of_law(loaded, options.listed(show), options.listed(by))
-    elif show or by:
-        raise SettingError("--show and --by shape a figure", "bad-setting", "add --plot figure.png")
-    if out is not None or plot is not None:
-        check_targets((out, "law", 0), (plot, "figure", 0))
+        panels_of_law(loaded, figure["show"], figure["by"])
+    check_targets((out, "law", 0), (plot, "figure", 0), lang=lang)
     forward = loaded.describe("forward", "latex" if latex else "text") if equation or latex else None
     if forward and not as_json:
         printing.show(f"{forward}\n ")
@@ -69,12 +69,8 @@ def solve(
         law = solve_model(loaded, method, **settings, progress=progress)
         document = law_document(law, conditions or [])
     printing.notify_choices(law.attrs, seed_given=True)
-    if out is not None:
-        save_to(out, law)
-    if plot is not None:
-        from epimarkov._api.plot import plot as draw
-
-        save_to(plot, draw(law, show=options.listed(show), by=options.listed(by)))
+    save_to(out, law, lang, **figure)
+    plot_to(plot, law, lang, **figure)
     if as_json:
         printing.show_json(document | ({"equation": forward} if forward else {}))
     else:

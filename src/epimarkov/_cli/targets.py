@@ -10,8 +10,17 @@ from epimarkov._cli.progress import progress_bar
 from epimarkov._errors import SettingError
 
 
-def check_targets(*targets: tuple[str | None, str, int]) -> None:
+def is_report(path: str | None) -> bool:
+    return path is not None and Path(path).suffix.lower() == ".html"
+
+
+def check_targets(*targets: tuple[str | None, str, int], lang: str = "en") -> None:
     """Refuse, before the work, any (path, kind of result, rows) that could not be saved after it."""
+    from epimarkov._model.settings import check_language
+
+    check_language(lang)
+    if all(path is None for path, _, _ in targets):
+        return
     from epimarkov._files.saving import check_target
 
     taken: list[Path] = []
@@ -22,10 +31,28 @@ def check_targets(*targets: tuple[str | None, str, int]) -> None:
             taken.append(target)
 
 
-def save_to(path: str | None, result: Any) -> None:
-    from epimarkov._files.saving import save_result
-
+def save_to(path: str | None, result: Any, lang: str = "en", **options: Any) -> None:
+    """`options` shape the figure of a report."""
     if path is not None:
+        from epimarkov._reports.saving import save_in
+
         with progress_bar("Saving") as progress:
-            save_result(result, path, progress)
+            save_in(lang, result, path, progress, **options)
         notify(f"Saved {path}")
+
+
+def plot_to(path: str | None, result: Any, lang: str, **options: Any) -> None:
+    if path is not None:
+        from epimarkov._api.plot import plot
+
+        with progress_bar("Drawing"):
+            drawing = plot(result, lang=lang, **options)
+        save_to(path, drawing)
+
+
+def check_shaping(flags: str, given: Any, out: str | None, plot: str | None) -> bool:
+    """Whether a figure will be drawn. Options that shape one are refused if none will."""
+    drawn = plot is not None or is_report(out)
+    if given and not drawn:
+        raise SettingError(f"there is no figure for {flags}", "bad-setting", "add --plot figure.png")
+    return drawn

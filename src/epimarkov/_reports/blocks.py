@@ -25,12 +25,16 @@ class Formula:
 
 @dataclass(frozen=True)
 class Equations:
-    """A part of a model's description, as mathematics; or as plain text, if the model is very large."""
+    """A part of a model's description, as mathematics; or as plain text, if the model is very large.
+
+    The definitions that it shares with the parts that it comes `after` are not given again.
+    """
 
     title: Words
     text: Words
     model: Any
     part: str
+    after: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -132,7 +136,7 @@ class Headlines:
 
 @dataclass(frozen=True)
 class Notes:
-    """Notes, warnings, findings or errors, each after what it is about, if anything. The tones are Tally's."""
+    """Notes, warnings, findings or errors, each after its subject, if any. The tones are those of Tally."""
 
     title: Words
     items: Sequence[tuple[Any, Any]]

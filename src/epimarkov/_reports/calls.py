@@ -43,6 +43,9 @@ def calls_of(result: Any, kind: str) -> list[Call]:
         quantiles = [round(level, 10) for level in levels]
         last.keywords.update({} if quantiles in ([], list(QUANTILES)) else {"quantiles": quantiles})
         last.keywords.setdefault("track", False)
+    if kind == "households":
+        rows = result.expected.drop(columns="expected").query("households > 0")
+        last.keywords["households"] = rows.astype(object).where(rows.notna(), None).to_dict("list")
     return [_call("fit", behind), last] if behind else [last]
 
 

@@ -88,7 +88,9 @@ def _reading(options: Mapping[str, Any], model: Model) -> Iterator[str]:
             yield from _columns(value, model)
         elif name == "region":
             yield from (part for label in _listed(value) for part in ("--region", str(label)))
-        elif (name == "sheet" and isinstance(value, str) and value.isdecimal() and len(value) < 4) or (name in ("start", "end") and isinstance(value, str) and not re.match(r"\d{4}-\d\d-\d\d", value)):
+        elif (name == "sheet" and isinstance(value, str) and value.isdecimal() and len(value) < 4) or (
+            name in ("start", "end") and isinstance(value, str) and not re.match(r"\d{4}-\d\d-\d\d", value)
+        ):
             raise NoCommand("python_only")
         elif name in ("sheet", "start", "end"):
             yield from (f"--{name}", _text(value))

@@ -34,12 +34,14 @@ def displays(latex: str) -> list[str]:
 
 def set_out(block: Equations, lang: str) -> list[tuple[str, str]]:
     """Its pieces in order, each as "math", "prose" or "listing"."""
-    latex, text = (block.model.describe(block.part, form, lang) for form in ("latex", "text"))
-    if len(latex) > _LONGEST_LATEX:
-        return [("listing", text)]
+    latex, text = (block.model.describe(block.part, form, lang).split("\n\n") for form in ("latex", "text"))
+    earlier = "\n\n".join(block.model.describe(part, "text", lang) for part in block.after).split("\n\n")
+    pieces = [(piece, plain) for piece, plain in zip(latex, text, strict=True) if plain not in earlier]
+    if sum(len(piece) for piece, _ in pieces) > _LONGEST_LATEX:
+        return [("listing", "\n\n".join(plain for _, plain in pieces))]
     return [
         ("math", mathml(Formula("", found[0]), lang)) if (found := displays(piece)) else ("prose", plain)
-        for piece, plain in zip(latex.split("\n\n"), text.split("\n\n"), strict=True)
+        for piece, plain in pieces
     ]
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epimarkov._language.words import Words
 from epimarkov._reports.blocks import Block, Facts, Table
-from epimarkov._reports.phrases import figure, notes_block, sentences, word
+from epimarkov._reports.phrases import figure, notes_block, sentences, span, word
 
 _AT_EACH_END = 5
 _MOST_COLUMNS = 12
@@ -36,7 +36,13 @@ def counts_blocks(table: pd.DataFrame) -> list[Block]:
         (word("counts.first"), cell(times.min())),
         (word("counts.last"), cell(times.max())),
     ]
-    facts += [(word("counts.period"), word(f"one.{attrs['period']}"))] if attrs["period"] else []
+    if attrs["period"] not in (None, "day"):
+        facts.append((word("counts.period"), word(f"one.{attrs['period']}")))
+    elif len(gaps := times.drop_duplicates().diff().dropna()):
+        # Dates alone do not say whether a row covers its day, or all the days since the row before.
+        least, days = gaps.min(), {"method": "", "time_unit": "day"}
+        gap = span(least / pd.Timedelta(days=1), days) if attrs["period"] else cell(least)
+        facts.append((word("counts.gap" if gaps.max() == least else "counts.least_gap"), gap))
     return [Facts(facts), *notes_block(attrs["notes"], "counts.notes"), _ends(table), _columns(table)]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from epimarkov._language.words import Text, Words
 from epimarkov._reports.blocks import Block, Headline, Headlines, Plot
+from epimarkov._reports.of_fits import doubts_behind
 from epimarkov._reports.phrases import digest_table, figure, notes_block, percent, sentences, span, word
 from epimarkov._scenarios.results import digest_of
 
@@ -38,7 +39,7 @@ def least_value_blocks(found: Any) -> list[Block]:
     interval = word("least_value.interval", low=figure(found.low), high=figure(found.high)) if random else ""
     label = word("least_value.label", name=found.parameter)
     answer = Headline(label, figure(found.value, 4 if random else 6), interval, text, found.notes)
-    return [Headlines([answer]), _plot("least_value", found)]
+    return [*doubts_behind(found), Headlines([answer]), _plot("least_value", found)]
 
 
 def _scope(result: Any) -> dict[str, Any]:
@@ -55,4 +56,4 @@ def _blocks(kind: str, result: Any, columns: list[Words] | None) -> list[Block]:
     digest, notes = digest_of(result), list(result.attrs.get("notes", ()))
     legend = sentences(*digest.notes[len(notes) :])
     table = digest_table(kind, word("up_to", until=_scope(result)["until"]), digest, columns, legend)
-    return [_plot(kind, result), table, *notes_block(notes)]
+    return [*doubts_behind(result), _plot(kind, result), table, *notes_block(notes)]

@@ -62,13 +62,18 @@ def forecast_blocks(forecast: pd.DataFrame, **options: Any) -> list[Block]:
     rows = [[*map(cell, at), *(figure(value) for value in row)] for at, row in grid.iterrows()]
     caption = sentences(word("forecast.caption"), _cut(len(rows)))
     headings = [*columns, *(level(percent(quantile)) for quantile in grid)]
-    codes = (fit_behind(forecast.attrs) or {}).get("warnings", ())
     return [
-        *notes_block([word("forecast.doubted", codes=list(codes))] if codes else [], "fit.doubts", "bad"),
+        *doubts_behind(forecast),
         Plot("forecast", word("forecast.alt"), word("forecast.read"), forecast, options),
         Table("quantiles", word("forecast.title"), caption, headings, rows[:_MOST_ROWS], len(columns)),
         Paragraph(word("forecast.assumes")),
     ]
+
+
+def doubts_behind(result: Any) -> list[Block]:
+    """What is made from a doubtful fit is doubtful too."""
+    codes = (fit_behind(result.attrs) or {}).get("warnings")
+    return notes_block([word("fit.doubted", codes=codes)] if codes else [], "fit.doubts", "bad")
 
 
 def quantile_grid(forecast: pd.DataFrame) -> pd.DataFrame:

@@ -49,6 +49,12 @@ def span(time: float, attrs: Mapping[Any, Any], digits: int = 4) -> Words:
     return word("span", value=figure(time, digits), unit=unit_of(attrs))
 
 
+def own_words(english: str) -> Words:
+    """A model's description or comment, in both languages if it is that of a bundled model."""
+    found = chapter("bundled").get(english)
+    return Text("app.either", en=english, id=found) if found else english
+
+
 def sentences(*parts: Words | None) -> Words:
     return joined(" ", [part for part in parts if part])
 

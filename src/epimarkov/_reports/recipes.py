@@ -83,7 +83,7 @@ def _caveats(result: Any, kind: str) -> Iterator[Words]:
             yield word("repeat.selection")
         if not settings.get("track") and model_of(attrs).infected:
             yield word("repeat.tracks")
-    if (kind in ("fit", "households") or fit_behind(attrs)) and "data" not in (fit_behind(attrs) or attrs):
+    if (kind == "fit" or fit_behind(attrs)) and "data" not in (fit_behind(attrs) or attrs):
         yield word("repeat.own_table")
 
 
@@ -136,7 +136,7 @@ def _python(calls: Sequence[Call], kind: str, source: str, changes: Mapping[str,
     subject = "fit" if lost else "model"
     for call in calls:
         arguments = [subject]
-        if call.verb in ("fit", "fit_households"):
+        if call.verb == "fit":
             read = call.data and _statement(
                 "data", "read_counts", [_literal(call.data["file"])], call.data["options"]
             )

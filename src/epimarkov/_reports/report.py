@@ -14,7 +14,7 @@ from epimarkov._model.provenance import fit_behind
 from epimarkov._reports.blocks import Block, Facts, Listing, Notes, Page, Paragraph, Section
 from epimarkov._reports.of_model import model_blocks
 from epimarkov._reports.of_runs import estimate_blocks
-from epimarkov._reports.phrases import figure, notes_block, word
+from epimarkov._reports.phrases import figure, notes_block, own_words, word
 from epimarkov._reports.recipes import recipe_of
 from epimarkov._reports.results import kind_of, result_blocks
 from epimarkov._simulation.summary_scope import model_of
@@ -37,7 +37,7 @@ def page_of(result: Any, **options: Any) -> Page:
         "repeat": _repeat(result),
     }
     parts = [Section(word(f"section.{key}"), blocks) for key, blocks in sections.items() if blocks]
-    return Page(model.name, word(f"title.{kind}", name=model.name), model.description, parts)
+    return Page(model.name, word(f"title.{kind}", name=model.name), own_words(model.description), parts)
 
 
 def _facts(attrs: Mapping[str, Any]) -> list[tuple[Words, Any]]:

@@ -40,5 +40,5 @@ def kind_of(result: Any) -> str:
 
 
 def result_blocks(result: Any, **options: Any) -> list[Block]:
-    """The figures, tables and sentences of a result. Paths, summaries, laws and fits take `plot`'s options."""
+    """The figures, tables and sentences of a result. Runs, laws and fits take the options of `plot`."""
     return _KINDS[kind_of(result)][1](result, **options)
