@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from importlib import resources
 from typing import Any
 
@@ -44,13 +45,18 @@ def document() -> str:
         "mostBytes": limits.UPLOAD_MB * 10**6,
     }
     values = {"shelves": shelves, "given": given, "examples": _SYNTAX, "version": __version__}
-    return _templates().get_template("page.html").render(lang=LANGUAGES[0], limits=limits, **values)
+    return _unbound(_templates().get_template("page.html").render(lang=LANGUAGES[0], limits=limits, **values))
 
 
 def part(name: str, lang: str, *arguments: Any) -> str:
     """The macro that is named like "forms.controls"."""
     file, macro = name.split(".")
-    return str(getattr(_macros(file, lang), macro)(*arguments))
+    return _unbound(str(getattr(_macros(file, lang), macro)(*arguments)))
+
+
+def _unbound(markup: str) -> str:
+    """Shiny would make an input of each field, where static/forms.js sends a form as one."""
+    return re.sub(r"<(input|select|textarea)\b", r"<\1 data-shiny-no-bind-input", markup)
 
 
 @functools.cache
@@ -81,7 +87,7 @@ def _translated(english: str) -> Words:
 def _typed(value: Any) -> str:
     """A number as it would be typed: whole, or else to six figures."""
     if isinstance(value, int | float):
-        return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e16 else f"{value:.6g}"
+        return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e16 else f"{value:.6g}".replace("e-0", "e-")
     return str(value)
 
 

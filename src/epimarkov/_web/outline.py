@@ -25,6 +25,7 @@ class Slider:
 
     name: str
     value: float
+    fraction: str
     most: float
     step: float
     note: str
@@ -126,7 +127,10 @@ def _sliders(model: em.Model, text: str, people: float) -> list[Slider]:
         line = declared.source.place(written.key).line
         comment = re.search(r"#([^\"']*)$|^[^\"]*#(.*)$", lines[line - 1]) if line else None
         note = (comment[2] or comment[1] or "").strip() if comment else ""
-        sliders.append(Slider(name, value, most, max(step, whole), note[:200], colours.get(name), chance))
+        fraction = written.text if re.fullmatch(r"\d{1,3} */ *\d{1,5}", written.text) else ""
+        sliders.append(
+            Slider(name, value, fraction, most, max(step, whole), note[:200], colours.get(name), chance)
+        )
     return sliders
 
 

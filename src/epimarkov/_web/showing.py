@@ -28,11 +28,15 @@ class View:
 
 @dataclass(frozen=True)
 class Shown:
-    """`lines` has the command and the Python that repeat the result, and `notes` what they need."""
+    """Each section is a title and its HTML.
+
+    `lines` has the command and the Python that repeat the result, and `notes` what they need.
+    """
 
     done: Done
     view: View
-    html: str
+    sections: list[tuple[str, str]]
+    downloads: list[str]
     lines: dict[str, str]
     notes: list[str]
     facts: Any
@@ -56,12 +60,17 @@ def show(done: Done, view: View, progress: Progress) -> Shown:
         slow = time.perf_counter() - began > _SECONDS_WORTH_KEEPING
         done = Done(task, pickle.dumps(result) if slow else None, _slips(caught or []))
     with warnings.catch_warnings(action="ignore"):
-        html = fragment(task.blocks(result), view.lang, _NARROW_INCHES if view.narrow else task.width)
-        recipe = task.recipe(result)
-    lines = {"command": recipe.command, "python": recipe.python} if recipe else {}
-    notes = [say(note, view.lang) for note in recipe.notes] if recipe else []
+        sections, recipe = task.sections(result), task.recipe(result)
+        width = _NARROW_INCHES if view.narrow else task.width
+        drawn = [(say(title, view.lang), fragment(blocks, view.lang, width)) for title, blocks in sections]
     return Shown(
-        done, view, html, {kind: text for kind, text in lines.items() if text}, notes, task.facts(result)
+        done,
+        view,
+        drawn,
+        downloads=task.offers([block for _, blocks in sections for block in blocks]),
+        lines={"command": recipe.command, "python": recipe.python} if recipe else {},
+        notes=[say(note, view.lang) for note in recipe.notes] if recipe else [],
+        facts=task.facts(result),
     )
 
 

@@ -113,7 +113,7 @@ class Visit:
             self._acts[act["act"]](act)
 
     def _download(self, act: Act) -> None:
-        if (shown := self._panes[act["about"]].shown()) and act["what"] in shown.done.task.downloads:
+        if (shown := self._panes[act["about"]].shown()) and act["what"] in shown.downloads:
             self._file.clear()
             self._file.run(export, shown.done, act["what"], self.lang())
 

@@ -18,14 +18,12 @@ function showWhatApplies(form) {
   }
 }
 
-/** So that 1.250 is not taken for a thousands mark, and 1e-7 stays short. */
-const written = (value) => String(Number(Number(value).toPrecision(12)));
-
 function keepInStep({ target }) {
   const [range, field] = target.closest(".slider")?.querySelectorAll("input") ?? [];
-  if (target === range) field.value = written(range.value);
-  if (target === field && Number.isFinite(Number(field.value.replace(",", ".")))) {
-    range.value = field.value.replace(",", ".");
+  if (target === range) field.value = Number(Number(range.value).toPrecision(12));
+  if (target === field) {
+    const [top, bottom = 1] = field.value.replaceAll(",", ".").split("/");
+    if (Number.isFinite(top / bottom)) range.value = top / bottom;
   }
 }
 

@@ -1,4 +1,4 @@
-// The tabs, by mouse and by arrow keys, and the width that figures are drawn for.
+// The tabs, by mouse and by arrow keys, and what a narrow screen changes.
 
 import { byId, debounced, forThisTab, tell } from "./link.js";
 
@@ -31,6 +31,11 @@ for (const [place, tab] of tabs.entries()) {
     tabs.at(next).click();
   });
 }
+
+// On a narrow screen the side panel is folded, so that the results come first.
+byId("unfold").addEventListener("click", ({ currentTarget: button }) => {
+  button.setAttribute("aria-expanded", button.getAttribute("aria-expanded") === "false");
+});
 
 const measure = () => tell("narrow", window.innerWidth < 640);
 window.addEventListener("resize", debounced(300, measure));

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import epimarkov as em
 from epimarkov._web.choices import Choices
-from epimarkov._web.tasks.task import TABLES, Done, Task
+from epimarkov._web.tasks.task import FIGURES, TABLES, Done, Task
 from epimarkov._web.worker import Progress
 
 if TYPE_CHECKING:
     from epimarkov._reports.blocks import Block
-    from epimarkov._reports.recipes import Recipe
 
 
 def _analysis(choices: Choices, questions: list[str], progress: Progress) -> Any:
@@ -28,6 +26,8 @@ def _analysis(choices: Choices, questions: list[str], progress: Progress) -> Any
 class Start(Task):
     choices: Choices
 
+    downloads = ("report.html", "model.toml")
+
     def compute(self, progress: Progress) -> Any:
         return _analysis(self.choices, ["r0", "minor_outbreak"], progress)
 
@@ -39,23 +39,23 @@ class Ending(Task):
     choices: Choices
     runs: Done | None
 
-    downloads = ("report.html", *TABLES, "model.toml")
+    downloads = ("report.html", *FIGURES, *TABLES, "model.toml")
 
     def compute(self, progress: Progress) -> Any:
         from epimarkov._reports.of_runs import estimate_blocks
 
-        questions = ["r0", "minor_outbreak", "final_size", "extinction_time", "extinction_quantiles"]
+        questions = ["final_size", "extinction_time", "extinction_quantiles"]
         analysis = _analysis(self.choices, questions, progress)
         lacking = [name for name in ("final_size", "extinction_time") if name in analysis.left_out]
-        if not lacking or self.runs is None or (self.choices.settings()["runs"] or 1) == 1:
+        if not lacking or self.runs is None:
             return analysis, []
         return analysis, estimate_blocks(self.runs.result(progress), which=lacking)
 
+    def subject(self, result: Any) -> Any:
+        return result[0]
+
     def blocks(self, result: Any) -> Sequence[Block]:
-        return [*super().blocks(result[0]), *result[1]]
+        from epimarkov._reports.blocks import Notes
 
-    def recipe(self, result: Any) -> Recipe | None:
-        return super().recipe(result[0])
-
-    def write(self, result: Any, what: str, path: Path, lang: str) -> None:
-        super().write(result if what == "model.toml" else result[0], what, path, lang)
+        blocks = [*super().blocks(result), *result[1]]
+        return sorted(blocks, key=lambda block: isinstance(block, Notes))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import epimarkov as em
+from epimarkov._language.words import Words
 from epimarkov._web.tasks.task import Task
 from epimarkov._web.worker import Progress
 
@@ -19,13 +21,16 @@ if TYPE_CHECKING:
 class Audit(Task):
     name: str
 
-    downloads = ("report.html", "table.xlsx", "table.csv")
+    downloads = ("report.html", "table.xlsx", "files.zip")
 
     def compute(self, progress: Progress) -> Any:
         return em.reproduce(self.name)
 
-    def blocks(self, result: Any) -> Sequence[Block]:
-        return result._page.blocks()
+    def sections(self, result: Any) -> Sequence[tuple[Words, Sequence[Block]]]:
+        from epimarkov._reports.blocks import Paragraph
+
+        page = result._page
+        return [(page.title, [Paragraph(page.subtitle)]), *((s.title, s.blocks) for s in page.sections)]
 
     def file_name(self, result: Any, what: str) -> str:
         return f"{self.name}-{what}"
@@ -34,5 +39,8 @@ class Audit(Task):
         study = em.reproduce(self.name, lang=lang)
         if what == "report.html":
             path.write_text(study.to_html(), encoding="utf-8")
+        elif what == "files.zip":
+            folder = study.save(path.with_suffix("")).parent
+            shutil.make_archive(str(folder), "zip", folder)
         else:
             em.save(study.claims, path)

@@ -39,16 +39,11 @@ class Simulation(Task):
     def blocks(self, result: Any) -> Sequence[Block]:
         from epimarkov._reports.results import result_blocks
 
-        return result_blocks(result, **self._drawing(result))
+        style = self.style if result.sizes["run"] > 1 else None
+        return result_blocks(result, style=style, show=self.show or None)
 
     def write(self, result: Any, what: str, path: Path, lang: str) -> None:
-        if what in FIGURES:
-            em.plot(result, path, lang=lang, **self._drawing(result))
-        else:
-            super().write(em.summarize(result) if what in TABLES else result, what, path, lang)
-
-    def _drawing(self, paths: Any) -> dict[str, Any]:
-        return {"style": self.style if paths.sizes["run"] > 1 else None, "show": self.show or None}
+        super().write(em.summarize(result) if what in TABLES else result, what, path, lang)
 
 
 def _spacing(model: em.Model, settings: dict[str, Any]) -> float | None:

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import epimarkov as em
+from epimarkov._language.words import Words
 from epimarkov._web.worker import Progress
 
 if TYPE_CHECKING:
-    from epimarkov._reports.blocks import Block
+    from epimarkov._reports.blocks import Block, Drawn
     from epimarkov._reports.recipes import Recipe
 
 FIGURES = ("figure.png", "figure.svg", "figure.pdf")
@@ -30,19 +31,33 @@ class Task(ABC):
     def compute(self, progress: Progress) -> Any:
         """The same result each time, since it may be computed again in place of being kept."""
 
+    def subject(self, result: Any) -> Any:
+        """What the library returned, if the result holds more than that."""
+        return result
+
     def blocks(self, result: Any) -> Sequence[Block]:
         from epimarkov._reports.results import result_blocks
 
-        return result_blocks(result)
+        return result_blocks(self.subject(result))
+
+    def sections(self, result: Any) -> Sequence[tuple[Words, Sequence[Block]]]:
+        return [("", self.blocks(result))]
 
     def recipe(self, result: Any) -> Recipe | None:
         from epimarkov._reports.recipes import recipe_of
 
-        return recipe_of(result) if "model.toml" in self.downloads else None
+        return recipe_of(self.subject(result)) if "model.toml" in self.downloads else None
 
     def facts(self, result: Any) -> Any:
         """What the server needs of the result, as plain data."""
         return None
+
+    def offers(self, blocks: Sequence[Block]) -> list[str]:
+        """The downloads that there are for a result with these blocks."""
+        from epimarkov._reports.blocks import Drawn
+
+        drawn = any(isinstance(block, Drawn) for block in blocks)
+        return [what for what in self.downloads if drawn or what not in FIGURES]
 
     def file_name(self, result: Any, what: str) -> str:
         recipe = self.recipe(result)
@@ -52,11 +67,18 @@ class Task(ABC):
 
     def write(self, result: Any, what: str, path: Path, lang: str) -> None:
         if what in FIGURES:
-            em.plot(result, path, lang=lang)
+            from epimarkov._reports.figures import draw
+
+            em.save(draw(self._figures(result)[0], lang), path)
         elif what == "model.toml" and (recipe := self.recipe(result)):
             path.write_text(recipe.model_text, encoding="utf-8")
         else:
-            em.save(result, path, lang=lang)
+            em.save(self.subject(result), path, lang=lang)
+
+    def _figures(self, result: Any) -> list[Drawn]:
+        from epimarkov._reports.blocks import Drawn
+
+        return [block for block in self.blocks(result) if isinstance(block, Drawn)]
 
 
 @dataclass(frozen=True)
