@@ -50,7 +50,11 @@ def model_text_of(upload: Upload, _: Progress) -> str:
 
     with upload.on_disk() as path:
         text = read_text(path)
-        return check_length(em.load(path).to_toml() if text.lstrip().startswith("<") else text)
+    if text.lstrip().startswith("<"):
+        from epimarkov._sbml.importing import model_from_sbml
+
+        text = model_from_sbml(text, path.name, path.stem).to_toml()
+    return check_length(text)
 
 
 def sheets_of(upload: Upload, _: Progress) -> list[str]:

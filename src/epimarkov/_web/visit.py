@@ -30,7 +30,7 @@ class Visit:
         self.session, self._inputs, self._pool = session, inputs, pool
         self._turns = asyncio.Semaphore(limits.WORKERS_FOR_A_TAB)
         self._panes: dict[str, Pane] = {}
-        self._acts: dict[str, Callable[[Act], None]] = {
+        self._acts: dict[str, Callable[[Act], object]] = {
             "cancel": lambda act: self._panes[act["about"]].cancel(),
             "retry": lambda act: self._panes[act["about"]].retry(),
             "download": self._download,
@@ -95,7 +95,7 @@ class Visit:
         def _html() -> ui.HTML:
             return ui.HTML(markup())
 
-    def on(self, act: str, handler: Callable[[Act], None]) -> None:
+    def on(self, act: str, handler: Callable[[Act], object]) -> None:
         self._acts[act] = handler
 
     def on_upload(self, kind: str, pane: Pane, handler: Callable[[Upload], None]) -> None:

@@ -29,16 +29,18 @@ class Fit(Task):
     downloads = ("report.html", *FIGURES, *TABLES, "fit.nc", "model.toml", "data")
 
     def compute(self, progress: Progress) -> Any:
-        from epimarkov._model.model import keys_of
+        from epimarkov._model.model import keys_of, with_additions
 
-        keys, estimate, given = keys_of(self.choices.model()), self._bounds(), self.fields
+        model, estimate, given = self.choices.model(), self._bounds(), self.fields
+        keys, method = keys_of(model), given.get("method", "ctmc")
         if "start_date" in given:
             keys = {"start_date": fields.moment(given, "start_date")} | keys
         if "column" in given:
             estimate |= self._add_observation(keys)
-        model, method = em.Model(**keys), given.get("method", "ctmc")
+        if keys != keys_of(model):
+            model = with_additions(model, keys, ("observe", given.get("column", "")))
         return em.fit(
-            self.choices.model() if model == self.choices.model() else model,
+            model,
             self.counts.read(self._columns()),
             method,
             estimate=estimate,
