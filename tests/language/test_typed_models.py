@@ -78,6 +78,7 @@ def short(value):
         ("recovery", 'recovery = "I -> R"', "bad-transition"),
         ("recovery", "recovery = { rate = 1 }", "missing-key"),
         ("recovery", 'recovery = { move = "I -> R", chance = 5 }', "bad-chance"),
+        ("until", "[scenario.a]\nset = { beta = 1 }", "unknown-key"),
         ("until", "untl = 5", "unknown-key"),
         ("until", "[[events]]\nat = 1\nset = { beta = 1 }\n[[events]] # here\nat = 2", "bad-event"),
         ("until", '[scenarios.a.set]\nbeta = 1\ngamma = "q" # here', "unknown-name"),

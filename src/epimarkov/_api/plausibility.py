@@ -15,6 +15,7 @@ from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._exact.law_statistics import statistics
 from epimarkov._exact.outcomes.budget import Budget
 from epimarkov._exact.outcomes.question import Question
+from epimarkov._language.words import Message, Text
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._simulation.ensemble import run_plan
@@ -114,7 +115,7 @@ def plausibility(
     >>> found.exact, found.counts["usual"].tolist()
     (True, [False, False])
     """
-    method = Question(model, method, dt, Budget(), "a reported state").method
+    method = Question(model, method, dt, Budget(), Text("running.subject.reported_state")).method
     reported, at = _reported(model, state), settings.as_time(model, "time", time)
     if exact not in (None, True, False):
         raise SettingError(f"exact must be True, False or None, not {exact!r}", "bad-setting")
@@ -141,7 +142,7 @@ def _reported(model: Model, state: Any) -> dict[str, int]:
         if name not in declared.compartments:
             hint = suggest(given, declared.compartments)
             raise SettingError(f"{given!r} is not a compartment", "unknown-name", hint)
-        found[name] = settings.whole(f"the reported total of {name}", count, 0)
+        found[name] = settings.whole(Text("running.subject.reported_total", name=name), count, 0)
     return found
 
 
@@ -167,9 +168,9 @@ def _from_law(model: Model, method: str, reported: dict[str, int], options: dict
             chance(f"{name} >= {count}"),
         )
     joint = chance(" and ".join(f"{name} == {count}" for name, count in reported.items()))
-    note = f"From the exact law; any probability is off by {'about' if law.error_is_estimate else 'at most'} "
-    note += f"{law.error:.2g}" + (
-        ", so smaller ones are only lower bounds." if rough else ", and a small one by far less."
+    how = Text("notes.plausibility.about" if law.error_is_estimate else "notes.plausibility.at_most")
+    note = Message(
+        "notes.plausibility.rough" if rough else "notes.plausibility.exact", how=how, error=law.error
     )
     return Plausibility(joint, _table(rows), options["times"][0], True, None, note, law.attrs)
 
@@ -201,9 +202,8 @@ def _from_runs(
             (drawn >= count).mean(),
         )
         matches &= drawn == count
-    note = (
-        f"Estimated from {runs:,} simulated runs (seed {paths.attrs['seed']}). "
-        f"What no run showed may still have a probability of up to {min(3 / runs, 1):.2g}."
+    note = Message(
+        "notes.plausibility.simulated", runs=runs, seed=paths.attrs["seed"], chance=min(3 / runs, 1)
     )
     return Plausibility(
         float(matches.mean()), _table(rows), options["times"][0], False, runs, note, paths.attrs

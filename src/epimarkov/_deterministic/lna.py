@@ -22,6 +22,7 @@ from epimarkov._deterministic.slopes import change_matrix, rate_slopes
 from epimarkov._deterministic.stepping import Instant, Stepper
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message, Text
 from epimarkov._system import timeline
 from epimarkov._system.system import Kind, System
 
@@ -29,7 +30,7 @@ MAX_STATES = 400
 MAX_VALUES = 100_000_000
 _MAX_STIFF_STATES = 60
 _MAX_EXPLICIT_WORK = 2_000
-_INSTEAD = "simulate instead, or solve a small model exactly with 'ctmc'"
+_INSTEAD = Text("running.lna.instead")
 
 
 @dataclass(frozen=True)
@@ -81,23 +82,27 @@ def solve_lna(
 
 
 def _check(system: System, outputs: int) -> None:
-    refusal = "the linear noise approximation cannot follow "
     if (system.transitions.kind == Kind.STAY).any():
-        raise SettingError(refusal + "a fixed stay", "no-answer", "use a rate with stages, or 'binomial'")
+        raise SettingError(Message("running.lna.stay"), "no-answer", Message("running.lna.stay_hint"))
     for event in system.events:
         if event.condition is not None and system.follows_state[event.condition]:
             raise SettingError(
-                refusal + f"{event.name}, whose time is random", "no-answer", _INSTEAD, event.place
+                Message("running.lna.random_time", event=event.name), "no-answer", _INSTEAD, event.place
             )
         if system.follows_state[event.new_values].any():
-            message = refusal + f"{event.name}, which sets a parameter from the counts"
+            message = Message("running.lna.random_value", event=event.name)
             raise SettingError(message, "no-answer", _INSTEAD, event.place)
     if system.states > MAX_STATES or outputs * system.states**2 > MAX_VALUES:
         raise LimitError(
-            f"the covariances of {system.states:,} counts at {outputs:,} times are past the limit of "
-            f"{MAX_STATES} counts or {MAX_VALUES:,} values",
+            Message(
+                "running.lna.too_large",
+                states=system.states,
+                outputs=outputs,
+                most_counts=MAX_STATES,
+                most_values=MAX_VALUES,
+            ),
             "too-large",
-            "ask for fewer times, or simulate with 'sde'",
+            Message("running.lna.too_large_hint"),
         )
 
 
@@ -105,10 +110,9 @@ def _check_not_drained(flows: Flows, piece: Piece) -> None:
     drained = flows.held | (piece.samples[1][-1] < -1e-28) & (piece.samples[1][0] > 1e-9)
     if drained.any():
         raise SettingError(
-            f"{flows.system.state_labels[drained.argmax()]} runs empty by time {piece.end:.6g}, and the "
-            "linear noise approximation has no meaning against that edge",
+            Message("running.lna.drained", label=flows.system.state_labels[drained.argmax()], time=piece.end),
             "no-answer",
-            "stop sooner, or " + _INSTEAD,
+            Message("running.lna.sooner_hint", instead=_INSTEAD),
         )
 
 
@@ -123,10 +127,8 @@ class _Steps:
         found = self._sides_at(*(part[1:] for part in piece.samples))
         self.sides = found[0] if self.sides is None else self.sides
         if (found != self.sides).any():
-            message = f"a condition on the counts switches a rate by time {piece.end:.6g}"
-            raise SettingError(
-                message + ", which the linear noise approximation cannot follow", "no-answer", _INSTEAD
-            )
+            message = Message("running.lna.switch", time=piece.end)
+            raise SettingError(message, "no-answer", _INSTEAD)
 
 
 def _after_events(system: System, before: Floats, covariance: Floats) -> Floats:
@@ -169,19 +171,15 @@ def _across(
     if fastest > 50 and count <= _MAX_STIFF_STATES:
         options = {"method": "Radau", "jac": jacobian, "first_step": 1.0}
     elif fastest > _MAX_EXPLICIT_WORK:
-        message = f"the model is too stiff for the covariances of more than {_MAX_STIFF_STATES} counts"
-        raise LimitError(
-            message, "too-much-work", "merge the compartments that people pass through very fast"
-        )
+        message = Message("running.lna.stiff", limit=_MAX_STIFF_STATES)
+        raise LimitError(message, "too-much-work", Message("running.lna.stiff_hint"))
     rtol = max(tolerance * 1e-2, 1e-12)
     sizes = np.sqrt(abs(covariance.diagonal()) + noise.diagonal() / (1 + drift.diagonal()) + 1e-30)
     floors = 0.1 * rtol * np.outer(sizes, sizes).ravel()
     wanted, inverse = np.unique(shares, return_inverse=True)
     found = solve_ivp(slope, (0.0, 1.0), covariance.ravel(), t_eval=wanted, rtol=rtol, atol=floors, **options)
     if not found.success:
-        raise LimitError(
-            f"the variances grow without bound by time {piece.end:.6g}", "count-too-large", _INSTEAD
-        )
+        raise LimitError(Message("running.lna.unbounded", time=piece.end), "count-too-large", _INSTEAD)
     return found.y.T[inverse].reshape(-1, count, count)
 
 

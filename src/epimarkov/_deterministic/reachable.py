@@ -13,6 +13,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._kernels.compile import jit, part
 from epimarkov._kernels.packs import call
 from epimarkov._kernels.program import program_for
+from epimarkov._language.words import Message
 from epimarkov._system.blocks import Ints
 from epimarkov._system.rates import check_rates, describe_moment, rates
 from epimarkov._system.system import MAX_RATE, Flags, System
@@ -126,9 +127,9 @@ class Explorer:
 
 def not_a_number(system: System, values: Floats) -> SettingError:
     return SettingError(
-        f"the expression asked about is not a number {describe_moment(system, values)}",
+        Message("running.outcome.nan", moment=describe_moment(system, values)),
         "bad-condition",
-        "look for the log, root or power of a negative number",
+        Message("running.event.nan_hint"),
     )
 
 

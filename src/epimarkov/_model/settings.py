@@ -14,7 +14,7 @@ import numpy as np
 
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import LANGUAGES, Message
+from epimarkov._language.words import LANGUAGES, Message, Text, Words
 from epimarkov._model.calendar import as_date, days_in, time_of
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._system.blocks import tidy
@@ -47,7 +47,7 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def whole(name: str, value: Any, least: int = 1) -> int:
+def whole(name: Words, value: Any, least: int = 1) -> int:
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Real)
@@ -67,7 +67,7 @@ def thread_count(threads: Any) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def as_time(model: Model, name: str, value: Any) -> float:
+def as_time(model: Model, name: Words, value: Any) -> float:
     """A time of 0 or more, given as a number or as a date."""
     date = as_date(value.astype("datetime64[s]").item() if isinstance(value, np.datetime64) else value)
     if date is not None:
@@ -91,7 +91,7 @@ def output_times(
         if until is not None or every is not None:
             raise SettingError("times cannot go with until or every", "bad-setting", "give one or the other")
         listed = times if isinstance(times, Iterable) and not isinstance(times, str) else [times]
-        found = tidy(np.array([as_time(model, "each of times", time) for time in listed]))
+        found = tidy(np.array([as_time(model, Text("running.subject.each_time"), time) for time in listed]))
         if not len(found) or (np.diff(found) <= 0).any():
             hint = "sort them, and give each only once"
             raise SettingError("times must be a list of increasing times", "bad-setting", hint)

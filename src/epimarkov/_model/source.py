@@ -90,6 +90,10 @@ class Source:
             if not open_brackets and "=" in bare and (assignment := _ASSIGNMENT.match(line)):
                 found.setdefault((*table, *_split(assignment[1])), number)
             open_brackets = max(0, open_brackets + bare.count("[") - bare.count("]"))
+        # A table with no heading of its own, as a is under [a.b], begins with its first key.
+        for key, number in list(found.items()):
+            for length in range(1, len(key)):
+                found.setdefault(key[:length], number)
         return found
 
 

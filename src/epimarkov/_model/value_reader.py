@@ -124,7 +124,8 @@ class ValueReader:
         try:
             return Written(parse(raw, start), raw, key)
         except Error as error:
-            raise self.source.locate(error, key) from None
+            # The parser's frames can be too many to pickle, where Dask sends tracebacks along.
+            raise self.source.locate(error, key).with_traceback(None) from None
 
     def _refuse_date(self, text: str, key: Key) -> None:
         """As arithmetic, 2021-06-15 would be 2000, and 15/6/2021 almost 0."""

@@ -83,15 +83,17 @@ def find_least(
         read_outcome(experiment.model, goal, experiment.until),
     )
     if not judged.relation:
-        hint = f'compare it with a number, as in "{judged.text} < 650"'
-        raise SettingError(f"{goal!r} is not a goal", "bad-setting", hint)
+        hint = Message("running.scenario.not_a_goal_hint", text=judged.text)
+        raise SettingError(Message("running.scenario.not_a_goal", goal=goal), "bad-setting", hint)
     if (
         isinstance(probability, bool)
         or not isinstance(probability, numbers.Real)
         or not 0 < float(probability) < 1
     ):
-        hint = "for 9 runs in 10, give 0.9; no number of runs can show a probability of 1"
-        raise SettingError(f"probability must lie between 0 and 1, not {probability!r}", "bad-setting", hint)
+        hint = Message("running.scenario.probability_hint")
+        raise SettingError(
+            Message("running.scenario.probability", probability=probability), "bad-setting", hint
+        )
     least, most = range_for(name, between)
     counts_people = experiment.method.whole and name in declaration_of(experiment.model).compartments
     step = settings.positive("step", step) if step is not None else 1.0 if counts_people else None

@@ -12,6 +12,7 @@ import numpy as np
 
 from epimarkov._errors import Error, LimitError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.model import declaration_of
 from epimarkov._model.names import all_uses, value_uses
 from epimarkov._model.settings import Progress
@@ -27,11 +28,10 @@ MAX_POINTS = 1_000_000
 
 def check_size(points: int, runs: int) -> None:
     if points > MAX_POINTS or points * runs > MAX_RUNS:
-        message = (
-            f"{points:,} points of {runs:,} runs are past the limits of {MAX_POINTS:,} points "
-            f"and {MAX_RUNS:,} runs in all"
+        message = Message(
+            "running.scenario.points", points=points, runs=runs, max_points=MAX_POINTS, max_runs=MAX_RUNS
         )
-        raise LimitError(message, "too-large", "use fewer values or runs")
+        raise LimitError(message, "too-large", Message("running.scenario.points_hint"))
 
 
 def ready_for(experiment: Experiment, points: Mapping[str, Floats]) -> Experiment:
@@ -86,7 +86,7 @@ class _Task:
         except Error as error:
             if count == 1:
                 point = ", ".join(f"{name} = {column[0]:.10g}" for name, column in points.items())
-                raise in_context(error, f"at {point}") from None
+                raise in_context(error, Message("running.scenario.at_point", point=point)) from None
             # Halving finds the first point at fault, and numbers its runs as a simulation would.
             for half in (slice(count // 2), slice(count // 2, None)):
                 self({name: column[half] for name, column in points.items()}, poll)

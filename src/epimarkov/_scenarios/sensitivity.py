@@ -53,11 +53,11 @@ def sobol_table(
     experiment = ready_for(experiment, points)
     means, errors = estimates_at(experiment, judged, points, progress)[:2].reshape(2, -1, samples)
     if np.isnan(means).any():
-        message = f"{judged.text} is unknown at some points, where runs have not ended"
-        raise SettingError(message, "no-answer", "use a later 'until'")
+        message = Message("running.scenario.unended", outcome=judged.text)
+        raise SettingError(message, "no-answer", Message("running.scenario.too_short_hint"))
     if np.ptp(means[:2]) <= 1e-9 * np.abs(means).max():
-        message = f"{judged.text} does not vary over these ranges, so there is no variance to share out"
-        raise SettingError(message, "no-answer", "widen the ranges, or choose another outcome")
+        message = Message("running.scenario.constant", outcome=judged.text)
+        raise SettingError(message, "no-answer", Message("running.scenario.constant_hint"))
     found = _indices(means)
     resampled = [_indices(means[:, generator.integers(samples, size=samples)]) for _ in range(_RESAMPLES)]
     low, high = np.quantile(resampled, TAILS, axis=0)

@@ -62,21 +62,18 @@ class Sheet:
         exact = [k for k, heading in enumerate(self.header) if heading in names]
         return exact or [k for k, heading in enumerate(self.header) if folded(heading) in map(folded, names)]
 
-    def error(self, line: int, message: str, code: str, hint: str) -> SettingError:
+    def error(self, line: int, message: str, code: str, hint: Words) -> SettingError:
         cells = next((cells for number, cells in self.rows if number == line), self.header)
         return SettingError(message, code, hint, Place(self.file, line, text=" | ".join(cells)))
 
-    def bad_cell(self, cell: Cell, problem: Words, code: str, hint: str) -> SettingError:
+    def bad_cell(self, cell: Cell, problem: Words, code: str, hint: Words) -> SettingError:
         subject = repr(cell.text[:60]) if cell.text else Message("sheets.file.the_cell")
         heading = self.header[cell.column]
-        error = self.error(
-            cell.line,
-            Message(
-                "sheets.file.cell", subject=subject, heading=heading[:60] or cell.column + 1, problem=problem
-            ),
-            code,
-            hint,
+        message = Message(
+            "sheets.file.cell", subject=subject, heading=heading[:60] or cell.column + 1, problem=problem
         )
+        # A problem that is only in English leaves the whole sentence so.
+        error = self.error(cell.line, str(message) if type(problem) is str else message, code, hint)
         if self.gathered:
             cells = next(
                 (row for line, row in self.rows if line == cell.line and row[cell.column] == cell.text), []

@@ -17,7 +17,7 @@ from epimarkov._exact.outcomes.chain import Chain
 from epimarkov._exact.outcomes.listing import chain_of
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Text
 from epimarkov._model.settings import as_time, in_steps, output_times
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class FirstTime:
         """
         model = self._question.model
         if times is not None and (isinstance(times, str) or not isinstance(times, Iterable)):
-            return float(self._by(np.array([as_time(model, "the time", times)]))[0])
+            return float(self._by(np.array([as_time(model, Text("running.subject.time"), times)]))[0])
         chosen = output_times(model, times=times)
         return self._series(self._by(chosen), chosen, "time", "probability")
 

@@ -29,6 +29,7 @@ from epimarkov._inference.fitting.options import MAX_STARTS, bounded
 from epimarkov._inference.fitting.result import Estimated
 from epimarkov._inference.fitting.surface import Surface, describe
 from epimarkov._inference.fitting.unknowns import Unknowns, read_unknowns
+from epimarkov._language.words import Message, Text
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import provenance
 from epimarkov._system.system import Kind
@@ -86,7 +87,7 @@ class _Likelihood:
         people |= {self.susceptible: household.size - household.initial, self.first_cases: household.initial}
         people |= {"N": household.size} if "N" in self.model.parameters else {}
         model = self.model.with_values({**values, **people})
-        return Question(model, self.method, self.dt, Budget(MEMORY, WORK), "a household's outbreak")
+        return Question(model, self.method, self.dt, Budget(MEMORY, WORK), Text("running.subject.household"))
 
     def law(self, household: Household, values: Mapping[str, float]) -> dict[Any, float]:
         question = self.question(household, values)
@@ -122,17 +123,14 @@ def fit_to_households(
     expected, chi_square, cells = _expected(likelihood, unknowns.values(peak.point))
     freedom = max(cells - len(unknowns), 0)
     p_value = float(stats.chi2.sf(chi_square, freedom)) if freedom else math.nan
-    verdict = f"Pearson's chi-square is {chi_square:.1f} on {freedom} degrees of freedom (p = {p_value:.2g})."
-    work.notes.append(verdict if freedom else "There are too few kinds of outcome to test the fit.")
+    verdict = Message("fitting.household.chi_square", chi_square=chi_square, freedom=freedom, p_value=p_value)
+    work.notes.append(verdict if freedom else Message("fitting.household.untestable"))
     if p_value < 0.01:
-        message = f"The model fits poorly (p = {p_value:.2g}), so the intervals are likely too narrow."
-        work.warnings.append(FitWarning(message + " Compare the counts in .expected.", "poor-fit"))
+        message = Message("fitting.household.poor", p_value=p_value)
+        work.warnings.append(FitWarning(message, "poor-fit"))
     stays = question.system.transitions.kind == Kind.STAY
     if stays.sum() > len(model.infected):
-        message = (
-            "A case stays for several steps in this model, so a chance is per step and a chain counts steps. "
-            "For generations, as in the classic Reed-Frost model, make the stay one step."
-        )
+        message = Message("fitting.household.long_stay")
         work.warnings.append(FitWarning(message, "long-stay"))
     bounds = {unknown.name: str(unknown.prior) for unknown in unknowns.each}
     attrs = provenance(model, question.method, dt=question.dt, estimate=bounds, starts=starts)

@@ -23,7 +23,7 @@ from epimarkov._inference.fitting.resampling import TOO_FEW, effective_size, wei
 from epimarkov._inference.fitting.surface import Peak, Surface
 from epimarkov._inference.fitting.unknowns import Unknowns
 from epimarkov._inference.likelihood import DEFAULT_WORK, Likelihood
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Text
 from epimarkov._model import settings
 from epimarkov._model.model import Model
 from epimarkov._simulation.plan import checked_seed
@@ -175,7 +175,7 @@ def surface_of(fit: Fit) -> Surface:
 
 def drawn_points(fit: Fit, count: Any, seed: Any, jobs: Jobs, until: float = 0.5) -> Floats:
     """`jobs` lends its workers and its progress. The points depend on the fit and the seed alone."""
-    count = bounded("draws", settings.whole("the number of draws", count), 1, 1, MAX_DRAWS)
+    count = bounded("draws", settings.whole(Text("running.subject.draws"), count), 1, 1, MAX_DRAWS)
     rng = np.random.default_rng([checked_seed(fit.attrs["seed"] if seed is None else seed), 0, 2])
     if fit._chains is not None:
         points = fit._chains.reshape(-1, len(fit._unknowns))

@@ -63,8 +63,8 @@ def _bound(name: str, given: Any, times: Times) -> Any:
             return datetime.datetime.fromisoformat(str(given)).date()
         except ValueError:
             pass
-    wanted = 'a date such as "2021-06-01"' if times.period else "a number, as the file's times are"
-    raise SettingError(f"{name} cannot be {given!r}", "bad-setting", f"give {wanted}")
+    hint = Message("sheets.selection.date_hint" if times.period else "sheets.selection.number_hint")
+    raise SettingError(Message("sheets.selection.bound", name=name, given=given), "bad-setting", hint)
 
 
 def timely_rows(sheet: Sheet, times: Times, rows: Sequence[int], request: Request) -> list[int]:
