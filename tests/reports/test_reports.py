@@ -45,6 +45,7 @@ def test_every_kind_has_a_self_contained_report_in_each_language(kind, result_of
     assert all(len(alt) > 20 for alt in page.alts)
     assert "math" in page.tags
     assert "Cara mengulanginya" in page.text
+    assert 'lang="en"' not in html
     assert "The model file" in "".join(undrawn(page_of(result).blocks()).text)
 
 
@@ -190,6 +191,8 @@ def test_what_has_no_report_is_refused_and_nothing_is_written(result_of, tmp_pat
     for result, lang in ((bare, "en"), (pd.DataFrame({"a": [1]}), "en"), (result_of("fit"), "fr")):
         with pytest.raises(em.SettingError):
             em.save(result, tmp_path / "report.html", lang=lang)
+    with pytest.raises(em.SettingError, match="analyze"):
+        em.save(em.quasi_stationary(em.load("sis").with_values(S=20)), tmp_path / "report.html")
     assert not list(tmp_path.iterdir())
 
 

@@ -70,7 +70,10 @@ def fit_behind(attrs: Mapping[Any, Any]) -> dict[str, Any] | None:
 
 
 def _fingerprint(table: Any) -> str:
-    return hashlib.sha256(table.to_csv(index=False).encode(errors="replace")).hexdigest()[:16]
+    from pandas.util import hash_pandas_object
+
+    rows = hash_pandas_object(table, index=False).to_numpy().tobytes()
+    return hashlib.sha256(ascii(list(table.columns)).encode() + rows).hexdigest()[:16]
 
 
 def _plain(value: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from epimarkov._language.words import Text
+from epimarkov._language.words import Text, Words
 from epimarkov._model.provenance import fit_behind
 from epimarkov._reports.blocks import Block, Facts, Paragraph, Plot, Table
 from epimarkov._reports.of_counts import cell
@@ -42,7 +42,7 @@ def _estimated(fit: Any, exhibits: list[Block]) -> list[Block]:
     ]
     caption = word("fit.posterior" if "r_hat" in table else "fit.profile")
     loglik = word("fit.noisy" if error else "fit.exact", value=fit.loglik, error=error)
-    facts = [
+    facts: list[tuple[Words, Words]] = [
         (word("fit.algorithm"), word(f"fit.by.{fit.algorithm.replace(' ', '_')}")),
         (word("fit.loglik"), loglik),
         ("AIC", word("fit.exact", value=fit.aic)),
@@ -61,7 +61,7 @@ def forecast_blocks(forecast: pd.DataFrame, **options: Any) -> list[Block]:
     columns = [word(f"forecast.column.{name}") for name in grid.index.names]
     rows = [[*map(cell, at), *(figure(value) for value in row)] for at, row in grid.iterrows()]
     caption = sentences(word("forecast.caption"), _cut(len(rows)))
-    headings = [*columns, *(level(percent(quantile)) for quantile in grid)]
+    headings: list[Words] = [*columns, *(level(percent(quantile)) for quantile in grid)]
     return [
         *doubts_behind(forecast),
         Plot("forecast", word("forecast.alt"), word("forecast.read"), forecast, options),

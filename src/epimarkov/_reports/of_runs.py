@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from epimarkov._language.words import Text
+from epimarkov._language.words import Text, Words
 from epimarkov._plots.courses import FEW_RUNS
 from epimarkov._reports.blocks import Block, Chart, Headline, Headlines, Panel, Plot, Series
 from epimarkov._reports.phrases import digest_table, figure, notes_block, percent, sentences, span, word
@@ -72,7 +72,7 @@ def _horizon(summary: Summary) -> Any:
 
 def _final_size(row: dict[str, Any], going: int | None, scope: dict[str, Any]) -> Headline:
     mean, error = mean_and_error(row["mean"], row["se"])
-    spread = ""
+    spread: Words = ""
     if all(name in row for name in _RANGE):
         low, median, high = (figure(row[name]) for name in _RANGE)
         spread = word("estimate.size_spread", median=median, low=low, high=high)
@@ -93,8 +93,8 @@ def _extinction(row: dict[str, Any], going: int, scope: dict[str, Any], summary:
     ended = word("estimate.ended", share=percent(1 - going / scope["runs"]))
     if all(name in row for name in _RANGE):
         value, label = time("50%"), "estimate.median_time"
-        detail = word("estimate.time_spread", low=time("2.5%"), high=time("97.5%"))
-        detail = sentences(detail if math.isfinite(row["2.5%"]) else None, ended)
+        spread = word("estimate.time_spread", low=time("2.5%"), high=time("97.5%"))
+        detail = sentences(spread if math.isfinite(row["2.5%"]) else None, ended)
     else:
         value, label, detail = time("mean") if not going else figure(math.nan), "estimate.mean_time", ended
     text = sentences(

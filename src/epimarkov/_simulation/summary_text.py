@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
@@ -20,7 +20,7 @@ class Digest:
     """What the terminal, a notebook and a report all show. Its words and numbers are in no language yet."""
 
     heading: str
-    columns: list[str]
+    columns: Sequence[str]
     rows: list[list[Any]]
     notes: list[str]
 
@@ -118,7 +118,7 @@ def as_text(digest: Digest) -> str:
 
 
 def as_html(digest: Digest) -> str:
-    def line(row: list[Any], tag: str) -> str:
+    def line(row: Sequence[Any], tag: str) -> str:
         cells = [say(cell, "en") for cell in row]
         rest = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells[1:])
         return f'<tr><th style="text-align: left">{html.escape(cells[0])}</th>{rest}</tr>'
