@@ -1,3 +1,4 @@
+import datetime
 import os
 import shlex
 import shutil
@@ -95,6 +96,13 @@ def test_an_awkward_file_is_renamed_and_an_awkward_heading_has_no_command(school
         assert bool(recipe.command) == (heading == "cases")
         assert "$" not in recipe.command
         assert "name the copy data.csv" in say(list(recipe.notes), "en")
+
+
+def test_a_workbook_is_named_without_its_sheet(school, result_of, tmp_path):
+    em.save(result_of("counts"), "cases.xlsx")
+    data = em.read_counts("cases.xlsx", sheet="table", start=datetime.date(2024, 1, 3), quiet=True)
+    fit = em.fit(school, data, "expected", estimate={"beta": (0.1, 2)}, dt=1, starts=1)
+    assert " cases.xlsx --sheet table --start 2024-01-03 " in assert_repeats(fit, tmp_path).command
 
 
 def test_a_table_that_was_changed_is_not_passed_off_as_its_file(school, result_of):

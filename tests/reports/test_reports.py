@@ -89,6 +89,16 @@ def test_a_question_asked_alone_has_its_answer_and_its_headline(question, result
     assert len(headlines(result_blocks(alone))) == 1
 
 
+def test_an_outbreak_that_grows_with_r0_below_1_is_explained():
+    model = em.load("covid-sirv")
+    r0, major = headlines(result_blocks(em.analyze(model, only=["r0", "minor_outbreak"]))).values()
+    p, counts = model.parameters, model.compartments
+    start = p["beta"] * (counts["S"] + counts["I"]) / sum(counts.values()) / (p["gamma"] + p["mu"])
+    assert float(r0[0]) < 1 < start
+    assert f"one case causes {start:.4g}" in r0[2]
+    assert f"{counts['I']} infected" in major[2]
+
+
 def test_an_unknown_question_is_refused():
     with pytest.raises(em.SettingError, match="final_size"):
         em.analyze(em.load("sir"), only=["finalsize"])
@@ -209,7 +219,9 @@ def test_a_report_of_many_runs_keeps_no_paths(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("epimarkov._simulation.ensemble.run_plan", pytest.fail)
     assert main(["simulate", "sir", "--runs", "50", "--show", "I", "--lang", "id", "--out", "a.html"]) == 0
-    assert "Ukuran akhir, diduga dari 50 ulangan" in Parsed((tmp_path / "a.html").read_text("utf-8")).alts
+    assert (
+        "Ukuran akhir, diperkirakan dari 50 ulangan" in Parsed((tmp_path / "a.html").read_text("utf-8")).alts
+    )
 
 
 def test_the_command_draws_a_flow_diagram_and_refuses_an_unknown_language(tmp_path, monkeypatch):

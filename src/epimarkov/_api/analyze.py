@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +15,7 @@ from epimarkov._api import outcomes, thresholds
 from epimarkov._api.analysis import Analysis, Answer
 from epimarkov._api.largest_dt import sure_step
 from epimarkov._checks.finding import safe_step
+from epimarkov._deterministic.invasion import invasion_of
 from epimarkov._errors import Error, SettingError, suggest
 from epimarkov._exact.law_statistics import LEVELS, statistics
 from epimarkov._exact.outcomes.budget import Budget
@@ -90,7 +92,7 @@ def analyze(
         "herd_immunity": lambda: _threshold(thresholds.herd_immunity(model), analysis),
         **{f"critical {name}": partial(_critical, model, name, analysis) for name in parameters},
         "equilibria": lambda: _equilibria(thresholds.equilibria(model)),
-        "minor_outbreak": lambda: _minor_outbreak(outcomes.extinction(model, **chain).minor_outbreak),
+        "minor_outbreak": lambda: _minor_outbreak(model, chain),
         "final_size": lambda: _distribution(outcomes.final_size(model, **chain), "new infections"),
         "extinction_time": lambda: _mean_time(ending()),
         "extinction_quantiles": lambda: _time_quantiles(ending()),
@@ -208,9 +210,17 @@ def _equilibria(table: pd.DataFrame) -> Answer:
     return Answer(table, data, lines or ["none were found"])
 
 
-def _minor_outbreak(chance: float) -> Answer:
+def _minor_outbreak(model: Model, chain: Mapping[str, Any]) -> Answer:
+    """It is for the population as it starts, whose reproduction number need not be R0."""
+    chance = outcomes.extinction(model, **chain).minor_outbreak
+    start = invasion_of(model, "start", chain["dt"] if chain["method"] == "binomial" else None)
+    cases = float(start.frozen.values[start.types].sum())
+    data = {"value": float(chance), "first_cases": cases, "r_at_start": math.nan}
+    # The chance can be found for more kinds of case than the number can.
+    with contextlib.suppress(Error):
+        data["r_at_start"] = float(start.number())
     words = "is the chance that the first cases die out, in a large population"
-    return Answer(chance, {"value": float(chance)}, [f"{_figure(chance)} {words}"])
+    return Answer(chance, data, [f"{_figure(chance)} {words}"])
 
 
 def _spread(data: Mapping[str, float]) -> str:

@@ -66,7 +66,7 @@ def read_counts(
     Returns
     -------
     A DataFrame. Its `attrs` hold "notes" (what was inferred), "period" (None with `time`), "cumulative"
-    (the columns that look like running totals), "file", and "options" (those given, as JSON).
+    (the columns that look like running totals), "file", and "read" (the options given, as JSON).
     """
     options = dict(locals())
     if not isinstance(options.pop("path"), str | os.PathLike):
@@ -78,7 +78,9 @@ def read_counts(
 
     table = read_table(Path(path), request)
     unsaid = read_counts.__kwdefaults__ or {}
-    table.attrs |= reading_record(table, {k: value for k, value in options.items() if value is not unsaid[k]})
+    table.attrs |= reading_record(
+        table, Path(path), {k: value for k, value in options.items() if value is not unsaid[k]}
+    )
     if not quiet and sys.stderr:
         for note in request.notes:
             print("note:", "".join(c if c.isprintable() else " " for c in note), file=sys.stderr)

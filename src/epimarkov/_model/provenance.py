@@ -37,26 +37,21 @@ def provenance(model: Model, method: str, **settings: Any) -> dict[str, Any]:
     }
 
 
-def reading_record(table: Any, options: Mapping[str, Any]) -> dict[str, str]:
-    """For a table's attrs: the options that it was read with, and a fingerprint of what they gave."""
-    return {"options": json.dumps(options, default=_plain), "fingerprint": _fingerprint(table)}
+def reading_record(table: Any, path: PurePath, options: Mapping[str, Any]) -> dict[str, str]:
+    """For a table's attrs: its file's name without the folder, how it was read, and a hash of the outcome."""
+    read = json.dumps({"file": path.name, "options": options}, default=_plain)
+    return {"read": read, "fingerprint": _fingerprint(table)}
 
 
 def data_record(table: Any) -> dict[str, str]:
-    """For a fit's attrs: its file's name, without the folder, and the options that it was read with.
+    """For a fit's attrs: the file of its data, and how that was read.
 
     A table keeps its attrs when it is cut or edited, so it counts as its file only if nothing has changed.
     """
-    attrs = getattr(table, "attrs", {})
-    if (
-        "fingerprint" not in attrs
-        or not hasattr(table, "columns")
-        or attrs["fingerprint"] != _fingerprint(table)
-    ):
-        return {}
-    return {
-        "data": json.dumps({"file": PurePath(attrs["file"]).name, "options": json.loads(attrs["options"])})
-    }
+    known = hasattr(table, "columns") and "fingerprint" in getattr(table, "attrs", ())
+    return (
+        {"data": table.attrs["read"]} if known and table.attrs["fingerprint"] == _fingerprint(table) else {}
+    )
 
 
 def fit_record(fit: Any) -> dict[str, str]:

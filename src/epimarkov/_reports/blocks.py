@@ -93,20 +93,6 @@ class Chart:
     panels: Sequence[Panel]
 
 
-@dataclass(frozen=True)
-class Diagram:
-    """Boxes at (x, y), a unit apart, and arrows (from, to, label). An arrow may end at a bare point.
-
-    Boxes are named like S or S_1. Names and labels are set as mathematics, so they must not be a user's.
-    """
-
-    name: str
-    title: Words
-    caption: Words
-    boxes: Mapping[str, tuple[float, float]]
-    arrows: Sequence[tuple[str | tuple[float, float], str | tuple[float, float], str]]
-
-
 @dataclass(frozen=True, eq=False)
 class Plot:
     """What `plot` draws of a result with these options. `alt` says what it shows, for who cannot see it."""
@@ -168,7 +154,7 @@ class Card:
     footnote: Words
 
 
-Drawn = Chart | Diagram | Plot
+Drawn = Chart | Plot
 Block = Paragraph | Formula | Equations | Listing | Table | Drawn | Headlines | Notes | Facts | Tally | Card
 
 

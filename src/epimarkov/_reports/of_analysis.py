@@ -82,7 +82,9 @@ def _r0(answers: Answers, _: Attrs) -> Headline:
         "edge" if math.isclose(data["value"], 1, rel_tol=1e-9) else "above" if data["value"] > 1 else "below"
     )
     where = word("answer.r0_at", state=_counts(data["state"]))
-    text = sentences(word("answer.r0"), word(f"answer.r0_{side}"), where)
+    start = answers["minor_outbreak"].data["r_at_start"] if "minor_outbreak" in answers else data["value"]
+    now = word("answer.not_yet", value=figure(start)) if (start - 1) * (data["value"] - 1) < -1e-9 else None
+    text = sentences(word("answer.r0"), where, word(f"answer.r0_{side}"), now)
     value = figure(data["value"], 4 if abs(data["value"] - 1) > 1e-3 else 10)
     return Headline(_title("r0"), value, formula and f"= {formula}", text, [data["note"]])
 
@@ -94,11 +96,15 @@ def _r0_susceptible(answers: Answers, _: Attrs) -> Headline:
 
 
 def _major_outbreak(answers: Answers, _: Attrs) -> Headline:
-    minor = answers["minor_outbreak"].data["value"]
+    data = answers["minor_outbreak"].data
+    minor, start = data["value"], data["r_at_start"]
     # A chance too small to take from 1 must not make the outbreak certain.
     major = percent(min(1 - minor, 1 - 1e-15) if minor else 1)
     detail = word("answer.dies_out", chance=percent(minor))
-    return Headline(_title("minor_outbreak"), major, detail, word("answer.major"))
+    begins = word("answer.at_start", cases=figure(data["first_cases"]), value=figure(start))
+    differs = "r0" in answers and abs(start - answers["r0"].data["value"]) > 1e-3 * start
+    text = sentences(word("answer.major"), begins, word("answer.not_r0") if differs else None)
+    return Headline(_title("minor_outbreak"), major, detail, text)
 
 
 def _final_size(answers: Answers, _: Attrs) -> Headline:

@@ -9,7 +9,7 @@ from typing import Any
 
 import epimarkov as em
 from epimarkov._language.words import Text, Words, entry
-from epimarkov._reports.blocks import Block, Chart, Diagram, Formula, Panel, Paragraph, Table
+from epimarkov._reports.blocks import Block, Chart, Formula, Panel, Paragraph, Plot, Table
 from epimarkov._reports.formulas import displays
 from epimarkov._studies.verdicts import Ruling
 
@@ -73,8 +73,17 @@ class Audit:
         """A formula as the library derives it from the model."""
         self.formula(title, displays(model.describe(part, "latex"))[0])
 
-    def diagram(self, name: str, boxes: Mapping[str, tuple[float, float]], arrows: Sequence[Any]) -> None:
-        self.theory.append(Diagram(name, *self._heads("figures", name, {}), boxes, arrows))
+    def diagram(
+        self, name: str, compartments: Sequence[str], rates: Sequence[str], moves: Sequence[Any]
+    ) -> None:
+        """The flow diagram of these moves, as the paper draws it. No value in it matters."""
+        sketch = em.Model(
+            compartments=dict.fromkeys(compartments, 1),
+            parameters=dict.fromkeys(rates, 1),
+            transitions={f"arrow{k}": move for k, move in enumerate(moves)},
+        )
+        title, caption = self._heads("figures", name, {})
+        self.theory.append(Plot(name, title, caption, sketch, {"title": title}))
 
     def chart(self, name: str, y_label: str, panels: Sequence[Panel], /, **values: Any) -> None:
         self.exhibits.append(Chart(name, *self._heads("figures", name, values), word(y_label), panels))

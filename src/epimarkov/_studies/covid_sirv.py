@@ -60,11 +60,10 @@ def audit() -> Audit:
 
 def _theory(study: Audit, chain: em.Model) -> None:
     study.explain("model")
-    boxes = {"V": (-1.1, 0.0), "S": (0.0, 0.0), "I": (1.1, 0.0), "R": (2.2, 0.0)}
-    arrows: list[Any] = [("S", "I", r"\beta SI/N"), ("I", "R", r"\gamma I"), ("R", "S", r"\eta R")]
-    arrows += [("S", "V", r"\nu S"), ("V", "S", r"\tau V"), ((-0.55, 0.62), "S", r"\Lambda")]
-    arrows += [(name, (x, 0.62), rf"\mu {name}") for name, (x, _) in boxes.items()]
-    study.diagram("figure-1", boxes, arrows)
+    moves = ["S -> I : beta * S * I / N", "I -> R : gamma * I", "R -> S : eta * R"]
+    moves += ["S -> V : nu * S", "V -> S : tau * V", " -> S : Lambda"]
+    moves += [f"{name} -> : mu * {name}" for name in NAMES]
+    study.diagram("figure-1", NAMES, [*chain.parameters, "Lambda"], moves)
     study.formula("printed_odes", PRINTED_ODES)
     study.explain("repair")
     study.derive("meant_odes", chain, "odes")

@@ -30,14 +30,7 @@ def audit() -> Audit:
     undivided = model.with_values(beta=model.parameters["beta"] * sum(model.compartments.values()))
     study = Audit("measles-svir", {"meant": model, "undivided": undivided})
     study.explain("model")
-    boxes = {"V": (-1.1, 0.0), "S": (0.0, 0.0), "I": (1.1, 0.0), "R": (2.2, 0.0)}
-    arrows = [
-        ("S", "V", r"\alpha S"),
-        ("V", "S", r"\theta V"),
-        ("S", "I", r"\beta SI/N"),
-        ("I", "R", r"\gamma I"),
-    ]
-    study.diagram("figure-1", boxes, arrows)
+    study.diagram("figure-1", [*model.compartments], [*model.parameters], [*model.transitions.values()])
     study.formula("printed", PRINTED)
     study.explain("repair")
     study.derive("meant", model, "probabilities")

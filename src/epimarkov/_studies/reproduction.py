@@ -16,7 +16,7 @@ import epimarkov as em
 from epimarkov._language.words import Text, say
 from epimarkov._model.settings import check_language
 from epimarkov._reports import pages
-from epimarkov._reports.blocks import Table
+from epimarkov._reports.blocks import Page, Table
 from epimarkov._studies import covid_sirv, measles_sir, measles_svir, reed_frost, tb_seis
 from epimarkov._studies.audit import SEED, Audit, Claim
 from epimarkov._studies.layout import claims_as_text, page_of
@@ -146,6 +146,10 @@ class Reproduction:
 
     def __repr__(self) -> str:
         return f"<Reproduction {self.name!r}: {len(self._study.claims)} claims>"
+
+
+def page_of_study(study: Reproduction) -> Page:
+    return study._page
 
 
 def _numbers(claim: Claim) -> dict[str, Any]:

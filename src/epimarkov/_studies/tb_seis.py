@@ -61,18 +61,21 @@ def audit() -> Audit:
 
 
 def _theory(study: Audit) -> None:
-    def arrows(s: str, e: str, i: str) -> list[tuple[Any, ...]]:
-        return [(s, e, r"\beta SI/N"), (e, i, r"\sigma E"), (i, s, r"\gamma I")]
+    def moves(s: str, e: str, i: str) -> list[str]:
+        return [
+            f"{s} -> {e} : beta * {s} * {i} / N{s[1:]}",
+            f"{e} -> {i} : sigma * {e}",
+            f"{i} -> {s} : gamma * {i}",
+        ]
 
     study.explain("model")
-    boxes = {"S": (0.0, 0.0), "E": (1.1, 0.0), "I": (2.2, 0.0)}
-    study.diagram("figure-1", boxes, [*arrows(*boxes), ("I", (2.9, 0), r"\delta I")])
+    names, rates = ["S", "E", "I"], ["beta", "sigma", "gamma", "delta", "p", "N1", "N2"]
+    study.diagram("figure-1", names, rates, [*moves(*names), "I -> : delta * I"])
     study.formula("printed", PRINTED)
     study.explain("repair")
-    first = {f"{name}_1": (-0.9 - x, y) for name, (x, y) in boxes.items()}
-    second = {f"{name}_2": at for name, at in boxes.items()}
-    travel = [("S_1", "S_2", "p"), ("S_2", "S_1", "p")]
-    study.diagram("figure-2", first | second, [*arrows(*first), *arrows(*second), *travel])
+    first, second = ([f"{name}{region}" for name in names] for region in (1, 2))
+    travel = [{"move": move, "chance": "p"} for move in ("S1 -> S2", "S2 -> S1")]
+    study.diagram("figure-2", first + second, rates, [*moves(*first), *moves(*second), *travel])
 
 
 def _step(study: Audit, one: em.Model) -> None:
