@@ -334,7 +334,7 @@ def test_past_a_limit_it_refuses_and_goes_on(visit):
     enter(page, "Runs", limits.RUNS + 1)
     expect(alert).to_contain_text("limit of 100,000")
     enter(page, "Runs", limits.RUNS)
-    expect(alert).to_contain_text("24,844 runs would fit")
+    expect(alert).to_contain_text("39,603 runs would fit")
     tab(page, "Fit")
     upload(page, "Upload a spreadsheet", "big.csv", bytes(limits.UPLOAD_MB * 10**6 + 1))
     expect(page.get_by_role("alert")).to_contain_text("10 MB")

@@ -12,7 +12,16 @@ from epimarkov._api.analysis import Analysis, Answer, answers_of
 from epimarkov._checks.finding import safe_step
 from epimarkov._language.words import Words, chapter, joined
 from epimarkov._reports.blocks import Block, Headline, Headlines, Notes, Plot, Table
-from epimarkov._reports.phrases import figure, notes_block, percent, sentences, span, unit_of, word
+from epimarkov._reports.phrases import (
+    figure,
+    kinds_of_infection,
+    notes_block,
+    percent,
+    sentences,
+    span,
+    unit_of,
+    word,
+)
 
 _CRITICAL = "critical "
 _MOST_COUNTS = 8
@@ -107,10 +116,11 @@ def _major_outbreak(answers: Answers, _: Attrs) -> Headline:
     return Headline(_title("minor_outbreak"), major, detail, text)
 
 
-def _final_size(answers: Answers, _: Attrs) -> Headline:
+def _final_size(answers: Answers, attrs: Attrs) -> Headline:
     data = answers["final_size"].data
     value = word("answer.on_average", value=figure(data["mean"]))
-    return Headline(_title("final_size"), value, _spread(data), word("answer.final_size"))
+    text = sentences(word("answer.final_size"), kinds_of_infection(attrs))
+    return Headline(_title("final_size"), value, _spread(data), text)
 
 
 def _extinction(answers: Answers, attrs: Attrs) -> Headline:

@@ -11,7 +11,16 @@ import xarray as xr
 from epimarkov._language.words import Text, Words
 from epimarkov._plots.courses import FEW_RUNS
 from epimarkov._reports.blocks import Block, Chart, Headline, Headlines, Panel, Plot, Series
-from epimarkov._reports.phrases import digest_table, figure, notes_block, percent, sentences, span, word
+from epimarkov._reports.phrases import (
+    digest_table,
+    figure,
+    kinds_of_infection,
+    notes_block,
+    percent,
+    sentences,
+    span,
+    word,
+)
 from epimarkov._simulation.summary import Summary, infections_of
 from epimarkov._simulation.summary_making import summarize_paths
 from epimarkov._simulation.summary_scope import model_of
@@ -55,7 +64,7 @@ def estimate_blocks(
     items: list[Headline] = []
     charts: list[Block] = []
     if "final_size" in which and "infections" in rows:
-        items.append(_final_size(rows["infections"], going, scope))
+        items.append(_final_size(rows["infections"], going, scope, summary))
         if (bars := infections_of(summary)) is not None:
             series = Series("histogram", bars.edges, bars.shares, "I")
             panel = Panel("", word("estimate.x", until=scope["until"]), [series])
@@ -70,7 +79,7 @@ def _horizon(summary: Summary) -> Any:
     return span(float(summary.over_time()["time"][-1]), summary.attrs, 10)
 
 
-def _final_size(row: dict[str, Any], going: int | None, scope: dict[str, Any]) -> Headline:
+def _final_size(row: dict[str, Any], going: int | None, scope: dict[str, Any], summary: Summary) -> Headline:
     mean, error = mean_and_error(row["mean"], row["se"])
     spread: Words = ""
     if all(name in row for name in _RANGE):
@@ -81,7 +90,11 @@ def _final_size(row: dict[str, Any], going: int | None, scope: dict[str, Any]) -
         word("estimate.size"),
         Text("digest.plus_minus", value=mean, error=error),
         spread,
-        sentences(word("estimate.size_text", **scope), word(f"estimate.{ending}", going=going)),
+        sentences(
+            word("estimate.size_text", **scope),
+            kinds_of_infection(summary.attrs),
+            word(f"estimate.{ending}", going=going),
+        ),
     )
 
 

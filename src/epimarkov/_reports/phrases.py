@@ -9,6 +9,7 @@ from typing import Any
 
 from epimarkov._language.words import Text, Words, chapter, joined
 from epimarkov._reports.blocks import Block, Notes, Table
+from epimarkov._simulation.summary_scope import model_of
 from epimarkov._simulation.summary_text import Digest, rounded
 
 _MOST_DECIMALS = 4
@@ -68,3 +69,9 @@ def digest_table(
     name: str, title: Words, digest: Digest, columns: Sequence[Words] | None = None, caption: Words = ""
 ) -> Table:
     return Table(name, title, caption, columns or digest.columns, digest.rows, figures_from=1)
+
+
+def kinds_of_infection(attrs: Mapping[Any, Any]) -> Words | None:
+    """A final size can mix hosts, such as people and mosquitoes, so it says what it adds up."""
+    counted = model_of(attrs).infections
+    return word("adds_up", names=list(counted)) if len(counted) > 1 else None

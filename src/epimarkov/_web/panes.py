@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from shiny import Session, reactive
@@ -44,7 +45,8 @@ class Pane:
         self._asked = task, view
         with reactive.isolate():
             shown = self.shown()
-        self.run(show, shown.done if shown and shown.done.task == task else Done(task), view)
+        known = shown.done if shown and shown.done.task.work() == task.work() else Done(task)
+        self.run(show, replace(known, task=task), view)
 
     def show_afresh(self, task: Task, view: View) -> None:
         self.clear()

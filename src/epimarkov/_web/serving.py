@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import functools
 import mimetypes
-import os
 import socket
 from collections.abc import Callable
 from importlib import resources
@@ -74,6 +73,6 @@ def _listener(port: int | None) -> socket.socket:
         try:
             return socket.create_server(("127.0.0.1", tried))
         except OSError as error:
-            reason = os.strerror(error.errno or 0)
+            reason = str(error.strerror).partition(" (while")[0]
     hint = "choose another with --port; --port 0 takes any that is free"
     raise SettingError(f"cannot listen on port {port or USUAL_PORT}: {reason}", "bad-setting", hint)

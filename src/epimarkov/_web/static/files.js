@@ -21,6 +21,7 @@ for (const input of document.querySelectorAll("[data-upload]")) {
   input.addEventListener("change", () => {
     const [file] = input.files;
     if (!file) return;
+    byId("unread").hidden = true;
     byId("large-upload").hidden = file.size <= given.mostBytes;
     if (file.size <= given.mostBytes) {
       const reader = new FileReader();
@@ -28,6 +29,7 @@ for (const input of document.querySelectorAll("[data-upload]")) {
         const content = reader.result.split(";base64,")[1] ?? "";
         act(`upload_${input.dataset.upload}`, { name: file.name, content });
       };
+      reader.onerror = () => (byId("unread").hidden = false);
       reader.readAsDataURL(file);
     }
     // The same file can then be chosen again, once it is mended.

@@ -8,6 +8,7 @@ from epimarkov._web.panes import Pane
 from epimarkov._web.tabs.side_panel import SidePanel
 from epimarkov._web.tasks.answers import Ending, Start
 from epimarkov._web.tasks.simulation import Simulation
+from epimarkov._web.tasks.task import Done
 from epimarkov._web.visit import Part, Visit, stamp
 
 
@@ -33,6 +34,7 @@ def connect(visit: Visit, side: SidePanel) -> Pane:
             if runs.busy():
                 ending.wait()
             else:
-                ending.show(Ending(choices, shown.done if (shown := runs.shown()) else None), view)
+                done = Done(Simulation(choices), shown.done.kept) if (shown := runs.shown()) else None
+                ending.show(Ending(choices, done), view)
 
     return runs

@@ -28,8 +28,9 @@ class Audit(Task):
 
     def sections(self, result: Any) -> Sequence[tuple[Words, Sequence[Block]]]:
         from epimarkov._reports.blocks import Paragraph
+        from epimarkov._studies.reproduction import page_of_study
 
-        page = result._page
+        page = page_of_study(result)
         return [(page.title, [Paragraph(page.subtitle)]), *((s.title, s.blocks) for s in page.sections)]
 
     def file_name(self, result: Any, what: str) -> str:

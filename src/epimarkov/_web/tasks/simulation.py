@@ -18,6 +18,9 @@ from epimarkov._web.worker import Progress
 if TYPE_CHECKING:
     from epimarkov._reports.blocks import Block
 
+# With fewer output times, a curve would be a poor picture of the runs.
+_FEWEST_OUTPUTS = 100
+
 
 @dataclass(frozen=True)
 class Simulation(Task):
@@ -36,6 +39,9 @@ class Simulation(Task):
             model, self.choices.method, every=every, track=track, progress=progress, **settings
         )
 
+    def work(self) -> object:
+        return self.choices
+
     def blocks(self, result: Any) -> Sequence[Block]:
         from epimarkov._reports.results import result_blocks
 
@@ -53,11 +59,12 @@ def _spacing(model: em.Model, settings: dict[str, Any]) -> float | None:
     end, every = as_time(model, "until", settings["until"]), model.run.get("every", 1.0)
     dt = None if settings["dt"] is None else positive("dt", settings["dt"])
     spacing = dt * math.ceil(every / dt) if dt and not on_grid(every, dt) else every
-    spacing *= max(1, math.ceil(min(end / spacing, 1e300) / limits.OUTPUT_TIMES))
     cells = math.prod(len(labels) for labels in model.groups.values())
-    in_a_run = math.ceil(end / spacing + 1) * cells * (len(model.compartments) + len(model.transitions))
-    if (settings["runs"] or 1) * in_a_run > limits.NUMBERS:
+    at_a_time, steps = cells * (len(model.compartments) + len(model.transitions)), end / spacing
+    room = limits.NUMBERS // (max(settings["runs"] or 1, 1) * at_a_time) - 1
+    if room < (fewest := min(math.ceil(min(steps, 1e300)), _FEWEST_OUTPUTS)):
         message = Message("app.error.many_numbers", most=limits.NUMBERS)
-        hint = Message("app.error.runs_that_fit", runs=limits.NUMBERS // in_a_run)
+        hint = Message("app.error.runs_that_fit", runs=limits.NUMBERS // ((fewest + 1) * at_a_time))
         raise em.LimitError(message, "too-large", hint)
+    spacing *= max(1, math.ceil(min(steps, 1e300) / max(1, min(room, limits.OUTPUT_TIMES))))
     return None if spacing == every else float(f"{spacing:.12g}")

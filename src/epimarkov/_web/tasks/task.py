@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -30,6 +30,10 @@ class Task(ABC):
     @abstractmethod
     def compute(self, progress: Progress) -> Any:
         """The same result each time, since it may be computed again in place of being kept."""
+
+    def work(self) -> object:
+        """What decides the result. Tasks that agree in this differ only in how it is drawn."""
+        return self
 
     def subject(self, result: Any) -> Any:
         """What the library returned, if the result holds more than that."""
@@ -86,8 +90,8 @@ class Done:
     """A result that was slow to get is `kept`, pickled. One that was quick is not worth moving about."""
 
     task: Task
-    kept: bytes | None = None
-    notices: tuple[Warning, ...] = ()
+    kept: bytes | None = field(default=None, compare=False)
+    notices: tuple[Warning, ...] = field(default=(), compare=False)
 
     def result(self, progress: Progress) -> Any:
         return self.task.compute(progress) if self.kept is None else pickle.loads(self.kept)

@@ -1,0 +1,117 @@
+"""What the page asks of the library, with no browser."""
+
+import pickle
+
+import pytest
+
+import epimarkov as em
+from epimarkov._language.words import chapter
+from epimarkov._model.loading import bundled_names
+from epimarkov._web import fields, limits
+from epimarkov._web.choices import Choices
+from epimarkov._web.markup import bundled_texts, part
+from epimarkov._web.outline import outline_of
+from epimarkov._web.tasks.answers import Ending
+from epimarkov._web.tasks.comparison import Comparison
+from epimarkov._web.tasks.counts import Counts
+from epimarkov._web.tasks.fitting import Fit
+from epimarkov._web.tasks.simulation import Simulation, _spacing
+from epimarkov._web.tasks.task import Done
+from epimarkov._web.uploads import Upload
+
+TEXTS = bundled_texts()
+
+
+def quiet(_):
+    pass
+
+
+def as_picked(name, **changed):
+    run = outline_of(TEXTS[name], quiet).run
+    return Choices(TEXTS[name], {key: str(value) for key, value in (run | {"seed": 1} | changed).items()})
+
+
+def test_every_bundled_model_is_offered():
+    assert set(TEXTS) == {*bundled_names(), "school"}
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_a_bundled_model_starts_within_the_limits_and_in_both_languages(name):
+    outline, choices = outline_of(TEXTS[name], quiet), as_picked(name)
+    assert _spacing(choices.model(), choices.settings()) in (None, 2)
+    assert {outline.description, *(s.note for s in outline.sliders if s.note)} <= set(chapter("bundled"))
+    assert all(0 <= slider.value <= slider.most >= 5 * slider.step for slider in outline.sliders)
+    assert part("forms.controls", "id", outline, "", True).count('type="range"') == len(outline.sliders)
+
+
+def test_a_value_that_follows_others_has_no_slider():
+    outline = outline_of(TEXTS["measles-sir"], quiet)
+    assert [slider.name for slider in outline.sliders] == ["R0", "L", "S", "I", "R"]
+    assert outline.fixed == ["beta", "gamma"]
+    assert as_picked("measles-sir", **{"value:R0": "18"}).model().parameters["beta"] == 2
+
+
+def test_a_slider_stops_at_1_for_a_chance_and_takes_whole_steps_for_people():
+    sliders = {slider.name: slider for slider in outline_of(TEXTS["reed-frost"], quiet).sliders}
+    assert (sliders["p"].most, sliders["periods"].step, sliders["S"].step) == (1, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("changed", "times"),
+    [
+        ({"until": 160}, 161),
+        ({"until": 5000}, limits.OUTPUT_TIMES + 1),
+        ({"until": 30, "method": "binomial", "dt": 0.3}, 26),
+        ({"until": 30, "method": "binomial", "dt": 3}, 11),
+    ],
+)
+def test_outputs_are_spaced_to_suit_the_step_and_the_limit(changed, times):
+    paths = Simulation(as_picked("sir", runs=2, **changed)).compute(quiet)
+    assert (paths.sizes["time"], paths["time"][-1]) == (times, changed["until"])
+
+
+@pytest.mark.parametrize("name", ["until", "runs", "seed", "dt", "value:S", "value:beta"])
+@pytest.mark.parametrize("typed", ["x", "-1", "1e300", "0", "0.5"])
+def test_a_strange_setting_is_run_or_refused_clearly(name, typed):
+    choices = as_picked("sir", **{"method": "binomial", "dt": 0.5, "until": 4, "runs": 2} | {name: typed})
+    try:
+        assert Simulation(choices).compute(quiet).sizes["time"]
+    except em.Error as error:
+        assert pickle.loads(pickle.dumps(error)).message  # noqa: PT017 - either ending is right.
+
+
+@pytest.mark.parametrize(
+    ("changed", "words"),
+    [
+        ({"percent:A": "120"}, "0 to 100"),
+        ({"at:A": "500"}, "after the runs end"),
+        ({"target": "S"}, "another compartment"),
+        ({"kind:A": "none"}, "at least one"),
+        ({"kind:B": "campaign", "name:B": "A"}, "two scenarios are named"),
+    ],
+)
+def test_a_scenario_that_cannot_be_meant_is_refused(changed, words):
+    form = {"kind:A": "campaign", "percent:A": "30", "at:A": "5", "source": "S", "target": "R"}
+    with pytest.raises(em.SettingError, match=words):
+        Comparison(as_picked("sir", runs=2), form | changed).compute(quiet)
+
+
+def test_the_form_writes_an_observation_for_a_model_with_groups():
+    counts = Counts(Upload("cases.csv", b"day,ill\n1,2\n"), {})
+    form = {"column": "ill", "counted": "I", "share": "0,5", "law": "negbin"}
+    keys = {"groups": {"region": ["a", "b"]}, "parameters": {"dispersion": 1}}
+    assert list(Fit(as_picked("tb-seis"), counts, form)._add_observation(keys)) == ["dispersion_"]
+    assert keys["observe"] == {"ill": "negbin(0.5 * sum(I), dispersion_)"}
+
+
+def test_a_fraction_is_shown_as_it_was_written():
+    sliders = outline_of(TEXTS["covid-sirv"], quiet).sliders
+    shown = {slider.name: slider.fraction for slider in sliders if slider.fraction}
+    assert fields.number(shown, "gamma", "gamma") == 1 / 14
+
+
+def test_a_final_size_that_mixes_hosts_says_so():
+    choices = as_picked("dengue", runs=3, until=5)
+    ending = Ending(choices, Done(Simulation(choices)))
+    headlines = ending.blocks(ending.compute(quiet))[0]
+    assert "infection, mosquito_infection" in str(headlines.items[0].text)
