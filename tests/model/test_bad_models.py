@@ -106,6 +106,7 @@ FAULTS = [
     ("", "", EVENT + "when = 'I > 1'\nset = { beta = 1 }", "bad-event", 13, "one of"),
     ("", "", "[[events]]\nat = -1\nmove = '-> I : 1'", "bad-event", 14, "before"),
     ("[compartments]", "format = 2\n[compartments]", "", "unknown-format", 1, "upgrade"),
+    ("[compartments]", 'format = "1"\n[compartments]', "", "unknown-format", 1, "no quotes"),
 ]
 
 

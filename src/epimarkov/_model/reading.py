@@ -103,7 +103,9 @@ def read_setting(keys: dict[str, Any], source: Source) -> ValueReader:
     read = ValueReader(source, {})
     if keys.get("format", FORMAT) != FORMAT or keys.get("format") is True:
         message = Message("errors.model.format", found=shown(keys["format"]), format=FORMAT)
-        raise source.error(("format",), message, "unknown-format", Message("errors.model.format_hint"))
+        later = type(keys["format"]) is int and keys["format"] > FORMAT
+        hint = Message("errors.model.format_hint" if later else "errors.model.format_mistyped", format=FORMAT)
+        raise source.error(("format",), message, "unknown-format", hint)
     read.table(keys, (), _KEYS)
     read.time_unit = read.text(keys.get("time_unit", "day"), ("time_unit",))
     if "start_date" in keys:
