@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from epimarkov._api.fit import fit_households as fit_households
     from epimarkov._api.forecast import forecast as forecast
     from epimarkov._api.forecast import score as score
-    from epimarkov._api.largest_dt import largest_dt as largest_dt
     from epimarkov._api.load import load as load
     from epimarkov._api.loglik import loglik as loglik
     from epimarkov._api.outcomes import extinction as extinction
@@ -73,7 +72,6 @@ _HOMES = {
     "growth_rate": "_api.thresholds",
     "herd_immunity": "_api.thresholds",
     "least_value": "_api.scenarios",
-    "largest_dt": "_api.largest_dt",
     "load": "_api.load",
     "loglik": "_api.loglik",
     "peak": "_api.outcomes",

@@ -16,7 +16,7 @@ class Place:
     file: str | None = None
     line: int | None = None
     column: int | None = None
-    width: int = 1
+    _width: int = 1
     key: str | None = None
     text: str | None = None
 
@@ -25,7 +25,7 @@ class Place:
             return f"{self.file}:{self.line}" + (f":{self.column}" if self.column else "")
         return ": ".join(part for part in (self.file, self.key) if part)
 
-    def excerpt(self) -> str:
+    def _excerpt(self) -> str:
         """The offending line, underlined, and cut to fit a terminal."""
         if not self.text:
             return ""
@@ -34,7 +34,7 @@ class Place:
         shown = "".join(c if c.isprintable() else " " for c in self.text[skipped : skipped + 110])
         if not self.column:
             return f"  {shown}"
-        return f"  {shown}\n  {' ' * (offset - skipped)}{'^' * max(1, min(self.width, 50))}"
+        return f"  {shown}\n  {' ' * (offset - skipped)}{'^' * max(1, min(self._width, 50))}"
 
 
 class Error(Exception):
@@ -59,7 +59,7 @@ class Error(Exception):
         where = str(self.place) if self.place else ""
         lines = [
             f"{where + ': ' if where else ''}{self.message} [{self.code}]",
-            self.place.excerpt() if self.place else "",
+            self.place._excerpt() if self.place else "",
             f"hint: {self.hint}" if self.hint else "",
         ]
         return "\n".join(line for line in lines if line)
@@ -73,6 +73,13 @@ class SettingError(Error):
     """An argument or a file path is wrong, or asks a question that the model cannot answer."""
 
 
+class UnknownName(SettingError, KeyError):
+    """A wrong name in square brackets. It is a KeyError too, on which `get` and `in` rely."""
+
+    def __init__(self, message: Words, hint: Words | None = None) -> None:
+        super().__init__(message, "unknown-name", hint)
+
+
 class LimitError(Error):
     """The request is past a stated limit on size, memory or work."""
 
@@ -84,7 +91,7 @@ class ModelWarning(UserWarning):
 
     def __init__(self, message: str, code: str = "") -> None:
         super().__init__(message)
-        self.code = code
+        self.message, self.code = message, code
 
 
 def suggest(wrong: object, known: Iterable[str], otherwise: Words | None = None) -> str:

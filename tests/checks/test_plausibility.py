@@ -30,12 +30,10 @@ def test_a_far_tail_keeps_its_digits():
 
 def test_past_the_budget_it_simulates_and_says_so():
     found = em.plausibility(DECAY, {"I": 9}, time=1, work=10, seed=1)
-    assert (found.exact, found.runs) == (False, 10_000)
-    assert "simulated" in str(found)
+    assert not found.exact
+    assert "10,000 simulated" in str(found)
     for share, chance in ((found.probability, LAW.pmf(9)), (found.counts.loc["I", "tail"], LAW.sf(8))):
-        assert binomtest(round(share * found.runs), found.runs, chance).pvalue > ALPHA
-    with pytest.raises(em.LimitError):
-        em.plausibility(DECAY, {"I": 9}, time=1, work=10, exact=True)
+        assert binomtest(round(share * 10_000), 10_000, chance).pvalue > ALPHA
 
 
 @pytest.mark.parametrize("state", [{}, [1], {"X": 1}, {"I": -1}, {"I": 1.5}, {"I": [1, 2]}])

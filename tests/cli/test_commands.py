@@ -103,7 +103,7 @@ def test_a_fault_in_a_file_is_located(run, tmp_path):
 def test_models_are_listed_shown_and_copied(run, tmp_path):
     assert [entry["name"] for entry in json.loads(run("models --json")[1])] == bundled_names()
     assert "covid-sirv" in run("models")[1]
-    assert "\\frac" in run("models show sir --latex --part odes")[1]
+    assert "\\frac" in run("models show sir --format latex --part odes")[1]
     assert run("models copy sir")[0] == 0
     assert em.load("sir.toml") == em.load("sir")
     (tmp_path / "sir.toml").write_text("mine")

@@ -20,7 +20,7 @@ def strict(text):
 
 
 def test_solve_gives_the_reference_probability_and_saves_it_all(run):
-    line = "solve measles-svir --every 4 --probability I==0 --equation"
+    line = "solve measles-svir --every 4 --probability I==0"
     document = strict(run(f"{line} --json --out a.csv --plot a.png")[1])
     assert document["probability"]["I==0"][-1] == pytest.approx(0.838376, abs=1e-6)
     assert document["error"] <= 1e-10
@@ -29,7 +29,6 @@ def test_solve_gives_the_reference_probability_and_saves_it_all(run):
     status, out, _ = run(line)
     assert status == 0
     assert "0.838376" in out
-    assert document["equation"].strip() in out
 
 
 def test_an_approximation_is_labelled(run):

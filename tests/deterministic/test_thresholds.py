@@ -209,7 +209,7 @@ def test_a_population_that_grows_or_shrinks_in_proportion(births):
     found = em.r0(sir(f"-> S : {births} * N", "S -> V : 0.03 * S", *deaths, start={"V": 0}, gamma=0.18))
     assert found == close(3 * births / (births + 0.03))
     assert found.state.sum() == close(1000)
-    assert bool(found.note) == (births != 0.02)
+    assert bool(found.notes) == (births != 0.02)
 
 
 def test_a_population_that_never_settles():
@@ -220,7 +220,7 @@ def test_a_population_that_never_settles():
 def test_imports_are_left_out_and_said_to_be():
     model = sir("S -> I : 1e-4 * S", "R -> S : 0.01 * R")
     assert em.r0(model) == close(3)
-    assert "outside" in em.r0(model).note
+    assert "outside" in " ".join(em.r0(model).notes)
     assert list(em.equilibria(model).index) == ["endemic"]
     with pytest.raises(em.SettingError, match="from outside"):
         minor_outbreak(model)

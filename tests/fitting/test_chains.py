@@ -110,5 +110,5 @@ def test_a_ridge_and_a_bound_are_told():
 
 def test_without_arviz_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
-    with pytest.raises(em.Error, match=r"epimarkov\[bayes\]"):
+    with pytest.raises(em.Error, match="extra 'bayes'"):
         em.fit(STEADY, COUNTS, estimate={"rate": (0, 20)}, algorithm="mcmc")

@@ -18,7 +18,7 @@ def test_the_common_cold(shared, name, p, loglik, aic):
     file = shared / "data/households/heasman_reid_1961_chains.txt"
     table = pd.read_csv(file, sep=r"\s+", names=["chain", "households"]).assign(size=5, initial=1)
     model = em.load(name).with_values(periods=1)
-    fit = em.fit_households(model, table[table["chain"].str.startswith("1")], estimate=P, starts=1)
+    fit = em.fit_households(model, table[table["chain"].str.startswith("1")], estimate=P)
     assert fit.estimates.loc["p", "estimate"] == pytest.approx(p, abs=2e-7)
     assert (fit.loglik, round(fit.aic, 1)) == (pytest.approx(loglik, abs=1e-5), aic)
     assert fit.expected["expected"].sum() == pytest.approx(664)
@@ -38,7 +38,7 @@ def test_providence_fits_poorly_and_is_told_so():
 @pytest.mark.filterwarnings("ignore::epimarkov.FitWarning")
 def test_providence_from_final_sizes():
     table = {"size": 3, "initial": 1, "further_cases": [0, 1, 2], "households": [34, 25, 275]}
-    fit = em.fit_households(REED_FROST, table, estimate=P, starts=1)
+    fit = em.fit_households(REED_FROST, table, estimate=P)
     assert 1 - fit.model.parameters["p"] == pytest.approx(0.272066, abs=1e-6)
 
 
@@ -50,9 +50,7 @@ def test_households_of_several_kinds_in_continuous_time():
         transitions={"infection": "S -> I : beta * S * I", "recovery": "I -> R : I"},
     )
     table = {"size": [2, 2, 3, 3], "initial": [1, 1, 2, 2], "further_cases": [0, 1, 0, 1]}
-    fit = em.fit_households(
-        model, table | {"households": [10, 10, 10, 30]}, estimate={"beta": (0, 9)}, starts=1
-    )
+    fit = em.fit_households(model, table | {"households": [10, 10, 10, 30]}, estimate={"beta": (0, 9)})
     assert fit.model.parameters["beta"] == pytest.approx(1, abs=1e-5)
     assert fit.chi_square == pytest.approx(0, abs=1e-6)
 
@@ -60,7 +58,7 @@ def test_households_of_several_kinds_in_continuous_time():
 def test_a_stay_of_several_steps_is_told():
     table = {"size": 2, "initial": 1, "further_cases": [0, 1], "households": [1, 7]}
     with pytest.warns(em.FitWarning, match="several steps"):
-        fit = em.fit_households(em.load("reed-frost"), table, estimate=P, starts=1)
+        fit = em.fit_households(em.load("reed-frost"), table, estimate=P)
     assert fit.model.parameters["p"] == pytest.approx(0.5, abs=1e-5)
 
 

@@ -121,7 +121,7 @@ def test_notes_on_a_spreadsheet_a_threshold_and_a_summary(tmp_path):
     notes = em.read_counts(tmp_path / "data.csv", quiet=True).attrs["notes"]
     assert len(notes) >= 4
     notes += em.summarize(em.simulate(em.load("sir"), "ode", until=5)).notes
-    notes.append(em.r0(em.load("reed-frost")).note)
+    notes.extend(em.r0(em.load("reed-frost")).notes)
     for note in pickle.loads(pickle.dumps(notes)):
         in_indonesian(note)
 

@@ -38,7 +38,7 @@ def test_pruning_changes_nothing(name, seen):
     plain, hidden = model("exactly({})"), model("exactly(abs({}))")
     data = em.simulate(plain, method, times=[1, 2, 4], seed=1, record=[f"y{k}" for k in range(len(seen))])
     found = em.loglik(plain, data, method)
-    assert found.terms == pytest.approx(em.loglik(hidden, data, method).terms, abs=1e-8)
+    assert found.terms.values == pytest.approx(em.loglik(hidden, data, method).terms.values, abs=1e-8)
     if method == "binomial":
         estimate = em.loglik(plain, data, method, particles=5000, seed=1)
         assert estimate == pytest.approx(found, abs=stats.t.isf(ALPHA / 2, 12) * estimate.error + 1e-8)

@@ -75,7 +75,7 @@ def test_the_first_window_does_not_take_in_the_run_up(method):
     model = em.Model(compartments={"C": 0}, transitions={"new": "-> C : 3"}, observe={"y": "poisson(new)"})
     found = em.loglik(model, {"time": [10, 11, 12], "y": [2, 4, 3]}, method)
     assert found == pytest.approx(-4.77545, abs=5e-6)
-    assert found.intervals == {"y": 1.0}
+    assert found.terms.index.tolist() == [10, 11, 12]
     assert "(t - 1, t]" in found.notes[0]
 
 
@@ -84,7 +84,7 @@ def test_windows_of_a_poisson_process_after_a_run_up_and_a_gap():
         compartments={"C": 0}, transitions={"new": "-> C : 3"}, observe={"y": "binomial(new, 0.5)"}
     )
     found = em.loglik(model, {"time": [10, 11, 15], "y": [2, 0, 3]})
-    assert found.terms == pytest.approx(stats.poisson.logpmf([2, 0, 3], 1.5), abs=1e-8)
+    assert found.terms.values == pytest.approx(stats.poisson.logpmf([2, 0, 3], 1.5), abs=1e-8)
 
 
 def test_a_missing_observation_is_not_zero():
@@ -222,13 +222,15 @@ def test_a_total_over_groups_and_stages_through_an_event():
         observe={"y": "exactly(sum(new))"},
     )
     found = em.loglik(model, {"time": [1, 2, 3], "y": [1, 0, 2]})
-    assert found.terms == pytest.approx(stats.poisson.logpmf([1, 0, 2], [0.5, 1, 1.5]), abs=1e-8)
+    assert found.terms.values == pytest.approx(stats.poisson.logpmf([1, 0, 2], [0.5, 1, 1.5]), abs=1e-8)
 
 
 def test_complete_counts_with_a_rate_that_varies():
     data = {"time": [1, 3], "y": [15, 4]}
     found = em.loglik(decay(20, "0.4 * t", "exactly(I)"), data)
-    assert found.terms == pytest.approx(stats.binom.logpmf([15, 4], [20, 15], np.exp([-0.2, -1.6])), abs=1e-8)
+    assert found.terms.values == pytest.approx(
+        stats.binom.logpmf([15, 4], [20, 15], np.exp([-0.2, -1.6])), abs=1e-8
+    )
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def test_the_forward_equation_takes_each_rate_in_the_state_that_it_left():
 
 
 def test_latex_is_set_out_as_in_the_papers():
-    text = squeezed(em.load("sir").describe("probabilities", "latex"))
+    text = squeezed(em.load("sir").describe("probabilities", format="latex"))
     assert r"\begin{cases}" in text
     assert r"\frac{\beta\,S\,I}{N} \,\Delta t + o(\Delta t)" in text
     assert r"1 - \left( \frac{\beta\,S\,I}{N} + \gamma\,I \right) \,\Delta t + o(\Delta t)" in text
@@ -106,7 +106,7 @@ def test_groups_and_movement():
 @pytest.mark.parametrize("name", bundled_names())
 def test_latex_is_balanced_and_text_suits_any_terminal(name):
     bundled = em.load(name)
-    latex = bundled.describe(format="latex") + bundled.describe("forward", "latex")
+    latex = bundled.describe(format="latex") + bundled.describe("forward", format="latex")
     for opening, closing in ((r"\left", r"\right"), ("{", "}"), (r"\begin", r"\end")):
         assert latex.count(opening) == latex.count(closing)
     assert (str(bundled) + bundled.describe("forward")).isascii()
@@ -147,8 +147,8 @@ def test_an_indonesian_description_has_no_english(part, format, stay):
         },
         events=[{"at": 4, "set": {"g": 0.2}}],
     )
-    assert re.search(ENGLISH, model.describe(part, format))
-    assert re.findall(ENGLISH, model.describe(part, format, lang="id"), re.IGNORECASE) == []
+    assert re.search(ENGLISH, model.describe(part, format=format))
+    assert re.findall(ENGLISH, model.describe(part, format=format, lang="id"), re.IGNORECASE) == []
 
 
 def test_an_unknown_language_is_refused():

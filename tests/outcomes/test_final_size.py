@@ -86,11 +86,11 @@ def test_reed_frost(periods):
 
 def test_household_chains():
     p, q = 0.3, 0.7
-    chains = em.final_size(em.load("reed-frost").with_values(S=2, p=p, periods=1), chains=True)
+    chains = em.final_size(em.load("reed-frost").with_values(S=2, p=p, periods=1), by_chain=True)
     right = {"1-0": q * q, "1-1-0": 2 * p * q * q, "1-1-1-0": 2 * p * p * q, "1-2-0": p * p}
     assert chains.to_dict() == pytest.approx(right)
-    assert em.final_size(em.load("greenwood"), chains=True)["1-2-1-0"] == pytest.approx(12 * p**3 * q**4)
-    longer = em.final_size(em.load("reed-frost").with_values(S=1, p=p, periods=2), chains=True)
+    assert em.final_size(em.load("greenwood"), by_chain=True)["1-2-1-0"] == pytest.approx(12 * p**3 * q**4)
+    longer = em.final_size(em.load("reed-frost").with_values(S=1, p=p, periods=2), by_chain=True)
     assert longer.to_dict() == pytest.approx({"1-0": q * q, "1-1-0": p, "1-0-1-0": q * p})
 
 
@@ -115,8 +115,8 @@ def test_peak_of_the_recovered_is_the_final_size(method):
     [
         (lambda: em.final_size(sis(10)), "no-answer"),
         (lambda: em.final_size(sir(10, "-> S : 1")), "no-answer"),
-        (lambda: em.final_size(sir(5), "binomial", chains=True), "no-answer"),
-        (lambda: em.final_size(sir(5), chains=True), "unsupported"),
+        (lambda: em.final_size(sir(5), "binomial", by_chain=True), "no-answer"),
+        (lambda: em.final_size(sir(5), by_chain=True), "unsupported"),
         (lambda: em.final_size(em.load("reed-frost"), "ctmc"), "unsupported"),
         (lambda: em.final_size(em.load("measles-sir")), "too-large"),
         (lambda: em.final_size(sir(500), work=1e6), "too-large"),

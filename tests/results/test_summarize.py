@@ -122,7 +122,6 @@ def test_names_stay_text_in_a_notebook():
     [
         lambda: em.summarize("sir"),
         lambda: em.summarize(xr.Dataset()),
-        lambda: em.summarize(sir(), rnus=3),
         lambda: em.summarize(sir(), quantiles=[5, 95]),
         lambda: em.summarize(em.simulate(sir()), runs=3),
         lambda: em.summarize(em.simulate(sir()).isel(run=[])),

@@ -88,5 +88,5 @@ def test_without_libsbml(tmp_path, monkeypatch):
     sound = text()
     monkeypatch.setitem(sys.modules, "libsbml", None)
     for action in (lambda: load(tmp_path, sound), lambda: em.save(em.load("sir"), tmp_path / "sir.xml")):
-        with pytest.raises(em.Error, match=r"pip install \"epimarkov\[sbml\]\""):
+        with pytest.raises(em.Error, match="extra 'sbml'"):
             action()

@@ -209,4 +209,4 @@ def test_the_option_explains_what_is_missing(command, monkeypatch):
         assert "no scheduler answers" in command(*words).error
         assert "not the address" in command(*words[:3], "127.0.0.1").error
         monkeypatch.setitem(sys.modules, "distributed", None)
-        assert "epimarkov[cluster]" in command(*words).error
+        assert "extra 'cluster'" in command(*words).error

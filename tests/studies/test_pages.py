@@ -11,7 +11,7 @@ from parsed_pages import Parsed
 import epimarkov as em
 from epimarkov._language.words import LANGUAGES, chapter, say
 from epimarkov._reports import blocks, pages
-from epimarkov._studies.reproduction import STUDIES
+from epimarkov._studies.reproduction import STUDIES, write_folder
 
 HOSTILE = '=</title><script>alert("$x^$")</script>{0}&#60;b>'
 CHAPTERS = [
@@ -55,7 +55,7 @@ def test_numbers_are_written_as_each_language_writes_them(number, english, indon
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_page_stands_alone_with_its_files_beside_it(name, tmp_path):
     study = em.reproduce(name, lang="id")
-    text = study.save(tmp_path / "new").read_text(encoding="utf-8")
+    text = write_folder(study, tmp_path / "new").read_text(encoding="utf-8")
     page = Parsed(text)
     assert "script" not in page.tags
     assert "math" in page.tags
@@ -112,3 +112,10 @@ def test_one_file_that_cannot_be_written_leaves_all_as_they_were(hostile_page, t
         pages.write_page(hostile_page, "en", tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["mine-table.csv", "mine.html"]
     assert (tmp_path / "mine.html").read_text() == "old"
+
+
+def test_save_writes_a_study_in_its_own_language_unless_told_another(tmp_path):
+    study = em.reproduce("reed-frost", lang="id")
+    for lang, shown in ((None, "id"), ("en", "en")):
+        em.save(study, tmp_path / "page.html", lang=lang)
+        assert f'<html lang="{shown}"' in (tmp_path / "page.html").read_text(encoding="utf-8")

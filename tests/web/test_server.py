@@ -96,7 +96,7 @@ def test_a_bad_port_is_refused(port, capsys):
 def test_without_the_extra_it_says_what_to_install(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "shiny", None)
     assert main(["app", "--no-browser"]) == 2
-    assert "[app]" in capsys.readouterr().err
+    assert "extra 'app'" in capsys.readouterr().err
 
 
 def test_the_server_leaves_the_library_to_its_workers():

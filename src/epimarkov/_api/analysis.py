@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from epimarkov._errors import Error
+from epimarkov._errors import Error, UnknownName, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +53,13 @@ class Analysis:
     def __getitem__(self, question: str) -> Any:
         if question in self.left_out:
             raise self.left_out[question]
+        if question not in self._answers:
+            message = f"this analysis has no answer named {question!r:.60}"
+            raise UnknownName(message, suggest(question, self._answers))
         return self._answers[question].result
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self._answers)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._answers)
@@ -71,7 +77,7 @@ class Analysis:
         }
         return strict(self.attrs | {"answers": answers, "left_out": left_out, "notes": self.notes})
 
-    def to_frame(self) -> pd.DataFrame:
+    def _to_frame(self) -> pd.DataFrame:
         """A row for each figure, and one for each question that was left out."""
         import pandas as pd
 
@@ -134,6 +140,8 @@ def _flattened(data: Mapping[str, Any], before: str = "") -> Iterator[tuple[str,
     for name, value in data.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{before}{name}: ")
+        elif isinstance(value, list):
+            yield from ((f"{before}{name}", item) for item in value)
         elif value not in (None, ""):
             yield f"{before}{name}", value
 

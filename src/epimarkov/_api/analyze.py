@@ -13,18 +13,19 @@ import numpy as np
 
 from epimarkov._api import outcomes, thresholds
 from epimarkov._api.analysis import Analysis, Answer
-from epimarkov._api.largest_dt import sure_step
 from epimarkov._checks.finding import safe_step
 from epimarkov._deterministic.invasion import invasion_of
+from epimarkov._deterministic.step_bound import required_bound
 from epimarkov._errors import Error, SettingError, suggest
 from epimarkov._exact.law_statistics import LEVELS, statistics
 from epimarkov._exact.outcomes.budget import Budget
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._exact.snapshot import Tally
 from epimarkov._language.words import Message, Text
-from epimarkov._model.model import Model, declaration_of
+from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import provenance
-from epimarkov._model.settings import Progress, positive
+from epimarkov._model.settings import positive
+from epimarkov._simulation.methods import METHODS
 from epimarkov._simulation.summary_text import number
 
 if TYPE_CHECKING:
@@ -48,16 +49,18 @@ def analyze(
     *,
     dt: float | None = None,
     only: str | Sequence[str] | None = None,
-    critical: str | Sequence[str] = (),
-    memory: float = MEMORY,
-    work: float = WORK,
-    progress: Progress | None = None,
+    critical: str | Sequence[str] | None = None,
+    memory: float | None = None,
+    work: float | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Analysis:
     """Ask a model every question that needs no sampling, and say why those without an answer have none.
 
     The questions are "r0", "r0_formula", "r0_susceptible" (where it differs), "growth_rate", "herd_immunity",
     "equilibria", "minor_outbreak", "final_size", "extinction_time", "extinction_quantiles", "peak",
     "quasi_stationary" and "largest_dt". The function of each name says what it means and when it holds.
+    "largest_dt" is the longest step for which "dtmc" is a Markov chain: 1 / the largest total rate of any
+    cell. It is exact where the states can be listed; otherwise a somewhat longer step may be valid too.
 
     Parameters
     ----------
@@ -74,18 +77,19 @@ def analyze(
     >>> round(analysis["r0"], 6), analysis.left_out["final_size"].code
     (3.0, 'no-answer')
     """
+    memory, work = MEMORY if memory is None else memory, WORK if work is None else work
     budget = Budget(positive("memory", memory), positive("work", work))
     question = Question(model, method, dt, budget, "analyze")
     step = (model.run.get("dt") if dt is None else dt) if question.method in ("dtmc", "binomial") else None
     chain: dict[str, Any] = {"method": question.method, "dt": step, "memory": memory, "work": work}
-    parameters = _known(model, critical)
+    parameters = _known(model, () if critical is None else critical)
     asked = _asked(only)
     analysis = Analysis(provenance(model, **chain, only=asked, critical=parameters or None))
     # Later questions build on these two, whether or not they were asked.
     r0 = _once(lambda: thresholds.r0(model))
     ending = _once(lambda: _ending(question, chain))
     askers: dict[str, Callable[[], Answer | None]] = {
-        "r0": lambda: _with_state(r0()),
+        "r0": lambda: _with_state(r0(), "at the disease-free equilibrium"),
         "r0_formula": lambda: _formula(r0().formula),
         "r0_susceptible": lambda: _if_different(thresholds.r0(model, at="susceptible"), analysis),
         "growth_rate": lambda: _growth(thresholds.growth_rate(model)),
@@ -168,16 +172,16 @@ def _occupied(state: Mapping[Any, float]) -> str:
     return _listing({name: count for name, count in state.items() if count}) or "nobody"
 
 
-def _with_state(found: thresholds.Threshold) -> Answer:
-    where = "with everyone susceptible" if found.at == "susceptible" else "at the disease-free equilibrium"
-    data = {"value": float(found), "state": found.state.to_dict(), "note": found.note}
-    lines = [f"{_figure(found)} {where}: {_occupied(found.state.to_dict())}", found.note]
-    return Answer(found, data, list(filter(None, lines)))
+def _with_state(found: thresholds.Threshold, where: str) -> Answer:
+    data = {"value": float(found), "state": found.state.to_dict(), "notes": found.notes}
+    return Answer(
+        found, data, [f"{_figure(found)} {where}: {_occupied(found.state.to_dict())}", *found.notes]
+    )
 
 
 def _if_different(found: thresholds.Threshold, analysis: Analysis) -> Answer | None:
     same = "r0" in analysis and math.isclose(found, analysis["r0"], rel_tol=1e-9)
-    return None if same else _with_state(found)
+    return None if same else _with_state(found, "with everyone susceptible")
 
 
 def _formula(text: str) -> Answer:
@@ -187,14 +191,14 @@ def _formula(text: str) -> Answer:
 def _growth(rate: thresholds.Threshold) -> Answer:
     time = math.log(2) / abs(rate) if rate else math.inf
     words = f"; a small outbreak {'doubles' if rate > 0 else 'halves'} in {_figure(time)}" if rate else ""
-    data = {"value": float(rate), "doubling_time" if rate >= 0 else "halving_time": time, "note": rate.note}
+    data = {"value": float(rate), "doubling_time" if rate >= 0 else "halving_time": time, "notes": rate.notes}
     return Answer(rate, data, [_figure(rate) + words])
 
 
 def _threshold(found: thresholds.Threshold, analysis: Analysis) -> Answer:
-    said = analysis["r0"].note if "r0" in analysis else ""
-    news = ". ".join(part for part in found.note.split(". ") if part not in said)
-    return Answer(found, {"value": float(found), "note": found.note}, [*filter(None, [_figure(found), news])])
+    said = analysis["r0"].notes if "r0" in analysis else []
+    news = [note for note in found.notes if note not in said]
+    return Answer(found, {"value": float(found), "notes": found.notes}, [_figure(found), *news])
 
 
 def _critical(model: Model, name: str, analysis: Analysis) -> Answer:
@@ -285,7 +289,8 @@ def _settled(model: Model, chain: Mapping[str, Any]) -> Answer:
 
 
 def _step_bound(model: Model) -> Answer:
-    bound = sure_step(model)
+    METHODS["dtmc"].check(system_of(model))
+    bound = required_bound(system_of(model), Text("running.step.no_bound_hint"))
     words = "a longer step fails at " + _occupied(bound.state or {})
     words = words if bound.exact else "it is sure to be valid, and a longer one may be"
     data = {"value": bound.dt, "exact": bound.exact, "state": bound.state}

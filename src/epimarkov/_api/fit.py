@@ -101,8 +101,6 @@ def fit_households(
     *,
     estimate: Mapping[str, tuple[float, float]] | None = None,
     dt: float | None = None,
-    starts: int | None = None,
-    progress: Callable[[float], None] | None = None,
 ) -> HouseholdFit:
     """Estimate parameters from outbreaks in households, by maximum likelihood with profile intervals.
 
@@ -126,9 +124,7 @@ def fit_households(
     ----------
     Becker (1989), Analysis of Infectious Disease Data.
     """
-    found = fit_to_households(
-        model, households, method, estimate=estimate, dt=dt, starts=starts, progress=progress
-    )
+    found = fit_to_households(model, households, method, estimate=estimate, dt=dt)
     for caution in found.warnings:
         warnings.warn(caution, stacklevel=2)
     return found

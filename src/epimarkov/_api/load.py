@@ -10,7 +10,7 @@ from epimarkov._model.model import Model
 from epimarkov._tables.text import read_text
 
 
-def load(model: str | os.PathLike[str]) -> Model:
+def load(source: str | os.PathLike[str]) -> Model:
     """Read a bundled model by its name, or a model file or an SBML file by its path.
 
     SBML (Levels 2 and 3) is known by the suffix .xml or .sbml, or by its content, and needs the extra `sbml`.
@@ -20,12 +20,12 @@ def load(model: str | os.PathLike[str]) -> Model:
     ----------
     Keating et al. (2020), SBML Level 3: an extensible format for the exchange and reuse of biological models.
     """
-    if isinstance(model, os.PathLike) or (isinstance(model, str) and model not in loading.bundled_names()):
-        path = Path(os.path.expanduser(model))  # noqa: PTH111 - Path.expanduser raises on an unknown user.
+    if isinstance(source, os.PathLike) or (isinstance(source, str) and source not in loading.bundled_names()):
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser raises on an unknown user.
         if os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on a name that is too long.
             text = read_text(path)
             if path.suffix.lower() in (".xml", ".sbml") or text.lstrip().startswith("<"):
                 from epimarkov._sbml.importing import model_from_sbml
 
                 return model_from_sbml(text, str(path), path.stem)
-    return loading.load(model)
+    return loading.load(source)

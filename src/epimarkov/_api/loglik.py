@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from epimarkov._inference.evaluation import Evaluation
 from epimarkov._inference.likelihood import Likelihood, make_likelihood
@@ -28,20 +29,13 @@ class LogLikelihood(float):
 
     Attributes
     ----------
-    algorithm : "exact", "particles" or "deterministic"
-    times, terms : each row's time, and its log-likelihood given the rows before it
-    effective : with particles, how many of them in effect carried each row's weight; otherwise None
-    intervals : the window of each series that counts transitions
-    notes : what was inferred or left out, and why the likelihood is zero if it is
+    terms : each row's log-likelihood given the rows before it, by its time
+    notes : each series' interval, what was left out, and why the likelihood is zero if it is
     attrs : the model's text, the settings, the seed and the version
     """
 
-    algorithm: str
-    times: np.ndarray
-    terms: np.ndarray
-    effective: np.ndarray | None
-    intervals: dict[str, float | str]
-    notes: tuple[str, ...]
+    terms: pd.Series
+    notes: list[str]
     attrs: dict[str, Any]
     _error: float | Callable[[], float]
 
@@ -92,7 +86,7 @@ def loglik(
 
     Returns
     -------
-    A float with `error`, `algorithm`, `times`, `terms`, `effective`, `intervals`, `notes` and `attrs`.
+    A float with `error`, `terms`, `notes` and `attrs`.
 
     References
     ----------
@@ -119,9 +113,8 @@ def loglik(
         warnings.warn(caution, stacklevel=2)
     random, reports = likelihood.algorithm == "particles", likelihood.reports
     result = LogLikelihood(found.loglik)
-    result.algorithm, result.times, result.terms = likelihood.algorithm, reports.times, found.terms
-    result.effective = found.effective if random else None
-    result.intervals, result.notes = dict(reports.intervals), (*likelihood.notes, *cautions)
+    result.terms = pd.Series(found.terms, pd.Index(reports.times, name="time"), name="loglik")
+    result.notes = [*likelihood.notes, *cautions]
     result.attrs = provenance(
         model,
         likelihood.method,

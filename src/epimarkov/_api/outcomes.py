@@ -31,9 +31,9 @@ def final_size(
     method: str | None = None,
     *,
     dt: float | None = None,
-    chains: bool = False,
-    memory: float = MEMORY,
-    work: float = WORK,
+    by_chain: bool = False,
+    memory: float | None = None,
+    work: float | None = None,
 ) -> pd.Series:
     """The probability of each number of new infections over the whole epidemic, from 0 to the most possible.
 
@@ -45,8 +45,8 @@ def final_size(
     ----------
     method : "ctmc", "dtmc", "jump" or "binomial"; by default that of [run], or else "ctmc"
     dt : the step of "dtmc" or "binomial"
-    chains : under "binomial", give the probability of each chain of cases, such as "1-2-0"
-    memory, work : the budget, in gigabytes and in operations
+    by_chain : under "binomial", give the probability of each chain of cases, such as "1-2-0"
+    memory, work : the budgets past which the question is refused: 2 (GB) and 3e10 (operations) by default
 
     References
     ----------
@@ -54,7 +54,7 @@ def final_size(
     calculation. Proceedings of the Royal Society A 469.
     """
     question = Question(model, method, dt, _budget(memory, work), Text("running.subject.final_size"))
-    if chains:
+    if by_chain:
         law = chain_law(question)
         names = sorted(law, key=lambda name: (sum(cases := list(map(int, name.split("-")))), cases))
         return _series(question, [law[name] for name in names], names, "chain")
@@ -67,8 +67,8 @@ def extinction(
     method: str | None = None,
     *,
     dt: float | None = None,
-    memory: float = MEMORY,
-    work: float = WORK,
+    memory: float | None = None,
+    work: float | None = None,
 ) -> Extinction:
     """When the infection dies out: the law of the first time at which nobody is infected.
 
@@ -90,8 +90,8 @@ def first_time(
     method: str | None = None,
     *,
     dt: float | None = None,
-    memory: float = MEMORY,
-    work: float = WORK,
+    memory: float | None = None,
+    work: float | None = None,
 ) -> FirstTime:
     """The law of the first time at which a condition holds, such as "I >= 87".
 
@@ -123,8 +123,8 @@ def peak(
     method: str | None = None,
     *,
     dt: float | None = None,
-    memory: float = MEMORY,
-    work: float = WORK,
+    memory: float | None = None,
+    work: float | None = None,
 ) -> pd.Series:
     """The probability of each highest value of a total, such as "I" or "E + I", while the infection lasts.
 
@@ -146,8 +146,8 @@ def quasi_stationary(
     method: str | None = None,
     *,
     dt: float | None = None,
-    memory: float = MEMORY,
-    work: float = WORK,
+    memory: float | None = None,
+    work: float | None = None,
 ) -> Law:
     """The law at which an endemic model settles, given that the infection has not died out.
 
@@ -165,8 +165,11 @@ def quasi_stationary(
     )
 
 
-def _budget(memory: float, work: float) -> Budget:
-    return Budget(positive("memory", memory), positive("work", work))
+def _budget(memory: float | None, work: float | None) -> Budget:
+    return Budget(
+        MEMORY if memory is None else positive("memory", memory),
+        WORK if work is None else positive("work", work),
+    )
 
 
 def _text(name: str, value: Any) -> str:

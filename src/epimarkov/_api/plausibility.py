@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TAIL = 0.025
+_MEMORY, _WORK = 1.0, 1e10
 _FEWEST_RUNS, _MOST_RUNS, _PILOT_RUNS, _EVENTS_IN_ALL = 200, 10_000, 8, 1e9
 
 
@@ -38,28 +39,23 @@ class Plausibility:
     probability : that all the reported counts hold at once
     counts : a row for each, with `reported`, `mean`, the 95% range `low` to `high`, the chances `at_most`
         and `at_least` of a count so low or so high, the smaller of them as `tail`, and whether it is `usual`
-    exact : whether the figures come from the exact law; otherwise they are shares of `runs` runs
-    note : how far the figures can be trusted
+    exact : whether the figures come from the exact law; otherwise they are shares of simulated runs
+    notes : how far the figures can be trusted
     """
 
     probability: float
     counts: pd.DataFrame
-    time: float
+    _time: float
     exact: bool
-    runs: int | None
-    note: str
+    _runs: int | None
+    notes: list[str]
     attrs: dict[str, Any]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data for strict JSON."""
-        own = {name: value for name, value in vars(self).items() if name != "attrs"}
-        return strict(self.attrs | own | {"counts": self.counts.to_dict("index")})
 
     def __repr__(self) -> str:
         def chance(value: float) -> str:
             return (
-                f"0 of {self.runs:,} runs"
-                if self.runs and not value
+                f"0 of {self._runs:,} runs"
+                if self._runs and not value
                 else f"{value:.{6 if self.exact else 2}g}"
             )
 
@@ -75,26 +71,31 @@ class Plausibility:
             for name, row in self.counts.to_dict("index").items()
         ]
         unit = "event" if self.attrs["method"] == "jump" else self.attrs["time_unit"] or "time"
-        heading = f"The reported state at {unit} {self.time:g}, under {self.attrs['method']}"
-        notes = [f"The probability of just this state: {chance(self.probability)}.", self.note]
+        heading = f"The reported state at {unit} {self._time:g}, under {self.attrs['method']}"
+        notes = [f"The probability of just this state: {chance(self.probability)}.", *self.notes]
         return as_text(
             Digest(heading, ["", "reported", "mean", "95% range", "chance of a count", ""], rows, notes)
         )
 
 
+def document_of(found: Plausibility) -> dict[str, Any]:
+    """Plain data for strict JSON."""
+    own = {name.lstrip("_"): value for name, value in vars(found).items() if name != "attrs"}
+    return strict(found.attrs | own | {"counts": found.counts.to_dict("index")})
+
+
 def plausibility(
     model: Model,
     state: Mapping[str, int],
+    method: str | None = None,
     *,
     time: float | datetime.date | str,
-    method: str | None = None,
     dt: float | None = None,
-    exact: bool | None = None,
     runs: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
-    memory: float = 1.0,
-    work: float = 1e10,
+    memory: float | None = None,
+    work: float | None = None,
 ) -> Plausibility:
     """How likely it is that the model is in a reported state at a time, and how usual each count is.
 
@@ -104,9 +105,8 @@ def plausibility(
     Parameters
     ----------
     method, dt : the chain: "ctmc", "dtmc", "jump" or "binomial"; by default that of [run]
-    exact : True uses only the exact law, and False only simulation; by default, the law if it is affordable
     runs, seed : for simulation; by default 10,000 runs, or as few as 200 if each is long
-    memory, work : the budgets of the exact law, as for `solve`
+    memory, work : the budgets of the exact law, past which it simulates: 1 (GB) and 1e10 by default
 
     Examples
     --------
@@ -117,16 +117,15 @@ def plausibility(
     """
     method = Question(model, method, dt, Budget(), Text("running.subject.reported_state")).method
     reported, at = _reported(model, state), settings.as_time(model, "time", time)
-    if exact not in (None, True, False):
-        raise SettingError(f"exact must be True, False or None, not {exact!r}", "bad-setting")
     runs = None if runs is None else settings.whole("runs", runs)
     seed = None if seed is None else settings.whole("seed", seed, 0)
     shared: dict[str, Any] = {"times": [at], "dt": dt, "threads": threads}
-    if exact or (exact is None and method != "jump"):
+    if method != "jump":
+        budgets = {"memory": _MEMORY if memory is None else memory, "work": _WORK if work is None else work}
         try:
-            return _from_law(model, method, reported, shared | {"memory": memory, "work": work})
+            return _from_law(model, method, reported, shared | budgets)
         except (LimitError, SettingError) as refusal:
-            if exact or refusal.code not in ("too-large", "too-long", "unsupported"):
+            if refusal.code not in ("too-large", "too-long", "unsupported"):
                 raise
     return _from_runs(model, method, reported, shared, runs, seed)
 
@@ -172,7 +171,7 @@ def _from_law(model: Model, method: str, reported: dict[str, int], options: dict
     note = Message(
         "notes.plausibility.rough" if rough else "notes.plausibility.exact", how=how, error=law.error
     )
-    return Plausibility(joint, _table(rows), options["times"][0], True, None, note, law.attrs)
+    return Plausibility(joint, _table(rows), options["times"][0], True, None, [note], law.attrs)
 
 
 def _from_runs(
@@ -206,7 +205,7 @@ def _from_runs(
         "notes.plausibility.simulated", runs=runs, seed=paths.attrs["seed"], chance=min(3 / runs, 1)
     )
     return Plausibility(
-        float(matches.mean()), _table(rows), options["times"][0], False, runs, note, paths.attrs
+        float(matches.mean()), _table(rows), options["times"][0], False, runs, [note], paths.attrs
     )
 
 

@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from epimarkov._inference.fitting.result import Fit
+    from epimarkov._model.model import Model
     from epimarkov._scenarios.least import LeastValue
 
 
 def compare(
-    model: Any,
+    model: Model | Fit,
     scenarios: Mapping[str, Mapping[str, Any]] | Iterable[str] | None = None,
     method: str | None = None,
     *,
@@ -33,7 +35,6 @@ def compare(
     threads: int | None = None,
     executor: Executor | None = None,
     tolerance: float | None = None,
-    max_events: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> pd.DataFrame:
     """Compare scenarios with the model as it is, in runs that are paired by their random streams.
@@ -83,14 +84,13 @@ def compare(
         threads=threads,
         executor=executor,
         tolerance=tolerance,
-        max_events=max_events,
     )
     warn_of_slips(experiment.model, experiment.method.name, experiment.dt or 1.0)
     return compare_scenarios(experiment, scenarios, outcome, track, capacity, progress)
 
 
 def sweep(
-    model: Any,
+    model: Model | Fit,
     over: Mapping[str, Iterable[float]],
     method: str | None = None,
     *,
@@ -102,7 +102,6 @@ def sweep(
     threads: int | None = None,
     executor: Executor | None = None,
     tolerance: float | None = None,
-    max_events: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> xr.DataArray:
     """The mean outcome at each combination of the values of one or two parameters or initial counts.
@@ -130,14 +129,13 @@ def sweep(
         threads=threads,
         executor=executor,
         tolerance=tolerance,
-        max_events=max_events,
     )
     warn_of_slips(experiment.model, experiment.method.name, experiment.dt or 1.0)
     return sweep_grid(experiment, over, outcome, progress)
 
 
 def least_value(
-    model: Any,
+    model: Model | Fit,
     parameter: str,
     goal: str,
     method: str | None = None,
@@ -152,7 +150,6 @@ def least_value(
     threads: int | None = None,
     executor: Executor | None = None,
     tolerance: float | None = None,
-    max_events: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> LeastValue:
     """The least x in `between` with P(goal | parameter = x) >= probability.
@@ -185,7 +182,6 @@ def least_value(
         threads=threads,
         executor=executor,
         tolerance=tolerance,
-        max_events=max_events,
     )
     warn_of_slips(experiment.model, experiment.method.name, experiment.dt or 1.0)
     found = find_least(experiment, parameter, goal, between, probability, step, progress)
@@ -195,7 +191,7 @@ def least_value(
 
 
 def sensitivity(
-    model: Any,
+    model: Model | Fit,
     ranges: Mapping[str, tuple[float, float]],
     method: str | None = None,
     *,
@@ -208,7 +204,6 @@ def sensitivity(
     threads: int | None = None,
     executor: Executor | None = None,
     tolerance: float | None = None,
-    max_events: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> pd.DataFrame:
     """Sobol' indices of the mean outcome f, for inputs that are independent and uniform on their ranges.
@@ -236,7 +231,6 @@ def sensitivity(
         threads=threads,
         executor=executor,
         tolerance=tolerance,
-        max_events=max_events,
     )
     warn_of_slips(experiment.model, experiment.method.name, experiment.dt or 1.0)
     return sobol_table(experiment, ranges, outcome, samples, progress)

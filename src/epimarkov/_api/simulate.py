@@ -104,7 +104,6 @@ def event_log(
     seed: int | None = None,
     run: int = 0,
     dt: float | None = None,
-    progress: Callable[[float], None] | None = None,
 ) -> pd.DataFrame:
     """Every firing of a transition in one run: the same run that `simulate` gives for this seed.
 
@@ -113,4 +112,4 @@ def event_log(
     """
     until = declaration_of(model).run.get("until") if until is None else until
     plan = make_plan(model, method, times=None if until is None else [until], seed=seed, dt=dt)
-    return log_of(plan, whole("run", run, 0), progress)
+    return log_of(plan, whole("run", run, 0))

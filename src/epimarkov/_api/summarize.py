@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import inspect
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
+from epimarkov._api.simulate import Time
 from epimarkov._checks.findings import warn_of_slips
-from epimarkov._errors import SettingError, suggest
+from epimarkov._errors import SettingError
 from epimarkov._model.model import Model
 from epimarkov._model.settings import blaming_run
 from epimarkov._simulation.plan import make_plan
@@ -23,8 +25,21 @@ def summarize(
     source: xr.Dataset | Model,
     method: str | None = None,
     *,
-    quantiles: Iterable[float] = QUANTILES,
-    **settings: Any,
+    quantiles: Iterable[float] | None = None,
+    until: Time | None = None,
+    every: float | None = None,
+    times: Iterable[Time] | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    dt: float | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    record: Sequence[str] | None = None,
+    parameters: pd.DataFrame | None = None,
+    tolerance: float | None = None,
+    track: bool | Sequence[str] | None = None,
+    max_events: int | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Summary:
     """Summarise paths; or simulate a model with the settings of `simulate` and keep only the summary.
 
@@ -38,6 +53,11 @@ def summarize(
     quantiles are right to within the `quantile_error` beside them, which is 0 for counts of a modest range.
     Given paths, quantiles are exact, and peaks are read off the output times unless they were tracked.
 
+    Parameters
+    ----------
+    quantiles : the levels, from 0 to 1; by default 0.025, 0.25, 0.5, 0.75 and 0.975
+    track : as for `simulate`, but the infected by default. It and all the rest are for a model only.
+
     References
     ----------
     Chan, Golub and LeVeque (1983), Algorithms for computing the sample variance: analysis and
@@ -50,22 +70,22 @@ def summarize(
     >>> bool(290 < summary.outcomes.loc["peak(I)", "mean"] < 330)
     True
     """
-    levels = _levels(quantiles)
+    levels = _levels(QUANTILES if quantiles is None else quantiles)
+    settings: dict[str, Any] = {"method": method, "until": until, "every": every, "times": times}
+    settings |= {"runs": runs, "seed": seed, "dt": dt, "threads": threads, "executor": executor}
+    settings |= {"record": record, "parameters": parameters, "tolerance": tolerance}
+    settings |= {"track": track, "max_events": max_events}
     if isinstance(source, xr.Dataset):
-        if given := [*(["a method"] if method is not None else []), *settings]:
+        if given := [name for name, value in settings.items() if value is not None]:
             hint = "give the model in place of the paths, to simulate it afresh"
             raise SettingError(f"paths that are already drawn cannot take {given[0]}", "bad-setting", hint)
         return summarize_paths(source, levels)
     if not isinstance(source, Model):
         message = f"summarize takes paths or a model, not a {type(source).__name__}"
         raise SettingError(message, "bad-setting", "make them with simulate or load")
-    progress, known = settings.pop("progress", None), inspect.signature(make_plan).parameters
-    if wrong := [name for name in settings if name not in known or name == "model"]:
-        raise SettingError(
-            f"{wrong[0]!r} is not a setting", "bad-setting", suggest(wrong[0], list(known)[1:])
-        )
-    with blaming_run(source, method, settings.get("dt")):
-        plan = make_plan(source, method, **{"track": bool(source.infected)} | settings)
+    settings["track"] = bool(source.infected) if track is None else track
+    with blaming_run(source, method, dt):
+        plan = make_plan(source, **settings)
         warn_of_slips(source, plan.method.name, plan.dt)
         return summarize_plan(plan, levels, progress=progress)
 

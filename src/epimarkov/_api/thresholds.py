@@ -16,7 +16,7 @@ from epimarkov._deterministic.frozen import freeze
 from epimarkov._deterministic.invasion import Invasion, invasion_of
 from epimarkov._deterministic.remarks import AT_TIME_ZERO, PLACES, check_at, remarks_on, warn_if_time_varying
 from epimarkov._errors import SettingError, suggest
-from epimarkov._language.words import Message, joined, message_of
+from epimarkov._language.words import Message, message_of
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._system.system import System
 
@@ -29,21 +29,19 @@ class Threshold(float):
 
     Attributes
     ----------
-    at : "equilibrium" or "susceptible"
-    state : that disease-free state, as a Series of counts
-    note : what else must be known to read the number, or ""
+    state : the disease-free state at which it was taken, as a Series of counts
+    notes : what else must be known to read the number
     """
 
-    at: str
-    note: str
+    notes: list[str]
     _name: str
     _invasion: Invasion
 
     @classmethod
     def _of(cls, value: float, name: str, invasion: Invasion, remarks: Iterable[str] = ()) -> Any:
         made = cls(value)
-        made._name, made._invasion, made.at = name, invasion, invasion.at
-        made.note = joined(" ", [*remarks, *remarks_on(invasion)])
+        made._name, made._invasion = name, invasion
+        made.notes = [*remarks, *remarks_on(invasion)]
         return made
 
     @cached_property
@@ -56,7 +54,8 @@ class Threshold(float):
     def __repr__(self) -> str:
         shown = [f"{label} = {count:.8g}" for label, count in self.state.items() if count]
         state = ", ".join(shown[:8]) + (", ..." if len(shown) > 8 else "")
-        return f"{self._name} = {self:.8g} {PLACES[self.at]} ({state or 'nobody'}). {self.note}".strip()
+        where = f"{PLACES[self._invasion.at]} ({state or 'nobody'})"
+        return " ".join([f"{self._name} = {self:.8g} {where}.", *self.notes])
 
     def __reduce__(self) -> tuple[type[float], tuple[float]]:
         return float, (float(self),)
@@ -98,7 +97,7 @@ def r0(model: Model, *, at: str = "equilibrium") -> ReproductionNumber:
 
     F holds the rates of new infections and V those of everything else that happens to the infected,
     linearised about a disease-free state. The infection can invade that state if the number is above 1.
-    The result is a float that also has `.state`, `.at`, `.note`, `.matrix` and `.formula`.
+    The result is a float that also has `.state`, `.notes`, `.matrix` and `.formula`.
 
     Parameters
     ----------
@@ -199,7 +198,7 @@ def equilibria(model: Model) -> pd.DataFrame:
     )
     table.insert(table.shape[1], "stability", [point.stability for point in found], allow_duplicates=True)
     table["leading eigenvalue"] = [point.growth for point in found]
-    table.attrs["note"] = message_of(AT_TIME_ZERO) if frozen.changes_with_time else ""
+    table.attrs["notes"] = [message_of(AT_TIME_ZERO)] if frozen.changes_with_time else []
     return table
 
 

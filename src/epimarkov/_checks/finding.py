@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from epimarkov._errors import Error, Place
 from epimarkov._language.words import Text, Words
@@ -17,7 +16,7 @@ class Finding:
 
     Attributes
     ----------
-    code : a short stable name for the kind of slip, listed in docs/checks.md
+    code : a short stable name for the kind of slip, listed in docs/errors.md
     message, hint : what looks wrong, and what to try
     place : where it is: `.file` and `.line`, or the `.key` of a model built in Python
     serious : whether results are probably wrong; `simulate` warns of these
@@ -28,10 +27,6 @@ class Finding:
     hint: str
     place: Place
     serious: bool = False
-
-    def to_dict(self) -> dict[str, Any]:
-        place = {"file": self.place.file, "line": self.place.line, "key": self.place.key}
-        return vars(self) | {"place": place}
 
     def __repr__(self) -> str:
         return str(Error(self.message, self.code, self.hint, self.place))

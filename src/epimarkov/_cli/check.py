@@ -27,33 +27,35 @@ def check(
         list[str] | None, option("--state", "NAME=COUNT", "A reported total. Repeat it for several.", _STATE)
     ] = None,
     time: Annotated[str | None, option("--time", "TIME", "The time or date of the report.", _STATE)] = None,
-    runs: Annotated[str | None, option("--runs", "COUNT", "How many runs, if it simulates.", _STATE)] = None,
-    seed: Annotated[str | None, option("--seed", "NUMBER", "Makes those runs repeatable.", _STATE)] = None,
-    threads: options.Threads = None,
+    seed: Annotated[
+        str | None, option("--seed", "NUMBER", "Repeats the runs, if it has to simulate.", _STATE)
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Look for likely slips in a model. The exit status is 1 if there are any."""
     loaded, step = options.load_model(model, assignments), options.number("--dt", dt)
-    if (state or time or runs or seed) and not (state and time):
+    if (state or time or seed) and not (state and time):
         hint = "write --state S=56 --state R=5 --time 52"
         raise SettingError("a reported state needs both --state and --time", "bad-setting", hint)
     from epimarkov._api.check import check as check_model
 
     with progress_bar("Checking"):
         findings, report = check_model(loaded, method, dt=step), None
+        document: dict[str, Any] = {
+            "name": loaded.name,
+            "findings": [_as_data(finding) for finding in findings],
+        }
         if state:
-            from epimarkov._api.plausibility import plausibility
+            from epimarkov._api.plausibility import document_of, plausibility
 
             settings: dict[str, Any] = {
                 "time": options.moment("--time", time),
-                "runs": options.count("--runs", runs),
                 "seed": options.number("--seed", seed),
-                "threads": options.count("--threads", threads),
             }
-            report = plausibility(loaded, _counts(state), method=method, dt=step, **settings)
+            report = plausibility(loaded, _counts(state), method, dt=step, **settings)
+            document["plausibility"] = document_of(report)
     if as_json:
-        document = {"name": loaded.name, "findings": [finding.to_dict() for finding in findings]}
-        printing.show_json(document | ({"plausibility": report.to_dict()} if report else {}))
+        printing.show_json(document)
     else:
         parts = [*map(_as_text, findings), _verdict(loaded.name or "model", findings), str(report or "")]
         printing.show("\n\n".join(filter(None, parts)))
@@ -70,6 +72,11 @@ def _counts(state: list[str]) -> dict[str, Any]:
             raise SettingError(message, "bad-setting", "write --state S=5600, with no thousands mark")
         counts[name] = options.count("--state", text)
     return counts
+
+
+def _as_data(finding: Finding) -> dict[str, Any]:
+    place = {name: getattr(finding.place, name) for name in ("file", "line", "column", "key")}
+    return vars(finding) | {"place": place}
 
 
 def _as_text(finding: Finding) -> str:

@@ -11,6 +11,7 @@ from typing import Annotated
 
 from epimarkov._cli.options import option
 from epimarkov._errors import Error, SettingError
+from epimarkov._extras import import_extra
 
 SECONDS_TO_CONNECT = 10
 
@@ -28,16 +29,12 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
     if not found or not 0 < int(found[1]) < 2**16:
         hint = "give the host and port that the scheduler printed, as in tcp://127.0.0.1:8786"
         raise SettingError(f"{address!r} is not the address of a scheduler", "bad-setting", hint)
-    try:
-        from distributed import Client
-    except ImportError:
-        hint = 'install it with: pip install "epimarkov[cluster]"'
-        raise SettingError("--cluster needs Dask's 'distributed'", "missing-extra", hint) from None
+    distributed = import_extra("cluster")
     # Dask logs a traceback for each fault that we report in a sentence.
     for name in ("distributed", "distributed.client", "tornado", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
-        client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+        client = distributed.Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, RuntimeError, ValueError, TypeError, AssertionError) as error:
         hint = "start one with 'dask scheduler', and check the address that it prints"
         raise Error(f"no scheduler answers at {address}: {error}", "no-scheduler", hint) from None

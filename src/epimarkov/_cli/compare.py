@@ -21,7 +21,7 @@ _OUTCOME = 'A transition, "peak(I)", "final(R)" or a goal such as "peak(I) < 650
 _OWN = {
     "--scenario": ("--track", "--capacity"),
     "--sweep": (),
-    "--least": ("--goal", "--probability", "--step"),
+    "--least": ("--goal", "--probability"),
     "--sensitivity": ("--samples",),
 }
 
@@ -44,7 +44,6 @@ def compare(
     dt: options.Dt = None,
     assignments: options.Set = None,
     tolerance: options.Tolerance = None,
-    max_events: options.MaxEvents = None,
     threads: options.Threads = None,
     cluster: Cluster = None,
     sweep: Annotated[
@@ -57,7 +56,6 @@ def compare(
     probability: Annotated[
         str | None, option("--probability", "NUMBER", "Of meeting the goal; 0.9 by default.", _OTHER)
     ] = None,
-    step: Annotated[str | None, option("--step", "NUMBER", "Between the values allowed.", _OTHER)] = None,
     sensitivity: Annotated[
         list[str] | None,
         option("--sensitivity", "NAME=LOW:HIGH", "Sobol' indices. Repeat it for each name.", _OTHER),
@@ -80,7 +78,7 @@ def compare(
     question = _question(
         {"--scenario": scenario, "--sweep": sweep, "--least": least, "--sensitivity": sensitivity},
         {"--track": track, "--capacity": capacity, "--samples": samples}
-        | {"--goal": goal, "--probability": probability, "--step": step},
+        | {"--goal": goal, "--probability": probability},
     )
     subject = _model_or_fit(model, assignments)
     given: dict[str, Any] = {
@@ -94,9 +92,7 @@ def compare(
         "dt": options.number("--dt", dt),
         "threads": options.count("--threads", threads),
         "tolerance": options.number("--tolerance", tolerance),
-        "max_events": options.count("--max-events", max_events),
         "probability": options.number("--probability", probability),
-        "step": options.number("--step", step),
         "samples": options.count("--samples", samples),
     }
     from epimarkov._api import scenarios as verbs

@@ -105,7 +105,7 @@ def fit(
     if as_json:
         printing.show_json(found.to_dict())
     else:
-        printing.show(found.text(with_warnings=False))
+        printing.show(found._text(with_warnings=False))
     save_to(out, found, lang, show=options.listed(show))
     plot_to(plot, found, lang, show=options.listed(show))
 

@@ -54,9 +54,12 @@ def list_models(as_json: options.Json = False) -> None:
 def show(
     model: options.ModelName,
     part: Annotated[
-        str | None, options.option("--part", "NAME", "Only transitions, odes, probabilities or forward.")
+        str | None,
+        options.option(
+            "--part", "NAME", "Only transitions, odes or probabilities; or forward, for the forward equation."
+        ),
     ] = None,
-    latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX.")] = False,
+    form: Annotated[str, options.option("--format", "NAME", "text (the default) or latex.")] = "text",
     assignments: options.Set = None,
     plot: Annotated[
         str | None, options.option("--plot", "FILE", "Save the flow diagram: .png, .svg or .pdf.")
@@ -67,7 +70,7 @@ def show(
     """Print a model's values, transitions, ODEs and transition probabilities."""
     loaded = options.load_model(model, assignments)
     check_targets((plot, "figure", 0), lang=lang)
-    text = loaded.describe(part, "latex" if latex else "text", lang)
+    text = loaded.describe(part, format=form, lang=lang)
     plot_to(plot, loaded, lang)
     if as_json:
         printing.show_json({"name": loaded.name, "model": loaded.to_toml(), "text": text})
@@ -78,10 +81,10 @@ def show(
 @app.command()
 def copy(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="A bundled model, a model file or an SBML file.")
+        str, typer.Argument(metavar="MODEL", help="A bundled model, a model file or an SBML file.")
     ],
     file: Annotated[
-        str | None, typer.Argument(metavar="[FILE]", help="Where to. NAME.toml by default; .xml is SBML.")
+        str | None, typer.Argument(metavar="[FILE]", help="Where to. MODEL.toml by default; .xml is SBML.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:

@@ -40,7 +40,7 @@ def reproduce(
     for each in names:
         with progress_bar(each):
             result = reproduction.reproduce(each, lang=lang, values=values)
-            saved += [result.save(folder)] if folder else []
+            saved += [reproduction.write_folder(result, folder)] if folder else []
         if as_json:
             documents.append(result.to_dict())
         elif values:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
-import typer
-
 from epimarkov._cli import options, printing
 from epimarkov._cli.options import FILES, option
 from epimarkov._cli.progress import progress_bar
@@ -25,8 +23,6 @@ def solve(
     dt: options.Dt = None,
     assignments: options.Set = None,
     conditions: Annotated[list[str] | None, option("--probability", "CONDITION", _CONDITION)] = None,
-    equation: Annotated[bool, typer.Option("--equation", help="Print the forward equation too.")] = False,
-    latex: Annotated[bool, typer.Option("--latex", help="Print that equation as LaTeX.")] = False,
     tolerance: options.Tolerance = None,
     memory: options.Memory = None,
     work: options.Work = None,
@@ -42,7 +38,8 @@ def solve(
 ) -> None:
     """Solve a model's probability law without sampling, and print its means, spreads and probabilities.
 
-    What is left out comes from the model's [run].
+    What is left out comes from the model's [run]. For the forward equation itself, run `epimarkov models
+    show MODEL --part forward`.
     """
     loaded = options.load_model(model, assignments)
     settings: dict[str, Any] = options.output_grid(until, every, times) | {
@@ -62,9 +59,6 @@ def solve(
 
         panels_of_law(loaded, figure["show"], figure["by"])
     check_targets((out, "law", 0), (plot, "figure", 0), lang=lang)
-    forward = loaded.describe("forward", "latex" if latex else "text") if equation or latex else None
-    if forward and not as_json:
-        printing.show(f"{forward}\n ")
     with progress_bar("Solving") as progress:
         law = solve_model(loaded, method, **settings, progress=progress)
         document = law_document(law, conditions or [])
@@ -72,6 +66,6 @@ def solve(
     save_to(out, law, lang, **figure)
     plot_to(plot, law, lang, **figure)
     if as_json:
-        printing.show_json(document | ({"equation": forward} if forward else {}))
+        printing.show_json(document)
     else:
         printing.show(law_as_text(document))

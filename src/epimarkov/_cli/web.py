@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import threading
 import webbrowser
 from typing import Annotated
@@ -11,6 +10,7 @@ import typer
 
 from epimarkov._cli import options, printing
 from epimarkov._errors import SettingError
+from epimarkov._extras import import_extra
 
 _PORT = "The port to listen on. By default, the first that is free from 8750; 0 takes any."
 
@@ -22,9 +22,7 @@ def app(
     """Open the web app in a browser. It runs on this computer, and needs no network."""
     if port is not None and not (port.isdecimal() and len(port) < 6 and int(port) < 2**16):
         raise SettingError(f"--port takes a number up to 65535, not {port!r}", "bad-setting", "try 8750")
-    if importlib.util.find_spec("shiny") is None:
-        hint = 'install it with: pip install "epimarkov[app]"'
-        raise SettingError("the app needs Shiny for Python", "missing-extra", hint)
+    import_extra("app")
     from epimarkov._web.serving import serve
 
     def announce(address: str) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._errors import LimitError, SettingError, UnknownName, suggest
 from epimarkov._exact.reach import count_bounds, never_holds
 from epimarkov._exact.snapshot import Part, Snapshot, Tally, chance_of, listed, tallies
 from epimarkov._expressions.values import Floats
@@ -119,8 +119,7 @@ class Law:
 
     def _known(self, name: str) -> str:
         if not isinstance(name, str) or name not in self._system.compartments:
-            hint = suggest(name, self._system.compartments)
-            raise SettingError(f"{name!r} is not a compartment", "unknown-name", hint)
+            raise not_in_law(name, self._system.compartments)
         return name
 
     def _columns(self, by_cell: bool) -> slice:
@@ -128,10 +127,10 @@ class Law:
         return slice(self._system.cells) if by_cell else slice(-1, None)
 
     def _dataset(self, moment: int) -> xr.Dataset:
-        import xarray as xr
+        from epimarkov._exact.moments import Dataset
 
         cells = self._columns(by_cell=True)
-        return xr.Dataset(
+        return Dataset(
             {
                 name: self._labelled(self._moments(name)[moment][:, cells], name, by_cell=True)
                 for name in self._system.compartments
@@ -179,6 +178,15 @@ class Law:
 
     def _covariances(self, first: np.ndarray, second: np.ndarray) -> Floats:
         raise NotImplementedError
+
+
+def not_in_law(name: Any, compartments: Iterable[str]) -> UnknownName:
+    known = list(compartments)
+    otherwise = (
+        f"a law holds only the compartments ({', '.join(known[:20])}{', ...' * (len(known) > 20)}); "
+        "for a transition or a derived value use summarize, and for the total of infections final_size"
+    )
+    return UnknownName(f"{name!r:.60} is not a compartment", suggest(name, known, otherwise))
 
 
 class ListedLaw(Law):

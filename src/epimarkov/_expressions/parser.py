@@ -70,7 +70,7 @@ def canonical(name: str) -> str:
 def place_in(text: str, span: Span | None) -> Place:
     if span is None:
         return Place(text=text)
-    return Place(text=text, column=span[0] + 1, width=span[1] - span[0])
+    return Place(text=text, column=span[0] + 1, _width=span[1] - span[0])
 
 
 def parse(text: str, start: int = 0) -> Expression:

@@ -97,6 +97,10 @@ def _tables_of_frame(frame: pd.DataFrame | pd.Series) -> dict[str, Table]:
     return {"table": table_of_frame(pd.DataFrame(frame))}
 
 
+def is_study(result: Any) -> bool:
+    return hasattr(type(result), "claims")
+
+
 def _sbml_of(model: Model) -> str:
     from epimarkov._sbml.exporting import sbml_text
 
@@ -150,9 +154,15 @@ KINDS = (
     ),
     Kind(
         "analysis",
-        lambda result: hasattr(type(result), "to_frame") and hasattr(result, "left_out"),
-        tables=lambda analysis: _tables_of_frame(analysis.to_frame()),
+        lambda result: hasattr(type(result), "_to_frame"),
+        tables=lambda analysis: _tables_of_frame(analysis._to_frame()),
         document=lambda analysis: analysis.to_dict(),
+        report=True,
+    ),
+    Kind(
+        "study",
+        is_study,
+        document=lambda study: study.to_dict(),
         report=True,
     ),
     Kind("forecast", is_forecast, _tables_of_frame, report=True),

@@ -6,6 +6,7 @@ import copy
 import datetime
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from epimarkov._model.files import inline_files
 from epimarkov._model.flatten import flatten
 from epimarkov._model.names import check_known
 from epimarkov._model.plain import plain
-from epimarkov._model.reading import FORMAT, read_declaration, read_setting
+from epimarkov._model.reading import FORMAT, KEYS, read_declaration, read_setting
 from epimarkov._model.scenario_keys import check_scenarios, scenario_keys
 from epimarkov._model.source import Key, Source
 from epimarkov._model.toml_text import read_toml, write_toml
@@ -41,6 +42,9 @@ class Model:
     >>> sir.with_values(beta=0.2).parameters
     {'beta': 0.2, 'gamma': 0.1}
     """
+
+    # For help and completion. The keys arrive as a mapping, so that a misspelt one gets our own error.
+    __signature__ = Signature([Parameter(key, Parameter.KEYWORD_ONLY, default=None) for key in KEYS])
 
     def __init__(self, /, **keys: Any) -> None:
         self._read({name: value for name, value in keys.items() if value is not None}, Source(), Path())
@@ -146,7 +150,7 @@ class Model:
         self._text = self._text or write_toml({"format": FORMAT, **self._keys})
         return self._text
 
-    def describe(self, part: str | None = None, format: str = "text", lang: str = "en") -> str:
+    def describe(self, part: str | None = None, *, format: str = "text", lang: str = "en") -> str:
         """The model as "text" or as "latex" (a fragment that needs amsmath).
 
         `part` is "transitions", "odes", "probabilities" or "forward" (Kolmogorov's forward equation).

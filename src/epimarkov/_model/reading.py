@@ -27,7 +27,7 @@ MAX_GROUPS = 6
 MAX_CELLS = 100_000
 
 _SECTIONS = ("groups", "compartments", "parameters", "derived", "transitions", "events", "run")
-_KEYS = (*TOP_KEYS, *_SECTIONS, "observe", "scenarios")
+KEYS = (*TOP_KEYS, *_SECTIONS, "observe", "scenarios")
 
 
 def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
@@ -106,7 +106,7 @@ def read_setting(keys: dict[str, Any], source: Source) -> ValueReader:
         later = type(keys["format"]) is int and keys["format"] > FORMAT
         hint = Message("errors.model.format_hint" if later else "errors.model.format_mistyped", format=FORMAT)
         raise source.error(("format",), message, "unknown-format", hint)
-    read.table(keys, (), _KEYS)
+    read.table(keys, (), KEYS)
     read.time_unit = read.text(keys.get("time_unit", "day"), ("time_unit",))
     if "start_date" in keys:
         read.start_date = as_date(keys["start_date"])

@@ -56,7 +56,7 @@ class Source:
             quoted = [line.find(quote + sought + quote) + 1 for quote in "\"'"] if sought else []
             if within and any(quoted):
                 column = next(filter(None, quoted)) + (within.column or 1)
-                return Place(self.file, number + 1, column, within.width, dotted, line)
+                return Place(self.file, number + 1, column, within._width, dotted, line)
             if inner and not within and (match := re.search(rf"(?<!\w){re.escape(inner)}\W?\s*=", line)):
                 return Place(self.file, number + 1, match.start() + 1, len(inner), dotted, line)
         return Place(self.file, first + 1, key=dotted, text=self._lines[first])

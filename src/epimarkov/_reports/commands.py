@@ -21,6 +21,7 @@ def arguments_of(call: Call, subject: list[str], model: Model) -> list[str]:
     """`subject` is the model's name and its --set, or the file of a fit."""
     keywords = dict(call.keywords)
     unlike = "parameters" in keywords or (call.verb == "summarize" and "quantiles" in keywords)
+    unlike |= call.verb == "least_value" and "step" in keywords
     if unlike or call.verb == "fit_households" or (call.verb == "fit" and not call.data):
         raise NoCommand("python_only")
     arguments = [_COMMANDS.get(call.verb, call.verb), subject[0]]

@@ -34,8 +34,10 @@ def displays(latex: str) -> list[str]:
 
 def set_out(block: Equations, lang: str) -> list[tuple[str, str]]:
     """Its pieces in order, each as "math", "prose" or "listing"."""
-    latex, text = (block.model.describe(block.part, form, lang).split("\n\n") for form in ("latex", "text"))
-    earlier = "\n\n".join(block.model.describe(part, "text", lang) for part in block.after).split("\n\n")
+    latex, text = (
+        block.model.describe(block.part, format=form, lang=lang).split("\n\n") for form in ("latex", "text")
+    )
+    earlier = "\n\n".join(block.model.describe(part, lang=lang) for part in block.after).split("\n\n")
     pieces = [(piece, plain) for piece, plain in zip(latex, text, strict=True) if plain not in earlier]
     if sum(len(piece) for piece, _ in pieces) > _LONGEST_LATEX:
         return [("listing", "\n\n".join(plain for _, plain in pieces))]

@@ -95,13 +95,13 @@ def _r0(answers: Answers, _: Attrs) -> Headline:
     now = word("answer.not_yet", value=figure(start)) if (start - 1) * (data["value"] - 1) < -1e-9 else None
     text = sentences(word("answer.r0"), where, word(f"answer.r0_{side}"), now)
     value = figure(data["value"], 4 if abs(data["value"] - 1) > 1e-3 else 10)
-    return Headline(_title("r0"), value, formula and f"= {formula}", text, [data["note"]])
+    return Headline(_title("r0"), value, formula and f"= {formula}", text, data["notes"])
 
 
 def _r0_susceptible(answers: Answers, _: Attrs) -> Headline:
     data = answers["r0_susceptible"].data
     text = word("answer.r0_susceptible")
-    return Headline(_title("r0_susceptible"), figure(data["value"]), "", text, [data["note"]])
+    return Headline(_title("r0_susceptible"), figure(data["value"]), "", text, data["notes"])
 
 
 def _major_outbreak(answers: Answers, _: Attrs) -> Headline:
@@ -151,12 +151,12 @@ def _growth(answers: Answers, attrs: Attrs) -> Headline:
     kind = "doubling_time" if "doubling_time" in data else "halving_time"
     detail = word(f"answer.{kind}", time=span(data[kind], clock)) if data["value"] else ""
     text = word("answer.growth", unit=unit_of(clock))
-    return Headline(_title("growth_rate"), figure(data["value"]), detail, text, [data["note"]])
+    return Headline(_title("growth_rate"), figure(data["value"]), detail, text, data["notes"])
 
 
 def _herd_immunity(answers: Answers, _: Attrs) -> Headline:
     data = answers["herd_immunity"].data
-    return Headline(_title("herd_immunity"), percent(data["value"]), "", word("answer.herd"), [data["note"]])
+    return Headline(_title("herd_immunity"), percent(data["value"]), "", word("answer.herd"), data["notes"])
 
 
 def _quasi_stationary(answers: Answers, _: Attrs) -> Headline:
@@ -176,7 +176,7 @@ def _largest_dt(answers: Answers, _: Attrs) -> Headline:
 
 def _critical(question: str, data: Mapping[str, Any]) -> Headline:
     text = word("answer.critical", name=question.removeprefix(_CRITICAL))
-    return Headline(_title(question), figure(data["value"]), "", text, [data["note"]])
+    return Headline(_title(question), figure(data["value"]), "", text, data["notes"])
 
 
 def _equilibria(points: Mapping[str, Any]) -> Table:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from epimarkov._files.kinds import is_study
 from epimarkov._files.saving import save_result
 from epimarkov._model.settings import Progress, check_language
 
 
-def save(result: Any, path: str | os.PathLike[str], *, lang: str = "en") -> None:
+def save(result: Any, path: str | os.PathLike[str], *, lang: str | None = None) -> None:
     """Write a result in the format that the path's suffix names. The file is replaced whole or not at all.
 
     Paths go to .csv (a row for each run, time and cell), .xlsx or .nc (which `read_result` reads back).
@@ -19,12 +20,14 @@ def save(result: Any, path: str | os.PathLike[str], *, lang: str = "en") -> None
 
     Paths, a summary, a law, an analysis, a fit, a forecast or a comparison also go to .html: a report that
     needs no other file, with figures, tables, the model, and the lines that repeat it.
+    A study from `reproduce` goes to .html or .json.
 
     Parameters
     ----------
-    lang : the language of a report: "en", or "id" for Indonesian
+    lang : the language of a report: "en", or "id" for Indonesian; by default "en", or a study's own
     """
-    save_in(lang, result, path)
+    own = result._lang if is_study(result) else "en"
+    save_in(own if lang is None else lang, result, path)
 
 
 def save_in(lang: str, result: Any, path: Any, progress: Progress | None = None, **options: Any) -> None:
@@ -34,7 +37,7 @@ def save_in(lang: str, result: Any, path: Any, progress: Progress | None = None,
         from epimarkov._reports.pages import render
         from epimarkov._reports.report import page_of
 
-        return render(page_of(result, **options), lang)
+        return render(result._page if is_study(result) else page_of(result, **options), lang)
 
     check_language(lang)
     save_result(result, path, progress, report)

@@ -6,7 +6,8 @@ import re
 from typing import Any
 from xml.parsers import expat
 
-from epimarkov._errors import LimitError, ModelError, Place, SettingError
+from epimarkov._errors import LimitError, ModelError, Place
+from epimarkov._extras import import_extra
 
 MAX_NESTING = 200
 MAX_ELEMENTS = 1_000_000
@@ -18,12 +19,7 @@ _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 
 
 def library() -> Any:
-    try:
-        import libsbml
-    except ImportError:
-        hint = 'install it with: pip install "epimarkov[sbml]"'
-        raise SettingError("SBML needs the package python-libsbml", "missing-extra", hint) from None
-    return libsbml
+    return import_extra("sbml")
 
 
 def place_of(element: Any) -> Place:

@@ -40,7 +40,7 @@ class Experiment:
     dt: float | None
     threads: int
     executor: Executor | None
-    limits: Mapping[str, Any]
+    tolerance: float | None
     origin: Mapping[str, str]
     automatic_dt: float | None = None
 
@@ -69,7 +69,7 @@ class Experiment:
             record=[name for outcome in outcomes for name in outcome.names],
             track=[outcome.of for outcome in outcomes if outcome.of],
             parameters=pinned or None,
-            **self.limits,
+            tolerance=self.tolerance,
         )
         return replace(plan, pinned={}, attrs={})
 
@@ -82,7 +82,7 @@ class Experiment:
             dt=self.dt or self.automatic_dt,
             fitted=list(self.draws) or None,
             **facts,
-            **self.limits,
+            tolerance=self.tolerance,
             **given,
         )
         return (
@@ -101,7 +101,7 @@ def set_up(
     dt: Any,
     threads: Any,
     executor: Any,
-    **limits: Any,
+    tolerance: Any,
 ) -> Experiment:
     """`subject` is a model or a fit. A fit brings the method and the step that it was made with."""
     is_fit = hasattr(subject, "draws") and hasattr(subject, "model")
@@ -136,7 +136,7 @@ def set_up(
         dt,
         settings.thread_count(threads),
         executor,
-        limits,
+        tolerance,
         fit_record(subject) if is_fit and hasattr(subject, "warnings") else {},
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
-from epimarkov._model.settings import Progress, dates_of
+from epimarkov._model.settings import dates_of
 from epimarkov._simulation.plan import Plan
 from epimarkov._system.system import Kind
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def log_of(plan: Plan, run: int, progress: Progress | None = None) -> pd.DataFrame:
+def log_of(plan: Plan, run: int) -> pd.DataFrame:
     import pandas as pd
 
     from epimarkov._simulation.lanes import Lanes
@@ -28,7 +28,7 @@ def log_of(plan: Plan, run: int, progress: Progress | None = None) -> pd.DataFra
         )
     system, copies = plan.system, plan.system.transitions
     pieces: list[Floats] = []
-    Lanes(plan.sampler, plan.seed, run, 1).advance(plan.ticks[-1], poll=progress, log=pieces)
+    Lanes(plan.sampler, plan.seed, run, 1).advance(plan.ticks[-1], log=pieces)
     ticks, fired, firings = np.concatenate(pieces).T
     # Passing from one stage to the next is no transition.
     repeats = np.where(copies.counter[fired.astype(np.int64)] >= 0, firings, 0).astype(np.int64)

@@ -37,7 +37,7 @@ class Summary:
         infections: Histogram | None = None,
     ) -> None:
         self._tables, self._infections = dict(tables), infections
-        self.outcomes, self.notes, self.attrs = outcomes, tuple(notes), dict(attrs)
+        self.outcomes, self.notes, self.attrs = outcomes, list(notes), dict(attrs)
 
     def over_time(self, by: str | Sequence[str] | None = None) -> xr.Dataset:
         """Each variable over (statistic, time, *by), summed over the other groups within each run.

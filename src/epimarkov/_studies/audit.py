@@ -71,7 +71,7 @@ class Audit:
 
     def derive(self, title: str, model: em.Model, part: str) -> None:
         """A formula as the library derives it from the model."""
-        self.formula(title, displays(model.describe(part, "latex"))[0])
+        self.formula(title, displays(model.describe(part, format="latex"))[0])
 
     def diagram(
         self, name: str, compartments: Sequence[str], rates: Sequence[str], moves: Sequence[Any]

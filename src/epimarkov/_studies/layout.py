@@ -58,7 +58,7 @@ def _card(number: int, claim: Claim) -> Card:
 
 def claims_as_text(result: Reproduction, *, width: int, reasons: bool) -> str:
     """The claims in columns of plain ASCII, which any console and any pipe can take."""
-    claims, lang = result.claims, result.lang
+    claims, lang = result.claims, result._lang
     names = {verdict: say(word(f"verdict.{verdict}"), lang) for verdict in VERDICTS}
     last = max(map(len, names.values()))
     room = width - 2 - last - 4 * len(_GAP)
@@ -82,7 +82,7 @@ def table_as_text(result: Reproduction, name: str, *, width: int) -> str:
     table = result.tables[name]
     rows = [
         list(table.columns),
-        *([say(cell, result.lang) for cell in row] for row in table.to_numpy().tolist()),
+        *([say(cell, result._lang) for cell in row] for row in table.to_numpy().tolist()),
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     widths[0] = min(widths[0], width - sum(widths[1:]) - len(_GAP) * (len(widths) - 1))

@@ -48,7 +48,7 @@ def _equations(study: Audit, model: em.Model) -> None:
     people, total = sum(model.compartments.values()), total_rate(model)
     bracket = p["beta"] * i / people + p["alpha"] * s + p["theta"] * v + p["gamma"] * i
     study.claim("no-change", "equations (5)-(6)", equal([bracket], [total]), printed=bracket, value=total)
-    largest = em.largest_dt(model)
+    largest = em.analyze(model, only="largest_dt")["largest_dt"]
     ruling = holds(largest >= STEP)
     study.claim("step", "equation (6), figure 2", ruling, value=largest, total=total, stay=1 / p["gamma"])
     alone = dict.fromkeys(model.compartments, 0)

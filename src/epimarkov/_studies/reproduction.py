@@ -82,11 +82,11 @@ def _audit(name: str) -> Audit:
 
 
 class Reproduction:
-    """A paper, redone. `print` shows its claims with their reasons."""
+    """A paper, redone. `print` shows its claims with their reasons, and `save` writes its page."""
 
     def __init__(self, study: Audit, lang: str) -> None:
         self._study, self._page = study, page_of(study)
-        self.name, self.lang = study.name, lang
+        self.name, self._lang = study.name, lang
         self.title, self.citation = say(self._page.title, lang), say(self._page.subtitle, lang)
 
     @functools.cached_property
@@ -96,25 +96,16 @@ class Reproduction:
 
     @functools.cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {b.name: pages.frame_of(b, self.lang) for b in self._page.blocks() if isinstance(b, Table)}
+        return {b.name: pages.frame_of(b, self._lang) for b in self._page.blocks() if isinstance(b, Table)}
 
     @functools.cached_property
     def figures(self) -> dict[str, Any]:
         """Matplotlib figures, by name."""
-        return pages.figures_of(self._page, self.lang)
+        return pages.figures_of(self._page, self._lang)
 
     @property
     def models(self) -> dict[str, em.Model]:
         return dict(self._study.models)
-
-    def to_html(self) -> str:
-        """The page, which needs no other file."""
-        return pages.render(self._page, self.lang)
-
-    def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the page into a folder, with its tables, figures and models, and return its path."""
-        claims = pd.DataFrame([self._row(claim) for claim in self._study.claims])
-        return pages.write_page(self._page, self.lang, folder, {"claims": claims})
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. Each claim also has the `numbers` in its sentences, unrounded."""
@@ -122,7 +113,7 @@ class Reproduction:
             "format": FORMAT,
             "version": em.__version__,
             "name": self.name,
-            "lang": self.lang,
+            "lang": self._lang,
             "title": self.title,
             "citation": self.citation,
             "seed": SEED,
@@ -133,10 +124,10 @@ class Reproduction:
 
     def _row(self, claim: Claim) -> dict[str, str]:
         return {
-            **{part: say(claim.part(part), self.lang) for part in ("claim", "paper", "computed")},
+            **{part: say(claim.part(part), self._lang) for part in ("claim", "paper", "computed")},
             "verdict": claim.ruling.verdict,
-            "why": " ".join(say(text, self.lang) for text in (claim.part("why"), claim.guess) if text),
-            "where": say(claim.where, self.lang),
+            "why": " ".join(say(text, self._lang) for text in (claim.part("why"), claim.guess) if text),
+            "where": say(claim.where, self._lang),
             "rule": claim.ruling.rule,
             "id": claim.id,
         }
@@ -146,6 +137,12 @@ class Reproduction:
 
     def __repr__(self) -> str:
         return f"<Reproduction {self.name!r}: {len(self._study.claims)} claims>"
+
+
+def write_folder(study: Reproduction, folder: str | os.PathLike[str]) -> Path:
+    """Write the page into a folder, with its tables, figures and models, and return its path."""
+    claims = pd.DataFrame([study._row(claim) for claim in study._study.claims])
+    return pages.write_page(study._page, study._lang, folder, {"claims": claims})
 
 
 def page_of_study(study: Reproduction) -> Page:

@@ -79,7 +79,7 @@ def _theory(study: Audit) -> None:
 
 
 def _step(study: Audit, one: em.Model) -> None:
-    largest = em.largest_dt(one)
+    largest = em.analyze(one, only="largest_dt")["largest_dt"]
     early = total_rate(one.with_values(S=97, E=1, I=2)) * STEP
     ruling = holds(largest >= STEP)
     study.claim("step", "equation (1), figure 4", ruling, printed=STEP, value=largest, early=early)

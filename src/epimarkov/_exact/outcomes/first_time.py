@@ -29,18 +29,19 @@ if TYPE_CHECKING:
 # Chances by a time are right to about 1e-10, which places no quantile further out than this.
 _EDGE = 1e-9
 _MAX_UNIFORMISED = 30_000
+_ASKED = ("_question", "_condition")
 
 
 class FirstTime:
     """The law of the first time at which a condition holds. Each part is computed when it is asked for."""
 
     def __init__(self, question: Question, condition: str) -> None:
-        self._question, self.condition = question, condition
+        self._question, self._condition = question, condition
 
     @property
     def attrs(self) -> dict[str, Any]:
         """What is needed to make the result again."""
-        return self._question.provenance(condition=self.condition)
+        return self._question.provenance(condition=self._condition)
 
     @cached_property
     def ever(self) -> float:
@@ -99,17 +100,17 @@ class FirstTime:
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the chain, which can take hundreds of megabytes and is made again if it is needed."""
-        return {name: part for name, part in vars(self).items() if name == "_question" or name[0] != "_"}
+        return {name: part for name, part in vars(self).items() if name in _ASKED or name[0] != "_"}
 
     def __repr__(self) -> str:
         question = self._question
-        parts = [name for name in dir(self) if name[0] != "_" and name not in ("attrs", "condition")]
-        title = f"{type(self).__name__} of {question.model.name!r} ({question.method}), {self.condition}"
+        parts = [name for name in dir(self) if name[0] != "_" and name != "attrs"]
+        title = f"{type(self).__name__} of {question.model.name!r} ({question.method}), {self._condition}"
         return f"<{title}: {', '.join(parts)}>"
 
     @cached_property
     def _chain(self) -> Chain:
-        return chain_of(self._question, self.condition)
+        return chain_of(self._question, self._condition)
 
     @cached_property
     def _absorption(self) -> Absorption | None:
@@ -143,7 +144,7 @@ class FirstTime:
 
     def _check_possible(self) -> None:
         if self.ever == 0:
-            raise SettingError(Message("running.outcome.never", condition=self.condition), "no-answer")
+            raise SettingError(Message("running.outcome.never", condition=self._condition), "no-answer")
 
     def _series(self, values: Any, index: Any, index_name: str, name: str) -> pd.Series:
         import pandas as pd
@@ -181,4 +182,4 @@ class Extinction(FirstTime):
         unset = dict.fromkeys(["until", "every", "threads", "tolerance", "progress"])
         budget: dict[str, Any] = {"memory": question.budget.memory, "work": question.budget.work}
         law = solve_model(question.model, question.method, times=times, dt=question.dt, **budget, **unset)
-        return law.probability(self.condition, tighten=False).values[index]
+        return law.probability(self._condition, tighten=False).values[index]

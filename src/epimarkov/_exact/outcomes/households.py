@@ -39,7 +39,7 @@ def chain_law(question: Question) -> dict[str, float]:
         states, mass, prefixes = states[~over], mass[~over], prefixes[~over]
         if len(states) * (question.most_infections + 1) > _MAX_BRANCHES:
             message = f"there are too many chains to list: about 2^{question.most_infections:.0f} or more"
-            raise LimitError(message, "too-large", "chains suit households; drop chains=True for the total")
+            raise LimitError(message, "too-large", "chains suit households; drop by_chain=True for the total")
         origin, after, cases, chances = steps.outcomes(states)
         pairs, longer = distinct_rows(np.column_stack([prefixes[origin], cases]))
         names = [f"{names[int(prefix)]}-{count:.0f}" for prefix, count in pairs]
@@ -53,5 +53,5 @@ def _endless() -> SettingError:
     return SettingError(
         "there is no end to the possible chains, as a case can arise after any number of steps",
         "no-answer",
-        "give the infected a fixed stay, with 'after', and no infection from outside; or drop chains=True",
+        "give the infected a fixed stay, with 'after', and no infection from outside; or drop by_chain=True",
     )

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
+from epimarkov._extras import import_extra
 from epimarkov._inference.fitting.climbing import inverse, with_floor
 from epimarkov._inference.fitting.jobs import Jobs
 from epimarkov._inference.fitting.surface import Peak, Surface, new_seed
@@ -31,17 +31,8 @@ _FREEDOM = 6
 
 
 def arviz() -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            import arviz
-    except ImportError:
-        raise SettingError(
-            "MCMC needs ArviZ, to tell whether the chains have mixed, and it is not installed",
-            "missing-extra",
-            'run: pip install "epimarkov[bayes]"',
-        ) from None
-    return arviz
+    with warnings.catch_warnings(action="ignore"):
+        return import_extra("bayes")
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,6 @@ from epimarkov._simulation.plan import checked_seed
 from epimarkov._system.timeline import start
 
 ALGORITHMS = ("mle", "optimiser", "iterated-filtering", "mcmc")
-_OTHER_NAMES = {"optimizer": "optimiser", "if2": "iterated-filtering"}
 _FEWEST_PARTICLES = 10
 MAX_CHAINS, MAX_SAMPLES = 64, 1_000_000
 # The most work in one exact likelihood for which it is the default: a maximum takes hundreds of them, and
@@ -122,10 +121,10 @@ def fit_counts(
 
 
 def _algorithm_named(name: Any) -> str:
-    word = "mle" if name is None else str(name).lower().replace("_", "-").replace(" ", "-")
-    if _OTHER_NAMES.get(word, word) not in ALGORITHMS:
+    word = "mle" if name is None else str(name).lower()
+    if word not in ALGORITHMS:
         raise SettingError(f"{name!r:.60} is not an algorithm", "bad-setting", suggest(word, ALGORITHMS))
-    return _OTHER_NAMES.get(word, word)
+    return word
 
 
 def _dt_within_bounds(model: Model, unknowns: Unknowns) -> float:

@@ -7,7 +7,7 @@ that chain or final size. Goodness of fit is Pearson's chi-square.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn
@@ -25,7 +25,6 @@ from epimarkov._inference.fitting.cautions import FitWarning
 from epimarkov._inference.fitting.estimation import Estimation
 from epimarkov._inference.fitting.household_table import Counts, Household, read_households
 from epimarkov._inference.fitting.jobs import Jobs
-from epimarkov._inference.fitting.options import MAX_STARTS, bounded
 from epimarkov._inference.fitting.result import Estimated
 from epimarkov._inference.fitting.surface import Surface, describe
 from epimarkov._inference.fitting.unknowns import Unknowns, read_unknowns
@@ -101,8 +100,6 @@ def fit_to_households(
     *,
     estimate: Any,
     dt: Any,
-    starts: Any,
-    progress: Callable[[float], None] | None,
 ) -> HouseholdFit:
     declared, counts = declaration_of(model), read_households(households)
     stepped = any(kind.chains for kind in counts)
@@ -117,8 +114,8 @@ def fit_to_households(
     # This refuses to estimate the length of a fixed stay, which is a whole number of steps.
     system_of(model, dt=question.dt, pinned=unknowns.names)
     impossible = partial(_impossible, likelihood, unknowns)
-    starts = bounded("starts", starts, 2 if len(unknowns) == 1 else 4, 1, MAX_STARTS)
-    work = Estimation(Jobs(0, progress=progress), Surface(likelihood, unknowns), starts, impossible)
+    starts = 2 if len(unknowns) == 1 else 4
+    work = Estimation(Jobs(0), Surface(likelihood, unknowns), starts, impossible)
     table, peak = work.by_maximum()
     expected, chi_square, cells = _expected(likelihood, unknowns.values(peak.point))
     freedom = max(cells - len(unknowns), 0)
@@ -133,9 +130,8 @@ def fit_to_households(
         message = Message("fitting.household.long_stay")
         work.warnings.append(FitWarning(message, "long-stay"))
     bounds = {unknown.name: str(unknown.prior) for unknown in unknowns.each}
-    attrs = provenance(model, question.method, dt=question.dt, estimate=bounds, starts=starts)
+    attrs = provenance(model, question.method, dt=question.dt, estimate=bounds)
     attrs |= {"algorithm": "optimiser", "loglik": peak.height, "chi_square": chi_square}
-    work.jobs.report(1.0)
     attrs |= {"degrees_of_freedom": freedom, "p_value": p_value}
     return HouseholdFit(table, expected, work.notes, work.warnings, attrs)
 

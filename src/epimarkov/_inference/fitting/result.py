@@ -74,7 +74,7 @@ class Estimated:
             | {"warnings": [{"code": found.code, "message": found.message} for found in self.warnings]}
         )
 
-    def text(self, *, with_warnings: bool = True) -> str:
+    def _text(self, *, with_warnings: bool = True) -> str:
         attrs, error = self.attrs, self.attrs.get("loglik_se")
         formats = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}"}
         columns = {name: formats.get(name, "{:.6g}").format for name in self.estimates}
@@ -86,7 +86,7 @@ class Estimated:
         return "\n".join([heading, "", table, "", f"log-likelihood {loglik}, AIC {self.aic:.2f}", *sentences])
 
     def __repr__(self) -> str:
-        return self.text()
+        return self._text()
 
 
 def _plain(value: Any) -> Any:
@@ -131,7 +131,7 @@ class Fit(Estimated):
         values = {name: (dims, found) for name, found in self._unknowns.values(self._chains).items()}
         return xr.Dataset(values, dict(zip(dims, map(np.arange, self._chains.shape), strict=False)))
 
-    def draws(self, count: int, seed: int | None = None) -> pd.DataFrame:
+    def draws(self, count: int, *, seed: int | None = None) -> pd.DataFrame:
         """Rows of plausible values, to pass to `simulate` as `parameters`. The seed is the fit's by default.
 
         They come from the posterior. After maximum likelihood they come in proportion to the likelihood,

@@ -39,9 +39,11 @@ class Audit(Task):
     def write(self, result: Any, what: str, path: Path, lang: str) -> None:
         study = em.reproduce(self.name, lang=lang)
         if what == "report.html":
-            path.write_text(study.to_html(), encoding="utf-8")
+            em.save(study, path)
         elif what == "files.zip":
-            folder = study.save(path.with_suffix("")).parent
+            from epimarkov._studies.reproduction import write_folder
+
+            folder = write_folder(study, path.with_suffix("")).parent
             shutil.make_archive(str(folder), "zip", folder)
         else:
             em.save(study.claims, path)
