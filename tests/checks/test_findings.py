@@ -217,7 +217,7 @@ def test_a_bundled_model_has_no_findings(name):
 
 
 def test_every_code_has_an_entry_in_the_docs():
-    page = (Path(__file__).parents[2] / "docs" / "checks.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "errors.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^### `(.+)`$", page, re.MULTILINE)) == set(SLIPS)
 
 

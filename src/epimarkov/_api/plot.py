@@ -56,8 +56,8 @@ def plot(
 
     References
     ----------
-    Juul, Græsbøll, Christiansen and Lehmann (2021), "Fixed-time descriptive statistics underestimate extremes
-    of epidemic curve ensembles", Nature Physics 17, 5-8.
+    Juul, Græsbøll, Christiansen and Lehmann (2020), "Fixed-time descriptive statistics underestimate extremes
+    of epidemic curve ensembles", arXiv:2007.05035; also in Nature Physics.
     """
     look = Look(lang, width)
     if path is not None:
