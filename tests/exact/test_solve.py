@@ -14,7 +14,6 @@ from epimarkov._exact import uniformization, window
 from epimarkov._exact.forward import Forward
 from epimarkov._exact.keys import merged
 from epimarkov._exact.space import Cloud, Space
-from epimarkov._exact.stepping import counters_of
 from epimarkov._model.model import system_of
 
 SIR = em.load("sir").with_values(S=45, I=5)
@@ -182,7 +181,7 @@ def test_bad_questions(ask):
 
 def test_the_forward_solver_gives_a_likelihood_of_counted_transitions():
     system = system_of(one_count("X -> : 0.3 * X", 20))
-    space = Space(system, counted=[counters_of(system, ["change"])])
+    space = Space(system, counted=[system.counters_of(["change"])])
     forward, cloud, likelihood = Forward(space, "ctmc"), space.start(), 1.0
     for time, seen in [(1.0, 4), (2.0, 6)]:
         forward.ceilings[:] = seen

@@ -57,7 +57,7 @@ def pools_of(
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    changes = change_matrix(system, active)
+    changes = change_columns(system, active)
     touched = csr_array(abs(changes))
     count, of = connected_components(touched @ touched.T, directed=False)
     entries = changes.tocoo()
@@ -78,7 +78,7 @@ def pools_of(
     return Pools(of.astype(np.int64), least.astype(float), most.astype(float), ceiling)
 
 
-def change_matrix(system: System, active: Flags | None) -> Any:
+def change_columns(system: System, active: Flags | None) -> Any:
     """A sparse matrix with a column for each copy, and for each way in which an event can move a person."""
     from scipy.sparse import csr_array
 

@@ -215,7 +215,7 @@ class _Tables:
         self.address = self.program.evaluator()
         self._nodes: dict[bytes, Any] = {}
         copies, changes = system.transitions, system.transitions.changes
-        people = np.where(copies.per_person, copies.source, system.one)
+        people = system.people
         columns = [np.append(column, 0) for column in (copies.pace, people, copies.counter)]
         self.spans = _sharing_stages(system)
         order = np.argsort(changes.slots, kind="stable")

@@ -90,7 +90,7 @@ class _Algebra:
             for copy, slot in enumerate(block.slots)
         }
         copies = system.transitions
-        people = np.where(copies.per_person, copies.source, system.one)
+        people = system.people
         self._rates = sympy.Matrix(
             [self._slot(a) * self._slot(b) for a, b in zip(copies.pace, people, strict=True)]
         )

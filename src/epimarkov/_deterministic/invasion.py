@@ -159,7 +159,7 @@ def _linearised(frozen: Frozen, roles: Roles, at: str, rest: Rest) -> Invasion:
     steep = (abs(fine) - 1.001 * abs(coarse)).maximum(0).sum(axis=1) > 0
     stepping = (found - background) * roles.touching > 2 * _FEWER * abs(fine).sum(axis=1)
     if (faulty := steep | stepping | ~np.isfinite(fine.sum(axis=1))).any():
-        name = system.transition_names[system.transitions.declared[faulty.argmax()]]
+        name = system.name_of(faulty.argmax())
         raise SettingError(
             Message("running.threshold.nonlinear", name=name),
             "no-answer",

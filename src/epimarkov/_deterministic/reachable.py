@@ -78,8 +78,7 @@ class Explorer:
         copies, zero = system.transitions, system.time + 1
         stop = zero if stop is None else stop
         program = program_for(system, np.append(system.engine_slots, stop))
-        changes = np.zeros((len(copies), system.states), np.int64)
-        np.add.at(changes, (copies.changes.owners, copies.changes.slots), copies.changes.amounts)
+        changes = copies.changes.as_rows(system.states)
         changes *= 1 if kept is None else kept
         weights = _weights(system.states)
         self.system, self.changes = system, changes.astype(float)
@@ -90,7 +89,7 @@ class Explorer:
             program.code,
             program.nodes,
             np.array(copies.pace, np.int64),
-            np.where(copies.per_person, copies.source, system.one).astype(np.int64),
+            system.people.astype(np.int64),
             np.array(copies.needs.starts, np.int64),
             np.array(copies.needs.slots, np.int64),
             np.array(copies.needs.amounts, np.int64),

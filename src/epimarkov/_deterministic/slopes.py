@@ -68,7 +68,7 @@ def rate_slopes(system: System, values: Floats) -> Sparse:
             )
             entries.append((owners, read, np.where(follows[read], values[others], 0.0)))
     partials = _matrix(entries, size, size)
-    every, people = np.arange(len(copies)), np.where(copies.per_person, copies.source, system.one)
+    every, people = np.arange(len(copies)), system.people
     by_pace = (every, copies.pace, np.where(follows[copies.pace], values[people], 0.0))
     by_people = (every, people, np.where(copies.per_person[:, None], values[copies.pace], 0.0))
     found = term = _matrix([by_pace, by_people], len(copies), size)

@@ -164,7 +164,7 @@ class Ranges:
     def _add_rates(self) -> Ints:
         """Multiply each law by its copies' sources before it is rewritten: S / N may then be capped."""
         copies = self.system.transitions
-        people = np.where(copies.per_person, copies.source, self.system.one)
+        people = self.system.people
         slots = self._fresh(len(copies))
         product = call("*", Operand(0), Operand(1))
         self._blocks.append(Formula(slots, product, np.stack([copies.pace, people])))

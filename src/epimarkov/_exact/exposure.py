@@ -39,7 +39,7 @@ def exposures(
     timed = system.follows_time[copies.pace]
     if not timed.any():
         return total, errors
-    people = values[np.where(copies.per_person, copies.source, system.one)[timed]]
+    people = values[system.people[timed]]
     total[timed], pending = 0.0, [(begin, length)]
     for _ in range(_MOST_HALVINGS):
         if not pending:

@@ -59,7 +59,7 @@ def step_too_long(system: System, values: Floats, cell: int, total: float, dt: f
 
 def _refuse_any(system: System, faulty: np.ndarray, problem: Words, hint: Words) -> None:
     if faulty.any():
-        name = system.transition_names[system.transitions.declared[faulty.argmax()]]
+        name = system.name_of(faulty.argmax())
         raise SettingError(
             Message("running.law.refused", name=name, problem=problem),
             "unsupported",

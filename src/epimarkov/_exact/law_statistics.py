@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epimarkov._exact.law import Law
-from epimarkov._exact.normal_law import _between
+from epimarkov._exact.normal_law import normal_between
 from epimarkov._expressions.values import Floats
 from epimarkov._model.model import Model
 
@@ -48,7 +48,7 @@ def binned(law: Law, name: str, most_bins: int, *, by_cell: bool = False) -> tup
     width = bin_width(most - least + 1, most_bins)
     edges = np.arange(least // width, most // width + 2) * float(width) - 0.5
     if law.approximate:
-        table = _between(edges, *law._moments(name)[:, :, columns].reshape(2, -1, 1))
+        table = normal_between(edges, *law._moments(name)[:, :, columns].reshape(2, -1, 1))
     else:
         counts, rows = law._marginal(name, columns)
         table = np.array([np.histogram(counts, edges, weights=row)[0] for row in rows])

@@ -49,7 +49,7 @@ class NormalLaw(Law):
         mean, sd = self._moments(name)[:, :, columns].reshape(2, -1, 1)
         least, most = max(np.floor((mean - _REACH * sd).min()), 0.0), np.ceil((mean + _REACH * sd).max())
         counts = self._count_axis(name, least, most, len(mean))
-        return counts, _between(np.append(counts, counts[-1] + 1) - 0.5, mean, sd)
+        return counts, normal_between(np.append(counts, counts[-1] + 1) - 0.5, mean, sd)
 
     def _quantiles(self, name: str, columns: slice, levels: Floats) -> Floats:
         from scipy.special import ndtri
@@ -87,7 +87,7 @@ class NormalLaw(Law):
         states = np.zeros((self._system.states, len(counts)))
         states[slots[0]] = counts
         edges = np.concatenate([[counts[0] - 0.5], (counts[1:] + counts[:-1]) / 2, [counts[-1] + 0.5]])
-        return states, _between(edges, mean, sd)
+        return states, normal_between(edges, mean, sd)
 
     def _scattered(self, k: int) -> tuple[Floats, Floats]:
         """Fixed quasi-random points of the normal law, which give a probability to about 1e-3."""
@@ -104,7 +104,7 @@ class NormalLaw(Law):
         return np.maximum(whole, 0.0), np.full(_POINTS, 1 / _POINTS)
 
 
-def _between(edges: Floats, mean: Any, sd: Any) -> Floats:
+def normal_between(edges: Floats, mean: Any, sd: Any) -> Floats:
     """The normal probabilities between edges. What lies below a count of 0 goes to it."""
     from scipy.special import ndtr
 

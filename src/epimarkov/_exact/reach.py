@@ -10,11 +10,9 @@ from epimarkov._system.system import MAX_COUNT, System
 from epimarkov._system.timeline import settle, start
 
 
-def change_matrix(system: System) -> np.ndarray:
+def change_rows(system: System) -> np.ndarray:
     """The net change of each copy, then of one person in each move of an event, shaped (changes, states)."""
-    changes = system.transitions.changes
-    rows = [np.zeros((len(system.transitions), system.states), np.int64)]
-    np.add.at(rows[0], (changes.owners, changes.slots), changes.amounts)
+    rows = [system.transitions.changes.as_rows(system.states)]
     for move in (move for event in system.events for move in event.moves):
         cells = np.arange(len(move.amounts))
         for stage in range(1 if move.sources is None else move.sources.shape[1]):
@@ -28,7 +26,7 @@ def change_matrix(system: System) -> np.ndarray:
 
 def count_bounds(system: System) -> tuple[Floats, Floats]:
     """The least and the most that each state can ever hold."""
-    first, changes = start(system)[: system.states, 0], change_matrix(system)
+    first, changes = start(system)[: system.states, 0], change_rows(system)
     low = np.where((changes < 0).any(axis=0), 0.0, first)
     # feeds[i, j]: people in j can come to be in i. If the feeders of i never gain in all, they bound it.
     feeds = ((changes > 0).T.astype(float) @ (changes < 0) > 0) | np.eye(system.states, dtype=bool)

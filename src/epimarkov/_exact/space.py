@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 
 from epimarkov._exact.keys import merged
-from epimarkov._exact.reach import change_matrix
+from epimarkov._exact.reach import change_rows
 from epimarkov._exact.snapshot import Part, Snapshot, lanes_at_once, remembered_slots
 from epimarkov._expressions.values import Floats
 from epimarkov._system.blocks import Ints
@@ -59,7 +59,7 @@ class Space:
         self.system, copies = system, system.transitions
         self._first = start(system) if first is None else first
         self.origin = self._first[: system.states, 0].copy()
-        changes = change_matrix(system)
+        changes = change_rows(system)
         self.free, self.basis = _row_space(changes)
         self.counts = np.array([np.isin(copies.counter, ids) for ids in counted], np.int64)
         self.counts = self.counts.reshape(len(counted), len(copies)).T

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from epimarkov._exact.budget import Budget
@@ -17,7 +15,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._model.settings import in_steps
 from epimarkov._system.blocks import Ints, tidy
 from epimarkov._system.rates import enabled
-from epimarkov._system.system import Flags, Kind, System
+from epimarkov._system.system import Flags, Kind
 
 # What a step costs however few its states.
 STEP_WORK = 1e6
@@ -103,9 +101,3 @@ class Stepper:
             shifts = np.vstack([space.shifts[own], np.zeros(space.width, np.int64)])
             keys, mass, origin = keys[row] + shifts[choice], branches[kept], origin[row]
         return keys, mass, origin, lost
-
-
-def counters_of(system: System, names: Sequence[str]) -> Ints:
-    """The counters of these transitions in every cell."""
-    declared = np.array([system.transition_names.index(name) for name in names], np.int64)
-    return (declared[:, None] * system.cells + np.arange(system.cells)).ravel()

@@ -16,7 +16,7 @@ import numpy as np
 
 from epimarkov._exact.gather import WIDTH, gather
 from epimarkov._exact.keys import enter, table_for
-from epimarkov._exact.reach import change_matrix
+from epimarkov._exact.reach import change_rows
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.densities import Densities
 from epimarkov._inference.evaluation import Evaluation
@@ -119,7 +119,7 @@ def _passage(bridge: Bridge, rates: Floats, span: float, room: Floats) -> tuple[
 class Bridges:
     def __init__(self, system: System, stops: list[Stop], densities: Densities, pruning: Pruning) -> None:
         self._system, self._stops, self._densities, self._pruning = system, stops, densities, pruning
-        self._changes = change_matrix(system)
+        self._changes = change_rows(system)
         self._most_states = min(_MOST_ENTRIES, _MOST_KEPT // len(stops)) // max(
             system.states, len(self._changes)
         )
@@ -166,8 +166,8 @@ class Bridges:
             values = np.repeat(values[:, :1], count - done, axis=1)
             values[: system.states] = keys[done:count].T
             system.evaluate(values)
-            able, transitions = enabled(system, values), system.transitions
-            people.append(able * values[np.where(transitions.per_person, transitions.source, system.one)])
+            able = enabled(system, values)
+            people.append(able * values[system.people])
             copy, source = np.nonzero(able)
             reached = keys[done + source] + self._changes[copy]
             within = ((reached - origin) @ pruning.gauges.T <= ceilings).all(axis=1)

@@ -15,7 +15,6 @@ import numpy as np
 
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.reports import Reports
-from epimarkov._inference.schedule import counters_of
 from epimarkov._kernels.compile import kernel, part
 from epimarkov._kernels.packs import call, pointer
 from epimarkov._kernels.program import Indices, program_for
@@ -106,7 +105,7 @@ class Densities:
         self.slots = np.concatenate(
             [np.empty(0, np.int64), *(s.ravel() for s in system.count_slots.values())]
         )
-        self.counters = counters_of(system, list(system.count_slots))
+        self.counters = system.counters_of(system.count_slots)
         # A row for each series and cell: its law, and the slots of its first and last argument.
         self.laws = np.array(
             [

@@ -13,7 +13,7 @@ import numpy as np
 from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._inference.evaluation import Evaluation, Moment
 from epimarkov._inference.reports import Reports, align
-from epimarkov._inference.schedule import Clock, Stop, counters_of, schedule
+from epimarkov._inference.schedule import Clock, Stop, schedule
 from epimarkov._language.words import Message, Text
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
@@ -94,7 +94,7 @@ class Likelihood:
         stops = schedule(self.system, whole.reports, self.clock, every_row=True)
         last, *later = (stop for stop in stops if stop.time >= self.reports.times[-1])
         # A moment holds neither the counts of a window that is still open nor a chain binomial's fractions.
-        still_open = np.setdiff1d(counters_of(self.system, list(last.counting)), last.cleared).size
+        still_open = np.setdiff1d(self.system.counters_of(last.counting), last.cleared).size
         carrying = self.method == "binomial" and (self.system.transitions.kind == Kind.COUNT).any()
         if self.algorithm != "exact" or still_open or carrying:
             return lambda values, seed: whole.filter(values, seed).moments[rows:]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epimarkov._exact.reach import change_matrix
+from epimarkov._exact.reach import change_rows
 from epimarkov._expressions.tree import Call, Expression, Operand
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.densities import EXACTLY, Densities
@@ -46,7 +46,7 @@ class Pruning:
     def __init__(self, system: System, densities: Densities) -> None:
         self._system, self._densities = system, densities
         self.slots, self.tallies = _tallies(system, densities)
-        self._changes = change_matrix(system).astype(float)
+        self._changes = change_rows(system).astype(float)
         exact = np.flatnonzero(densities.laws[:, 0] == EXACTLY).tolist()
         forms = {column: self._form(int(densities.laws[column, 1])) for column in exact}
         self._sums: dict[int, Floats] = {}

@@ -78,14 +78,9 @@ def schedule(system: System, reports: Reports, clock: Clock, *, every_row: bool)
     for before, time, tick in zip([0.0, *marks], marks, clock.ticks(np.array(marks)).tolist(), strict=False):
         row = row_at.get(time, -1)
         counting = frozenset(name for name, found in windows.items() if _clash(found, (before, time)))
-        cleared = counters_of(system, [name for name in edges if time in edges[name]])
+        cleared = system.counters_of([name for name in edges if time in edges[name]])
         stops.append(Stop(time, tick, row, frozenset(readable.get(row, ())), counting, cleared))
     return stops
-
-
-def counters_of(system: System, transitions: list[str]) -> Ints:
-    declared = np.array([system.transition_names.index(name) for name in transitions], np.int64)
-    return (declared[:, None] * system.cells + np.arange(system.cells)).ravel()
 
 
 def _clash(windows: list[Window], window: Window) -> Window | None:

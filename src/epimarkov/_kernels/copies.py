@@ -32,7 +32,7 @@ def copy_tables(system: System, layout: Layout) -> Copies:
     copies = system.transitions
     columns = (
         copies.pace,
-        np.where(copies.per_person, copies.source, system.one),
+        system.people,
         copies.source,
         layout.counters + np.where(copies.counter >= 0, copies.counter, system.counters),
         *(

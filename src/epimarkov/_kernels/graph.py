@@ -39,7 +39,7 @@ def dependency_graph(system: System, program: Program) -> Graph:
     needs, need_counts = copies.needs, np.diff(copies.needs.starts)[first]
     guard = np.where(need_counts > 0, np.append(needs.slots, 0)[needs.starts[first]], system.one)
     more = (need_counts > 1) | (need_counts > 0) & (np.append(needs.amounts, 0)[needs.starts[first]] > 1)
-    people = np.where(copies.per_person[first], copies.source[first], system.one)
+    people = system.people[first]
     channels = np.stack(
         [copies.pace[first], people, guard, first, np.diff(first, append=len(copies)), more], axis=1
     )

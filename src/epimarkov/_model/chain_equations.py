@@ -45,7 +45,7 @@ def chain_binomial(model: Declaration, flows: list[Flow]) -> list[Piece]:
     draws: list[list[Entry]] = []
     for source, leaving in exits.items():
         if len(leaving) == 1 and not isinstance(leaving[0].declared, Movement):
-            law = ["Binomial", *bracketed([[source], _chance_over_a_step(model, leaving[0], source)])]
+            law = ["Binomial", *bracketed([[source], _chance_over_a_step(leaving[0], source)])]
             draws.append([[_moved(leaving[0])], [drawn, *law]])
             continue
         everyone = Indexed("h", index=to_text(source))
@@ -96,7 +96,7 @@ def _over_destinations(flow: Flow, value: Expression) -> Expression:
     return call("over", Name("j"), value) if isinstance(flow.declared, Movement) else value
 
 
-def _chance_over_a_step(model: Declaration, flow: Flow, source: Name) -> Entry:
+def _chance_over_a_step(flow: Flow, source: Name) -> Entry:
     if flow.declared.form == "chance" and not flow.declared.where and not isinstance(source, Indexed):
         power = Signs(")^dt", r"\right)^{\Delta t}")
         return [Signs("1 - (", r"1 - \left("), complement(flow.amount), power]

@@ -57,7 +57,7 @@ def _check_noise(model: Declaration, system: System, values: Floats) -> None:
     copies = system.transitions
     noise = np.where(copies.noise >= 0, values[copies.noise], 0.0)
     if (faulty := ~((noise >= 0) & np.isfinite(noise))).any():
-        name = system.transition_names[copies.declared[faulty.argmax()]]
+        name = system.name_of(faulty.argmax())
         message = Message("errors.value.noise", name=name, noise=noise[faulty][0])
         raise model.source.error(
             ("transitions", name, "noise"), message, "bad-noise", Message("errors.value.noise_hint")

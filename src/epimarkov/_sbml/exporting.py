@@ -90,7 +90,7 @@ def _check(system: System) -> None:
         (certain & (copies.kind != Kind.RATE), "a chance of 1", "use a chance below 1"),
     ):
         if faulty.any():
-            name = system.transition_names[copies.declared[faulty.argmax()]]
+            name = system.name_of(faulty.argmax())
             place = system.places.get(("transitions", name))
             raise SettingError(
                 f"{name!r} has {what}, which SBML cannot express", "sbml-unsupported", hint, place
@@ -106,7 +106,7 @@ def _reaction_ids(quantities: Quantities) -> list[str]:
         label = system.cell_label(int(copies.cell[copy]))
         if counter < 0 or sharing[counter] > 1:
             label = "_" + "_to_".join(quantities.species[state] for state, _ in copies.changes[copy])
-        ids.append(quantities.names.fresh(plain_id(system.transition_names[copies.declared[copy]] + label)))
+        ids.append(quantities.names.fresh(plain_id(system.name_of(copy) + label)))
     return ids
 
 

@@ -104,6 +104,6 @@ def _check_directions(model: Model) -> None:
     values, copies = start(system, whole=False)[:, 0], system.transitions
     backwards = ~copies.per_person & (values[copies.pace] < 0)
     if backwards.any():
-        name = system.transition_names[copies.declared[np.argmax(backwards)]]
+        name = system.name_of(np.argmax(backwards))
         hint = "write the two directions as two reactions, each with a rate of 0 or more"
         raise ModelError(f"the reaction {name!r} starts with a negative rate", "sbml-unsupported", hint)

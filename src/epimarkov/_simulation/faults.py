@@ -36,7 +36,7 @@ def explain_failure(sampler: Sampler, lane: Floats, run: int) -> Error:
     moment = describe_moment(system, values[:, 0], run=run)
     noise = np.where(system.transitions.noise >= 0, values[system.transitions.noise, 0], 0.0)
     if (wild := ~((noise >= 0) & (noise < MAX_COUNT))).any():
-        name = system.transition_names[system.transitions.declared[wild.argmax()]]
+        name = system.name_of(wild.argmax())
         message = Message("running.rate.noise", name=name, noise=noise[wild][0], moment=moment)
         return ModelError(
             message, "bad-value", Message("running.rate.noise_hint"), system.places.get(("transitions", name))
@@ -46,7 +46,7 @@ def explain_failure(sampler: Sampler, lane: Floats, run: int) -> Error:
             system.transitions.per_person & (found[:, 0] > 0), values[system.transitions.pace, 0], 0
         )
         if paces.max() * (sampler.dt or 1.0) > 0.5:
-            name = system.transition_names[system.transitions.declared[paces.argmax()]]
+            name = system.name_of(paces.argmax())
             message = Message("running.step.empties", dt=sampler.dt, name=name, moment=moment)
             return SettingError(
                 message, "invalid-dt", Message("running.step.empties_hint", dt=0.05 / paces.max())

@@ -25,7 +25,7 @@ def enabled(system: System, values: Floats, *, whole: bool = True) -> Flags:
 def rates(system: System, values: Floats, *, whole: bool = True) -> Floats:
     """The rate of each copy, shaped (copies, lanes), from evaluated values. Faulty rates are left in."""
     copies = system.transitions
-    people = values[np.where(copies.per_person, copies.source, system.one)]
+    people = values[system.people]
     with np.errstate(all="ignore"):
         return np.where(enabled(system, values, whole=whole), values[copies.pace] * people, 0.0)
 
@@ -42,7 +42,7 @@ def check_rates(system: System, values: Floats, found: Floats, *, run: int | Non
 def rate_error(system: System, values: Floats, copy: int, rate: float, run: int | None = None) -> ModelError:
     """The error for a faulty rate, given one lane's values."""
     copies = system.transitions
-    name = system.transition_names[copies.declared[copy]]
+    name = system.name_of(copy)
     label = f"{name!r}{system.cell_label(int(copies.cell[copy]))}"
     situation = describe_moment(system, values, int(copies.cell[copy]), run)
     place = system.places.get(("transitions", name))

@@ -64,6 +64,12 @@ class Ragged:
         """The copy of each entry."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
+    def as_rows(self, width: int) -> Ints:
+        """The amounts, shaped (copies, slots)."""
+        rows = np.zeros((len(self.starts) - 1, width), np.int64)
+        np.add.at(rows, (self.owners, self.slots), self.amounts)
+        return rows
+
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
@@ -208,6 +214,20 @@ class System:
     @property
     def counters(self) -> int:
         return len(self.transition_names) * self.cells
+
+    @property
+    def people(self) -> Ints:
+        """For each copy, the slot that multiplies its pace: its source, or 1."""
+        return np.where(self.transitions.per_person, self.transitions.source, self.one)
+
+    def counters_of(self, names: Iterable[str]) -> Ints:
+        """The counters of these transitions in every cell."""
+        declared = np.array([self.transition_names.index(name) for name in names], np.int64)
+        return (declared[:, None] * self.cells + np.arange(self.cells)).ravel()
+
+    def name_of(self, copy: int | np.integer) -> str:
+        """The name of the transition that this is a copy of."""
+        return self.transition_names[self.transitions.declared[copy]]
 
     @cached_property
     def varies_smoothly(self) -> bool:

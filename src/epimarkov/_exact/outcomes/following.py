@@ -17,7 +17,6 @@ from epimarkov._exact.faults import check_supported
 from epimarkov._exact.forward import Forward
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._exact.space import Space
-from epimarkov._exact.stepping import counters_of
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message
 from epimarkov._model.settings import check_moves_on_grid
@@ -33,7 +32,7 @@ def final_size_by_time(question: Question) -> Floats:
     check_supported(system, method)
     if dt:
         check_moves_on_grid(system, question.values, dt)
-    space = Space(system, counted=[counters_of(system, system.infections)], carrying=method == "binomial")
+    space = Space(system, counted=[system.counters_of(system.infections)], carrying=method == "binomial")
     cloud, law = space.start(), np.zeros(int(question.most_infections) + 1)
     forward = Forward(space, method, dt, Budget(question.trial_budget.memory, question.trial_budget.work))
     for _ in range(_LEGS):

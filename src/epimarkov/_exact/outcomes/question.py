@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from epimarkov._deterministic.conservation import change_matrix, log10_sharings, most_gained
+from epimarkov._deterministic.conservation import change_columns, log10_sharings, most_gained
 from epimarkov._deterministic.reachable import Explorer, Graph, not_a_number
 from epimarkov._deterministic.step_bound import automatic_dt, working_dt
 from epimarkov._deterministic.step_ranges import Ranges
@@ -164,7 +164,7 @@ class Question:
     @cached_property
     def most_infections(self) -> float:
         """A bound on the number of new cases; infinite if there is always someone more to infect."""
-        changes = change_matrix(self.system, self.ranges.active)
+        changes = change_columns(self.system, self.ranges.active)
         gains = np.zeros(changes.shape[1])
         gains[: len(self.infecting)] = self.infecting & self.ranges.active
         return (

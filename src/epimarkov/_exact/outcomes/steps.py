@@ -8,7 +8,7 @@ from epimarkov._errors import LimitError
 from epimarkov._exact import budget
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._exact.space import Cloud, Space
-from epimarkov._exact.stepping import Stepper, counters_of
+from epimarkov._exact.stepping import Stepper
 from epimarkov._expressions.values import Floats
 from epimarkov._system.blocks import Ints
 
@@ -18,7 +18,7 @@ class Steps:
         system, chained = question.system, question.method == "binomial"
         self._question = question
         # The second counter counts nothing: it holds the row that an outcome came from.
-        self._space = Space(system, counted=[counters_of(system, system.infections), []], carrying=chained)
+        self._space = Space(system, counted=[system.counters_of(system.infections), []], carrying=chained)
         limit = budget.Budget(question.trial_budget.memory / 2, question.trial_budget.work)
         self._stepper = Stepper(self._space, question.dt or 1.0, limit, chained=chained)
 

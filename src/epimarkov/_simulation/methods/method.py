@@ -50,7 +50,7 @@ class Method:
 
         def refuse(faulty: np.ndarray, problem: Words, hint: Words) -> None:
             if faulty.any():
-                name = system.transition_names[copies.declared[faulty.argmax()]]
+                name = system.name_of(faulty.argmax())
                 message = Message("running.method.unsupported", method=self.name, name=name, problem=problem)
                 raise SettingError(message, "unsupported", hint, system.places.get(("transitions", name)))
 
