@@ -6,7 +6,7 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from epimarkov._language.words import Message, Text, Words, message_of
+from epimarkov._language.words import Message, Text, Words, message_of, printable
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Place:
             return ""
         offset = max((self.column or 1) - 1, 0)
         skipped = max(0, offset - 60)
-        shown = "".join(c if c.isprintable() else " " for c in self.text[skipped : skipped + 110])
+        shown = printable(self.text[skipped : skipped + 110])
         if not self.column:
             return f"  {shown}"
         return f"  {shown}\n  {' ' * (offset - skipped)}{'^' * max(1, min(self._width, 50))}"

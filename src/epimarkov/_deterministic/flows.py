@@ -215,8 +215,7 @@ class _Tables:
         self.address = self.program.evaluator()
         self._nodes: dict[bytes, Any] = {}
         copies, changes = system.transitions, system.transitions.changes
-        people = system.people
-        columns = [np.append(column, 0) for column in (copies.pace, people, copies.counter)]
+        columns = [np.append(column, 0) for column in (copies.pace, system.people, copies.counter)]
         self.spans = _sharing_stages(system)
         order = np.argsort(changes.slots, kind="stable")
         self.indices = tuple(

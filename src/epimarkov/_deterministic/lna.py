@@ -7,7 +7,6 @@ Jacobian of g. The error is small beside the standard deviations while every cou
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +22,7 @@ from epimarkov._deterministic.stepping import Instant, Stepper
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message, Text
+from epimarkov._model.settings import ODE_TOLERANCE, Progress
 from epimarkov._system import timeline
 from epimarkov._system.system import Kind, System
 
@@ -46,8 +46,8 @@ def solve_lna(
     start: Floats,
     times: Floats,
     *,
-    tolerance: float = 1e-6,
-    progress: Callable[[float], None] | None = None,
+    tolerance: float = ODE_TOLERANCE,
+    progress: Progress | None = None,
 ) -> Moments:
     """The moments at the increasing `times`, after their events, from one lane's values at time 0."""
     times, count = np.asarray(times, float), system.states

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from epimarkov._deterministic.pieces import WHOLE_STEP, Piece, crests, integrati
 from epimarkov._deterministic.stepping import LEAST_FOLLOWED, Instant, Step, Stepper
 from epimarkov._errors import Error
 from epimarkov._expressions.values import Floats
+from epimarkov._model.settings import ODE_TOLERANCE, Progress
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import System
 
@@ -45,10 +46,10 @@ def solve_ode(
     start: Floats,
     times: Floats,
     *,
-    tolerance: float = 1e-6,
+    tolerance: float = ODE_TOLERANCE,
     keep: Ints | Sequence[int],
     watched: Ints | Sequence[int] = (),
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> OdePath:
     """Solve from one lane's values, before the events of their time, to the increasing `times`."""
     times, kept = np.asarray(times, float), np.asarray(keep, np.int64)

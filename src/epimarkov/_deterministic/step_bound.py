@@ -18,7 +18,7 @@ from epimarkov._deterministic.conservation import Pools
 from epimarkov._errors import ModelError, SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message, Text, Words
-from epimarkov._model.settings import on_grid
+from epimarkov._system.step_grid import on_grid
 from epimarkov._system.system import MAX_RATE, Kind, System
 from epimarkov._system.timeline import start
 

@@ -16,8 +16,8 @@ from epimarkov._exact.stepping import Stepper
 from epimarkov._exact.uniformization import Uniformization
 from epimarkov._exact.varying import TaylorSeries
 from epimarkov._exact.window import rules_for
-from epimarkov._model.settings import in_steps
 from epimarkov._system.blocks import Ints
+from epimarkov._system.step_grid import in_steps
 
 
 class Forward:

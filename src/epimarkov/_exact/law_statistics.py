@@ -10,6 +10,7 @@ from epimarkov._exact.law import Law
 from epimarkov._exact.normal_law import normal_between
 from epimarkov._expressions.values import Floats
 from epimarkov._model.model import Model
+from epimarkov._model.names import free_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,9 +29,7 @@ def statistics(law: Law, *, by_cell: bool = False) -> xr.Dataset:
     import xarray as xr
 
     columns, levels = law._columns(by_cell), np.array(list(LEVELS.values()))
-    axis = "statistic"
-    while axis in law._model.compartments or axis in law._model.groups:
-        axis += "_"
+    axis = free_name("statistic", {*law._model.compartments, *law._model.groups})
     found = {}
     for name in law._system.compartments:
         moments = law._moments(name)[:, :, columns].reshape(2, -1).T

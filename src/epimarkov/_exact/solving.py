@@ -19,6 +19,7 @@ from epimarkov._language.words import Message
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import output_settings, provenance
+from epimarkov._system.step_grid import check_moves_on_grid, output_steps
 from epimarkov._system.system import System
 from epimarkov._system.timeline import start
 
@@ -76,8 +77,7 @@ def solve_model(
     work: Any,
     progress: settings.Progress | None,
 ) -> Law:
-    defaults = declaration_of(model).run
-    method = _method(method, defaults.get("method", "ctmc"))
+    method = _method(method, settings.method_for(model))
     threads, tolerance = settings.thread_count(threads), _tolerance(tolerance, method)
     memory = DEFAULT_MEMORY if memory is None else settings.positive("memory", memory)
     work = DEFAULT_WORK if work is None else settings.positive("work", work)
@@ -85,7 +85,7 @@ def solve_model(
     if method != "lna":
         check_supported(system_of(model), method)
         start(system_of(model))
-    dt, automatic = _step(model, method, dt, defaults.get("dt"))
+    dt, automatic = _step(model, method, dt, declaration_of(model).run.get("dt"))
     found = settings.output_times(model, until, every, times, dt if dt and not automatic else 0.0)
     grid = output_settings(found, listed=times is not None)
     attrs = provenance(model, method, **grid, dt=dt, tolerance=tolerance) | (
@@ -95,9 +95,9 @@ def solve_model(
     if method == "lna":
         return _approximation(model, system, found, attrs, tolerance, progress)
     check_supported(system, method)
-    ends = settings.output_steps(found, dt, exact=not automatic) * dt if dt else found
+    ends = output_steps(found, dt, exact=not automatic) * dt if dt else found
     if dt and not automatic:
-        settings.check_moves_on_grid(system, start(system), dt, found[-1])
+        check_moves_on_grid(system, start(system), dt, found[-1])
     problem = Problem(system, method, dt, ends, memory, work, threads)
     snapshots = replace(problem, progress=progress).sweep(tolerance, len(found))
     law = ListedLaw(model, system, found, attrs, snapshots, problem.sweep, tolerance)
@@ -120,7 +120,7 @@ def _method(given: Any, default: str) -> str:
 
 def _tolerance(given: Any, method: str) -> float:
     if given is None:
-        return 1e-6 if method == "lna" else DEFAULT_TOLERANCE
+        return settings.ODE_TOLERANCE if method == "lna" else DEFAULT_TOLERANCE
     tolerance = settings.positive("tolerance", given)
     if not SMALLEST_TOLERANCE <= tolerance <= 0.1:
         raise SettingError(

@@ -12,9 +12,9 @@ from epimarkov._exact.keys import merged, negligible
 from epimarkov._exact.space import Cloud, Space
 from epimarkov._exact.uniformization import EPSILON
 from epimarkov._expressions.values import Floats
-from epimarkov._model.settings import in_steps
 from epimarkov._system.blocks import Ints, tidy
 from epimarkov._system.rates import enabled
+from epimarkov._system.step_grid import in_steps
 from epimarkov._system.system import Flags, Kind
 
 # What a step costs however few its states.

@@ -13,7 +13,8 @@ from epimarkov._exact.law_statistics import statistics
 from epimarkov._exact.normal_law import NormalLaw
 from epimarkov._exact.snapshot import Snapshot, Tally
 from epimarkov._expressions.values import Floats
-from epimarkov._model.model import Model, system_of
+from epimarkov._model.model import system_of
+from epimarkov._model.provenance import model_of
 from epimarkov._system.system import System
 
 _ESTIMATE = "error_is_estimate"
@@ -58,7 +59,7 @@ def datasets_of_law(law: Law) -> list[xr.Dataset]:
 def restore_law(datasets: Sequence[xr.Dataset]) -> Law:
     root, *parts = datasets
     attrs = dict(root.attrs)
-    estimate, model = bool(attrs.pop(_ESTIMATE)), Model.from_toml(attrs["model"])
+    estimate, model = bool(attrs.pop(_ESTIMATE)), model_of(attrs)
     system = system_of(model, dt=attrs.get("dt"))
     times = root["time"].values.astype(float) if "time" in root.dims else None
     if attrs.get("approximate"):

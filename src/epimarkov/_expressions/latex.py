@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 
+from epimarkov._language.words import printable
+
 _SMALL = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon "
     "phi chi psi omega"
@@ -20,11 +22,6 @@ _SIGNS = (
     | {letter: _GREEK[letter] for letter in _LETTERS}
 )
 _SIGN = re.compile(f"([{re.escape(''.join(_SIGNS))}])")
-
-
-def printable(text: str) -> str:
-    """On one line, and without the codes that would command a terminal."""
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def latex_words(text: str) -> str:

@@ -19,6 +19,7 @@ from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._simulation.methods import METHODS, Method, method_named
 from epimarkov._simulation.plan import MAX_EVENTS, given_dt, ticks_of
+from epimarkov._system.step_grid import check_moves_on_grid
 from epimarkov._system.system import Kind, System
 from epimarkov._system.timeline import start
 
@@ -176,11 +177,11 @@ def make_likelihood(
     work: Any = None,
 ) -> Likelihood:
     declared = declaration_of(model)
-    chosen = method_named(declared.run.get("method", "ctmc") if method is None else method)
+    chosen = method_named(settings.method_for(model, method))
     particles, threads = _checked_particles(particles, chosen), settings.thread_count(threads)
     memory = DEFAULT_MEMORY if memory is None else settings.positive("memory", memory)
     work = DEFAULT_WORK if work is None else settings.positive("work", work)
-    known = [*declared.parameters, *declared.compartments]
+    known = declared.settable
     for name in names:
         if name not in known:
             message = Message("errors.name.not_settable", name=name)
@@ -198,7 +199,7 @@ def make_likelihood(
     if stops := schedule(system, reports, clock, every_row=False):
         ticks_of(chosen, np.array([stop.time for stop in stops]), dt, exact_grid, MAX_EVENTS)
         if dt and exact_grid:
-            settings.check_moves_on_grid(system, start(system, whole=False), dt, stops[-1].time)
+            check_moves_on_grid(system, start(system, whole=False), dt, stops[-1].time)
     return Likelihood(
         model, system, chosen.name, clock, tuple(names), reports, particles, threads, memory, work
     )

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epimarkov._expressions.values import Floats
+from epimarkov._model.calendar import dates_at
 from epimarkov._system.blocks import tidy
 
 _DAY = np.timedelta64(86400, "s")
@@ -29,7 +30,7 @@ class Calendar:
         return self._time(self.after(labels, 1) - _DAY if self.period else labels)
 
     def labels_of(self, times: Floats) -> np.ndarray:
-        moments = self.start + np.rint(times * self.days_per_unit * 86400).astype("timedelta64[s]")
+        moments = dates_at(times, self.start, self.days_per_unit)
         return self.after(moments + _DAY, -1) if self.period else moments
 
     def lengths(self, times: Floats) -> Floats:

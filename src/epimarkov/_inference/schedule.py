@@ -12,8 +12,8 @@ from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.reports import Reports
 from epimarkov._language.words import Message, Text
-from epimarkov._model import settings
 from epimarkov._system.blocks import Ints
+from epimarkov._system.step_grid import on_grid, output_steps
 from epimarkov._system.system import Observation, System
 
 Window = tuple[float, float]
@@ -26,10 +26,10 @@ class Clock(NamedTuple):
     exact: bool
 
     def misses(self, time: float) -> bool:
-        return bool(self.dt and self.exact and not settings.on_grid(time, self.dt))
+        return bool(self.dt and self.exact and not on_grid(time, self.dt))
 
     def ticks(self, times: Floats) -> Floats:
-        return settings.output_steps(times, self.dt, exact=False) if self.dt and len(times) else times
+        return output_steps(times, self.dt, exact=False) if self.dt and len(times) else times
 
 
 class Stop(NamedTuple):

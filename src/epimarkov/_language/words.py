@@ -100,6 +100,11 @@ def say(what: Any, lang: str, spec: str = "") -> str:
     return str(what)
 
 
+def printable(text: str) -> str:
+    """On one line, and without the codes that would command a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def _usual_spec(number: Any) -> str:
     """A Decimal keeps its digits. Other numbers get four significant figures, or their whole part."""
     if isinstance(number, Decimal):

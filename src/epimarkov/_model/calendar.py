@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import datetime
 import re
+from typing import Any
 
+import numpy as np
+
+from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Text
 
 _DAYS = {
@@ -41,3 +45,8 @@ def _moment(date: datetime.date) -> datetime.datetime:
     if isinstance(date, datetime.datetime):
         return date.replace(tzinfo=None)
     return datetime.datetime.combine(date, datetime.time())
+
+
+def dates_at(times: Floats, start: Any, days_per_unit: float) -> np.ndarray:
+    """To the second."""
+    return np.datetime64(start, "s") + np.rint(times * days_per_unit * 86400).astype("timedelta64[s]")

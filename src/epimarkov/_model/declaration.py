@@ -154,6 +154,11 @@ class Declaration:
     run: Mapping[str, Any]
     observations: Mapping[str, Observation] = field(default_factory=dict)
 
+    @property
+    def settable(self) -> list[str]:
+        """The names that can be given another value."""
+        return [*self.parameters, *self.compartments]
+
     def place(self, written: Written, span: Span | None = None) -> Place:
         return self.source.place(written.key, place_in(written.text, span))
 

@@ -13,7 +13,7 @@ from epimarkov._expressions.algebra import (
 )
 from epimarkov._expressions.printing import Indexed, to_text
 from epimarkov._expressions.tree import Call, Name, walk
-from epimarkov._language.words import LANGUAGES, chapter, joined, message_of
+from epimarkov._language.words import chapter, joined, message_of
 from epimarkov._model import equations
 from epimarkov._model.chain_equations import only_in
 from epimarkov._model.declaration import (
@@ -46,6 +46,7 @@ from epimarkov._model.notation import (
     listed,
     phrase,
 )
+from epimarkov._model.settings import check_language
 from epimarkov._model.value_reader import ValueReader
 
 _FORMATS = {"text": as_text, "latex": as_latex}
@@ -66,10 +67,7 @@ def describe(
             raise SettingError(
                 phrase(f"error.{name}", given=repr(given)), "bad-setting", suggest(given, known)
             )
-    if not isinstance(lang, str) or lang not in LANGUAGES:
-        raise SettingError(
-            phrase("error.language", given=repr(lang)), "bad-setting", suggest(lang, LANGUAGES)
-        )
+    check_language(lang)
     if part is None:
         return _FORMATS[format](in_language(_whole(model, scenarios), lang))
     notation = [] if part == "transitions" else _notation(model)

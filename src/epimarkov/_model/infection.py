@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from epimarkov._model.declaration import Declaration, Transition
 from epimarkov._model.drivers import drivers_of
+from epimarkov._model.names import reached
 
 _Drivers = Mapping[Transition, set[str]]
 
@@ -41,12 +42,12 @@ def _infected(drivers: _Drivers, declared: Collection[str] | None) -> set[str]:
             for before in (t.losses or drivers[t]) - at_risk
             for after in t.gains - at_risk
         ]
-        reached = _reach(_union(t.gains for t in candidates) - at_risk, links)
-        on_the_way = reached & _reach(driving, [link[::-1] for link in links])
+        downstream = _reach(_union(t.gains for t in candidates) - at_risk, links)
+        on_the_way = downstream & _reach(driving, [link[::-1] for link in links])
         if declared is not None:
             # Without a driver, nothing shows how far past its first compartment the infection goes.
             return on_the_way | _union(t.gains for t in candidates) if on_the_way else set()
-        kept = [t for t in candidates if t.gains & on_the_way and drivers[t] & reached]
+        kept = [t for t in candidates if t.gains & on_the_way and drivers[t] & downstream]
         if len(kept) == len(candidates):
             break
         candidates = kept
@@ -97,10 +98,4 @@ def _reach(names: Iterable[str], links: Iterable[tuple[str, str]]) -> set[str]:
     onward: dict[str, list[str]] = {}
     for before, after in links:
         onward.setdefault(before, []).append(after)
-    found, pending = set(), list(names)
-    while pending:
-        name = pending.pop()
-        if name not in found:
-            found.add(name)
-            pending.extend(onward.get(name, ()))
-    return found
+    return reached(names, lambda name: onward.get(name, ()))

@@ -136,7 +136,7 @@ class Model:
             name = declared.spelling(str(given))
             section = "compartments" if name in declared.compartments else "parameters"
             if name not in keys.get(section, {}):
-                hint = suggest(name, [*declared.parameters, *declared.compartments])
+                hint = suggest(name, declared.settable)
                 hint = Message("errors.name.derived_hint") if name in declared.derived else hint
                 raise ModelError(Message("errors.name.not_settable", name=given), "unknown-name", hint)
             keys[section] = {**keys[section], name: value}

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
+from typing import Any
 
 from epimarkov._errors import ModelError, suggest
 from epimarkov._expressions.parser import canonical
@@ -81,13 +82,24 @@ def value_uses(model: Declaration, value: Value) -> list[str]:
 
 def all_uses(model: Declaration, names: Iterable[str], *, at_start: bool = False) -> set[str]:
     """These names and all that their definitions lead to."""
+    return reached(names, lambda name: direct_uses(model, name, at_start=at_start))
+
+
+def reached(names: Iterable[str], onward: Callable[[str], Iterable[str]]) -> set[str]:
     found, pending = set(), list(names)
     while pending:
         name = pending.pop()
         if name not in found:
             found.add(name)
-            pending.extend(direct_uses(model, name, at_start=at_start))
+            pending.extend(onward(name))
     return found
+
+
+def free_name(name: str, taken: Container[Any]) -> str:
+    """With as many underscores after it as keep it apart from a user's names."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def timed_names(model: Declaration) -> set[str]:

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from epimarkov._expressions.latex import latex_prose, latex_words, printable
+from epimarkov._expressions.latex import latex_prose, latex_words
 from epimarkov._expressions.printing import Indexed, is_product, to_latex, to_text
 from epimarkov._expressions.tree import Expression, replace_leaves
-from epimarkov._language.words import Message, say
+from epimarkov._language.words import Message, printable, say
 
 
 @dataclass(frozen=True)

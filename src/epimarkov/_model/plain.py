@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import decimal
+import math
 import numbers
 import os
 from collections.abc import Mapping
@@ -70,3 +71,10 @@ def plain(value: Any, source: Source, key: Key = ()) -> Any:
     raise source.error(
         key, message, "bad-value", 'write a number, or an expression as text: "beta * S * I / N"'
     )
+
+
+def with_nulls(value: Any) -> Any:
+    """For strict JSON: None in place of a number that is not finite, also within dicts."""
+    if isinstance(value, dict):
+        return {name: with_nulls(item) for name, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value

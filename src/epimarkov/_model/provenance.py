@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 import numbers
@@ -78,3 +79,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, numbers.Number):
         return value.item() if hasattr(value, "item") else str(value)
     return list(value) if isinstance(value, Iterable) else str(value)
+
+
+def model_of(attrs: Mapping[Any, Any]) -> Model:
+    """The model that made a result."""
+    return _read_model(attrs["model"])
+
+
+@functools.lru_cache(maxsize=2)
+def _read_model(text: str) -> Model:
+    return Model.from_toml(text)

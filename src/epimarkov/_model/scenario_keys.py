@@ -40,7 +40,7 @@ def check_scenarios(read: ValueReader, model: Declaration, keys: dict[str, Any])
 
 def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any], raw: Any, key: Key) -> None:
     for name in read.table(raw, key):
-        if name not in _KEYS and model.spelling(name) in (*model.parameters, *model.compartments):
+        if name not in _KEYS and model.spelling(name) in model.settable:
             hint: str = Message("errors.scenario.outside_set_hint", name=name)
             raise read.source.error(
                 (*key, name), Message("errors.scenario.outside_set", name=name), "unknown-key", hint
@@ -53,7 +53,7 @@ def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any],
     for given, value in read.table(raw.get("set", {}), (*key, "set")).items():
         name, place = model.spelling(given), (*key, "set", given)
         if name not in model.compartments and name not in model.parameters:
-            hint = suggest(name, [*model.parameters, *model.compartments])
+            hint = suggest(name, model.settable)
             hint = Message("errors.name.derived_hint") if name in model.derived else hint
             raise read.source.error(
                 place, Message("errors.name.not_settable", name=given), "unknown-name", hint

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from epimarkov._errors import LimitError, SettingError
+from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import LANGUAGES, Message, Text, Words
-from epimarkov._model.calendar import as_date, days_in, time_of
+from epimarkov._model.calendar import as_date, dates_at, days_in, time_of
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._system.blocks import tidy
-from epimarkov._system.system import System
+from epimarkov._system.step_grid import on_grid
 
 # Told the share of the work that is done, from 0 to 1. It may raise to cancel the work.
 Progress = Callable[[float], None]
@@ -27,7 +27,7 @@ Progress = Callable[[float], None]
 CHAIN_BEHIND = {"expected": "binomial", "ode": "ctmc", "sde": "ctmc"}
 
 MAX_OUTPUTS = 10_000_000
-MAX_STEPS = 2**50
+ODE_TOLERANCE = 1e-6
 
 
 def _real(value: Any) -> float:
@@ -60,6 +60,17 @@ def whole(name: Words, value: Any, least: int = 1) -> int:
     return int(value) if isinstance(value, numbers.Integral) else int(float(value))
 
 
+def check_runs(count: int, limit: int) -> None:
+    if count > limit:
+        message = Message("running.limit.runs", count=count, limit=limit)
+        raise LimitError(message, "too-large", Message("running.limit.runs_hint"))
+
+
+def as_list(given: Any) -> list[Any]:
+    """An argument that may be left out, be one thing, or be several."""
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
 def thread_count(threads: Any) -> int:
     """The number given, or else one for each core that this process may use."""
     if threads is not None:
@@ -80,6 +91,20 @@ def as_time(model: Model, name: Words, value: Any) -> float:
     return float(value)
 
 
+def method_for(model: Model, method: Any = None) -> Any:
+    """The name given, or else the model's own. Which names are known depends on the verb."""
+    return declaration_of(model).run.get("method", "ctmc") if method is None else method
+
+
+def end_time(model: Model, until: Any) -> float:
+    until = model.run.get("until") if until is None else until
+    if until is None:
+        raise SettingError(
+            Message("running.setting.no_until"), "bad-setting", Message("running.setting.no_until_hint")
+        )
+    return as_time(model, "until", until)
+
+
 def output_times(
     model: Model, until: Any = None, every: Any = None, times: Any = None, dt: float = 0.0
 ) -> Floats:
@@ -96,12 +121,7 @@ def output_times(
             hint = "sort them, and give each only once"
             raise SettingError("times must be a list of increasing times", "bad-setting", hint)
         return found
-    until = model.run.get("until") if until is None else until
-    if until is None:
-        raise SettingError(
-            Message("running.setting.no_until"), "bad-setting", Message("running.setting.no_until_hint")
-        )
-    end = as_time(model, "until", until)
+    end = end_time(model, until)
     every = model.run.get("every") if every is None else every
     spacing = positive("every", every) if every is not None else dt if dt and not on_grid(1.0, dt) else 1.0
     if end / spacing > MAX_OUTPUTS:
@@ -110,55 +130,17 @@ def output_times(
     return tidy(np.append(np.arange(math.ceil(end / spacing * (1 - 1e-12))) * spacing, end))
 
 
-def in_steps(times: Any, dt: float) -> Floats:
-    """Times as numbers of steps, made whole where they miss a step by rounding alone."""
-    with np.errstate(invalid="ignore"):
-        steps = np.asarray(times, float) / dt
-        return np.where(np.abs(steps - np.rint(steps)) <= 1e-9 + 1e-12 * steps, np.rint(steps), steps)
-
-
-def on_grid(times: Any, dt: float) -> Any:
-    steps = in_steps(times, dt)
-    return steps == np.floor(steps)
-
-
-def check_moves_on_grid(system: System, values: Floats, dt: float, until: float = math.inf) -> None:
-    """People cannot be moved in mid-step, since a step is drawn from the state at its start."""
-    for event in system.events:
-        times = values[event.times].ravel()
-        if event.moves and len(missed := times[(times <= until) & ~on_grid(times, dt)]):
-            message = Message("running.setting.event_off_grid", event=event.name, time=missed[0], dt=dt)
-            raise SettingError(message, "off-grid", Message("errors.hint.dividing_dt"), event.place)
-
-
-def output_steps(times: Floats, dt: float, *, exact: bool) -> Floats:
-    """How many steps are complete at each time. With `exact`, each time must be the end of a step."""
-    if exact and not on_grid(times, dt).all():
-        raise SettingError(
-            Message("running.setting.off_grid", time=times[~on_grid(times, dt)][0], dt=dt),
-            "off-grid",
-            Message("running.setting.off_grid_hint"),
-        )
-    if times[-1] / dt > MAX_STEPS:
-        raise LimitError(
-            Message("running.setting.steps", dt=dt, limit=MAX_STEPS),
-            "too-large",
-            Message("running.setting.steps_hint"),
-        )
-    return np.floor(in_steps(times, dt))
-
-
 def dates_of(model: Model, times: Floats) -> np.ndarray | None:
     """The date of each time, to the second, if the model has a calendar."""
     if model.start_date is None:
         return None
-    seconds = times * (days_in(model.time_unit) or 1.0) * 86400
-    room = (datetime.date.max - datetime.date(model.start_date.year, 12, 31)).days * 86400
-    if len(times) and seconds.max() > room:
+    days = days_in(model.time_unit) or 1.0
+    room = (datetime.date.max - datetime.date(model.start_date.year, 12, 31)).days
+    if len(times) and times.max() * days > room:
         raise SettingError(
             Message("running.setting.last_year"), "bad-setting", Message("running.setting.last_year_hint")
         )
-    return np.datetime64(model.start_date, "s") + np.rint(seconds).astype("timedelta64[s]")
+    return dates_at(times, model.start_date, days)
 
 
 @contextmanager
@@ -180,6 +162,6 @@ def blaming_run(model: Model, method: Any, dt: Any) -> Iterator[None]:
 
 def check_language(lang: Any) -> str:
     if not isinstance(lang, str) or lang not in LANGUAGES:
-        hint = "choose en (English) or id (Indonesian)"
-        raise SettingError(f"{lang!r:.40} is not a language of the pages", "bad-setting", hint)
+        message = Message("model.error.language", given=f"{lang!r:.40}")
+        raise SettingError(message, "bad-setting", suggest(lang, LANGUAGES))
     return lang

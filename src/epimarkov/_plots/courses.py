@@ -14,17 +14,11 @@ import xarray as xr
 from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._language.words import Message
 from epimarkov._model.model import Model
+from epimarkov._model.provenance import model_of
+from epimarkov._model.settings import as_list
 from epimarkov._simulation.summary import Summary, groups_of, statistic_axis
 from epimarkov._simulation.summary_making import table_of_paths, varies_by_run
-from epimarkov._simulation.summary_scope import (
-    Split,
-    as_paths,
-    as_split,
-    kind_of,
-    model_of,
-    scope_of_paths,
-    summed,
-)
+from epimarkov._simulation.summary_scope import Split, as_paths, as_split, kind_of, scope_of_paths, summed
 
 MAX_PANELS = 64
 MAX_PATHS = 100
@@ -150,7 +144,7 @@ def _names(dataset: xr.Dataset, show: Any) -> list[str]:
         infected = [name for name in names if dataset[name].attrs.get("infected")]
         names = names if len(names) <= _FEW_NAMES else (infected or names)[:_FEW_NAMES]
     else:
-        names = list(dict.fromkeys(map(str, show if isinstance(show, list | tuple) else [show])))
+        names = list(dict.fromkeys(map(str, as_list(show))))
     for name in names:
         if name not in drawable:
             raise SettingError(

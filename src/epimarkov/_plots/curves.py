@@ -13,12 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from epimarkov._model.provenance import model_of
 from epimarkov._plots.canvas import FAINT, Figure, finish, panels, pin, set_title
 from epimarkov._plots.colours import colours_in
 from epimarkov._plots.courses import Course, Panel
 from epimarkov._plots.look import Look
 from epimarkov._plots.ticks import mark_dates
-from epimarkov._simulation.summary_scope import kind_of, model_of
+from epimarkov._simulation.summary_scope import kind_of
 
 _ODE: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": (0, (4, 2.5))}
 _SINGLE: dict[str, Any] = {"linewidth": 0.55, "alpha": 0.75}

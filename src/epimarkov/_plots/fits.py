@@ -20,11 +20,12 @@ from epimarkov._inference.fitting.forecasts import EVERYWHERE
 from epimarkov._inference.fitting.households import HouseholdFit
 from epimarkov._inference.fitting.result import Fit, data_of
 from epimarkov._language.words import Message
+from epimarkov._model.provenance import model_of
+from epimarkov._model.settings import as_list
 from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels, set_title
 from epimarkov._plots.colours import NEUTRAL, colours_of
 from epimarkov._plots.look import Look
 from epimarkov._plots.ticks import mark_dates
-from epimarkov._simulation.summary_scope import model_of
 
 REPRODUCTION = "reproduction_number"
 _MOST_PANELS, _MOST_OUTCOMES = 36, 24
@@ -89,7 +90,7 @@ def draw_forecast(table: Any, show: Any, title: str | None, look: Look) -> Figur
 
 
 def _chosen(show: Any, default: list[str], known: list[str]) -> list[str]:
-    names = default if show is None else list(show) if isinstance(show, list | tuple) else [show]
+    names = default if show is None else as_list(show)
     for name in names or [None]:
         if name not in known:
             raise SettingError(

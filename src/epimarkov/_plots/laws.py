@@ -18,11 +18,12 @@ from epimarkov._exact.law import Law
 from epimarkov._exact.law_statistics import bin_width, binned, model_behind, statistics
 from epimarkov._language.words import Message
 from epimarkov._model.model import Model
+from epimarkov._model.provenance import model_of
+from epimarkov._model.settings import as_list
 from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels, set_title
 from epimarkov._plots.colours import NEUTRAL, colours_of
 from epimarkov._plots.look import Look
 from epimarkov._plots.ticks import Numbers, Spaced, mark_dates
-from epimarkov._simulation.summary_scope import model_of
 
 _STYLES = ("heat", "bars")
 _MAX_PANELS, _MAX_TIMES_AS_BARS, _MAX_CHAINS = 36, 4, 25
@@ -40,7 +41,7 @@ _TIME_LINES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1,
 
 def panels_of_law(model: Model, show: Any, by: Any) -> tuple[list[str], bool]:
     """The compartments to draw, and whether each cell gets a panel."""
-    names, groups = _listed(show) or list(model.compartments), _listed(by)
+    names, groups = as_list(show) or list(model.compartments), as_list(by)
     for given, known, what in ((names, model.compartments, "compartment"), (groups, model.groups, "group")):
         for name in given:
             if not isinstance(name, str) or name not in known:
@@ -144,10 +145,6 @@ def _draw_series(axes: Axes, law: pd.Series, look: Look) -> str:
     if law.attrs.get("decay_rate") is not None:
         return look.say("settled", name=name)
     return look.say("final_size") if name == "infections" else look.say("peak_of", name=name)
-
-
-def _listed(given: Any) -> list[Any]:
-    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _as_heat(style: str | None, times: int) -> bool:

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from epimarkov._errors import SettingError, suggest
-from epimarkov._language.words import LANGUAGES, Message, Text, chapter, say
+from epimarkov._errors import SettingError
+from epimarkov._language.words import Message, Text, chapter, say
+from epimarkov._model.settings import check_language
 
 _LEAST_WIDTH, _MOST_WIDTH = 3, 30
 _NARROW = 5.5
@@ -22,12 +23,7 @@ class Look:
     width: float | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.lang, str) or self.lang not in LANGUAGES:
-            raise SettingError(
-                Message("model.error.language", given=repr(self.lang)),
-                "bad-setting",
-                suggest(self.lang, LANGUAGES),
-            )
+        check_language(self.lang)
         width: Any = self.width
         if width is None or (isinstance(width, numbers.Real) and _LEAST_WIDTH <= float(width) <= _MOST_WIDTH):
             return

@@ -11,6 +11,7 @@ import numpy as np
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.algebra import per_person, times, total
 from epimarkov._expressions.tree import ONE, ZERO, Call, Expression, Name, Number, call, names_in
+from epimarkov._language.words import printable
 from epimarkov._model.model import Model, system_of
 from epimarkov._sbml.annotation import annotation_of, seconds_in
 from epimarkov._sbml.document import library
@@ -34,7 +35,7 @@ def sbml_text(model: Model) -> str:
     out = document.createModel()
     reactions = _reaction_ids(quantities)
     home = quantities.names.fresh("population")
-    _fill(out, Id=quantities.names.fresh(plain_id(model.name)), Name=_printable(model.name))
+    _fill(out, Id=quantities.names.fresh(plain_id(model.name)), Name=printable(model.name))
     _fill(out, SubstanceUnits="item", ExtentUnits="item")
     _fill(out.createCompartment(), Id=home, Size=1.0, Constant=True)
     if seconds := seconds_in(model.time_unit):
@@ -42,7 +43,7 @@ def sbml_text(model: Model) -> str:
         _fill(unit, Kind=sbml.UNIT_KIND_SECOND, Exponent=1, Scale=0, Multiplier=float(seconds))
         out.setTimeUnits("time_unit")
     for state, id in enumerate(quantities.species):
-        species = _fill(out.createSpecies(), Id=id, Name=_printable(system.state_labels[state]))
+        species = _fill(out.createSpecies(), Id=id, Name=printable(system.state_labels[state]))
         _fill(species, Compartment=home, InitialAmount=float(quantities.values[state]), Constant=False)
         _fill(species, HasOnlySubstanceUnits=True, BoundaryCondition=False)
         if not isinstance(quantities.starts[state], Number):
@@ -52,7 +53,7 @@ def sbml_text(model: Model) -> str:
     for position, event in enumerate(system.events):
         _write_event(out, quantities, event, len(system.events) - position)
     for id, quantity in quantities.parameters.items():
-        parameter = _fill(out.createParameter(), Id=id, Name=_printable(quantity.label))
+        parameter = _fill(out.createParameter(), Id=id, Name=printable(quantity.label))
         parameter.setConstant(id not in quantities.varying)
         if quantity.ruled:
             _fill(out.createAssignmentRule(), Variable=id, Math=quantities.math(quantity.formula))
@@ -69,10 +70,6 @@ def _fill(element: Any, **attributes: Any) -> Any:
         status = getattr(element, f"set{name}")(value)
         assert not status, f"libSBML refused the {name} of a {element.getElementName()}"
     return element
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def _check(system: System) -> None:
@@ -143,7 +140,7 @@ def _write_event(out: Any, quantities: Quantities, event: Event, priority: int) 
             trigger, assignments[fired.text] = call("and", call("==", fired, 0), trigger), ONE
         triggers = [trigger]
     for trigger in triggers:
-        written = _fill(out.createEvent(), Id=quantities.names.fresh(plain_id(label)), Name=_printable(label))
+        written = _fill(out.createEvent(), Id=quantities.names.fresh(plain_id(label)), Name=printable(label))
         written.setUseValuesFromTriggerTime(False)
         _fill(
             written.createTrigger(),

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._errors import SettingError, suggest
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message
 from epimarkov._model import settings
@@ -107,29 +107,20 @@ def set_up(
     is_fit = hasattr(subject, "draws") and hasattr(subject, "model")
     model = subject.model if is_fit else subject
     fitted = getattr(subject, "attrs", {}) if is_fit else {}
-    usual_method = fitted.get("method", declaration_of(model).run.get("method", "ctmc"))
+    usual_method = fitted.get("method", settings.method_for(model))
     chosen = method_named(usual_method if method is None else method)
     if dt is None and chosen.name == fitted.get("method") and not fitted.get("dt_automatic"):
         dt = fitted.get("dt")
     dt = given_dt(chosen, dt, model.run.get("dt"))
-    until = model.run.get("until") if until is None else until
-    if until is None:
-        raise SettingError(
-            Message("running.setting.no_until"), "bad-setting", Message("running.setting.no_until_hint")
-        )
+    until = settings.end_time(model, until)
     runs = usual_runs if runs is None else settings.whole("runs", runs)
-    if runs > MAX_RUNS:
-        raise LimitError(
-            Message("running.limit.runs", count=runs, limit=MAX_RUNS),
-            "too-large",
-            Message("running.limit.runs_hint"),
-        )
+    settings.check_runs(runs, MAX_RUNS)
     seed = checked_seed(seed)
     draws = dict(subject.draws(runs, seed=seed).items()) if is_fit else {}
     return Experiment(
         model,
         chosen,
-        settings.as_time(model, "until", until),
+        until,
         runs if chosen.random or draws else 1,
         seed,
         {name: as_allowed(model, chosen, name, np.asarray(column, float)) for name, column in draws.items()},
@@ -148,7 +139,7 @@ def as_allowed(model: Model, method: Method, name: str, values: Floats) -> Float
 
 def settable_name(model: Model, given: Any) -> str:
     declared = declaration_of(model)
-    known = [*declared.parameters, *declared.compartments]
+    known = declared.settable
     name = declared.spelling(given) if isinstance(given, str) else None
     if name is None or name not in known:
         hint = Message("running.scenario.derived_hint") if name in declared.derived else suggest(given, known)

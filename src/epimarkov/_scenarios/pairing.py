@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from epimarkov._model.model import Model, declaration_of, keys_of, system_of, with_additions
-from epimarkov._model.names import timed_names
+from epimarkov._model.names import free_name, timed_names
 from epimarkov._simulation.methods import Method
 from epimarkov._system.system import System
 from epimarkov._system.timeline import settle, start
@@ -25,7 +25,8 @@ _NEVER = "0 > 1"
 
 def aligned(models: Sequence[Model], method: Method, until: float) -> list[Model]:
     """The models, each with the idle events that the others call for; unchanged if they call for none."""
-    systems, idle = [system_of(model) for model in models], _free_name(models)
+    systems = [system_of(model) for model in models]
+    idle = free_name("idle", "\n".join(model.to_toml() for model in models))
     nothing = {"set": {idle: 0}}
     lists = [keys_of(model).get("events", []) for model in models]
     unshared = _distinct(
@@ -89,10 +90,3 @@ def _stops(system: System, until: float) -> list[float]:
 
 def _distinct(items: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     return [item for k, item in enumerate(items) if item not in items[:k]]
-
-
-def _free_name(models: Sequence[Model]) -> str:
-    name = "idle"
-    while any(name in model.to_toml() for model in models):
-        name += "_"
-    return name

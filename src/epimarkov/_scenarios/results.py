@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from epimarkov._language.words import Message, joined
+from epimarkov._model.plain import with_nulls
 from epimarkov._scenarios.estimates import STATISTICS
 from epimarkov._scenarios.least import LeastValue
 from epimarkov._scenarios.sweep import label_of
@@ -78,13 +79,9 @@ def document_of(result: Any) -> dict[str, Any]:
     found = {**result.attrs, "settings": json.loads(result.attrs["settings"])}
     if is_least_value(result):
         answer = ("parameter", "value", "low", "high", "holds_above", "notes")
-        found |= {name: _or_null(getattr(result, name)) for name in answer}
+        found |= {name: with_nulls(getattr(result, name)) for name in answer}
     rows = frame_of(result).reset_index().to_dict("records")
-    return found | {"rows": [{name: _or_null(value) for name, value in row.items()} for row in rows]}
-
-
-def _or_null(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return found | {"rows": list(map(with_nulls, rows))}
 
 
 def digest_of(result: Any) -> Digest:

@@ -43,7 +43,7 @@ def _as_in_a_file(model: Model, name: Any, changes: Any) -> dict[str, Any]:
         raise SettingError(message, "bad-setting", _EXAMPLE)
     declared, found = declaration_of(model), plain(dict(changes.items()), Source(), ("scenarios", name))
     # A parameter may itself be called "events".
-    named = {*declared.parameters, *declared.compartments}
+    named = declared.settable
     parts = [key for key in ("set", "events", "without") if key in found]
     keys = {key: found.pop(key) for key in parts if key not in named or isinstance(found[key], dict | list)}
     if found and isinstance(values := keys.setdefault("set", {}), dict):

@@ -6,7 +6,7 @@ host fires its events and hands it back. Ensembles, sweeps and filters all work 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._kernels import lanes as field
 from epimarkov._kernels.choice_tree import aligned_zeros
 from epimarkov._kernels.streams import starting_states
+from epimarkov._model.settings import Progress
 from epimarkov._simulation.faults import explain_failure
 from epimarkov._simulation.runaway import RunawayGuard
 from epimarkov._simulation.sampler import Sampler
@@ -78,7 +79,7 @@ class Lanes:
         stop: float,
         recording: Recording | None = None,
         *,
-        poll: Callable[[float], None] | None = None,
+        poll: Progress | None = None,
         log: list[Floats] | None = None,
     ) -> None:
         """Apply everything up to and including the tick `stop`.

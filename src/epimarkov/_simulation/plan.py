@@ -19,7 +19,9 @@ from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import output_settings, provenance
 from epimarkov._simulation.methods import Method, method_named
 from epimarkov._simulation.outputs import Outputs, recorded_names, tracked_expressions
+from epimarkov._simulation.remote import check_executor
 from epimarkov._simulation.reported import Reporting, reporting
+from epimarkov._system.step_grid import check_moves_on_grid, on_grid, output_steps
 from epimarkov._system.system import System
 from epimarkov._system.timeline import start
 
@@ -97,14 +99,12 @@ def make_plan(
     automatic_dt: float | None = None,
 ) -> Plan:
     """`automatic_dt` replaces the step that the method would choose, where several plans must share one."""
-    defaults = declaration_of(model).run
-    chosen = method_named(defaults.get("method", "ctmc") if method is None else method)
+    chosen = method_named(settings.method_for(model, method))
     pinned, runs = _runs(model, parameters, runs)
-    dt = given_dt(chosen, dt, defaults.get("dt"))
+    dt = given_dt(chosen, dt, declaration_of(model).run.get("dt"))
     if tolerance is not None and chosen.kernel is not None:
         raise SettingError(f"the method {chosen.name!r} takes no tolerance", "bad-setting", "it is for 'ode'")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise SettingError("executor must be a concurrent.futures.Executor", "bad-setting")
+    check_executor(executor)
     chosen.check(system_of(model))
     start(system_of(model), whole=chosen.whole and not pinned)
     automatic = dt is None and chosen.automatic_dt is not None
@@ -125,16 +125,16 @@ def make_plan(
     reports = reporting(outputs, found) if observed else None
     stops = reports.times if reports else found
     for name, interval in reports.intervals.items() if reports and dt and exact_grid else ():
-        if dt and not settings.on_grid(interval, dt) and settings.on_grid(found, dt).all():
+        if dt and not on_grid(interval, dt) and on_grid(found, dt).all():
             message = Message("running.setting.interval", interval=interval, name=name, dt=dt)
             raise SettingError(message, "off-grid", Message("errors.hint.dividing_dt"))
     limit = MAX_EVENTS if max_events is None else settings.whole("max_events", max_events)
     ticks = ticks_of(chosen, stops, dt, exact_grid, limit)
     if dt and exact_grid and any(event.moves for event in system.events):
         values = start(system, runs if pinned else 1, whole=False, pinned=pinned)
-        settings.check_moves_on_grid(system, values, dt, found[-1])
+        check_moves_on_grid(system, values, dt, found[-1])
     seed = checked_seed(seed)
-    tolerance = 1e-6 if tolerance is None else settings.positive("tolerance", tolerance)
+    tolerance = settings.ODE_TOLERANCE if tolerance is None else settings.positive("tolerance", tolerance)
     grid = output_settings(found, listed=times is not None)
     attrs = provenance(
         model,
@@ -188,7 +188,7 @@ def ticks_of(method: Method, times: Floats, dt: float | None, exact_grid: bool, 
     if not method.has_clock and (times % 1).any():
         message = Message("running.setting.jump_grid", method=method.name, time=times[times % 1 > 0][0])
         raise SettingError(message, "off-grid", Message("running.setting.jump_grid_hint"))
-    ticks = settings.output_steps(times, dt, exact=exact_grid) if dt else times
+    ticks = output_steps(times, dt, exact=exact_grid) if dt else times
     every_tick_costs = _EVENTS_PER_STEP if dt and not method.one_at_a_time else 0
     if ticks[-1] * every_tick_costs > max_events:
         message = Message("running.limit.steps", count=ticks[-1], limit=max_events // _EVENTS_PER_STEP)
@@ -202,8 +202,7 @@ def _runs(model: Model, parameters: Any, runs: Any) -> tuple[dict[str, Floats], 
     count = None if runs is None else settings.whole("runs", runs)
     if parameters is not None and not hasattr(parameters, "items"):
         raise SettingError("parameters must be a DataFrame with a row for each run", "bad-setting")
-    declared = declaration_of(model)
-    known = [*declared.parameters, *declared.compartments]
+    known = declaration_of(model).settable
     for name, column in parameters.items() if parameters is not None else ():
         if name not in known or name in pinned:
             problem = "is given twice" if name in pinned else "is not a parameter or a compartment"
@@ -226,10 +225,5 @@ def _runs(model: Model, parameters: Any, runs: Any) -> tuple[dict[str, Floats], 
             raise SettingError(
                 f"the column {name!r} has no finite value for run {row}", "bad-setting", "fill it in"
             )
-    if (count or 1) > MAX_RUNS:
-        raise LimitError(
-            Message("running.limit.runs", count=count, limit=MAX_RUNS),
-            "too-large",
-            Message("running.limit.runs_hint"),
-        )
+    settings.check_runs(count or 1, MAX_RUNS)
     return pinned, count or 1

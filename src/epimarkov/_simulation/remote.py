@@ -46,12 +46,16 @@ def _version() -> str:
     return sys.modules["epimarkov"].__version__
 
 
+def check_executor(executor: Any) -> None:
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise SettingError("executor must be a concurrent.futures.Executor", "bad-setting")
+
+
 class Remote:
     """Any executor, or a Dask client. Dask waits for ever on a cluster that is gone, so it is watched."""
 
     def __init__(self, executor: Any) -> None:
-        if isinstance(executor, type) or not hasattr(executor, "submit"):
-            raise SettingError("executor must be a concurrent.futures.Executor", "bad-setting")
+        check_executor(executor)
         self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
         from_dask = type(self._executor).__module__.startswith("distributed.")
         self._client = getattr(self._executor, "_client", None) if from_dask else None

@@ -8,9 +8,9 @@ import numpy as np
 
 from epimarkov._expressions.values import Floats
 from epimarkov._kernels.lanes import VALUES, Job, Layout
-from epimarkov._model.settings import in_steps
 from epimarkov._simulation.methods.method import Method
 from epimarkov._system.blocks import Ints, tidy
+from epimarkov._system.step_grid import in_steps
 from epimarkov._system.system import System
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from epimarkov._errors import SettingError
+from epimarkov._model.plain import with_nulls
 from epimarkov._simulation.summary_scope import Split, as_split
 from epimarkov._simulation.summary_statistics import Histogram
 from epimarkov._simulation.summary_text import as_html, as_text, digest_of
@@ -72,14 +72,10 @@ class Summary:
             str(name): _plain(table[name].values) for name in table.coords if name != statistic_axis(table)
         }
         variables = {name: dict(zip(statistics, _plain(table[name].values), strict=True)) for name in table}
-        outcomes = {
-            name: {column: None if _unknown(value) else value for column, value in row.items()}
-            for name, row in self.outcomes.to_dict("index").items()
-        }
         return {
             **self.attrs,
             "settings": json.loads(self.attrs.get("settings", "{}")),
-            "outcomes": outcomes,
+            "outcomes": with_nulls(self.outcomes.to_dict("index")),
             "notes": list(self.notes),
             "axes": axes,
             "over_time": variables,
@@ -108,10 +104,6 @@ def groups_of(summary: Summary) -> Split:
 def statistic_axis(table: xr.Dataset) -> str:
     """Its name is "statistic", unless the model has taken that."""
     return table.attrs["axis"]
-
-
-def _unknown(value: Any) -> bool:
-    return isinstance(value, float) and not math.isfinite(value)
 
 
 def _plain(values: np.ndarray) -> Any:

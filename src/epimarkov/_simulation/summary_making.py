@@ -12,6 +12,7 @@ import xarray as xr
 
 from epimarkov._errors import LimitError
 from epimarkov._language.words import Message
+from epimarkov._model.names import free_name
 from epimarkov._model.settings import Progress
 from epimarkov._simulation.ensemble import map_blocks
 from epimarkov._simulation.plan import Plan
@@ -149,9 +150,7 @@ def _table(
     samples: Iterable[tuple[str, xr.Variable, Sample]],
     quantiles: Sequence[float],
 ) -> xr.Dataset:
-    axis = "statistic"
-    while axis in paths.variables:
-        axis += "_"
+    axis = free_name("statistic", paths.variables)
     variables = {}
     for name, variable, sample in samples:
         values = np.stack(list(statistics(sample, quantiles).values())).reshape(-1, *variable.shape[1:])

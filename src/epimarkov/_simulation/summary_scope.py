@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 import json
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +12,8 @@ import xarray as xr
 
 from epimarkov._errors import SettingError, suggest
 from epimarkov._model.model import Model
-from epimarkov._model.settings import output_times
+from epimarkov._model.provenance import model_of
+from epimarkov._model.settings import as_list, output_times
 
 # The groups that are kept apart. The others are summed over.
 Split = tuple[str, ...]
@@ -58,16 +57,6 @@ def kind_of(variable: xr.DataArray | xr.Variable) -> str:
     return variable.attrs.get("kind", "derived")
 
 
-def model_of(attrs: Mapping[Any, Any]) -> Model:
-    """The model that made a result."""
-    return _read_model(attrs["model"])
-
-
-@functools.lru_cache(maxsize=2)
-def _read_model(text: str) -> Model:
-    return Model.from_toml(text)
-
-
 def scope_of_paths(paths: xr.Dataset) -> Scope:
     model, settings = model_of(paths.attrs), json.loads(paths.attrs.get("settings", "{}"))
     kept = paths["time"].values
@@ -89,7 +78,7 @@ def scope_of_paths(paths: xr.Dataset) -> Scope:
 
 def as_split(by: Any, groups: Split) -> Split:
     """The groups that `by` names, in the model's order."""
-    names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    names = as_list(by)
     for name in names:
         if name not in groups:
             hint = suggest(name, groups) if groups else "this result has no groups"

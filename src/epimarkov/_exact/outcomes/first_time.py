@@ -18,7 +18,8 @@ from epimarkov._exact.outcomes.listing import chain_of
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message, Text
-from epimarkov._model.settings import as_time, in_steps, output_times
+from epimarkov._model.settings import as_time, output_times
+from epimarkov._system.step_grid import in_steps
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -19,8 +19,8 @@ from epimarkov._exact.outcomes.question import Question
 from epimarkov._exact.space import Space
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message
-from epimarkov._model.settings import check_moves_on_grid
 from epimarkov._system.blocks import tidy
+from epimarkov._system.step_grid import check_moves_on_grid
 
 # Each leg of the journey is a quarter as long as all before it, and may lose this much.
 _LEGS, _LOST_PER_LEG, _LEFT = 180, 5e-13, 1e-11

@@ -21,7 +21,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message, Words
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import provenance
-from epimarkov._model.settings import CHAIN_BEHIND, positive
+from epimarkov._model.settings import CHAIN_BEHIND, method_for, positive
 from epimarkov._system.blocks import Lookup
 from epimarkov._system.rates import describe_state
 from epimarkov._system.system import Flags, Kind, System
@@ -41,7 +41,7 @@ class Question:
     ) -> None:
         run = declaration_of(model).run
         if method is None:
-            method = CHAIN_BEHIND.get(run.get("method", "ctmc"), run.get("method", "ctmc"))
+            method = CHAIN_BEHIND.get(method_for(model), method_for(model))
         if not isinstance(method, str) or method not in METHODS:
             raise SettingError(
                 Message("running.outcome.method", method=method, subject=subject),

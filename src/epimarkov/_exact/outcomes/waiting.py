@@ -21,7 +21,7 @@ from epimarkov._errors import LimitError
 from epimarkov._exact.outcomes.absorption import Absorption
 from epimarkov._kernels.compile import kernel
 from epimarkov._language.words import Message
-from epimarkov._model.settings import in_steps
+from epimarkov._system.step_grid import in_steps
 
 # A state with less mass than the floor is dropped. Once that has added up, the lower floor takes over.
 _FLOORS, _DROPPED_FREELY = (1e-18, 1e-24), 1e-11

@@ -7,7 +7,6 @@ import hashlib
 import json
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
@@ -27,8 +26,9 @@ from epimarkov._inference.fitting.unknowns import Unknowns, read_unknowns
 from epimarkov._inference.likelihood import Likelihood, make_likelihood
 from epimarkov._language.words import Message, joined
 from epimarkov._model import settings
-from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._model.model import Model, system_of
 from epimarkov._model.provenance import provenance
+from epimarkov._model.settings import Progress
 from epimarkov._simulation.methods import method_named
 from epimarkov._simulation.plan import checked_seed
 from epimarkov._system.timeline import start
@@ -60,9 +60,9 @@ def fit_counts(
     threads: Any,
     executor: Any,
     checkpoint: Any,
-    progress: Callable[[float], None] | None,
+    progress: Progress | None,
 ) -> Fit:
-    chosen = method_named(declaration_of(model).run.get("method", "ctmc") if method is None else method)
+    chosen = method_named(settings.method_for(model, method))
     algorithm = _algorithm_named(algorithm)
     bayesian = algorithm == "mcmc"
     if not bayesian and (chains is not None or samples is not None):

@@ -14,6 +14,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._inference.fitting import is_forecast
 from epimarkov._inference.fitting.forecasts import EVERYWHERE, locations_of
 from epimarkov._model.model import Model, system_of
+from epimarkov._model.provenance import model_of
 from epimarkov._model.settings import dates_of
 
 
@@ -76,7 +77,7 @@ class Fans:
     @cached_property
     def model(self) -> Model | None:
         """The fitted model, unless the table has lost its attributes, as in a CSV file."""
-        return Model.from_toml(self.attrs["model"]) if "history" in self.attrs else None
+        return model_of(self.attrs) if "history" in self.attrs else None
 
     @cached_property
     def _history(self) -> dict[str, Any]:

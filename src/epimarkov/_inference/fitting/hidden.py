@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,9 +20,10 @@ from epimarkov._inference.fitting.reproduction import Reproduction
 from epimarkov._inference.fitting.surface import Surface, new_seed
 from epimarkov._inference.likelihood import Likelihood, Predictor
 from epimarkov._language.words import Message
+from epimarkov._model.names import free_name
+from epimarkov._simulation.summary_statistics import QUANTILES
 
 DRAWS = 200
-QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _STATES_PER_DRAW, _REPORTS_PER_DRAW, _JOBS = 10, 20, 8
 
 
@@ -33,10 +34,6 @@ class Course:
     states: xr.Dataset
     reports: xr.Dataset
     reproduction: pd.DataFrame | Error
-
-
-def free_name(name: str, taken: Collection[str]) -> str:
-    return free_name(name + "_", taken) if name in taken else name
 
 
 def filtered(

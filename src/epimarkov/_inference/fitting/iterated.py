@@ -23,6 +23,7 @@ from epimarkov._inference.fitting.climbing import LEAST_CURVATURE, inverse, newt
 from epimarkov._inference.fitting.surface import Peak, Surface, log_mean, new_seed
 from epimarkov._inference.likelihood import Likelihood
 from epimarkov._model.model import keys_of, system_of, with_additions
+from epimarkov._model.names import free_name
 from epimarkov._system.system import Flags, System
 
 _HOTTEST, _COOLEST = 1.5, 0.4
@@ -86,9 +87,7 @@ def _is_set_by_event(system: System, name: str) -> bool:
 def _tagged(likelihood: Likelihood) -> tuple[Likelihood, str]:
     """With an idle parameter to carry each particle's first number, as an event overwrites its values."""
     keys = keys_of(likelihood.model)
-    tag = "ancestor"
-    while tag in likelihood.model.to_toml():
-        tag += "_"
+    tag = free_name("ancestor", likelihood.model.to_toml())
     model = with_additions(
         likelihood.model, keys | {"parameters": keys["parameters"] | {tag: 0}}, ("parameters", tag)
     )

@@ -22,6 +22,7 @@ import numpy as np
 from epimarkov._errors import Place, SettingError
 from epimarkov._inference.fitting.surface import Surface
 from epimarkov._model.settings import Progress
+from epimarkov._simulation.remote import check_executor
 from epimarkov._simulation.workers import in_order
 
 CHECKPOINT_FORMAT = 1
@@ -102,8 +103,7 @@ class Jobs:
     _share: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.executor is not None and not hasattr(self.executor, "submit"):
-            raise SettingError("executor must be a concurrent.futures.Executor", "bad-setting")
+        check_executor(self.executor)
 
     def run(
         self, job: Callable[..., Any], surface: Surface, arguments: Sequence[Sequence[Any]], until: float

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 import warnings
 from dataclasses import dataclass, replace
@@ -26,6 +25,9 @@ from epimarkov._inference.likelihood import DEFAULT_WORK, Likelihood
 from epimarkov._language.words import Message, Text
 from epimarkov._model import settings
 from epimarkov._model.model import Model
+from epimarkov._model.names import free_name
+from epimarkov._model.plain import with_nulls
+from epimarkov._model.provenance import model_of
 from epimarkov._simulation.plan import checked_seed
 
 MAX_DRAWS = 10**8
@@ -64,11 +66,11 @@ class Estimated:
     @cached_property
     def model(self) -> Model:
         """The model with the estimates in place."""
-        return Model.from_toml(self.attrs["model"]).with_values(self.estimates["estimate"].to_dict())
+        return model_of(self.attrs).with_values(self.estimates["estimate"].to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, in which what is not finite is None."""
-        return _plain(
+        return with_nulls(
             self.attrs
             | {"aic": self.aic, "estimates": self.estimates.to_dict("index"), "notes": self.notes}
             | {"warnings": [{"code": found.code, "message": found.message} for found in self.warnings]}
@@ -87,12 +89,6 @@ class Estimated:
 
     def __repr__(self) -> str:
         return self._text()
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _plain(item) for name, item in value.items()}
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 @dataclass(eq=False, repr=False)
@@ -127,7 +123,7 @@ class Fit(Estimated):
         """The samples of MCMC over (chain, draw), as ArviZ takes them; None for maximum likelihood."""
         if self._chains is None:
             return None
-        dims = [hidden.free_name(dim, self._unknowns.names) for dim in ("chain", "draw")]
+        dims = [free_name(dim, self._unknowns.names) for dim in ("chain", "draw")]
         values = {name: (dims, found) for name, found in self._unknowns.values(self._chains).items()}
         return xr.Dataset(values, dict(zip(dims, map(np.arange, self._chains.shape), strict=False)))
 

@@ -19,10 +19,12 @@ from epimarkov._expressions.values import Floats
 from epimarkov._inference.columns import Columns
 from epimarkov._inference.fitting.fans import Fan, Fans
 from epimarkov._inference.fitting.forecasts import locations_of
+from epimarkov._inference.periods import date_text
 from epimarkov._inference.rows import as_table, rows_of
 from epimarkov._language.words import Message
-from epimarkov._model.calendar import days_in
+from epimarkov._model.calendar import dates_at, days_in
 from epimarkov._model.model import Model, system_of
+from epimarkov._model.settings import as_list
 from epimarkov._system.blocks import tidy
 
 _SPLITS = ("target", "location", "horizon")
@@ -42,7 +44,7 @@ def scores_of(forecast: Any, data: Any, by: Any) -> pd.DataFrame:
         parts += [_scored(fan, "forecast", fan.values, came), _scored(fan, "baseline", baseline, came)]
     rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     if not len(rows):
-        first, last = (str(end).removesuffix("T00:00:00") for end in fans.each[0].ends[[0, -1]])
+        first, last = map(date_text, fans.each[0].ends[[0, -1]])
         message = Message("fitting.score.no_overlap", first=first, last=last)
         raise SettingError(message, "no-overlap", Message("fitting.score.no_overlap_hint"))
     if rows["wis"].isna().any():
@@ -65,7 +67,7 @@ def scores_of(forecast: Any, data: Any, by: Any) -> pd.DataFrame:
 
 def _split(by: Any, *, several: bool) -> list[str]:
     """Scores are in the units of their target, so targets are never averaged together."""
-    names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    names = as_list(by)
     for name in names:
         if name not in _SPLITS:
             raise SettingError(f"scores cannot be split by {name!r}", "bad-setting", suggest(name, _SPLITS))
@@ -94,8 +96,7 @@ def _observed(fans: Fans, data: Any) -> dict[tuple[str, str], Series]:
     found: dict[tuple[str, str], Series] = {}
     ends = tidy(times)
     if fans.dated:
-        days = days_in(system.time_unit) or 1.0
-        ends = np.datetime64(system.start_date, "s") + np.rint(times * days * 86400).astype("timedelta64[s]")
+        ends = dates_at(times, system.start_date, days_in(system.time_unit) or 1.0)
     for series in (series for series in system.observations if series.name in targets):
         try:
             values = columns.read(series).T

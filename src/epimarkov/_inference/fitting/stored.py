@@ -20,7 +20,8 @@ from epimarkov._inference.likelihood import Likelihood
 from epimarkov._inference.periods import Calendar
 from epimarkov._inference.reports import Reports
 from epimarkov._inference.schedule import Clock
-from epimarkov._model.model import Model, system_of
+from epimarkov._model.model import system_of
+from epimarkov._model.provenance import model_of
 
 FIT_FORMAT = 1
 
@@ -77,7 +78,7 @@ def _restored(root: xr.Dataset) -> Fit:
     calendar = about["calendar"] and Calendar(
         np.datetime64(about["calendar"][0], "s"), *about["calendar"][1:]
     )
-    model, clock = Model.from_toml(attrs["model"]), Clock(*about["clock"])
+    model, clock = model_of(attrs), Clock(*about["clock"])
     likelihood = Likelihood(
         model=model,
         system=system_of(model, dt=clock.dt, pinned=unknowns.names, observed=True),

@@ -12,8 +12,7 @@ from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path
 
 from epimarkov._errors import LimitError
-from epimarkov._expressions.latex import printable
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, printable
 from epimarkov._model.declaration import Declaration, Movement
 from epimarkov._plots.canvas import FAINT, INK, PAGE, Figure, blank
 from epimarkov._plots.colours import colours_of
