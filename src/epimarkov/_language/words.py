@@ -84,6 +84,12 @@ def entry(key: str) -> Any:
     return found
 
 
+def own_words(english: str) -> Words:
+    """A model's description or comment, in both languages if it is that of a bundled model."""
+    found = chapter("bundled").get(english)
+    return Text("app.either", en=english, id=found) if found else english
+
+
 def say(what: Any, lang: str, spec: str = "") -> str:
     """A text, a number, a list of these (joined by commas) or a tuple (by slashes), in a language."""
     if isinstance(what, Message):

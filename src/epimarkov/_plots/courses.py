@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epimarkov._errors import LimitError, SettingError, suggest
-from epimarkov._language.words import Message
+from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import Message, Text
 from epimarkov._model.model import Model
 from epimarkov._model.provenance import model_of
 from epimarkov._model.settings import as_list
+from epimarkov._plots.look import check_panels
 from epimarkov._simulation.summary import Summary, groups_of, statistic_axis
 from epimarkov._simulation.summary_making import table_of_paths, varies_by_run
 from epimarkov._simulation.summary_scope import Split, as_paths, as_split, kind_of, scope_of_paths, summed
@@ -61,9 +62,7 @@ def default_split(sizes: Mapping[str, int], by: Any) -> Split:
     """A few cells get a panel each, and many are summed. `by=[]` asks for the totals."""
     groups = tuple(sizes)
     split = groups if by is None and math.prod(sizes.values()) <= _FEW_CELLS else as_split(by, groups)
-    if (count := math.prod(sizes[group] for group in split)) > MAX_PANELS:
-        hint = Message("plots.error.one_group")
-        raise LimitError(Message("plots.error.panels", count=count, most=MAX_PANELS), "too-large", hint)
+    check_panels(math.prod(sizes[group] for group in split), MAX_PANELS, Text("plots.error.one_group"))
     return split
 
 
@@ -176,12 +175,7 @@ def arrange(course: Course, separate: bool | None, *, chosen: bool) -> tuple[lis
     found = [
         Panel(f"{name}: {title}" if title else name, [name], cell) for name in names for title, cell in cells
     ]
-    if len(found) > MAX_PANELS:
-        raise LimitError(
-            Message("plots.error.panels", count=len(found), most=MAX_PANELS),
-            "too-large",
-            Message("plots.error.fewer_names"),
-        )
+    check_panels(len(found), MAX_PANELS, Text("plots.error.fewer_names"))
     return found, len(cells) if len(cells) > 1 else None
 
 

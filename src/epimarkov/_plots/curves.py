@@ -17,8 +17,8 @@ from epimarkov._model.provenance import model_of
 from epimarkov._plots.canvas import FAINT, Figure, finish, panels, pin, set_title
 from epimarkov._plots.colours import colours_in
 from epimarkov._plots.courses import Course, Panel
-from epimarkov._plots.look import Look
-from epimarkov._plots.ticks import mark_dates
+from epimarkov._plots.look import Look, with_name
+from epimarkov._plots.ticks import ROUND_STEPS, mark_dates
 from epimarkov._simulation.summary_scope import kind_of
 
 _ODE: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": (0, (4, 2.5))}
@@ -121,7 +121,7 @@ def _set_axes(axes: Axes, course: Course, panel: Panel, *, small: bool) -> None:
         top = 1.05 * top if top > 0 else 1
         axes.set_ylim(-0.01 * top, top)
     counts = all(kind_of(course.values[name]) != "derived" for name in panel.names)
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(6 if small else 7, steps=[1, 2, 5, 10], integer=counts))
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(6 if small else 7, steps=ROUND_STEPS, integer=counts))
 
 
 def _share_scale(row: list[Axes]) -> None:
@@ -180,4 +180,4 @@ def _title(course: Course, look: Look) -> str:
     parts = [method if certain else look.say(runs, method=method, runs=course.runs, shown=shown)]
     if course.summed_over:
         parts.append(look.say("totals", groups=look.say("and").join(course.summed_over)))
-    return ": ".join(filter(None, [course.attrs.get("name"), ", ".join(parts)]))
+    return with_name(course.attrs, ", ".join(parts))

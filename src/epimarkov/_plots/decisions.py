@@ -15,7 +15,7 @@ from epimarkov._errors import LimitError
 from epimarkov._language.words import Message
 from epimarkov._plots.canvas import FAINT, INK, LITERAL, PAGE, Figure, finish, panels
 from epimarkov._plots.lettering import wrapped
-from epimarkov._plots.look import Look
+from epimarkov._plots.look import Look, with_name
 from epimarkov._plots.ticks import Numbers, Spaced
 from epimarkov._scenarios import results
 from epimarkov._scenarios.least import LeastValue
@@ -36,7 +36,7 @@ def draw_decision(result: Any, title: str | None, look: Look) -> Figure:
         drawing, key = (_heat_map if result.ndim == 2 else _line)(result, look)
     attrs = result.attrs
     how = look.say("runs", **attrs) if attrs["runs"] > 1 else attrs["method"]
-    usual = ": ".join(filter(None, [attrs.get("name"), f"{how}, {look.say('to_time', **attrs)}"]))
+    usual = with_name(attrs, f"{how}, {look.say('to_time', **attrs)}")
     finish(drawing, usual if title is None else title, "", "", key)
     return drawing
 

@@ -13,18 +13,18 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._errors import SettingError, suggest
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.fitting.fans import Fans
 from epimarkov._inference.fitting.forecasts import EVERYWHERE
 from epimarkov._inference.fitting.households import HouseholdFit
 from epimarkov._inference.fitting.result import Fit, data_of
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Text
 from epimarkov._model.provenance import model_of
 from epimarkov._model.settings import as_list
 from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels, set_title
 from epimarkov._plots.colours import NEUTRAL, colours_of
-from epimarkov._plots.look import Look
+from epimarkov._plots.look import Look, check_panels
 from epimarkov._plots.ticks import mark_dates
 
 REPRODUCTION = "reproduction_number"
@@ -108,14 +108,8 @@ def _cells(name: str, found: xr.DataArray, x: np.ndarray, data: Floats | None, c
     return layout
 
 
-def _check_count(count: int) -> None:
-    if count > _MOST_PANELS:
-        message = Message("plots.error.panels", count=count, most=_MOST_PANELS)
-        raise LimitError(message, "too-large", Message("plots.error.fewer_rows"))
-
-
 def _draw(layout: list[_Panel], title: str, attrs: Any, look: Look) -> Figure:
-    _check_count(len(layout))
+    check_panels(len(layout), _MOST_PANELS, Text("plots.error.fewer_rows"))
     drawing, all_axes = panels(len(layout), 1 if len(layout) <= 3 else None, look)
     dated, shares = layout[0].x.dtype.kind == "M", set[float]()
     for axes, panel in zip(all_axes, layout, strict=True):
@@ -165,7 +159,7 @@ def draw_households(fit: HouseholdFit, title: str | None, look: Look) -> Figure:
     kinds: list[Any] = [
         (c, *kind) for c in columns for kind in table.dropna(subset=c).groupby(["size", "initial"])
     ]
-    _check_count(len(kinds))
+    check_panels(len(kinds), _MOST_PANELS, Text("plots.error.fewer_rows"))
     drawing, all_axes = panels(len(kinds), None, look)
     for axes, (column, (size, initial), rows) in zip(all_axes, kinds, strict=True):
         rows = rows.loc[(rows["households"] + rows["expected"]).nlargest(_MOST_OUTCOMES).index.sort_values()]

@@ -13,17 +13,17 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from epimarkov._errors import LimitError, SettingError, suggest
+from epimarkov._errors import SettingError, suggest
 from epimarkov._exact.law import Law
 from epimarkov._exact.law_statistics import bin_width, binned, model_behind, statistics
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Text
 from epimarkov._model.model import Model
 from epimarkov._model.provenance import model_of
 from epimarkov._model.settings import as_list
 from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels, set_title
 from epimarkov._plots.colours import NEUTRAL, colours_of
-from epimarkov._plots.look import Look
-from epimarkov._plots.ticks import Numbers, Spaced, mark_dates
+from epimarkov._plots.look import Look, check_panels, with_name
+from epimarkov._plots.ticks import ROUND_STEPS, Numbers, Spaced, mark_dates
 
 _STYLES = ("heat", "bars")
 _MAX_PANELS, _MAX_TIMES_AS_BARS, _MAX_CHAINS = 36, 4, 25
@@ -54,9 +54,7 @@ def panels_of_law(model: Model, show: Any, by: Any) -> tuple[list[str], bool]:
             message, "bad-setting", Message("plots.error.all_groups", groups=list(model.groups))
         )
     count = len(names) * int(np.prod([len(model.groups[group]) for group in set(groups)]))
-    if count > _MAX_PANELS:
-        message = Message("plots.error.panels", count=count, most=_MAX_PANELS)
-        raise LimitError(message, "too-large", Message("plots.error.fewer_compartments"))
+    check_panels(count, _MAX_PANELS, Text("plots.error.fewer_compartments"))
     return names, bool(groups)
 
 
@@ -169,7 +167,7 @@ def _heat(
     # A margin keeps the row of a count of 0, which is often the one that matters, off the axis.
     margin = 0.02 * (edges[-1] - edges[0])
     axes.set_ylim(edges[0] - margin, edges[-1] + margin)
-    axes.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1, steps=ROUND_STEPS))
     return mesh
 
 
@@ -192,10 +190,10 @@ def _set_title(axes: Axes, text: str, look: Look, edges: np.ndarray) -> None:
 
 def _heading(attrs: Mapping[Any, Any], look: Look) -> str:
     what = look.say("lna") if attrs.get("approximate") else look.say("exact", method=attrs.get("method"))
-    return ": ".join(filter(None, [attrs.get("name"), what])) if "method" in attrs else ""
+    return with_name(attrs, what) if "method" in attrs else ""
 
 
 def _law_title(law: Law, times: np.ndarray | None, look: Look) -> str:
     if times is None:
-        return ": ".join(filter(None, [law.attrs.get("name"), look.say("quasi_stationary")]))
+        return with_name(law.attrs, look.say("quasi_stationary"))
     return _heading(law.attrs, look) + (", " + look.say("at_time", time=times[0]) if len(times) == 1 else "")

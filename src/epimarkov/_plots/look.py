@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from epimarkov._errors import SettingError
+from epimarkov._errors import LimitError, SettingError
 from epimarkov._language.words import Message, Text, chapter, say
 from epimarkov._model.settings import check_language
 
@@ -48,3 +48,13 @@ class Look:
         return self.say(
             "time_in", unit=self.say(f"unit.{unit}") if unit in chapter("plots")["unit"] else unit
         )
+
+
+def check_panels(count: int, most: int, hint: Text) -> None:
+    if count > most:
+        raise LimitError(Message("plots.error.panels", count=count, most=most), "too-large", hint)
+
+
+def with_name(attrs: Mapping[Any, Any], title: str) -> str:
+    """A figure's title, after the name of the model if it has one."""
+    return ": ".join(filter(None, [attrs.get("name"), title]))

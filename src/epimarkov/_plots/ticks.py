@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from epimarkov._plots.lettering import inches_of
 from epimarkov._plots.look import Look
 
-_STEPS = [1, 2, 5, 10]
+ROUND_STEPS = [1, 2, 5, 10]
 
 
 class Numbers(ticker.Formatter):
@@ -26,7 +26,7 @@ class Spaced(ticker.MaxNLocator):
     """Round numbers along the x axis, as many as have room for their labels."""
 
     def __init__(self, most: int = 9, *, integer: bool = False) -> None:
-        super().__init__(most, steps=_STEPS, integer=integer, min_n_ticks=1 if integer else 2)
+        super().__init__(most, steps=ROUND_STEPS, integer=integer, min_n_ticks=1 if integer else 2)
         self.most = most
 
     def tick_values(self, vmin: float, vmax: float) -> Any:

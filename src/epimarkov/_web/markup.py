@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 
 from epimarkov._language.messages import explain
-from epimarkov._language.words import LANGUAGES, Text, Words, chapter, entry, say
+from epimarkov._language.words import LANGUAGES, Text, Words, entry, own_words, say
 from epimarkov._version import __version__
 from epimarkov._web import limits
 
@@ -74,14 +74,8 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.globals.update(LANGUAGES=LANGUAGES, Text=Text, say=say, explain=explain)
-    templates.globals.update(translated=_translated, typed=_typed, unit=_unit)
+    templates.globals.update(translated=own_words, typed=_typed, unit=_unit)
     return templates
-
-
-def _translated(english: str) -> Words:
-    """A comment or a description, in both languages if it is that of a bundled model."""
-    found = chapter("bundled").get(english)
-    return Text("app.either", en=english, id=found) if found else english
 
 
 def _typed(value: Any) -> str:
