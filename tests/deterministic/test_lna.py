@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from deterministic.small_models import close, model_of
+from common_models import model_of
+from deterministic.closeness import close
 
 import epimarkov as em
 from epimarkov._deterministic.lna import solve_lna

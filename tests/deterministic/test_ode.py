@@ -2,7 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from deterministic.small_models import close, model_of
+from common_models import model_of
+from deterministic.closeness import close
 from scipy.linalg import expm
 from scipy.optimize import brentq
 

@@ -3,7 +3,8 @@ import pickle
 
 import numpy as np
 import pytest
-from deterministic.small_models import close, model_of
+from common_models import model_of, tb_region
+from deterministic.closeness import close
 from scipy.optimize import brentq
 
 import epimarkov as em
@@ -22,11 +23,6 @@ def vaccinating():
     return sir("-> S : 20", "S -> V : 0.03 * S", *deaths, start={"V": 0}, gamma=0.18, N=1000)
 
 
-def one_tb_region():
-    moves = ["S -> E : 0.1211 * S * I / N", "E -> I : 0.9024 * E", "I -> S : 0.0124 * I"]
-    return model_of({"S": 98, "E": 0, "I": 2}, moves)
-
-
 def test_the_studies(studies):
     measles, covid, svir = map(em.load, ("measles-sir", "covid-sirv", "measles-svir"))
     assert em.r0(measles) == close(studies["measles-sir"]["r0"], 1e-12)
@@ -39,9 +35,9 @@ def test_the_studies(studies):
     everyone = studies["measles-svir"]["t52"]["r0"]
     assert em.r0(svir, at="susceptible") == close(everyone, 1e-12)
     assert em.r0(svir) == close(everyone * 0.049 / (0.049 + 0.0655), 1e-10)
-    endemic = em.equilibria(one_tb_region()).loc["endemic"]
+    endemic = em.equilibria(tb_region()).loc["endemic"]
     assert endemic[["S", "E", "I"]].to_dict() == close(studies["tb-seis"]["equilibrium"], 1e-10)
-    assert minor_outbreak(one_tb_region()) == close(studies["tb-seis"]["minor_outbreak_branching"], 1e-12)
+    assert minor_outbreak(tb_region()) == close(studies["tb-seis"]["minor_outbreak_branching"], 1e-12)
     assert minor_outbreak(measles.with_values(I=1)) == close(1 / 15, 1e-12)
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from common_models import one_count
 from exact.small_models import FEATURES, dense_law, joint, random_model, worst_error
 from scipy import stats
 
@@ -13,10 +14,6 @@ from epimarkov._model.model import system_of
 
 # The references are themselves right to about this.
 REFERENCE = 2e-13
-
-
-def one_count(rate, count=0, **keys):
-    return em.Model(compartments={"X": count}, transitions={"change": rate}, **keys)
 
 
 def assert_within_error(law, right, tolerance=1e-10):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from common_models import tb_region
 from scipy import stats
 
 import epimarkov as em
@@ -18,19 +19,8 @@ def assert_moments(law, right, rel=1e-7):
     assert law.error <= 1e-10
 
 
-def one_tb_region():
-    return em.Model(
-        compartments={"S": 98, "E": 0, "I": 2},
-        transitions={
-            "infection": "S -> E : 0.1211 * S * I / N",
-            "onset": "E -> I : 0.9024 * E",
-            "recovery": "I -> S : 0.0124 * I",
-        },
-    )
-
-
 def test_tb_seis(studies):
-    right, model = studies["tb-seis"], one_tb_region()
+    right, model = studies["tb-seis"], tb_region()
     assert_moments(em.solve(model, times=[50]), right["ctmc_t50"])
     assert_moments(em.solve(model, "dtmc", dt=0.01, times=[50]), right["dtmc_dt0.01_t50"])
     assert_moments(law := em.solve(model, times=[100]), right["ctmc_t100"])

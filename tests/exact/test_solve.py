@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from common_models import one_count
 from exact.small_models import joint, random_model, worst_error
 from scipy import stats
 
@@ -23,10 +24,6 @@ def refusal(model, *method, **settings):
     with pytest.raises(em.Error) as caught:
         em.solve(model, *method, **settings)
     return caught.value
-
-
-def one_count(rate, count=0, **keys):
-    return em.Model(compartments={"X": count}, transitions={"change": rate}, **keys)
 
 
 def test_a_law_is_labelled_by_time_date_and_group():

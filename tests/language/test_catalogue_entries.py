@@ -50,7 +50,7 @@ def documented_codes():
 def test_every_entry_has_each_language_with_the_same_fields(name):
     for key, found in entries(chapter(name), name):
         if not isinstance(found, str):
-            assert set(LANGUAGES) <= set(found), key
+            assert set(LANGUAGES) == set(found), key
             # An entry may pick the field that is named after its language.
             assert fields(found["en"]) - {"en"} == fields(found["id"]) - {"id"}, key
 

@@ -1,12 +1,11 @@
 """Small models, and dense linear algebra on them that shares no code with the package."""
 
 import numpy as np
-
-import epimarkov as em
+from common_models import model_of
 
 
 def model(counts, *transitions, **keys):
-    return em.Model(compartments=counts, transitions={f"t{k}": t for k, t in enumerate(transitions)}, **keys)
+    return model_of(counts, transitions, **keys)
 
 
 def sir(people, *more, beta=0.3, counts=None, **keys):
@@ -22,12 +21,6 @@ def sir(people, *more, beta=0.3, counts=None, **keys):
 
 def sis(people):
     return model({"S": people - 1, "I": 1}, "S -> I : 3 * S * I / N", "I -> S : I")
-
-
-def tb_region():
-    return model(
-        {"S": 98, "E": 0, "I": 2}, "S -> E : 0.1211 * S * I / N", "E -> I : 0.9024 * E", "I -> S : 0.0124 * I"
-    )
 
 
 def sirs_generator(people, waning):

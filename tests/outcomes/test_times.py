@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from outcomes.models import model, sir, sirs_generator, sis, tb_region
+from common_models import tb_region
+from outcomes.models import model, sir, sirs_generator, sis
 from scipy.linalg import eig, expm
 from scipy.stats import binomtest
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from common_models import tb_region
 from laws import ALPHA, mean_agrees, pvalue_against, pvalue_of_counts
 from scipy import integrate, linalg, stats
 
@@ -152,11 +153,6 @@ def test_dtmc_has_one_event_in_each_cell_and_then_movement_per_person():
     assert pvalue_of_counts(both, np.outer([0.7, 0.3], [0.4, 0.6]).ravel()) > ALPHA
     assert pvalue_against(paths["go"].sel(town="a"), stats.binom(4, 0.3)) > ALPHA
     assert pvalue_of_counts(paths["B"].sel(town="b"), np.convolve([0.82, 0.18], [0.79, 0.21])) > ALPHA
-
-
-def tb_region():
-    transitions = {"a": "S -> E : 0.1211 * S * I / N", "b": "E -> I : 0.9024 * E", "c": "I -> S : 0.0124 * I"}
-    return em.Model(compartments={"S": 98, "E": 0, "I": 2}, transitions=transitions)
 
 
 @pytest.mark.parametrize(

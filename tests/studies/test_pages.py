@@ -1,7 +1,5 @@
 import re
-import string
 from decimal import Decimal
-from importlib import resources
 
 import pandas as pd
 import pytest
@@ -9,31 +7,11 @@ from matplotlib.text import Text as DrawnText
 from parsed_pages import Parsed
 
 import epimarkov as em
-from epimarkov._language.words import LANGUAGES, chapter, say
+from epimarkov._language.words import LANGUAGES, say
 from epimarkov._reports import blocks, pages
 from epimarkov._studies.reproduction import STUDIES, write_folder
 
 HOSTILE = '=</title><script>alert("$x^$")</script>{0}&#60;b>'
-CHAPTERS = [
-    file.name.removesuffix(".toml")
-    for file in (resources.files("epimarkov._language") / "catalogue").iterdir()
-]
-
-
-def entries(table):
-    for value in table.values():
-        if isinstance(value, dict):
-            yield from [value] if set(value) & set(LANGUAGES) else entries(value)
-
-
-@pytest.mark.parametrize("name", sorted(CHAPTERS))
-def test_every_entry_has_each_language_with_the_same_fields(name):
-    for entry in entries(chapter(name)):
-        assert set(entry) == set(LANGUAGES)
-        fields = [{part[1] for part in string.Formatter().parse(text)} for text in entry.values()]
-        # A field named after a language holds words that are already in it.
-        fields = [names - {None, *LANGUAGES} for names in fields]
-        assert fields[0] == fields[1], entry
 
 
 @pytest.mark.parametrize(
