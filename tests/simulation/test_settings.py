@@ -171,3 +171,12 @@ def test_an_automatic_step_meets_the_times_of_events():
     paths = em.simulate(model, "dtmc", times=[0.25], seed=1)
     assert paths.attrs["dt"] == 0.05
     assert paths["X"] + paths["change"] == 15
+
+
+@pytest.mark.parametrize("method", ["sde", "dtmc"])
+def test_a_chance_of_one_is_blamed_when_no_step_can_be_chosen(method):
+    moves = {"infection": "S -> E : 0.1 * S * I", "onset": {"move": "E -> I", "chance": 1}}
+    model = em.Model(compartments={"S": 9, "E": 0, "I": 1}, transitions=moves)
+    with pytest.raises(em.ModelError, match="the chance of 'onset' is 1") as caught:
+        em.simulate(model, method, until=5)
+    assert caught.value.code == "bad-rate"

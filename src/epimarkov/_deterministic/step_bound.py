@@ -18,6 +18,7 @@ from epimarkov._deterministic.conservation import Pools
 from epimarkov._errors import ModelError, SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message, Text, Words
+from epimarkov._system.rates import rate_error
 from epimarkov._system.step_grid import on_grid
 from epimarkov._system.system import MAX_RATE, Kind, System
 from epimarkov._system.timeline import start
@@ -60,6 +61,8 @@ def required_bound(system: System, hint: Words) -> StepBound:
 
 def automatic_dt(system: System) -> float:
     """The largest of 1, 0.5, 0.2, 0.1, ... that is surely valid and, if possible, meets each timed event."""
+    if largest_dt(system) is None:
+        refuse_certainty(system)
     hint = Text("running.step.give_dt_hint")
     bound = required_bound(system, hint)
     values = start(system)[:, 0]
@@ -68,6 +71,14 @@ def automatic_dt(system: System) -> float:
     while steps[-1] > max(steps[0] / 100, 1e-300):
         steps.append(rounded_down(0.9 * steps[-1]))
     return next((step for step in steps if on_grid(times, step).all()), steps[0])
+
+
+def refuse_certainty(system: System) -> None:
+    """Where no step is short enough because of a chance of 1, say that."""
+    values, copies = start(system, whole=False), system.transitions
+    certain = (copies.kind == Kind.CHANCE) & (values[copies.pace, 0] >= MAX_RATE)
+    if certain.any():
+        raise rate_error(system, values[:, 0], int(certain.argmax()), math.inf)
 
 
 def working_dt(system: System, total_rate_seen: float) -> float:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epimarkov._deterministic.step_bound import rounded_down
+from epimarkov._deterministic.step_bound import refuse_certainty, rounded_down
 from epimarkov._simulation.methods.method import Method
 from epimarkov._system.blocks import Ints
 from epimarkov._system.rates import rates
@@ -40,6 +40,8 @@ def _automatic_dt(system: System) -> float:
         values[: system.states] = people
         horizon = settle(system, values)
         found = np.nan_to_num(rates(system, values, whole=False)[:, 0], posinf=0.0).clip(0, MAX_RATE)
+        if (found == MAX_RATE).any():
+            refuse_certainty(system)
         changes = copies.changes
         traffic = np.bincount(changes.slots, found[changes.owners] * np.abs(changes.amounts), system.states)
         fastest = max(fastest, traffic.max() / people)
