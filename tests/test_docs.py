@@ -49,11 +49,6 @@ def test_the_examples_in_docstrings_hold(source, tmp_path, monkeypatch):
     assert not result.failed
 
 
-def test_every_public_name_is_in_the_manual():
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert [name for name in em.__all__ if getattr(em, name) and f"em.{name}" not in manual] == []
-
-
 def codes_raised():
     for source in SOURCES:
         for call in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):

@@ -48,9 +48,7 @@ def result_of(school, case_file):
             school, result("counts"), "expected", estimate={"beta": (0.1, 2)}, dt=1, seed=3
         ),
         "forecast": lambda: em.forecast(result("fit"), 4, quantiles=[0.1, 0.5, 0.9], draws=20, seed=4),
-        "households": lambda: em.fit_households(
-            em.load("greenwood"), homes, estimate={"p": (0.01, 0.99)}, starts=1
-        ),
+        "households": lambda: em.fit_households(em.load("greenwood"), homes, estimate={"p": (0.01, 0.99)}),
         "comparison": lambda: em.compare(sir, scenarios, runs=30, capacity=10.125, seed=5),
         "comparison of a fit": lambda: em.compare(result("fit"), scenarios, until=30, runs=5, seed=6),
         "sweep": lambda: em.sweep(sir, {"beta": [0.1, 0.2, 0.3, 0.4], "I": [1, 5]}, runs=10, seed=7),

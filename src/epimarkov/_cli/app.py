@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from epimarkov._cli import analyze, check, compare, fit, forecast, models, reproduce, simulate, solve, web
+from epimarkov._cli.options import switch
 from epimarkov._cli.printing import show
 from epimarkov._version import __version__
 
@@ -31,7 +32,7 @@ app.add_typer(models.app, name="models")
 @app.callback(invoke_without_command=True)
 def _start(
     context: typer.Context,
-    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    version: Annotated[bool, switch("--version", "Print the version.")] = False,
 ) -> None:
     """Stochastic epidemic models. To begin, try `epimarkov simulate sir --runs 1000 --plot sir.png`."""
     if version:

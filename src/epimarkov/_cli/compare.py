@@ -35,8 +35,13 @@ def compare(
         option("--scenario", "TEXT", 'One of the model\'s, or "double: nu=0.004". Repeat it for several.'),
     ] = None,
     outcome: Annotated[str | None, option("--outcome", "TEXT", _OUTCOME)] = None,
-    track: Annotated[str | None, option("--track", "TOTAL", "Whose peak and duration to give.")] = None,
-    capacity: Annotated[str | None, option("--capacity", "COUNT", "Give the chance of passing it.")] = None,
+    track: Annotated[
+        str | None,
+        option("--track", "TOTAL", "Give the peak and duration of this total; the infected by default."),
+    ] = None,
+    capacity: Annotated[
+        str | None, option("--capacity", "COUNT", "Give the chance that the tracked total passes this.")
+    ] = None,
     method: options.Method = None,
     until: options.Until = None,
     runs: options.Runs = None,
@@ -52,16 +57,19 @@ def compare(
     least: Annotated[
         str | None, option("--least", "NAME=LOW:HIGH", "Find the least value that meets --goal.", _OTHER)
     ] = None,
-    goal: Annotated[str | None, option("--goal", "TEXT", 'As in "peak(I) < 650".', _OTHER)] = None,
+    goal: Annotated[
+        str | None, option("--goal", "TEXT", 'For --least, as in "peak(I) < 650".', _OTHER)
+    ] = None,
     probability: Annotated[
-        str | None, option("--probability", "NUMBER", "Of meeting the goal; 0.9 by default.", _OTHER)
+        str | None,
+        option("--probability", "NUMBER", "How surely the goal must be met; 0.9 by default.", _OTHER),
     ] = None,
     sensitivity: Annotated[
         list[str] | None,
         option("--sensitivity", "NAME=LOW:HIGH", "Sobol' indices. Repeat it for each name.", _OTHER),
     ] = None,
     samples: Annotated[
-        str | None, option("--samples", "COUNT", "For the indices: a power of 2; 512 by default.", _OTHER)
+        str | None, option("--samples", "COUNT", "For --sensitivity: a power of 2; 512 by default.", _OTHER)
     ] = None,
     out: Annotated[
         str | None,

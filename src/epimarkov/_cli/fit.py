@@ -37,11 +37,21 @@ def fit(
     algorithm: Annotated[
         str | None, option("--algorithm", "NAME", "mle (the default) or mcmc.", _HOW)
     ] = None,
-    particles: Annotated[str | None, option("--particles", "COUNT", "Chosen if not given.", _HOW)] = None,
-    starts: Annotated[str | None, option("--starts", "COUNT", "How many searches.", _HOW)] = None,
-    chains: Annotated[str | None, option("--chains", "COUNT", "How many chains of MCMC.", _HOW)] = None,
+    particles: Annotated[
+        str | None,
+        option(
+            "--particles", "COUNT", "How many particles estimate the likelihood. Chosen if not given.", _HOW
+        ),
+    ] = None,
+    starts: Annotated[
+        str | None, option("--starts", "COUNT", "How many searches for the maximum; 4 by default.", _HOW)
+    ] = None,
+    chains: Annotated[
+        str | None, option("--chains", "COUNT", "How many chains of MCMC; 4 by default.", _HOW)
+    ] = None,
     samples: Annotated[
-        str | None, option("--samples", "COUNT", "In each chain. Enough to mix, by default.", _HOW)
+        str | None,
+        option("--samples", "COUNT", "How many samples in each chain. Enough to mix, by default.", _HOW),
     ] = None,
     sheet: reading.Sheet = None,
     column: reading.Column = None,

@@ -25,7 +25,8 @@ def forecast(
         str | None, option("--ahead", "TIME", "How far, in the model's unit; or the last date.")
     ] = None,
     quantiles: Annotated[
-        list[str] | None, option("--quantiles", "LIST", "The 23 of forecast hubs, by default.")
+        list[str] | None,
+        option("--quantiles", "LIST", "Levels, as in 0.05,0.5,0.95. The 23 of forecast hubs by default."),
     ] = None,
     draws: Annotated[str | None, option("--draws", "COUNT", "How many draws of the parameters.")] = None,
     seed: options.Seed = None,

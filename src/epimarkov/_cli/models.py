@@ -84,9 +84,9 @@ def copy(
         str, typer.Argument(metavar="MODEL", help="A bundled model, a model file or an SBML file.")
     ],
     file: Annotated[
-        str | None, typer.Argument(metavar="[FILE]", help="Where to. MODEL.toml by default; .xml is SBML.")
+        str | None, typer.Argument(metavar="FILE", help="Where to. MODEL.toml by default; .xml is SBML.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Annotated[bool, options.switch("--force", "Replace the file if it exists.")] = False,
 ) -> None:
     """Copy a model to a file, to edit it, or to convert it to or from SBML."""
     from epimarkov._api.load import load

@@ -18,6 +18,11 @@ FILES = "Files"
 METHODS_HELP = "ctmc (exact; the default), dtmc, jump, binomial, expected, sde or ode."
 
 
+def switch(flag: str, help: str) -> Any:
+    # Without the blank, the help shows <bool>, as if a value had to follow.
+    return typer.Option(flag, metavar=" ", help=help)
+
+
 def option(flag: str, metavar: str, help: str, panel: str | None = None) -> Any:
     return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
 
@@ -27,7 +32,9 @@ ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model file, an SBML file, or the name of a bundled model.")
 ]
 Method = Annotated[str | None, option("--method", "NAME", METHODS_HELP)]
-MaxEvents = Annotated[str | None, option("--max-events", "COUNT", "The limit on events in a run.")]
+MaxEvents = Annotated[
+    str | None, option("--max-events", "COUNT", "The most events in one run; 1e10 by default.")
+]
 Until = Annotated[str | None, option("--until", "TIME", "The last time, or date.")]
 Every = Annotated[str | None, option("--every", "TIME", "The time between outputs.")]
 Times = Annotated[list[str] | None, option("--times", "LIST", "The output times or dates, as in 0,7,30.")]
@@ -35,7 +42,9 @@ Runs = Annotated[str | None, option("--runs", "COUNT", "How many runs.")]
 Seed = Annotated[str | None, option("--seed", "NUMBER", "Makes the runs repeatable. Drawn if not given.")]
 Dt = Annotated[str | None, option("--dt", "TIME", "The step of a method that has one, as in 0.25 or 1/12.")]
 Threads = Annotated[str | None, option("--threads", "COUNT", "How many cores to use. All, by default.")]
-Tolerance = Annotated[str | None, option("--tolerance", "NUMBER", "The accuracy of a solver.")]
+Tolerance = Annotated[
+    str | None, option("--tolerance", "NUMBER", "The relative accuracy of ode; 1e-6 by default.")
+]
 Memory = Annotated[str | None, option("--memory", "GB", "The memory past which a problem is refused.")]
 Work = Annotated[str | None, option("--work", "NUMBER", "The operations past which a problem is refused.")]
 Set = Annotated[
@@ -46,7 +55,7 @@ Plot = Annotated[str | None, option("--plot", "FILE", "Save a figure: .png, .svg
 Lang = Annotated[
     str, option("--lang", "CODE", "Of reports and figures: en (the default), or id for Indonesian.", FILES)
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document in place of the table.")]
+Json = Annotated[bool, switch("--json", "Print one JSON document in place of the table.")]
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 

@@ -18,7 +18,7 @@ _SET = "For measles-sir: work out the rates from your own R, L or N. Repeat it f
 
 
 def reproduce(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help=_NAME, show_default=False)] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help=_NAME, show_default=False)] = None,
     out: Annotated[str | None, options.option("--out", "FOLDER", _OUT)] = None,
     lang: Annotated[str, options.option("--lang", "CODE", "en (the default) or id, for Indonesian.")] = "en",
     assignments: Annotated[list[str] | None, options.option("--set", "NAME=VALUE", _SET)] = None,

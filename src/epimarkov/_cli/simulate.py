@@ -52,7 +52,7 @@ def simulate(
     plot: options.Plot = None,
     show: Annotated[list[str] | None, option("--show", "LIST", "The names to draw.", _FIGURE)] = None,
     by: Annotated[
-        list[str] | None, option("--by", "GROUP", "A panel for each of its labels.", _FIGURE)
+        list[str] | None, option("--by", "GROUP", "A panel for each label of this group.", _FIGURE)
     ] = None,
     lang: options.Lang = "en",
     as_json: options.Json = False,

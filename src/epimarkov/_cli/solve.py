@@ -11,6 +11,7 @@ from epimarkov._cli.targets import check_shaping, check_targets, plot_to, save_t
 
 _METHODS = "ctmc (the default), dtmc, binomial, or lna (an approximation for any size)."
 _CONDITION = 'Give the probability of a condition, as in "I == 0". Repeat it for several.'
+_TOLERANCE = "The largest error of a probability; 1e-10 by default."
 _FIGURE = "The figure"
 
 
@@ -23,7 +24,7 @@ def solve(
     dt: options.Dt = None,
     assignments: options.Set = None,
     conditions: Annotated[list[str] | None, option("--probability", "CONDITION", _CONDITION)] = None,
-    tolerance: options.Tolerance = None,
+    tolerance: Annotated[str | None, option("--tolerance", "NUMBER", _TOLERANCE)] = None,
     memory: options.Memory = None,
     work: options.Work = None,
     threads: options.Threads = None,
@@ -32,7 +33,9 @@ def solve(
     ] = None,
     plot: options.Plot = None,
     show: Annotated[list[str] | None, option("--show", "LIST", "The compartments to draw.", _FIGURE)] = None,
-    by: Annotated[list[str] | None, option("--by", "GROUP", "A panel for each cell.", _FIGURE)] = None,
+    by: Annotated[
+        list[str] | None, option("--by", "GROUP", "A panel for each cell. Name every group.", _FIGURE)
+    ] = None,
     lang: options.Lang = "en",
     as_json: options.Json = False,
 ) -> None:

@@ -6,8 +6,6 @@ import threading
 import webbrowser
 from typing import Annotated
 
-import typer
-
 from epimarkov._cli import options, printing
 from epimarkov._errors import SettingError
 from epimarkov._extras import import_extra
@@ -17,7 +15,7 @@ _PORT = "The port to listen on. By default, the first that is free from 8750; 0 
 
 def app(
     port: Annotated[str | None, options.option("--port", "NUMBER", _PORT)] = None,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    no_browser: Annotated[bool, options.switch("--no-browser", "Only print the address.")] = False,
 ) -> None:
     """Open the web app in a browser. It runs on this computer, and needs no network."""
     if port is not None and not (port.isdecimal() and len(port) < 6 and int(port) < 2**16):
