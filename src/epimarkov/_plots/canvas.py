@@ -16,20 +16,6 @@ from epimarkov._plots.lettering import LITERAL, inches_of, wrapped
 from epimarkov._plots.look import Look
 from epimarkov._plots.ticks import Numbers, Spaced
 
-__all__ = [
-    "FAINT",
-    "INK",
-    "LITERAL",
-    "PAGE",
-    "Figure",
-    "Key",
-    "blank",
-    "finish",
-    "panels",
-    "pin",
-    "set_title",
-]
-
 INK, FAINT = "#222222", "#666666"
 # In inches: a page's text, the least panel, a legend's sample with its gaps, and a line of text.
 PAGE, _PANEL, _SAMPLE, _LINE = 7.2, 1.8, 0.42, 0.17

@@ -13,8 +13,8 @@ from matplotlib.lines import Line2D
 
 from epimarkov._errors import LimitError
 from epimarkov._language.words import Message
-from epimarkov._plots.canvas import FAINT, INK, LITERAL, PAGE, Figure, finish, panels
-from epimarkov._plots.lettering import wrapped
+from epimarkov._plots.canvas import FAINT, INK, PAGE, Figure, finish, panels
+from epimarkov._plots.lettering import LITERAL, wrapped
 from epimarkov._plots.look import Look, with_name
 from epimarkov._plots.ticks import Numbers, Spaced
 from epimarkov._scenarios import results

@@ -22,8 +22,9 @@ from epimarkov._inference.fitting.result import Fit, data_of
 from epimarkov._language.words import Message, Text
 from epimarkov._model.provenance import model_of
 from epimarkov._model.settings import as_list
-from epimarkov._plots.canvas import FAINT, INK, LITERAL, Figure, finish, panels, set_title
+from epimarkov._plots.canvas import FAINT, INK, Figure, finish, panels, set_title
 from epimarkov._plots.colours import NEUTRAL, colours_of
+from epimarkov._plots.lettering import LITERAL
 from epimarkov._plots.look import Look, check_panels
 from epimarkov._plots.ticks import mark_dates
 

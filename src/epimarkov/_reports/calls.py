@@ -9,18 +9,20 @@ from typing import Any
 
 from epimarkov._api.analyze import MEMORY, WORK
 from epimarkov._inference.fitting.forecasts import HUB_QUANTILES
+from epimarkov._inference.fitting.options import CHAINS, STARTS
 from epimarkov._inference.fitting.priors import read_prior
 from epimarkov._model.provenance import fit_behind
+from epimarkov._model.settings import ODE_TOLERANCE
 from epimarkov._simulation.summary_statistics import QUANTILES
 
 _VERBS = {"paths": "simulate", "summary": "summarize", "analysis": "analyze", "law": "solve"}
 _VERBS |= {"households": "fit_households", "comparison": "compare"}
 # Saying these would only lengthen the lines.
 _DEFAULTS: dict[str, dict[str, Any]] = {
-    "simulate": {"tolerance": 1e-6},
-    "summarize": {"tolerance": 1e-6, "quantiles": list(QUANTILES)},
+    "simulate": {"tolerance": ODE_TOLERANCE},
+    "summarize": {"tolerance": ODE_TOLERANCE, "quantiles": list(QUANTILES)},
     "analyze": {"memory": MEMORY, "work": WORK},
-    "fit": {"algorithm": "mle", "starts": 4, "chains": 4},
+    "fit": {"algorithm": "mle", "starts": STARTS, "chains": CHAINS},
     "forecast": {"quantiles": list(HUB_QUANTILES)},
 }
 

@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 
 from epimarkov._api.plot import plot
 from epimarkov._language.words import Text, say
-from epimarkov._plots.canvas import INK, LITERAL, Figure, finish, panels
+from epimarkov._plots.canvas import INK, Figure, finish, panels
 from epimarkov._plots.colours import colours_of
+from epimarkov._plots.lettering import LITERAL
 from epimarkov._plots.look import Look
+from epimarkov._plots.ticks import ROUND_STEPS
 from epimarkov._reports.blocks import Chart, Drawn, Series
 
 _LINES: dict[str, dict[str, Any]] = {
@@ -57,7 +59,7 @@ def _chart(chart: Chart, lang: str, width: float | None) -> Figure:
         axes.set_ylim(bottom=0)
         for axis in (axes.xaxis, axes.yaxis):
             whole = axis is axes.xaxis
-            axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+            axis.set_major_locator(ticker.MaxNLocator(6, steps=ROUND_STEPS, integer=whole))
             axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: say(value, lang, ",.12g")))
     legend = [(artist, label) for label, artist in key.items()]
     finish(drawing, say(chart.title, lang), "", say(chart.y_label, lang), legend)

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from epimarkov._language.words import Text, Words
+from epimarkov._model.provenance import model_of
 from epimarkov._plots.courses import FEW_RUNS
 from epimarkov._reports.blocks import Block, Chart, Headline, Headlines, Panel, Plot, Series
 from epimarkov._reports.phrases import (
@@ -23,7 +24,6 @@ from epimarkov._reports.phrases import (
 )
 from epimarkov._simulation.summary import Summary, infections_of
 from epimarkov._simulation.summary_making import summarize_paths
-from epimarkov._simulation.summary_scope import model_of
 from epimarkov._simulation.summary_text import digest_of, mean_and_error
 
 _RANGE = ("2.5%", "50%", "97.5%")

@@ -8,8 +8,8 @@ from decimal import Decimal
 from typing import Any
 
 from epimarkov._language.words import Text, Words, chapter, joined
+from epimarkov._model.provenance import model_of
 from epimarkov._reports.blocks import Block, Notes, Table
-from epimarkov._simulation.summary_scope import model_of
 from epimarkov._simulation.summary_text import Digest, rounded
 
 _MOST_DECIMALS = 4
@@ -48,12 +48,6 @@ def span(time: float, attrs: Mapping[Any, Any], digits: int = 4) -> Words:
     if time == 1 and attrs["method"] != "jump" and attrs.get("time_unit") in chapter("report")["one"]:
         return word(f"one.{attrs['time_unit']}")
     return word("span", value=figure(time, digits), unit=unit_of(attrs))
-
-
-def own_words(english: str) -> Words:
-    """A model's description or comment, in both languages if it is that of a bundled model."""
-    found = chapter("bundled").get(english)
-    return Text("app.either", en=english, id=found) if found else english
 
 
 def sentences(*parts: Words | None) -> Words:

@@ -14,13 +14,13 @@ from epimarkov._errors import SettingError
 from epimarkov._language.words import Words
 from epimarkov._model.loading import bundled_names, load
 from epimarkov._model.model import Model, keys_of, scenarios_of
-from epimarkov._model.provenance import fit_behind
+from epimarkov._model.provenance import fit_behind, model_of
 from epimarkov._reports.calls import Call, calls_of
 from epimarkov._reports.commands import arguments_of, scenario_texts
 from epimarkov._reports.phrases import word
 from epimarkov._reports.results import kind_of
 from epimarkov._reports.shell import NoCommand, command_line, is_safe_file
-from epimarkov._simulation.summary_scope import as_paths, model_of, scope_of_paths
+from epimarkov._simulation.summary_scope import as_paths, scope_of_paths
 
 _REPORT, _FIT = "report.html", "fit.nc"
 _LINE = 88

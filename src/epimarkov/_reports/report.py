@@ -8,16 +8,15 @@ from typing import Any
 
 from epimarkov._api.check import check
 from epimarkov._errors import Error, SettingError
-from epimarkov._language.words import Words
+from epimarkov._language.words import Words, own_words
 from epimarkov._model.model import Model
-from epimarkov._model.provenance import fit_behind
+from epimarkov._model.provenance import fit_behind, model_of
 from epimarkov._reports.blocks import Block, Facts, Listing, Notes, Page, Paragraph, Section
 from epimarkov._reports.of_model import model_blocks
 from epimarkov._reports.of_runs import estimate_blocks
-from epimarkov._reports.phrases import figure, notes_block, own_words, word
+from epimarkov._reports.phrases import figure, notes_block, word
 from epimarkov._reports.recipes import recipe_of
 from epimarkov._reports.results import kind_of, result_blocks
-from epimarkov._simulation.summary_scope import model_of
 
 
 def page_of(result: Any, **options: Any) -> Page:

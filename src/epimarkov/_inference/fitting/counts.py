@@ -18,7 +18,7 @@ from epimarkov._inference.fitting.cautions import FitWarning
 from epimarkov._inference.fitting.chains import arviz
 from epimarkov._inference.fitting.estimation import Estimation
 from epimarkov._inference.fitting.jobs import Checkpoint, Jobs
-from epimarkov._inference.fitting.options import MAX_STARTS, bounded
+from epimarkov._inference.fitting.options import CHAINS, MAX_STARTS, STARTS, bounded
 from epimarkov._inference.fitting.result import Fit
 from epimarkov._inference.fitting.search import PILOT_PARTICLES
 from epimarkov._inference.fitting.surface import Surface, describe
@@ -67,7 +67,8 @@ def fit_counts(
     bayesian = algorithm == "mcmc"
     if not bayesian and (chains is not None or samples is not None):
         raise SettingError("chains and samples are for MCMC", "bad-setting", 'add algorithm="mcmc"')
-    starts, chains = bounded("starts", starts, 4, 1, MAX_STARTS), bounded("chains", chains, 4, 2, MAX_CHAINS)
+    starts = bounded("starts", starts, STARTS, 1, MAX_STARTS)
+    chains = bounded("chains", chains, CHAINS, 2, MAX_CHAINS)
     samples = None if samples is None else bounded("samples", samples, 0, 4, MAX_SAMPLES)
     particles = None if particles is None else settings.whole("particles", particles, _FEWEST_PARTICLES)
     unknowns = read_unknowns(model, estimate, whole_people=chosen.whole, priors=bayesian)

@@ -8,6 +8,7 @@ from epimarkov._errors import LimitError
 from epimarkov._language.words import Message
 from epimarkov._model import settings
 
+STARTS, CHAINS = 4, 4
 MAX_STARTS = 1_000
 
 
