@@ -65,7 +65,8 @@ def read_counts(
 
     Returns
     -------
-    A DataFrame. Its `attrs` hold "notes" (what was inferred), "period" (None with `time`), "cumulative"
+    A DataFrame. Its `attrs` hold "notes" (what was inferred), "period" (None with `time`), "time_unit"
+    (the unit that the heading of `time` names, or None), "cumulative"
     (the columns that look like running totals), "file", and "read" (the options given, as JSON).
     """
     options = dict(locals())

@@ -15,6 +15,7 @@ from epimarkov._inference.columns import Columns
 from epimarkov._inference.periods import Calendar, date_text
 from epimarkov._inference.rows import as_table, rows_of
 from epimarkov._language.words import Message, Text
+from epimarkov._model.calendar import days_in
 from epimarkov._model.model import Model, system_of
 from epimarkov._simulation.windows import openings, smallest_spacing
 from epimarkov._system.blocks import tidy
@@ -99,6 +100,9 @@ def align(model: Model, data: Any, system: System | None = None) -> Reports:
     columns = Columns(table, rows, system, places, len(times))
     values = {series.name: columns.read(series) for series in system.observations}
     notes, notices = list(rows.notes), columns.notices
+    unit = table.attrs.get("time_unit")
+    if unit and rows.calendar is None and days_in(system.time_unit) not in (None, days_in(unit)):
+        notices.append(Message("fitting.data.other_unit", unit=unit, own=system.time_unit))
     if ignored := [repr(heading[:40]) for heading in table.columns if heading not in columns.used]:
         shown = (
             ignored

@@ -42,6 +42,7 @@ from epimarkov._model.notation import (
     as_markdown,
     as_text,
     bracketed,
+    entry_text,
     in_language,
     listed,
     phrase,
@@ -255,6 +256,16 @@ def _observation(observation: Observation) -> list[Entry]:
     law = [observation.law, *bracketed([[argument.tree] for argument in observation.arguments])]
     over = phrase("value.over", interval=f"{observation.interval:g}") if observation.interval else ""
     return [[observation.name], [*law, over]]
+
+
+def changes_in_words(model: Declaration, name: str, keys: Mapping[str, Any]) -> str:
+    """What a scenario does, on one line. A long list of times keeps only its ends."""
+
+    def in_words(change: Entry) -> str:
+        parts = [part if isinstance(part, str) else entry_text([part]) for part in change]
+        return joined("", parts if len(parts) < 40 else [*parts[:7], "…, ", *parts[-12:]])
+
+    return joined("; ", [in_words(change) for _, change in _scenario(model, name, keys)])
 
 
 def _scenario(model: Declaration, name: str, keys: Mapping[str, Any]) -> list[list[Entry]]:

@@ -93,14 +93,14 @@ def as_text(pieces: Sequence[Piece]) -> str:
             return f"{printable(piece.text)}\n{'-' * len(piece.text)}"
         if isinstance(piece, str):
             return textwrap.fill(printable(piece), 100)
-        rows = [[_text(entry) for entry in row] for row in piece.rows]
+        rows = [[entry_text(entry) for entry in row] for row in piece.rows]
         rows = [list(map(printable, piece.header)), *rows] if piece.header else rows
         # One long entry must not push every row past the edge of the screen.
         widths = [
             max((len(e) for e in column if len(e) <= 70), default=0) for column in zip(*rows, strict=True)
         ]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        opening = [f"  {_text(piece.equals)} ="] if piece.equals else []
+        opening = [f"  {entry_text(piece.equals)} ="] if piece.equals else []
         return "\n".join(opening + [("    | " if piece.equals else "  ") + line for line in lines])
 
     return "\n\n".join(map(show, pieces))
@@ -131,7 +131,7 @@ def as_markdown(pieces: Sequence[Piece]) -> str:
     return "\n\n".join(map(show, pieces))
 
 
-def _text(entry: Entry) -> str:
+def entry_text(entry: Entry) -> str:
     parts = (i.text if isinstance(i, Signs) else i if isinstance(i, str) else to_text(i) for i in entry)
     return printable("".join(parts))
 

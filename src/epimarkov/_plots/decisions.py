@@ -12,13 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from epimarkov._errors import LimitError
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, say
 from epimarkov._plots.canvas import FAINT, INK, PAGE, Figure, finish, panels
 from epimarkov._plots.lettering import LITERAL, wrapped
 from epimarkov._plots.look import Look, with_name
 from epimarkov._plots.ticks import Numbers, Spaced
 from epimarkov._scenarios import results
 from epimarkov._scenarios.least import LeastValue
+from epimarkov._scenarios.results import outcome_words
 
 _BLUE, _RED = "#0072B2", "#D55E00"
 _LABEL: dict[str, Any] = {"fontsize": 10, "color": INK, **LITERAL}
@@ -43,7 +44,7 @@ def draw_decision(result: Any, title: str | None, look: Look) -> Figure:
 
 def _comparison(table: pd.DataFrame, look: Look) -> tuple[Figure, list[Any]]:
     attrs, of = table.attrs, table.attrs.get("tracked")
-    titles = {"mean": attrs["outcome"], "averted": look.say("averted")}
+    titles = {"mean": say(outcome_words(attrs), look.lang), "averted": look.say("averted")}
     if {"peak", "peak_low", "peak_high"} <= set(table) and attrs["outcome"] != f"peak({of})":
         titles["peak"] = look.say("peak_of", name=of)
     if {"over_capacity", "over_capacity_low", "over_capacity_high"} <= set(table):
@@ -60,7 +61,7 @@ def _comparison(table: pd.DataFrame, look: Look) -> tuple[Figure, list[Any]]:
 
 
 def _sensitivity(table: pd.DataFrame, look: Look) -> tuple[Figure, list[Any]]:
-    titles = {order: look.say(order, name=table.attrs["outcome"]) for order in ("first_order", "total")}
+    titles = {order: look.say(order, name=outcome_words(table.attrs)) for order in ("first_order", "total")}
     drawing, found = _dot_panels(table, titles, look)
     for axes in found.values():
         axes.set_xlim(min(-0.04, axes.get_xlim()[0]), max(1.04, axes.get_xlim()[1]))
@@ -99,7 +100,7 @@ def _dot_key(dot: str, line: str) -> list[Any]:
 
 
 def _measured(grid: xr.DataArray, look: Look) -> str:
-    return look.say("chance_of" if grid.attrs["is_goal"] else "mean_of", name=grid.attrs["outcome"])
+    return look.say("chance_of" if grid.attrs["is_goal"] else "mean_of", name=outcome_words(grid.attrs))
 
 
 def _heat_map(grid: xr.DataArray, look: Look) -> tuple[Figure, list[Any]]:
@@ -137,7 +138,7 @@ def _line(grid: xr.DataArray, look: Look) -> tuple[Figure, list[Any]]:
 
 
 def _least(answer: LeastValue, look: Look) -> tuple[Figure, list[Any]]:
-    curve, label = answer.curve, look.say("chance_of", name=answer.attrs["outcome"])
+    curve, label = answer.curve, look.say("chance_of", name=outcome_words(answer.attrs))
     drawing, area = _curve(
         look, answer.parameter, label, curve.index, *curve[["probability", "low", "high"]].values.T
     )

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from epimarkov._api.plot import plot
 from epimarkov._language.words import Text, say
 from epimarkov._plots.canvas import INK, Figure, finish, panels
-from epimarkov._plots.colours import colours_of
+from epimarkov._plots.colours import NEUTRAL, colours_of
 from epimarkov._plots.lettering import LITERAL
 from epimarkov._plots.look import Look
 from epimarkov._plots.ticks import ROUND_STEPS
@@ -72,7 +72,7 @@ def _series(axes: Axes, series: Series, colour: str) -> Any:
     if series.style == "band":
         return axes.fill_between(series.x, *series.y, facecolor=colour, alpha=0.22, linewidth=0)
     if series.style == "histogram":
-        return axes.stairs(series.y, series.x, fill=True, color=colour, alpha=0.85)
+        return axes.stairs(series.y, series.x, fill=True, color=colour if series.colour else NEUTRAL)
     if series.style == "bars":
         return axes.bar(series.x, series.y, width=0.85, color=colour, alpha=0.85)[0]
     return axes.plot(series.x, series.y, color=colour, **_LINES[series.style])[0]

@@ -57,7 +57,9 @@ def _ends(table: pd.DataFrame) -> Table:
     rows = [*first, ["⋮"] * shown.shape[1], *last[0]] if last else first
     cut = word("counts.some_columns", shown=_MOST_COLUMNS) if table.shape[1] > _MOST_COLUMNS else None
     caption = sentences(word("counts.check"), cut)
-    return Table("rows", word("counts.ends"), caption, list(map(str, shown)), rows, 1)
+    first_heading, *others = map(str, shown)
+    when = word(f"counts.{first_heading}") if first_heading in ("date", "time") else first_heading
+    return Table("rows", word("counts.ends"), caption, [when, *others], rows, 1)
 
 
 def _columns(table: pd.DataFrame) -> Table:

@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from epimarkov._language.words import Text, Words
-from epimarkov._reports.blocks import Block, Headline, Headlines, Plot
+from epimarkov._model.description import changes_in_words
+from epimarkov._model.model import declaration_of
+from epimarkov._model.provenance import model_of
+from epimarkov._reports.blocks import Block, Headline, Headlines, Plot, Table
 from epimarkov._reports.of_fits import doubts_behind
 from epimarkov._reports.phrases import digest_table, figure, notes_block, percent, sentences, span, word
-from epimarkov._scenarios.results import digest_of
+from epimarkov._scenarios.results import digest_of, outcome_words
 
 
 def comparison_blocks(table: Any) -> list[Block]:
-    return _blocks("comparison", table, [word("comparison.scenario"), Text("digest.mean"), word("range")])
+    scenario, declared = word("comparison.scenario"), declaration_of(model_of(table.attrs))
+    rows = [
+        [name, changes_in_words(declared, name, keys)]
+        for name, keys in json.loads(table.attrs["settings"])["scenarios"].items()
+    ]
+    plans = Table("scenarios", word("comparison.plans"), "", [scenario, word("comparison.changes")], rows, 2)
+    return _blocks("comparison", table, [scenario, Text("digest.mean"), word("range")], [plans])
 
 
 def sweep_blocks(grid: Any) -> list[Block]:
-    return _blocks("sweep", grid, [*map(str, grid.dims), grid.attrs["outcome"], word("range")])
+    return _blocks("sweep", grid, [*map(str, grid.dims), outcome_words(grid.attrs), word("range")])
 
 
 def sensitivity_blocks(table: Any) -> list[Block]:
@@ -43,7 +53,7 @@ def least_value_blocks(found: Any) -> list[Block]:
 
 
 def _scope(result: Any) -> dict[str, Any]:
-    return {"outcome": result.attrs["outcome"], "until": span(result.attrs["until"], result.attrs, 10)}
+    return {"outcome": outcome_words(result.attrs), "until": span(result.attrs["until"], result.attrs, 10)}
 
 
 def _plot(kind: str, result: Any) -> Plot:
@@ -52,8 +62,8 @@ def _plot(kind: str, result: Any) -> Plot:
     return Plot(kind, word(f"{kind}.alt", **_scope(result)), caption, result)
 
 
-def _blocks(kind: str, result: Any, columns: list[Words] | None) -> list[Block]:
+def _blocks(kind: str, result: Any, columns: list[Words] | None, first: Sequence[Block] = ()) -> list[Block]:
     digest, notes = digest_of(result), list(result.attrs.get("notes", ()))
     legend = sentences(*digest.notes[len(notes) :])
     table = digest_table(kind, word("up_to", until=_scope(result)["until"]), digest, columns, legend)
-    return [*doubts_behind(result), _plot(kind, result), table, *notes_block(notes)]
+    return [*doubts_behind(result), *first, _plot(kind, result), table, *notes_block(notes)]

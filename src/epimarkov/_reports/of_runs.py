@@ -66,7 +66,7 @@ def estimate_blocks(
     if "final_size" in which and "infections" in rows:
         items.append(_final_size(rows["infections"], going, scope, summary))
         if (bars := infections_of(summary)) is not None:
-            series = Series("histogram", bars.edges, bars.shares, "I")
+            series = Series("histogram", bars.edges, bars.shares)
             panel = Panel("", word("estimate.x", until=scope["until"]), [series])
             title, caption = word("estimate.chart", **scope), word("estimate.bars", **scope)
             charts.append(Chart("final-size", title, caption, word("estimate.y"), [panel]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import math
 import re
@@ -54,7 +55,9 @@ def recipe_of(result: Any) -> Recipe:
         )
     changes = _changes_from_bundled(model)
     stem = re.sub(r"[^a-z0-9]+", "-", model.name.lower()).strip("-")[:40]
-    file = None if changes is not None else f"{stem or 'model'}.toml"
+    # The name follows the content, so that the lines cannot run on another version of the model.
+    mark = hashlib.sha256(model.to_toml().encode(errors="replace")).hexdigest()[:6]
+    file = None if changes is not None else f"{stem or 'model'}-{mark}.toml"
     notes += [word("repeat.save_model", name=file)] if file else []
     try:
         if _lost_fit(calls, result.attrs):

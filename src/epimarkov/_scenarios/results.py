@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -95,7 +96,7 @@ def digest_of(result: Any) -> Digest:
             [str(name), *(_index(row, order) for order in ("first_order", "total"))]
             for name, row in result.iterrows()
         ]
-        notes.append(Message("digest.shares", outcome=attrs["outcome"]))
+        notes.append(Message("digest.shares", outcome=outcome_words(attrs)))
         return Digest(heading, [Message(f"digest.{c}") for c in ("parameter", "alone", "all")], rows, notes)
     notes += [Message("digest.legend")] * ("seed" in attrs)
     if is_comparison(result):
@@ -107,14 +108,19 @@ def digest_of(result: Any) -> Digest:
         for row in frame.reset_index().to_numpy()[::step]
     ]
     notes += [Message("digest.some_points", shown=len(rows), count=len(frame))] * (step > 1)
-    return Digest(heading, [*map(str, result.dims), attrs["outcome"], ""], rows, notes)
+    return Digest(heading, [*map(str, result.dims), outcome_words(attrs), ""], rows, notes)
+
+
+def outcome_words(attrs: Mapping[Any, Any]) -> str:
+    """The outcome as it was written; but the one that is ours, and not the user's, has a translation."""
+    return Message("digest.new_cases") if attrs["outcome"] == "infections" else attrs["outcome"]
 
 
 def _comparison_rows(table: pd.DataFrame) -> list[list[Any]]:
     attrs, of = table.attrs, table.attrs.get("tracked")
     titles = {
-        "mean": attrs["outcome"],
-        "averted": Message("digest.averted", outcome=attrs["outcome"]),
+        "mean": outcome_words(attrs),
+        "averted": Message("digest.averted", outcome=outcome_words(attrs)),
         **{measure: Message(f"digest.{measure}", of=of) for measure in ("peak", "peak_time", "duration")},
         "over_capacity": Message("digest.passes", of=of, capacity=rounded(attrs.get("capacity", 0), 10)),
     }

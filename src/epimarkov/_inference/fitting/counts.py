@@ -117,7 +117,7 @@ def fit_counts(
     attrs |= {"algorithm": names[noisy], "loglik": loglik, "loglik_se": error}
     whole = [Message("fitting.fit.whole", name=unknown.name) for unknown in unknowns.each if unknown.whole]
     step = [Message("fitting.fit.step", dt=likelihood.dt)] if "dt_automatic" in attrs else []
-    notes = [why, *step, *work.notes, *whole, *likelihood.reports.notes]
+    notes = [why, *step, *work.notes, *whole, *likelihood.notes]
     return Fit(table, work.surface.likelihood, unknowns, peak, points, notes, work.warnings, attrs)
 
 

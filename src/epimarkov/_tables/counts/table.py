@@ -72,6 +72,8 @@ def read_table(path: Path, request: Request) -> pd.DataFrame:
             table[name] = values.astype(np.int64)
     cumulative = [names.get(name, name) for name in running]
     table.attrs = {"file": sheet.file, "period": period, "cumulative": cumulative, "notes": request.notes}
+    unit = None if period or len(times.columns) != 1 else headings.time_unit(sheet.header[times.columns[0]])
+    table.attrs["time_unit"] = None if unit in ("date", "time") else unit
     return table
 
 
