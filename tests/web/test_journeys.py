@@ -109,8 +109,18 @@ def test_the_ending_is_exact_where_it_can_be_and_says_when_it_is_not(visit):
 
     enter(page, "Runs", 50)
     page.locator("[name='value:S']").fill("100000")
-    expect(page.locator("#ending")).to_contain_text("estimated from 50 runs")
-    assert download(page, "ending", "Figure (PNG)")[1].startswith(b"\x89PNG")
+    expect(page.locator("#estimates")).to_contain_text("estimated from 50 runs")
+    expect(page.locator("#ending")).to_contain_text("no exact answer")
+    expect(page.locator("#ending button")).to_have_count(0)
+    size = headlines(page, "estimates").first.inner_text()
+    assert size in download(page, "estimates", "Report")[1].decode()
+
+    arrived = []
+    page.on("download", lambda file: arrived.append(file.suggested_filename))
+    with page.expect_download(lambda file: file.suggested_filename.endswith(".png")):
+        for label in ("Report", "Figure (PNG)"):
+            page.locator("#estimates").get_by_role("button", name=label).click()
+    assert arrived == ["estimates-report.html", "estimates-figure.png"]
 
 
 def test_every_method_can_be_chosen(visit):
@@ -254,6 +264,7 @@ def test_a_spreadsheet_is_confirmed_fitted_and_forecast(visit, tmp_path, monkeyp
     Path("lines.py").write_text(lines(page, "forecast", "python"))
     assert runpy.run_path("lines.py")["forecast"]["value"].tolist() == forecast["value"].tolist()
 
+    expect(page.locator("#panel-fit")).not_to_contain_text("have changed since")
     page.locator("[name='value:gamma']").fill("0.2")
     expect(page.locator("#fit")).to_contain_text("have changed since")
     page.get_by_label("Language").select_option("id")
@@ -261,7 +272,7 @@ def test_a_spreadsheet_is_confirmed_fitted_and_forecast(visit, tmp_path, monkeyp
     expect(page.get_by_label("Urutan dalam tanggal")).to_have_value("dmy")
 
 
-def test_the_example_is_read_whole(visit):
+def test_the_example_is_fitted_and_scenarios_start_from_the_fit(visit):
     page = visit()
     tab(page, "Fit")
     press(page, "Try the example")
@@ -270,6 +281,14 @@ def test_the_example_is_read_whole(visit):
     page.get_by_label("Fit it as").select_option("ode")
     press(page, "Fit")
     expect(page.locator("#fit table").first).to_contain_text("1.689")
+
+    press(page, "Move the sliders to these estimates")
+    expect(page.locator("[name='value:beta']")).to_have_value("1.6894")
+    tab(page, "Compare")
+    enter(page, "Runs", 20)
+    expect(page.get_by_label("Start from the fit")).to_be_checked()
+    press(page, "Compare")
+    expect(page.locator("#comparison-command")).to_contain_text("epimarkov compare fit.nc")
 
 
 def test_vaccination_scenarios_are_compared(visit):
@@ -296,6 +315,16 @@ def test_vaccination_scenarios_are_compared(visit):
     meant = em.compare(em.Model.from_toml(SMALL), scenarios, runs=200, seed=1)
     assert found["averted"].to_dict() == pytest.approx(meant["averted"].to_dict())
     assert found["averted"]["A"] > 0 == found["averted"]["C"]
+    expect(page.locator("#comparison table").first).to_contain_text("at 97, 98, 99: move S -> R : 2")
+
+    expect(page.locator("#comparison")).not_to_contain_text("have changed since")
+    second.get_by_label("Doses each time").fill("5")
+    expect(page.locator("#comparison")).to_contain_text("have changed since")
+    write(page, SMALL + "oops")
+    expect(page.locator("#scenario_form form")).to_have_count(0)
+    write(page, SMALL)
+    tab(page, "Compare")
+    expect(second.get_by_label("Doses each time")).to_have_value("5")
 
 
 def test_the_five_audits_can_be_read(visit):

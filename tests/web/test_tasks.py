@@ -11,9 +11,11 @@ from epimarkov._web import fields, limits
 from epimarkov._web.choices import Choices
 from epimarkov._web.markup import bundled_texts, part
 from epimarkov._web.outline import outline_of
-from epimarkov._web.tasks.answers import Ending
+from epimarkov._web.showing import View, show
+from epimarkov._web.tasks.answers import Estimates
 from epimarkov._web.tasks.comparison import Comparison
 from epimarkov._web.tasks.counts import Counts
+from epimarkov._web.tasks.equations import findings_of
 from epimarkov._web.tasks.fitting import Fit
 from epimarkov._web.tasks.simulation import Simulation, _spacing
 from epimarkov._web.tasks.task import Done
@@ -112,6 +114,85 @@ def test_a_fraction_is_shown_as_it_was_written():
 
 def test_a_final_size_that_mixes_hosts_says_so():
     choices = as_picked("dengue", runs=3, until=5)
-    ending = Ending(choices, Done(Simulation(choices)))
-    headlines = ending.blocks(ending.compute(quiet))[0]
+    estimates = Estimates(Done(Simulation(choices)), ("final_size",))
+    headlines = estimates.blocks(estimates.compute(quiet))[0]
     assert "infection, mosquito_infection" in str(headlines.items[0].text)
+
+
+def counts_of(text, **options):
+    counts = Counts(Upload("cases.csv", text.encode()), options)
+    return counts, counts.facts(counts.compute(quiet))
+
+
+@pytest.mark.parametrize(
+    ("labels", "start"),
+    [
+        (("2021-03-01", "2021-03-02", "2021-03-04"), "2021-02-28"),
+        (("2021-03-01", "2021-03-08", "2021-03-15"), "2021-02-22"),
+        (("2021-W09", "2021-W10", "2021-W11"), "2021-02-28"),
+    ],
+)
+def test_time_0_is_suggested_where_the_first_row_begins(labels, start):
+    counts, facts = counts_of(
+        "date,cases\n" + "".join(f"{label},{9 - k}\n" for k, label in enumerate(labels))
+    )
+    assert str(facts.start) == start
+    model = em.Model.from_toml(f'start_date = {start}\n{TEXTS["sir"]}[observe]\ncases = "poisson(infection)"')
+    assert em.loglik(model, counts.compute(quiet), "ode") < 0
+
+
+def test_a_running_total_is_not_fitted_as_new_cases():
+    text = "day,Total cases,new\n" + "".join(f"{day},{day * day},{day % 3}\n" for day in range(1, 13))
+    counts, facts = counts_of(text)
+    assert (facts.headings, facts.running) == (["new", "Total cases"], ["Total cases"])
+    form = {"column": "Total cases", "counted": "infection", "share": "1", "law": "poisson"}
+    form |= {"estimate:beta": "on", "low:beta": "0.1", "high:beta": "1"}
+    with pytest.raises(em.SettingError, match="running total"):
+        Fit(as_picked("sir"), counts, form).compute(quiet)
+    new = counts_of(text, cumulative="seeming")[0].compute(quiet)
+    assert (new["Total cases"][2], new["new"][2]) == (5, 0)
+
+
+def test_rows_are_picked_by_several_labels():
+    text = "day,place,age,cases\n" + "".join(
+        f"{day},{place},{age},{day}\n" for day in (1, 2) for place in "AB" for age in ("young", "old")
+    )
+    assert counts_of(text, region="A")[1].repeats_times
+    assert not counts_of(text, where="place = A; age=old")[1].repeats_times
+
+
+def test_weeks_are_not_taken_for_days_in_silence():
+    counts, facts = counts_of("minggu ke,cases\n1,3\n2,4\n3,1\n")
+    assert "are in weeks" in part("forms.fit", "en", outline_of(TEXTS["sir"], quiet), facts, ["ode"], "ode")
+    model = em.Model.from_toml(TEXTS["sir"] + '[observe]\ncases = "poisson(infection)"')
+    with pytest.warns(UserWarning, match="'week'"):
+        fit = em.fit(model, counts.compute(quiet), "ode", estimate={"beta": (0.1, 1)}, starts=1)
+    assert any("'week'" in note for note in fit.notes)
+
+
+def test_a_scenario_that_the_model_undoes_says_so():
+    text = TEXTS["sir"] + "[[events]]\nat = 10\nset = { beta = 0.25 }\n"
+    form = {"kind:A": "value", "parameter:A": "beta", "value:A": "0", "at:A": "5"}
+    task = Comparison(Choices(text, as_picked("sir", runs=2).fields), form)
+    (notice,) = show(Done(task), View("en", narrow=False), quiet).done.notices
+    assert "also sets beta" in str(notice)
+
+
+def test_a_count_with_a_thousands_mark_is_refused():
+    assert as_picked("sir", **{"value:beta": "1.125"}).model().parameters["beta"] == 1.125
+    with pytest.raises(em.SettingError, match="two ways"):
+        as_picked("sir", **{"value:S": "12.345"}).model()
+
+
+def test_any_compartment_and_any_step_can_be_shown():
+    text = TEXTS["sir"].replace("R = 0", "R = 0\nQ = 0") + f"dt = {1 / 24}\n"
+    assert f'value="{1 / 24}"' in part("forms.controls", "en", outline_of(text, quiet), "", True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code", "line"),
+    [(": gamma", ": -gamma", "bad-rate", 17), ("S = 990", "S = 990.5", "fractional-count", 7)],
+)
+def test_the_editor_marks_what_would_stop_a_run(old, new, code, line):
+    tone, fault = findings_of(TEXTS["sir"].replace(old, new), quiet)[0]
+    assert (tone, fault.code, fault.place.line) == ("error", code, line)

@@ -10,6 +10,7 @@ from typing import Any
 
 from epimarkov._api.analysis import Analysis, Answer, answers_of
 from epimarkov._checks.finding import safe_step
+from epimarkov._errors import Error
 from epimarkov._language.words import Words, chapter, joined
 from epimarkov._reports.blocks import Block, Headline, Headlines, Notes, Plot, Table
 from epimarkov._reports.phrases import (
@@ -30,7 +31,7 @@ Answers = Mapping[str, Answer]
 Attrs = Mapping[str, Any]
 
 
-def analysis_blocks(analysis: Analysis) -> list[Block]:
+def analysis_blocks(analysis: Analysis, *, hints: bool = True) -> list[Block]:
     answers, attrs = answers_of(analysis), analysis.attrs
     items = [make(answers, attrs) for name, make in _HEADLINES.items() if _has(answers, name)]
     items += [_critical(name, answer.data) for name, answer in answers.items() if name.startswith(_CRITICAL)]
@@ -42,7 +43,7 @@ def analysis_blocks(analysis: Analysis) -> list[Block]:
             blocks.append(Plot(name, alt, caption, answer.distribution))
     if "equilibria" in answers and answers["equilibria"].data:
         blocks.append(_equilibria(answers["equilibria"].data))
-    return blocks + _left_out(analysis) + notes_block(analysis.notes)
+    return blocks + _left_out(analysis, hints) + notes_block(analysis.notes if hints else [])
 
 
 def _has(answers: Answers, name: str) -> bool:
@@ -63,11 +64,13 @@ def _title(question: str) -> Words:
     return word(f"question.{question}")
 
 
-def _left_out(analysis: Analysis) -> list[Block]:
+def _left_out(analysis: Analysis, hints: bool) -> list[Block]:
     alike: dict[str, list[str]] = {}
     for name, error in analysis.left_out.items():
         alike.setdefault(error.message, []).append(name)
     items = [(joined("; ", map(_title, names)), analysis.left_out[names[0]]) for names in alike.values()]
+    if not hints:
+        items = [(title, Error(error.message, error.code)) for title, error in items]
     return [Notes(word("left_out"), items)] if items else []
 
 

@@ -25,21 +25,30 @@ def model_of(text: str) -> em.Model:
     return em.Model.from_toml(check_length(text))
 
 
+def is_large(model: em.Model, name: str) -> bool:
+    """Whether this is a count of people, or looks like one."""
+    import numpy as np
+
+    return name in model.compartments or bool(np.max(model.parameters.get(name, 0)) >= 100)
+
+
 @dataclass(frozen=True)
 class Choices:
     text: str
     fields: Fields
 
     def model(self) -> em.Model:
+        model = model_of(self.text)
         values = {
-            name: fields.needed(self.fields, f"value:{name}", name)
+            name: fields.needed(self.fields, f"value:{name}", name, large=is_large(model, name))
             for name in fields.named_with(self.fields, "value:")
         }
-        return model_of(self.text).with_values(values) if values else model_of(self.text)
+        return model.with_values(values) if values else model
 
-    def the_model(self) -> tuple[str, dict[str, str]]:
-        """What decides the model, apart from how it is run."""
-        return self.text, {name: text for name, text in self.fields.items() if name.startswith("value:")}
+    def without(self, *settings: str) -> Choices:
+        """For work that these settings do not bear on, and which need not be redone when they change."""
+        kept = {name: text for name, text in self.fields.items() if name not in settings}
+        return Choices(self.text, {name: text for name, text in kept.items() if text or name != "dt"})
 
     @property
     def method(self) -> str:
@@ -60,7 +69,7 @@ class Choices:
         from epimarkov._simulation.methods import method_named
 
         random = method_named(self.method).random
-        runs = fields.needed(self.fields, "runs") if random else None
+        runs = fields.needed(self.fields, "runs", large=True) if random else None
         if runs is not None and runs > limits.RUNS:
             message = Message("app.error.many_runs", runs=runs, most=limits.RUNS)
             raise em.LimitError(message, "too-large", Message("app.error.use_the_command"))

@@ -13,20 +13,26 @@ from epimarkov._language.words import Message, Text, Words
 Fields = Mapping[str, str]
 
 _DECIMAL = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
-# 10.000 and 1,500 may have thousands marks. As in a model file, 1.125 is taken as it stands.
+# 10.000 and 1,500 may have thousands marks. As in a model file, 1.125 is taken as it stands,
+# except where a large number is expected.
 _TWO_READINGS = re.compile(r"[1-9]\d{0,2}(?:,\d{3}|\.\d\d0)")
+_TWO_READINGS_IF_LARGE = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
-def number(fields: Fields, name: str, label: Words | None = None) -> int | float | None:
+def number(
+    fields: Fields, name: str, label: Words | None = None, *, large: bool = False
+) -> int | float | None:
     """The field's number or fraction, or None if it is blank. Its label is the catalogue's by default."""
     text, label = fields.get(name, "").strip().replace("−", "-"), label or Text(f"app.field.{name}")
     if not text:
         return None
     found = re.fullmatch(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?", text[:100], re.ASCII)
     if found and found[0] == text:
-        for part in filter(_TWO_READINGS.fullmatch, found.groups("")):
+        for part in filter((_TWO_READINGS_IF_LARGE if large else _TWO_READINGS).fullmatch, found.groups("")):
             whole, decimal = re.sub(r"\D", "", part), float(part.replace(",", "."))
-            hint = Message("app.error.write_either", whole=whole, decimal=f"{decimal:g}")
+            # A fourth decimal cannot be taken for thousands.
+            clear = f"{decimal:g}" if part.endswith("0") else f"{decimal:.4f}"
+            hint = Message("app.error.write_either", whole=whole, decimal=clear)
             message = Message("app.error.two_readings", label=label, text=part)
             raise SettingError(message, "ambiguous-number", hint)
         top, bottom = (float(part.replace(",", ".")) for part in found.groups("1"))
@@ -36,8 +42,8 @@ def number(fields: Fields, name: str, label: Words | None = None) -> int | float
     raise SettingError(message, "bad-setting", Message("app.error.write_a_number"))
 
 
-def needed(fields: Fields, name: str, label: Words | None = None) -> int | float:
-    if (value := number(fields, name, label)) is None:
+def needed(fields: Fields, name: str, label: Words | None = None, *, large: bool = False) -> int | float:
+    if (value := number(fields, name, label, large=large)) is None:
         message = Message("app.error.blank", label=label or Text(f"app.field.{name}"))
         raise SettingError(message, "bad-setting", Message("app.error.write_a_number"))
     return value

@@ -74,15 +74,21 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.globals.update(LANGUAGES=LANGUAGES, Text=Text, say=say, explain=explain)
-    templates.globals.update(translated=own_words, typed=_typed, unit=_unit)
+    templates.globals.update(translated=own_words, typed=_typed, unit=_unit, meaning=_meaning)
     return templates
 
 
-def _typed(value: Any) -> str:
-    """A number as it would be typed: whole, or else to six figures."""
-    if isinstance(value, int | float):
-        return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e16 else f"{value:.6g}".replace("e-0", "e-")
-    return str(value)
+def _typed(value: Any, *, exact: bool = False) -> str:
+    """A number as it would be typed: whole, or else to six figures unless it must be exact."""
+    if not isinstance(value, int | float):
+        return str(value)
+    if value % 1 == 0 and abs(value) < 1e16:
+        return f"{value:.0f}"
+    return (repr(value) if exact else f"{value:.6g}").replace("e-0", "e-")
+
+
+def _meaning(compartment: str) -> Words:
+    return Text(key) if entry(key := f"app.compartment.{compartment}") else ""
 
 
 def _unit(name: str) -> Words:

@@ -14,7 +14,7 @@ from epimarkov._errors import Error
 from epimarkov._web.pool import Pool
 from epimarkov._web.showing import Shown, View, show
 from epimarkov._web.tasks.task import Done, Task
-from epimarkov._web.worker import Job
+from epimarkov._web.worker import Job, own_fault
 
 CANCELLED = object()
 
@@ -28,6 +28,7 @@ class Pane:
         self.busy = reactive.Value(False)
         self._work: asyncio.Task[None] | None = None
         self._job: Job | None = None
+        self._waiting = False
         self._asked: tuple[Task, View] | None = None
         session.on_ended(self._drop)
         reactive.effect(self._report_state)
@@ -38,15 +39,21 @@ class Pane:
     def run(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._start(functools.partial(function, *arguments))
 
-    def show(self, task: Task, view: View) -> None:
-        """Do the task, unless it has been asked for already; in another view, only draw it again."""
-        if self._asked == (task, view):
-            return
-        self._asked = task, view
-        with reactive.isolate():
-            shown = self.shown()
-        known = shown.done if shown and shown.done.task.work() == task.work() else Done(task)
-        self.run(show, replace(known, task=task), view)
+    def show(self, task: Task, view: View, *, later: bool = False) -> None:
+        """Do the task, unless it has been asked for already; in another view, only draw it again.
+
+        With `later`, the pane is busy, but the work waits for a call without it.
+        """
+        if self._asked != (task, view):
+            self._asked = task, view
+            with reactive.isolate():
+                shown = self.shown()
+            known = shown.done if shown and shown.done.task.work() == task.work() else Done(task)
+            self._drop()
+            self._job, self._waiting = functools.partial(show, replace(known, task=task), view), True
+            self.busy.set(True)
+        if self._waiting and not later:
+            self.retry()
 
     def show_afresh(self, task: Task, view: View) -> None:
         self.clear()
@@ -66,12 +73,6 @@ class Pane:
         if self.busy():
             self._end(CANCELLED)
 
-    def wait(self) -> None:
-        """Stop what is under way, and mark what is in view as about to be replaced."""
-        self._drop()
-        self._asked = self._job = None
-        self.busy.set(True)
-
     def refuse(self, error: Error) -> None:
         self._end(error)
 
@@ -87,7 +88,7 @@ class Pane:
     def _drop(self) -> None:
         if self._work:
             self._work.cancel()
-        self._work = None
+        self._work, self._waiting = None, False
 
     def _end(self, outcome: Any) -> None:
         self._drop()
@@ -100,6 +101,8 @@ class Pane:
                 outcome = await self._pool.run(self.name, job, functools.partial(self._report, True))
         except Error as error:
             outcome = error
+        except Exception as fault:
+            outcome = own_fault(fault)
         async with reactive.lock():
             self._work = None
             self._end(outcome)

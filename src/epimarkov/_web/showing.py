@@ -58,16 +58,18 @@ def show(done: Done, view: View, progress: Progress) -> Shown:
         result = done.result(progress)
     if done.kept is None:
         slow = time.perf_counter() - began > _SECONDS_WORTH_KEEPING
-        done = Done(task, pickle.dumps(result) if slow else None, _slips(caught or []))
+        done = Done(task, pickle.dumps(result) if slow else None, _notices(caught or []))
     with warnings.catch_warnings(action="ignore"):
-        sections, recipe = task.sections(result), task.recipe(result)
+        sections = task.sections(result)
+        offered = task.offers(result, [block for _, blocks in sections for block in blocks])
+        recipe = task.recipe(result) if offered else None
         width = _NARROW_INCHES if view.narrow else task.width
         drawn = [(say(title, view.lang), fragment(blocks, view.lang, width)) for title, blocks in sections]
     return Shown(
         done,
         view,
         drawn,
-        downloads=task.offers([block for _, blocks in sections for block in blocks]),
+        downloads=offered,
         lines={"command": recipe.command, "python": recipe.python} if recipe else {},
         notes=[say(note, view.lang) for note in recipe.notes] if recipe else [],
         facts=task.facts(result),
@@ -86,7 +88,9 @@ def export(done: Done, what: str, lang: str, progress: Progress) -> tuple[str, b
         return done.task.file_name(result, what), path.read_bytes()
 
 
-def _slips(caught: list[warnings.WarningMessage]) -> tuple[Warning, ...]:
-    """A fit's own warnings are among its blocks."""
-    slips = (record.message for record in caught if isinstance(record.message, em.ModelWarning))
-    return tuple({str(slip): slip for slip in slips}.values())
+def _notices(caught: list[warnings.WarningMessage]) -> tuple[Warning, ...]:
+    """The library's own, less a fit's, which are among its blocks."""
+    ours = (w.message for w in caught if type(w.message) in (UserWarning, em.ModelWarning))
+    return tuple(
+        {str(w): w for w in ours if isinstance(w, Warning) and isinstance(w.args[0], Message)}.values()
+    )

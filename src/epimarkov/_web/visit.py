@@ -19,6 +19,7 @@ from epimarkov._web.panes import CANCELLED, Pane
 from epimarkov._web.pool import Pool
 from epimarkov._web.showing import Shown, View, export
 from epimarkov._web.uploads import Upload
+from epimarkov._web.worker import own_fault
 
 # The name of a macro, and its arguments.
 Part = tuple[Any, ...] | None
@@ -35,6 +36,7 @@ class Visit:
             "retry": lambda act: self._panes[act["about"]].retry(),
             "download": self._download,
         }
+        self._wanted: list[tuple[Any, ...]] = []
         self._file = self.pane("download")
         self.draw("download", lambda: None if self._file.outcome() is CANCELLED else self.trouble(self._file))
         reactive.effect(self._send_file)
@@ -50,9 +52,12 @@ class Visit:
     def view(self) -> View:
         return View(self.lang(), bool(self.input("narrow")))
 
+    def fields(self, form: str) -> dict[str, str]:
+        return fields_of(self.input(form)) if self._inputs[form].is_set() else {}
+
     def form(self, name: str, drawn_for: str | bytes) -> Fields | None:
         """The form's fields, or None while they are still those of another model or file."""
-        fields = fields_of(self.input(name)) if self._inputs[name].is_set() else {}
+        fields = self.fields(name)
         return fields if fields.pop("for", None) == stamp(drawn_for) else None
 
     def pane(self, name: str) -> Pane:
@@ -85,7 +90,11 @@ class Visit:
             new = ""
             if found := content():
                 name, *arguments = found
-                new = part(name, LANGUAGES[0] if name.startswith("forms.") else self.lang(), *arguments)
+                lang = LANGUAGES[0] if name.startswith("forms.") else self.lang()
+                try:
+                    new = part(name, lang, *arguments)
+                except Exception as fault:
+                    new = part("results.failure", lang, own_fault(fault))
             with reactive.isolate():
                 if new != markup():
                     markup.set(new)
@@ -114,13 +123,23 @@ class Visit:
 
     def _download(self, act: Act) -> None:
         if (shown := self._panes[act["about"]].shown()) and act["what"] in shown.downloads:
-            self._file.clear()
-            self._file.run(export, shown.done, act["what"], self.lang())
+            if (wanted := (shown.done, act["what"], self.lang())) not in self._wanted:
+                self._wanted.append(wanted)
+            if not self._file.busy():
+                self._make_next_file()
+
+    def _make_next_file(self) -> None:
+        self._file.clear()
+        self._file.run(export, *self._wanted.pop(0))
 
     async def _send_file(self) -> None:
         if isinstance(file := self._file.outcome(), tuple):
             content = base64.b64encode(file[1]).decode("ascii")
             await self.session.send_custom_message("download", {"name": file[0], "content": content})
+            if self._wanted:
+                self._make_next_file()
+        elif file is not None:
+            self._wanted.clear()
 
 
 def fields_of(sent: Mapping[str, Any]) -> dict[str, str]:

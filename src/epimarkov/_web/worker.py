@@ -29,6 +29,12 @@ _SECONDS_BETWEEN_TRIES = 0.02
 _FRAGILE = ("importlib", "numba", "llvmlite", "epimarkov._kernels")
 
 
+def own_fault(fault: Exception) -> Error:
+    """A bug goes to the terminal in full, and to the visitor as an error that leaves the page working."""
+    traceback.print_exception(fault)
+    return Error(Message("app.error.bug", fault=f"{fault!r:.300}"), "app-failed")
+
+
 class _Stopped(KeyboardInterrupt):
     """The library unwinds from this as it does from Ctrl-C."""
 
@@ -62,8 +68,7 @@ class _Worker:
         except MemoryError:
             fault = LimitError(Message("app.error.memory"), "too-large", Message("app.error.ask_less"))
         except Exception as error:
-            traceback.print_exc()
-            fault = Error(Message("app.error.bug", fault=f"{error!r:.300}"), "app-failed")
+            fault = own_fault(error)
         return pickle.dumps(("failed", fault))
 
     def _progress(self, share: float) -> None:

@@ -1,5 +1,6 @@
 // Uploads and downloads. Both go over the socket, so they have progress, limits and errors like other work.
 
+import { forgetTyping } from "./forms.js";
 import { act, byId, given, hear } from "./link.js";
 
 export function save(name, content) {
@@ -27,6 +28,7 @@ for (const input of document.querySelectorAll("[data-upload]")) {
       const reader = new FileReader();
       reader.onload = () => {
         const content = reader.result.split(";base64,")[1] ?? "";
+        forgetTyping("fit");
         act(`upload_${input.dataset.upload}`, { name: file.name, content });
       };
       reader.onerror = () => (byId("unread").hidden = false);

@@ -1,4 +1,4 @@
-// A form is one value: its fields by name. With data-input it is sent as it changes; with data-submit, on request.
+// A form is one value: its fields by name. It is sent as it changes; with data-submit, also as a request.
 
 import { act, debounced, tell, whenDrawn } from "./link.js";
 
@@ -27,12 +27,31 @@ function keepInStep({ target }) {
   }
 }
 
+// The server redraws a form when the model or the data change. What was typed into it is put back.
+const typed = new Map();
+const partOf = (field) => (field.type === "checkbox" ? "checked" : "value");
+export const forgetTyping = (...forms) => forms.forEach((form) => typed.delete(form));
+
+function remember(form) {
+  const { input } = form.dataset;
+  for (const field of form.elements) {
+    const value = typed.get(input)?.get(field.name);
+    const offered = !field.options || [...field.options].some((option) => option.value === value);
+    if (value !== undefined && offered) field[partOf(field)] = value;
+  }
+  form.addEventListener("input", ({ target }) => {
+    typed.set(input, (typed.get(input) ?? new Map()).set(target.name, target[partOf(target)]));
+  });
+}
+
 function connect(form) {
-  const { input, submit } = form.dataset;
+  const { input } = form.dataset;
+  const submits = "submit" in form.dataset;
+  if (submits) remember(form);
   const send = () => {
     if (!form.isConnected) return;
     showWhatApplies(form);
-    if (input) tell(input, fieldsOf(form));
+    tell(input, fieldsOf(form));
   };
   const [afterSliding, afterTyping] = [debounced(80, send), debounced(700, send)];
   form.addEventListener("input", (event) => {
@@ -44,10 +63,20 @@ function connect(form) {
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     send();
-    if (submit) act(submit, { fields: fieldsOf(form) });
+    if (submits) act(input, { fields: fieldsOf(form) });
   });
   send();
 }
 
 document.querySelectorAll("form").forEach(connect);
 whenDrawn((output) => output.querySelectorAll("form").forEach(connect));
+
+document.addEventListener("click", ({ target }) => {
+  const values = target.closest("[data-values]")?.dataset.values;
+  for (const [name, value] of Object.entries(JSON.parse(values ?? "{}"))) {
+    const field = document.querySelector("[data-input=choices]")?.elements[name];
+    if (!field) continue;
+    field.value = value;
+    for (const type of ["input", "change"]) field.dispatchEvent(new Event(type, { bubbles: true }));
+  }
+});

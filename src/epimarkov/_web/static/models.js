@@ -2,6 +2,7 @@
 
 import { redraw } from "./editor.js";
 import { save } from "./files.js";
+import { forgetTyping } from "./forms.js";
 import { act, byId, debounced, forGood, forThisTab, given, hear, tell } from "./link.js";
 import { go } from "./tabs.js";
 
@@ -31,6 +32,7 @@ function keep(key, model) {
 function choose(key) {
   for (const stored of forGood.keys()) if (stored.startsWith("draft.")) drafts.set(stored, forGood.get(stored));
   if (!drafts.has(key) && !Object.hasOwn(given.models, key)) key = "sir";
+  forgetTyping("fit", "compare");
   text.value = drafts.get(key) ?? given.models[key];
   listDrafts(key);
   redraw();

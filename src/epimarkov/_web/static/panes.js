@@ -25,6 +25,8 @@ const unfolded = new Set();
 document.addEventListener("toggle", ({ target }) => unfolded[target.open ? "add" : "delete"](target.id), true);
 whenDrawn((output) => {
   for (const details of output.querySelectorAll("details[id]")) details.open = unfolded.has(details.id);
+  // The button that had the focus has just been replaced.
+  if (document.activeElement === document.body) output.querySelector("[data-focus]")?.focus({ preventScroll: true });
   if (output.id === "counts" && output.querySelector(".error")) byId("reading-options")?.setAttribute("open", "");
 });
 

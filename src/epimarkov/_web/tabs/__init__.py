@@ -12,6 +12,5 @@ def connect_tabs(visit: Visit) -> None:
     side = SidePanel(visit)
     runs = simulate.connect(visit, side)
     model.connect(visit, side, runs)
-    FitTab(visit, side)
-    compare.connect(visit, side)
+    compare.connect(visit, side, FitTab(visit, side))
     audits.connect(visit)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from shiny import reactive
 
+from epimarkov._web.fields import Fields, named_with
 from epimarkov._web.markup import EXAMPLE
 from epimarkov._web.showing import Shown
 from epimarkov._web.tabs.side_panel import SidePanel
 from epimarkov._web.tasks.counts import Counts
 from epimarkov._web.tasks.fitting import FIT_METHODS, Fit, Forecast
+from epimarkov._web.tasks.task import Done, Task
 from epimarkov._web.uploads import Upload, sheets_of
 from epimarkov._web.visit import Act, Part, Visit, fields_of, stamp
 
@@ -23,10 +25,11 @@ class FitTab:
         self._confirmed: reactive.Value[Counts | None] = reactive.Value(None)
         self._sheets, self._counts = visit.pane("reading_form"), visit.result_pane("counts")
         self._fit = visit.result_pane("fit", self._is_stale)
-        self._forecast = visit.result_pane("forecast", lambda task: self._is_stale(task.fit.task))
+        self._forecast = visit.result_pane("forecast", self._is_stale_forecast)
         visit.draw("reading_form", self._reading_form)
         visit.draw("confirmation", self._confirmation)
         visit.draw("fit_form", self._fit_form)
+        visit.draw("adoption", lambda: ("forms.adoption", fit.facts) if (fit := self._fit.shown()) else None)
         visit.draw("forecast_form", self._forecast_form)
         visit.on_upload("data", self._sheets, self._take)
         visit.on("example", lambda _: self._take(Upload("school.csv", (EXAMPLE / "school.csv").read_bytes())))
@@ -62,11 +65,24 @@ class FitTab:
         """The table in view, if it is what the form asks for."""
         return shown if (shown := self._counts.shown()) and shown.done.task == self._reading() else None
 
-    def _is_stale(self, fit: Fit) -> bool:
-        choices = self._side.choices()
-        return (
-            choices is None or choices.the_model() != fit.choices.the_model() or fit.counts != self._reading()
-        )
+    def current(self) -> Done | None:
+        """The fit in view, unless the page has moved on from it."""
+        return fit.done if (fit := self._fit.shown()) and not self._is_stale(fit.done.task) else None
+
+    def _fit_of(self, fields: Fields) -> Fit | None:
+        if (choices := self._side.choices()) is None or (counts := self._reading()) is None:
+            return None
+        # The search is over the bounds, so the fit stands when its sliders are moved to its estimates.
+        estimated = [f"value:{name}" for name in named_with(fields, "estimate:")]
+        # The panel's step is for the panel's method.
+        step = [] if choices.method == fields.get("method") else ["dt"]
+        return Fit(choices.without("method", "until", "runs", *estimated, *step), counts, fields)
+
+    def _is_stale(self, fit: Task) -> bool:
+        return fit != self._fit_of(self._visit.fields("fit"))
+
+    def _is_stale_forecast(self, forecast: Forecast) -> bool:
+        return forecast.fit != self.current() or forecast.fields != self._visit.fields("forecast")
 
     def _reading_form(self) -> Part:
         if (upload := self._upload()) and isinstance(sheets := self._sheets.outcome(), list):
@@ -75,7 +91,7 @@ class FitTab:
 
     def _confirmation(self) -> Part:
         table = self._table()
-        return ("forms.confirmation", table.done.task == self._confirmed()) if table else None
+        return ("forms.confirmation", table.facts, table.done.task == self._confirmed()) if table else None
 
     def _fit_form(self) -> Part:
         if (table := self._table()) is None or table.done.task != self._confirmed():
@@ -90,9 +106,9 @@ class FitTab:
         return ("forms.forecast", fit.facts) if (fit := self._fit.shown()) else ("forms.waiting", "fit")
 
     def _start_fit(self, act: Act) -> None:
-        if (choices := self._side.choices()) and (counts := self._confirmed()):
+        if (fit := self._fit_of(fields_of(act["fields"]))) and fit.counts == self._confirmed():
             self._forecast.clear()
-            self._fit.show_afresh(Fit(choices, counts, fields_of(act["fields"])), self._visit.view())
+            self._fit.show_afresh(fit, self._visit.view())
 
     def _start_forecast(self, act: Act) -> None:
         if fit := self._fit.shown():

@@ -37,8 +37,9 @@ def connect(visit: Visit, side: SidePanel, runs: Pane) -> None:
             return "results.findings", [("error", fault)]
         if not isinstance(found := findings.outcome(), list):
             return visit.trouble(findings)
-        # Some faults, such as a negative rate, show only when the model is run.
-        if isinstance(fault := runs.outcome(), Error) and _line_of(fault):
+        # Some faults show only in the course of a run.
+        marked = {0, *(_line_of(remark) for tone, remark in found if tone == "error")}
+        if isinstance(fault := runs.outcome(), Error) and _line_of(fault) not in marked:
             found = [("error", fault), *found]
         return "results.findings", sorted(found, key=lambda remark: _line_of(remark[1]))
 

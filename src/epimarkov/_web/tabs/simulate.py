@@ -6,7 +6,7 @@ from shiny import reactive
 
 from epimarkov._web.panes import Pane
 from epimarkov._web.tabs.side_panel import SidePanel
-from epimarkov._web.tasks.answers import Ending, Start
+from epimarkov._web.tasks.answers import Ending, Estimates, Start
 from epimarkov._web.tasks.simulation import Simulation
 from epimarkov._web.tasks.task import Done
 from epimarkov._web.visit import Part, Visit, stamp
@@ -14,7 +14,8 @@ from epimarkov._web.visit import Part, Visit, stamp
 
 def connect(visit: Visit, side: SidePanel) -> Pane:
     """Returns the pane of the runs."""
-    runs, start, ending = (visit.result_pane(name) for name in ("simulation", "start", "ending"))
+    panes = [visit.result_pane(name) for name in ("simulation", "start", "ending", "estimates")]
+    runs, start, ending, estimates = panes
 
     def drawing_form() -> Part:
         return ("forms.drawing", outline, stamp(outline.text)) if (outline := side.outline()) else None
@@ -24,17 +25,22 @@ def connect(visit: Visit, side: SidePanel) -> Pane:
     @reactive.effect
     def _() -> None:
         if (choices := side.choices()) is None:
-            for pane in (runs, start, ending):
+            for pane in panes:
                 pane.clear()
         elif visit.input("tab") == "simulate" and (drawing := visit.form("drawing", choices.text)):
-            view = visit.view()
+            view, chain = visit.view(), choices.without("until", "runs", "seed")
             runs.show(Simulation(choices, drawing["style"], drawing["show"]), view)
-            start.show(Start(choices), view)
+            start.show(Start(chain), view)
             # The slow answers wait, so that the runs have the cores to themselves.
-            if runs.busy():
-                ending.wait()
+            ending.show(Ending(chain), view, later=runs.busy())
+            drawn, solved = runs.shown(), ending.shown()
+            if (
+                not (drawn and solved and solved.facts)
+                or drawn.done.task.work() != choices
+                or solved.done.task != Ending(chain)
+            ):
+                estimates.clear()
             else:
-                done = Done(Simulation(choices), shown.done.kept) if (shown := runs.shown()) else None
-                ending.show(Ending(choices, done), view)
+                estimates.show(Estimates(Done(Simulation(choices), drawn.done.kept), solved.facts), view)
 
     return runs

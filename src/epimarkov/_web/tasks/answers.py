@@ -1,61 +1,74 @@
-"""The answers that need no sampling: how an outbreak starts, and how it ends."""
+"""How an outbreak starts and how it ends: exactly, or else as the runs suggest."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import epimarkov as em
 from epimarkov._web.choices import Choices
+from epimarkov._web.tasks.simulation import Runs
 from epimarkov._web.tasks.task import FIGURES, TABLES, Done, Task
 from epimarkov._web.worker import Progress
 
 if TYPE_CHECKING:
     from epimarkov._reports.blocks import Block
 
-
-def _analysis(choices: Choices, questions: list[str], progress: Progress) -> Any:
-    from epimarkov._model.settings import CHAIN_BEHIND
-
-    method = CHAIN_BEHIND.get(choices.method, choices.method)
-    return em.analyze(choices.model(), method, dt=choices.step(method), only=questions, progress=progress)
+_ESTIMABLE = ("final_size", "extinction_time")
 
 
 @dataclass(frozen=True)
-class Start(Task):
+class _Answers(Task):
     choices: Choices
 
-    downloads = ("report.html", "model.toml")
+    questions: ClassVar[Sequence[str]]
 
     def compute(self, progress: Progress) -> Any:
-        return _analysis(self.choices, ["r0", "minor_outbreak"], progress)
+        from epimarkov._model.settings import CHAIN_BEHIND
+
+        method = CHAIN_BEHIND.get(self.choices.method, self.choices.method)
+        dt, only = self.choices.step(method), list(self.questions)
+        return em.analyze(self.choices.model(), method, dt=dt, only=only, progress=progress)
+
+    def blocks(self, result: Any) -> Sequence[Block]:
+        from epimarkov._reports.of_analysis import analysis_blocks
+
+        # The hints name budgets and functions that the page does not have.
+        return analysis_blocks(result, hints=False)
+
+    def offers(self, result: Any, blocks: Sequence[Block]) -> list[str]:
+        return super().offers(result, blocks) if any(name in result for name in self.questions) else []
+
+
+class Start(_Answers):
+    questions = ("r0", "minor_outbreak")
+    downloads = ("report.html", "model.toml")
+
+
+class Ending(_Answers):
+    questions = (*_ESTIMABLE, "extinction_quantiles")
+    downloads = ("report.html", *FIGURES, *TABLES, "model.toml")
+
+    def facts(self, result: Any) -> tuple[str, ...]:
+        """What is left to be estimated."""
+        return tuple(name for name in _ESTIMABLE if name in result.left_out)
 
 
 @dataclass(frozen=True)
-class Ending(Task):
-    """Exact where that is affordable, and otherwise estimated from the runs."""
-
-    choices: Choices
-    runs: Done | None
+class Estimates(Runs):
+    runs: Done
+    which: tuple[str, ...]
 
     downloads = ("report.html", *FIGURES, *TABLES, "model.toml")
 
     def compute(self, progress: Progress) -> Any:
-        from epimarkov._reports.of_runs import estimate_blocks
-
-        questions = ["final_size", "extinction_time", "extinction_quantiles"]
-        analysis = _analysis(self.choices, questions, progress)
-        lacking = [name for name in ("final_size", "extinction_time") if name in analysis.left_out]
-        if not lacking or self.runs is None:
-            return analysis, []
-        return analysis, estimate_blocks(self.runs.result(progress), which=lacking)
-
-    def subject(self, result: Any) -> Any:
-        return result[0]
+        return self.runs.result(progress)
 
     def blocks(self, result: Any) -> Sequence[Block]:
-        from epimarkov._reports.blocks import Notes
+        from epimarkov._reports.of_runs import estimate_blocks
 
-        blocks = [*super().blocks(result), *result[1]]
-        return sorted(blocks, key=lambda block: isinstance(block, Notes))
+        return estimate_blocks(result, which=self.which)
+
+    def offers(self, result: Any, blocks: Sequence[Block]) -> list[str]:
+        return super().offers(result, blocks) if blocks else []

@@ -15,6 +15,7 @@ from epimarkov._web.worker import Progress
 
 if TYPE_CHECKING:
     from epimarkov._reports.blocks import Block
+    from epimarkov._reports.recipes import Recipe
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,12 @@ class Audit(Task):
 
         page = page_of_study(result)
         return [(page.title, [Paragraph(page.subtitle)]), *((s.title, s.blocks) for s in page.sections)]
+
+    def recipe(self, result: Any) -> Recipe:
+        from epimarkov._reports.recipes import Recipe
+
+        python = f'import epimarkov as em\n\nem.save(em.reproduce("{result.name}"), "report.html")'
+        return Recipe(f"epimarkov reproduce {result.name} --out pages", python, None, "", ())
 
     def file_name(self, result: Any, what: str) -> str:
         return f"{self.name}-{what}"

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import epimarkov as em
 from epimarkov._language.words import Message, Text
 from epimarkov._web import fields, limits
-from epimarkov._web.choices import Choices
+from epimarkov._web.choices import Choices, is_large
 from epimarkov._web.fields import Fields
-from epimarkov._web.tasks.task import FIGURES, TABLES, Task
+from epimarkov._web.tasks.task import FIGURES, TABLES, Done, Task
 from epimarkov._web.worker import Progress
 
 
@@ -19,13 +20,15 @@ from epimarkov._web.worker import Progress
 class Comparison(Task):
     choices: Choices
     fields: Fields
+    fit: Done | None = None
 
     downloads = ("report.html", *FIGURES, *TABLES, "model.toml")
 
     def compute(self, progress: Progress) -> Any:
         from epimarkov._model.model import scenarios_of
 
-        model, settings = self.choices.model(), self.choices.settings()
+        fit = self.fit and self.fit.result(progress)
+        model, settings = fit.model if fit else self.choices.model(), self.choices.settings()
         scenarios = {name: keys for name, keys in scenarios_of(model).items() if f"own:{name}" in self.fields}
         for letter in fields.named_with(self.fields, "kind:"):
             if self.fields[f"kind:{letter}"] != "none":
@@ -35,30 +38,34 @@ class Comparison(Task):
         if not scenarios:
             raise em.SettingError(Message("app.error.no_scenario"), "bad-setting")
         return em.compare(
-            model,
+            fit or model,
             scenarios,
             self.choices.method,
             outcome=self.fields.get("outcome") or None,
-            capacity=fields.number(self.fields, "capacity"),
+            capacity=fields.number(self.fields, "capacity", large=True),
             progress=progress,
             **settings,
         )
 
     def _scenario(self, letter: str, model: em.Model, until: Any) -> dict[str, Any]:
+        from epimarkov._model.model import declaration_of
         from epimarkov._model.settings import as_time
 
         def label(name: str) -> Text:
             return Text("app.field_of", field=Text(f"app.field.{name}"), letter=letter)
 
-        def number(name: str) -> float:
-            return fields.needed(self.fields, f"{name}:{letter}", label(name))
+        def number(name: str, *, large: bool = False) -> float:
+            return fields.needed(self.fields, f"{name}:{letter}", label(name), large=large)
 
         kind, end = self.fields[f"kind:{letter}"], as_time(model, "until", until)
         at = as_time(model, "at", fields.moment(self.fields, f"at:{letter}", label("at")) or number("at"))
         if at > end:
             raise em.SettingError(Message("app.error.too_late", letter=letter, end=end), "bad-setting")
         if kind == "value":
-            change = {self.fields.get(f"parameter:{letter}", ""): number("value")}
+            name = self.fields.get(f"parameter:{letter}", "")
+            change = {name: number("value", large=is_large(model, name))}
+            if any(name in event.settings for event in declaration_of(model).events):
+                warnings.warn(Message("app.also_set", name=name, letter=letter), stacklevel=1)
             return {"events": [{"at": at, "set": change}]} if at else {"set": change}
         source, target = self.fields.get("source"), self.fields.get("target")
         if source == target:
@@ -69,5 +76,7 @@ class Comparison(Task):
             return {"events": [{"at": at, "move": f"{source} -> {target} : {percent / 100:.12g} * {source}"}]}
         if (rounds := math.ceil(end - at)) > limits.OUTPUT_TIMES:
             raise em.LimitError(Message("app.error.many_rounds", most=limits.OUTPUT_TIMES), "too-large")
+        if (doses := number("doses", large=True)) % 1:
+            raise em.SettingError(Message("app.error.whole_doses", letter=letter), "bad-setting")
         times = [at + k for k in range(max(rounds, 1))]
-        return {"events": [{"at": times, "move": f"{source} -> {target} : {number('doses')!r}"}]}
+        return {"events": [{"at": times, "move": f"{source} -> {target} : {doses!r}"}]}

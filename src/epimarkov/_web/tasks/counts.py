@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import datetime
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import epimarkov as em
+from epimarkov._language.words import Message
 from epimarkov._web import fields
 from epimarkov._web.fields import Fields
 from epimarkov._web.tasks.task import Task
@@ -19,10 +21,14 @@ _AS_TYPED = ("sheet", "region", "dates", "weeks", "per", "invalid")
 
 @dataclass(frozen=True)
 class TableFacts:
-    """The headings of the columns of numbers; and, if the rows are dated, the eve of the first."""
+    """`headings` are those of numbers, with the `running` totals last. `start` suits time 0 of dated rows."""
 
     headings: list[str]
-    day_before: datetime.date | None
+    running: list[str]
+    start: datetime.date | None
+    time_unit: str | None
+    days_in_unit: float | None
+    repeats_times: bool
 
 
 @dataclass(frozen=True)
@@ -40,14 +46,32 @@ class Counts(Task):
         options |= {name: name in given for name in ("line_list", "sort")}
         options["time"] = self._listed("time")
         options["decimal"] = {"comma": ",", "point": "."}.get(given.get("decimal", ""))
-        options["cumulative"] = {"yes": True, "no": False}.get(given.get("cumulative", ""))
+        options["where"] = self._labels()
         with self.upload.on_disk() as path:
-            return em.read_counts(path, columns=columns, quiet=True, **options)
+            read = functools.partial(em.read_counts, path, columns=columns, quiet=True, **options)
+            if given.get("cumulative") != "seeming":
+                return read(cumulative={"yes": True, "no": False}.get(given.get("cumulative", "")))
+            renamed = {new: old for old, new in columns.items()} if isinstance(columns, Mapping) else {}
+            return read(cumulative=[renamed.get(name, name) for name in read().attrs["cumulative"]] or None)
 
     def facts(self, result: Any) -> TableFacts:
-        headings = [str(heading) for heading in result.iloc[:, 1:].select_dtypes("number")]
-        dated = result.columns[0] == "date"
-        return TableFacts(headings, result["date"].min().date() - datetime.timedelta(1) if dated else None)
+        from epimarkov._model.calendar import days_in
+
+        times, running, start = result.iloc[:, 0], result.attrs["cumulative"], None
+        headings = sorted(map(str, result.iloc[:, 1:].select_dtypes("number")), key=running.__contains__)
+        if times.name == "date":
+            # A week or a month is dated by its first day; a plain date ends the days that its row covers.
+            gaps = times.drop_duplicates().diff().dropna()
+            days = gaps.min().days if result.attrs["period"] == "day" and len(gaps) else 1
+            start = times.min().date() - datetime.timedelta(max(days, 1))
+        unit, repeats = result.attrs["time_unit"], bool(times.duplicated().any())
+        return TableFacts(headings, running, start, unit, days_in(unit or ""), repeats)
+
+    def _labels(self) -> dict[str, str] | None:
+        pairs = [part.partition("=") for part in self._listed("where") or ()]
+        if not all(equals for _, equals, _ in pairs):
+            raise em.SettingError(Message("app.error.where"), "bad-setting")
+        return {heading.strip(): label.strip() for heading, _, label in pairs} or None
 
     def _listed(self, name: str) -> list[str] | None:
         """Semicolons part the headings, which often hold commas."""

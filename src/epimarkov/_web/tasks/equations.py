@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,10 +43,21 @@ class Equations(Task):
 
 def findings_of(text: str, _: Progress) -> list[tuple[str, em.Error]]:
     """Each with its tone, and as an error, which the server can read without loading the library."""
-    return [
-        (
-            "warning" if found.serious else "remark",
-            em.Error(found.message, found.code, found.hint, found.place),
-        )
-        for found in em.check(model_of(text))
+    model = model_of(text)
+    return [("error", fault) for fault in _faults_at_the_start(model)] + [
+        ("warning" if f.serious else "remark", em.Error(f.message, f.code, f.hint, f.place))
+        for f in em.check(model)
     ]
+
+
+def _faults_at_the_start(model: em.Model) -> list[em.Error]:
+    """A count that is not whole, or a rate with no meaning, shows only when a run is begun."""
+    from epimarkov._simulation.plan import make_plan
+
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            make_plan(model, None, times=[0])
+            em.simulate(model, "ode", times=[1e-9])
+        except em.Error as error:
+            return [error] if error.code in ("fractional-count", "bad-rate") else []
+    return []

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import epimarkov as em
 from epimarkov._language.words import Message, Text
 from epimarkov._web import fields
-from epimarkov._web.choices import Choices
+from epimarkov._web.choices import Choices, is_large
 from epimarkov._web.fields import Fields
 from epimarkov._web.tasks.counts import Counts
 from epimarkov._web.tasks.task import FIGURES, TABLES, Done, Task
+from epimarkov._web.uploads import Upload
 from epimarkov._web.worker import Progress
 
 FIT_METHODS = ("ctmc", "dtmc", "binomial", "ode")
@@ -21,7 +23,31 @@ _DISPERSION = (0.1, 1000.0)
 
 
 @dataclass(frozen=True)
-class Fit(Task):
+class FitFacts:
+    """`estimates` are as the side panel's fields would hold them."""
+
+    time_unit: str
+    estimates: dict[str, str]
+
+
+class _FromData(Task):
+    """A task whose lines need the uploaded file, so that it is among the downloads."""
+
+    @abstractmethod
+    def upload(self) -> Upload: ...
+
+    def file_name(self, result: Any, what: str) -> str:
+        return {"data": self.upload().name, "fit.nc": what}.get(what) or super().file_name(result, what)
+
+    def write(self, result: Any, what: str, path: Path, lang: str) -> None:
+        if what == "data":
+            path.write_bytes(self.upload().content)
+        else:
+            super().write(result, what, path, lang)
+
+
+@dataclass(frozen=True)
+class Fit(_FromData):
     choices: Choices
     counts: Counts
     fields: Fields
@@ -39,33 +65,38 @@ class Fit(Task):
             estimate |= self._add_observation(keys)
         if keys != keys_of(model):
             model = with_additions(model, keys, ("observe", given.get("column", "")))
+        data = self.counts.read(self._columns())
+        if given.get("counted") in model.transitions and given["column"] in data.attrs["cumulative"]:
+            message = Message("app.error.running_total", name=given["column"])
+            raise em.SettingError(message, "bad-data", Message("app.error.running_total_hint"))
         return em.fit(
             model,
-            self.counts.read(self._columns()),
+            data,
             method,
             estimate=estimate,
             algorithm="mcmc" if given.get("algorithm") == "mcmc" else None,
             seed=self.choices.seed,
-            dt=self.choices.step(method) if method == self.choices.method else None,
+            dt=self.choices.step(method),
             progress=progress,
         )
 
-    def facts(self, result: Any) -> str:
-        return result.model.time_unit
+    def facts(self, result: Any) -> FitFacts:
+        # 123.456 would be refused there, as it could have a thousands mark.
+        estimates = {
+            f"value:{name}": f"{value:.4g}" if value < 1 else f"{value:.4f}" if value % 1 else f"{value:.0f}"
+            for name, value in result.estimates["estimate"].items()
+        }
+        return FitFacts(result.model.time_unit, estimates)
 
-    def file_name(self, result: Any, what: str) -> str:
-        return {"data": self.counts.upload.name, "fit.nc": what}.get(what) or super().file_name(result, what)
-
-    def write(self, result: Any, what: str, path: Path, lang: str) -> None:
-        if what == "data":
-            path.write_bytes(self.counts.upload.content)
-        else:
-            super().write(result, what, path, lang)
+    def upload(self) -> Upload:
+        return self.counts.upload
 
     def _bounds(self) -> dict[str, Any]:
         def bound(end: str, name: str) -> float:
             label = Text("app.bound_of", end=Text(f"app.field.{end}"), name=name)
-            return fields.needed(self.fields, f"{end}:{name}", label)
+            return fields.needed(
+                self.fields, f"{end}:{name}", label, large=is_large(self.choices.model(), name)
+            )
 
         if not (names := fields.named_with(self.fields, "estimate:")):
             raise em.SettingError(Message("app.error.nothing_ticked"), "bad-setting")
@@ -101,11 +132,14 @@ class Fit(Task):
 
 
 @dataclass(frozen=True)
-class Forecast(Task):
+class Forecast(_FromData):
     fit: Done
     fields: Fields
 
-    downloads = ("report.html", *FIGURES, *TABLES, "model.toml")
+    downloads = ("report.html", *FIGURES, *TABLES, "model.toml", "data")
+
+    def upload(self) -> Upload:
+        return cast("Fit", self.fit.task).upload()
 
     def compute(self, progress: Progress) -> Any:
         fit = self.fit.result(progress)

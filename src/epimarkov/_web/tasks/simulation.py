@@ -22,8 +22,15 @@ if TYPE_CHECKING:
 _FEWEST_OUTPUTS = 100
 
 
+class Runs(Task):
+    """A task whose result is paths. Its tables are their summary."""
+
+    def write(self, result: Any, what: str, path: Path, lang: str) -> None:
+        super().write(em.summarize(result) if what in TABLES else result, what, path, lang)
+
+
 @dataclass(frozen=True)
-class Simulation(Task):
+class Simulation(Runs):
     choices: Choices
     style: str = "both"
     show: str = ""
@@ -48,13 +55,11 @@ class Simulation(Task):
         style = self.style if result.sizes["run"] > 1 else None
         return result_blocks(result, style=style, show=self.show or None)
 
-    def write(self, result: Any, what: str, path: Path, lang: str) -> None:
-        super().write(em.summarize(result) if what in TABLES else result, what, path, lang)
-
 
 def _spacing(model: em.Model, settings: dict[str, Any]) -> float | None:
     """The time between outputs, if the model's own would give too many. Refuses what is still too large."""
-    from epimarkov._model.settings import as_time, on_grid, positive
+    from epimarkov._model.settings import as_time, positive
+    from epimarkov._system.step_grid import on_grid
 
     end, every = as_time(model, "until", settings["until"]), model.run.get("every", 1.0)
     dt = None if settings["dt"] is None else positive("dt", settings["dt"])

@@ -35,14 +35,10 @@ class Task(ABC):
         """What decides the result. Tasks that agree in this differ only in how it is drawn."""
         return self
 
-    def subject(self, result: Any) -> Any:
-        """What the library returned, if the result holds more than that."""
-        return result
-
     def blocks(self, result: Any) -> Sequence[Block]:
         from epimarkov._reports.results import result_blocks
 
-        return result_blocks(self.subject(result))
+        return result_blocks(result)
 
     def sections(self, result: Any) -> Sequence[tuple[Words, Sequence[Block]]]:
         return [("", self.blocks(result))]
@@ -50,14 +46,14 @@ class Task(ABC):
     def recipe(self, result: Any) -> Recipe | None:
         from epimarkov._reports.recipes import recipe_of
 
-        return recipe_of(self.subject(result)) if "model.toml" in self.downloads else None
+        return recipe_of(result) if "model.toml" in self.downloads else None
 
     def facts(self, result: Any) -> Any:
         """What the server needs of the result, as plain data."""
         return None
 
-    def offers(self, blocks: Sequence[Block]) -> list[str]:
-        """The downloads that there are for a result with these blocks."""
+    def offers(self, result: Any, blocks: Sequence[Block]) -> list[str]:
+        """The downloads that there are for this result."""
         from epimarkov._reports.blocks import Drawn
 
         drawn = any(isinstance(block, Drawn) for block in blocks)
@@ -77,7 +73,7 @@ class Task(ABC):
         elif what == "model.toml" and (recipe := self.recipe(result)):
             path.write_text(recipe.model_text, encoding="utf-8")
         else:
-            em.save(self.subject(result), path, lang=lang)
+            em.save(result, path, lang=lang)
 
     def _figures(self, result: Any) -> list[Drawn]:
         from epimarkov._reports.blocks import Drawn
