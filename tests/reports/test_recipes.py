@@ -1,5 +1,6 @@
 import datetime
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -78,7 +79,7 @@ def test_transitions_in_another_order_are_not_the_bundled_model(tmp_path):
     k = lines.index("[transitions]")
     lines[k + 1], lines[k + 2] = lines[k + 2], lines[k + 1]
     paths = em.simulate(em.Model.from_toml("\n".join(lines)), until=9)
-    assert assert_repeats(paths, tmp_path).model_file == "sir.toml"
+    assert re.fullmatch(r"sir-\w{6}\.toml", assert_repeats(paths, tmp_path).model_file)
 
 
 def test_awkward_scenario_names_go_into_the_model_file(tmp_path):

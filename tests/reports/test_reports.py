@@ -68,7 +68,7 @@ def test_the_numbers_of_a_fit_a_forecast_and_a_comparison_are_theirs(result_of):
     assert rows[0][2:] == ["10%", "50%", "90%"]
     assert rows[1][1] == "2024-01-13"
     assert [float(cell) for row in rows[1:] for cell in row[2:]] == forecast["value"].tolist()
-    averted = [row[1] for row in undrawn(result_blocks(table)).rows if row[0] == "half"][1]
+    _, _, averted, *_ = (row[1] for row in undrawn(result_blocks(table)).rows if row[0] == "half")
     assert averted == "{averted:.1f} ± {averted_se:.1f}".format(**table.loc["half"])
 
 
@@ -169,7 +169,7 @@ def test_a_users_words_stay_text(lang):
         page = Parsed(render(page_of(result), lang))
         assert "script" not in page.tags
         assert HOSTILE in page.text
-    assert len(page.row(HOSTILE)) == 2
+    assert page.row(HOSTILE) == [{"en": "set beta to 0", "id": "ubah beta menjadi 0"}[lang]]
 
 
 def test_a_very_large_model_is_listed_as_text():

@@ -326,3 +326,12 @@ def test_any_table_is_read_or_refused(read):
         assert table.iloc[:, 0].is_monotonic_increasing
         read_well += 1
     assert read_well > 20
+
+
+@pytest.mark.parametrize(
+    ("heading", "running"),
+    [("Kasus baru", False), ("new_cases", False), ("dailyCases", False), ("New York", True), ("cases", True)],
+)
+def test_a_rising_column_headed_as_new_is_no_running_total(read, heading, running):
+    text = f"day,{heading}\n" + "".join(f"{day},{2**day}\n" for day in range(9))
+    assert bool(read(text).attrs["cumulative"]) == running

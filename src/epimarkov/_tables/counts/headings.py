@@ -18,6 +18,7 @@ _UNITS = {word: unit for unit, words in _TIME_WORDS.items() for word in words.sp
 _QUALIFIERS = (
     "ke no number num of in iso mmwr cdc epi epid epidemiological epidemiologi calendar report since"
 )
+_COUNT_WORDS = "cases case kasus count counts jumlah deaths meninggal positif fallzahl"
 TIME_HEADINGS = tuple(_UNITS)
 
 
@@ -87,7 +88,13 @@ def is_measure(heading: str) -> bool:
 
 
 def is_count(heading: str) -> bool:
-    return has_word(heading, "cases case kasus count counts jumlah deaths meninggal positif fallzahl")
+    return has_word(heading, _COUNT_WORDS)
+
+
+def is_new(heading: str) -> bool:
+    """Whether it says "new cases" or the like, and no more: New York is a place."""
+    others = set(words_of(heading)) - set(_COUNT_WORDS.split())
+    return bool(others) and others <= {"new", "baru", "daily", "harian", "weekly", "mingguan", "incidence"}
 
 
 def is_cumulative(heading: str) -> bool:

@@ -64,6 +64,9 @@ def settle_totals(
 
 
 def _looks_running(heading: str, rises: int, falls: int) -> bool:
+    # Early in an outbreak, new cases rise every day too.
+    if headings.is_new(heading):
+        return False
     if headings.has_word(heading, "total gesamt"):
         return rises >= max(_MIN_RISES - 1, (_MIN_RISES - 1) * falls)
     return rises >= max(_MIN_RISES, _RISES_PER_FALL * falls)
