@@ -6,8 +6,10 @@ from common_models import model_of
 from deterministic.closeness import close
 from scipy.linalg import expm
 from scipy.optimize import brentq
+from scipy.stats import poisson
 
 import epimarkov as em
+from epimarkov._deterministic.gliding import glide
 from epimarkov._deterministic.ode import expected_events, solve_ode
 from epimarkov._model.model import system_of
 from epimarkov._system import timeline
@@ -16,15 +18,30 @@ SIR = ["S -> I : 0.3 * S * I / N", "I -> R : 0.1 * I"]
 
 
 def solve(model, times, **options):
-    """Totals and counts by name, and the path, which watches every state."""
+    """Totals and counts by name, and the path, which watches every state.
+
+    The compiled steps must agree with it or give up, so every case here tests them too.
+    """
     system = system_of(model)
     states = np.arange(system.states)
     start = timeline.start(system, whole=False)[:, 0]
-    path = solve_ode(system, start, np.array(times, float), keep=states, watched=states, **options)
+    times = np.array(times, float)
+    glided = glide(system, start, times, options.get("tolerance", 1e-6), states)
+    try:
+        path = solve_ode(system, start, times, keep=states, watched=states, **options)
+    except em.Error:
+        assert glided is None
+        raise
+    for quick, careful in zip(glided or (), (path.values, path.counts), strict=False):
+        assert (np.abs(quick - careful) <= options.get("tolerance", 1e-6) * careful + 1e-240).all()
     assert (path.values >= 0).all()
     found = {name: path.values[:, slots.ravel()].sum(axis=1) for name, slots in system.compartments.items()}
     counts = path.counts.reshape(len(times), len(system.transition_names), -1).sum(axis=2)
-    return found | dict(zip(system.transition_names, counts.T, strict=True)) | {"path": path}
+    return (
+        found
+        | dict(zip(system.transition_names, counts.T, strict=True))
+        | {"path": path, "glided": bool(glided)}
+    )
 
 
 def test_measles_peak_and_the_last_susceptible(studies):
@@ -357,3 +374,15 @@ def test_an_empty_staged_source_is_held_as_one(stages, start):
     assert found["C"].tolist() == [0, 0]
     assert found["A"] + found["B"] == close([start + 70, start + 84])
     assert found["t1"][1] == close(14)
+
+
+@pytest.mark.parametrize("name", ["sir", "seir", "sirs", "dengue", "age-seir", "measles-svir", "tb-seis"])
+def test_ordinary_models_take_the_compiled_steps(name):
+    assert solve(em.load(name), range(0, 60, 7))["glided"]
+
+
+@pytest.mark.parametrize("drain", [0.5, 2])
+def test_a_likelihood_is_right_whether_or_not_a_source_runs_dry(drain):
+    model = model_of({"S": 5, "V": 0}, [f"S -> V : {drain}"], observe={"y": "poisson(V)"})
+    expected = poisson.logpmf([1, 4], np.minimum([drain, 4 * drain], 5)).sum()
+    assert em.loglik(model, {"time": [1, 4], "y": [1, 4]}, "ode") == close(expected, 1e-9)

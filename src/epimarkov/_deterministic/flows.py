@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,25 @@ _STRAY = 1e-22
 _MAX_SWEEPS = 500
 _DENSE_STATES = 150
 _PACE, _PEOPLE, _COUNTER, _NEEDS, _CHANGES = range(5)
+
+
+class Arguments(NamedTuple):
+    """A system's tables and one solution's working memory, as the kernels take them."""
+
+    address: int
+    code: Any
+    nodes: Any
+    copies: Ints
+    needs: Ints
+    changes: Ints
+    touches: Ints
+    firsts: Ints
+    spans: Ints
+    wet: Ints
+    values: Floats
+    empty: Any
+    rates: Floats
+    shares: Floats
 
 
 @subroutine
@@ -118,26 +137,24 @@ def _pass_on(
 
 
 @kernel
-def _flow(
-    address: int,
-    code: Any,
-    nodes: Any,
-    copies: Any,
-    needs: Any,
-    changes: Any,
-    touches: Any,
-    firsts: Any,
-    spans: Any,
-    wet: Any,
-    values: Any,
-    empty: Any,
-    rates: Any,
-    shares: Any,
-    time: float,
-    states: Any,
-    slopes: Any,
-) -> int:
+def flow(arguments: Arguments, time: float, states: Any, slopes: Any) -> int:
     """Fill `rates` and `slopes`. Return a copy whose rate is faulty, or -1."""
+    (
+        address,
+        code,
+        nodes,
+        copies,
+        needs,
+        changes,
+        touches,
+        firsts,
+        spans,
+        wet,
+        values,
+        empty,
+        rates,
+        shares,
+    ) = arguments
     count = len(states)
     for i in range(count):
         values[i] = max(states[i], 0.0 if empty[i] else TRACE)
@@ -168,7 +185,7 @@ def _flow(
 
 
 @kernel
-def _add_counts(copies: Any, rates: Any, counts: Any) -> None:
+def add_counts(copies: Any, rates: Any, counts: Any) -> None:
     for j in range(len(rates)):
         counts[copies[j, _COUNTER]] += rates[j]
 
@@ -253,29 +270,27 @@ class Flows:
         self.values = np.array(values, float).ravel()
         self.empty = self.values[: system.states] <= 0
         self.rates, self._shares = np.zeros(len(system.transitions)), np.ones(system.states)
-        self._arguments = (
-            *(tables.address, tables.program.code, tables.rate_nodes, *tables.indices),
-            np.zeros(len(tables.spans), np.int64),
-            *(self.values, self.empty, self.rates, self._shares),
-        )
+        shared = (tables.address, tables.program.code, tables.rate_nodes, *tables.indices)
+        own = (np.zeros(len(tables.spans), np.int64), self.values, self.empty, self.rates, self._shares)
+        self.arguments = Arguments._make(shared + own)
 
     def slopes(self, time: float, states: Floats) -> Floats:
         found = np.empty(len(states))
-        _flow(*self._arguments, time, np.ascontiguousarray(states), found)
+        flow(self.arguments, time, np.ascontiguousarray(states), found)
         return found
 
     def faulty_copy(self, time: float, states: Floats) -> int:
         """A copy whose rate is negative or not finite there, or -1."""
-        return int(_flow(*self._arguments, time, np.ascontiguousarray(states), np.empty(len(states))))
+        return int(flow(self.arguments, time, np.ascontiguousarray(states), np.empty(len(states))))
 
     def counted(self, times: Floats, states: Floats) -> tuple[Floats, list[int]]:
         """The flow into each counter at each time, the uncounted last; and the rows with a fault."""
         counts, slopes = np.zeros((len(times), self.system.counters + 1)), np.empty(states.shape[1])
         faulty = []
         for row, time in enumerate(times.tolist()):
-            if _flow(*self._arguments, time, states[row], slopes) >= 0:
+            if flow(self.arguments, time, states[row], slopes) >= 0:
                 faulty.append(row)
-            _add_counts(self._tables.indices[0], self.rates, counts[row])
+            add_counts(self._tables.indices[0], self.rates, counts[row])
         return counts, faulty
 
     @property

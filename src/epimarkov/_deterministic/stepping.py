@@ -44,6 +44,16 @@ _STALL_STEPS = 400
 _CHATTER_STOPS = 100
 
 
+def explicit_rtol(tolerance: float) -> float:
+    """The error allowed in one step of DOP853, so that the whole path is within `tolerance`."""
+    return max(tolerance * 1e-4, 3e-14)
+
+
+def rising_floor(states: Floats, least: float = LEAST_FOLLOWED) -> float:
+    """Until a state that rises from 0 has reached this, its error is absolute."""
+    return max(1e-10 * states[states > 0].min(initial=1.0), least)
+
+
 @dataclass(frozen=True)
 class Instant:
     """A stop, after its events. The values are in the `Flows`."""
@@ -66,7 +76,7 @@ class Stepper:
         self.flows, self.system, self.end = flows, flows.system, end
         self._tolerance, self._least = min(tolerance, 1e-2), least
         states = flows.values[: self.system.states]
-        self._rising_floor = max(1e-10 * states[states > 0].min(initial=1.0), least)
+        self._rising_floor = rising_floor(states, least)
         self._size = states.max()
         self._alarm = None if self.system.alarm is None else Alarm(flows, self.system.alarm)
         self._branches_at = flows.prober(flows.branches)
@@ -148,7 +158,7 @@ class Stepper:
     @property
     def _rtol(self) -> float:
         # Radau's estimate of its error is of a far lower order than the error itself.
-        return max(self._tolerance * (1e-2 if self._stiff else 1e-4), 3e-14)
+        return explicit_rtol(self._tolerance * (100 if self._stiff else 1))
 
     @property
     def _slack(self) -> float:

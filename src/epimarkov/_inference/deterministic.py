@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from epimarkov._deterministic.gliding import glide
 from epimarkov._deterministic.ode import solve_ode
 from epimarkov._inference.densities import Densities
 from epimarkov._inference.evaluation import Evaluation, impossibility, moment_of
@@ -35,9 +36,12 @@ def along_the_ode(
         return found
     inputs = np.flatnonzero(~system.follows_state & ~system.follows_time)
     kept = np.union1d(np.arange(system.states), inputs)
-    path = solve_ode(system, first, np.array([stop.time for stop in stops]), tolerance=_TOLERANCE, keep=kept)
+    times = np.array([stop.time for stop in stops], float)
+    if (solved := glide(system, first, times, _TOLERANCE, kept)) is None:
+        path = solve_ode(system, first, times, tolerance=_TOLERANCE, keep=kept)
+        solved = path.values, path.counts
     counts = np.zeros(system.counters)
-    for stop, held, fired in zip(stops, path.values, path.counts, strict=True):
+    for stop, held, fired in zip(stops, *solved, strict=True):
         counts += fired
         if stop.row >= 0:
             values = np.zeros((len(system.literals), 1))
