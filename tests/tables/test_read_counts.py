@@ -335,3 +335,9 @@ def test_any_table_is_read_or_refused(read):
 def test_a_rising_column_headed_as_new_is_no_running_total(read, heading, running):
     text = f"day,{heading}\n" + "".join(f"{day},{2**day}\n" for day in range(9))
     assert bool(read(text).attrs["cumulative"]) == running
+
+
+def test_a_note_shows_where_it_cut_a_long_text(tmp_path):
+    (file := tmp_path / "counts.csv").write_text(f"day,cases\n1,3\n2,8\n3,9\nSource: {'word ' * 50}\n")
+    (note,) = em.read_counts(file, quiet=True).attrs["notes"]
+    assert f"'Source: {'word ' * 9}word...'" in note

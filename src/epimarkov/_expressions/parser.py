@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from epimarkov._errors import LimitError, ModelError, Place, suggest
 from epimarkov._expressions.tree import COMPARISONS, Call, Expression, Name, Number, Span
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text, Words
 
 MAX_DEPTH = 50
@@ -243,7 +244,7 @@ class _Parser:
             self.position += 1
             if math.isinf(float(token.text)):
                 self.fail(
-                    Message("errors.expression.huge_number", text=token.text[:20]),
+                    Message("errors.expression.huge_number", text=clipped(token.text)),
                     Message("errors.expression.huge_number_hint"),
                     token.span,
                 )

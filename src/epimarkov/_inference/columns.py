@@ -10,6 +10,7 @@ import numpy as np
 from epimarkov._errors import SettingError, suggest
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.rows import Rows, column_of
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text, joined
 from epimarkov._simulation.outputs import OBSERVED
 from epimarkov._simulation.report_laws import cells_of, series_label
@@ -124,7 +125,10 @@ class Columns:
             if unclear.any():
                 row = int(unclear.to_numpy().argmax())
                 message = Message(
-                    "fitting.column.text", heading=heading, text=text.iloc[row][:40], row=self._rows.name(row)
+                    "fitting.column.text",
+                    heading=heading,
+                    text=clipped(text.iloc[row]),
+                    row=self._rows.name(row),
                 )
                 raise SettingError(message, "bad-data", Message("fitting.column.text_hint"))
         numbers = column.to_numpy(float, na_value=np.nan)
@@ -174,7 +178,10 @@ class Columns:
         for row, label in enumerate(labels):
             if label not in known:
                 message = Message(
-                    "fitting.column.unknown_label", row=self._rows.name(row), group=group, label=label[:40]
+                    "fitting.column.unknown_label",
+                    row=self._rows.name(row),
+                    group=group,
+                    label=clipped(label),
                 )
                 raise SettingError(message, "unknown-label", suggest(label, known))
         self.used.add(heading)

@@ -14,6 +14,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._inference.columns import Columns
 from epimarkov._inference.periods import Calendar, date_text
 from epimarkov._inference.rows import as_table, rows_of
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text
 from epimarkov._model.calendar import days_in
 from epimarkov._model.model import Model, system_of
@@ -103,7 +104,7 @@ def align(model: Model, data: Any, system: System | None = None) -> Reports:
     unit = table.attrs.get("time_unit")
     if unit and rows.calendar is None and days_in(system.time_unit) not in (None, days_in(unit)):
         notices.append(Message("fitting.data.other_unit", unit=unit, own=system.time_unit))
-    if ignored := [repr(heading[:40]) for heading in table.columns if heading not in columns.used]:
+    if ignored := [repr(clipped(heading)) for heading in table.columns if heading not in columns.used]:
         shown = (
             ignored
             if len(ignored) <= 8

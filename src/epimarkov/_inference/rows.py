@@ -14,6 +14,7 @@ import numpy as np
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._inference.periods import Calendar, date_text, periods_of
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message
 from epimarkov._model.calendar import as_date, days_in
 from epimarkov._system.blocks import tidy
@@ -144,7 +145,7 @@ def _dates(column: pd.Series, heading: str) -> np.ndarray:
     if None in dates:
         row = dates.index(None)
         raise SettingError(
-            f"row {row + 1} has the {heading} {str(column.iloc[row])[:40]!r}, which is not "
+            f"row {row + 1} has the {heading} {clipped(str(column.iloc[row]))!r}, which is not "
             + ("a date such as 2021-06-30" if heading.casefold() == "date" else "a number or a date"),
             "bad-data",
             "read the file with read_counts, which knows other ways to write dates and numbers",

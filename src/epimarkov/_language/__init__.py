@@ -1,1 +1,1 @@
-"""Every sentence that is shown in both English and Indonesian."""
+"""Every sentence that is shown in both English and Indonesian, and how text gets into sentences and pages."""

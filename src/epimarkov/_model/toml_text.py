@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from epimarkov._errors import LimitError, ModelError, Place
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text
 from epimarkov._model.source import Key, Source
 from epimarkov._model.toml_shape import long_integer_at, open_bracket_at, open_quote_at, too_deep_at
@@ -162,7 +163,7 @@ def _explain(reason: str, text: str, file: str | None) -> ModelError:
         return ModelError(Message("errors.toml.comma", text=comma[0]), "decimal-comma", hint, place)
     if "overwrite" in reason or "twice" in reason or "Duplicate" in reason:
         return ModelError(
-            Message("errors.toml.twice", name=name[:60]),
+            Message("errors.toml.twice", name=clipped(name)),
             "duplicate-name",
             Message("errors.toml.twice_hint"),
             place,
@@ -172,7 +173,7 @@ def _explain(reason: str, text: str, file: str | None) -> ModelError:
     elif re.fullmatch(r"\d+[/-]\d+[/-]\d+", value):
         hint = Message("errors.toml.date_hint")
     elif equals and value and value[0] not in "\"'[{":
-        hint = Message("errors.toml.quotes_hint", name=name[:40], value=value[:60])
+        hint = Message("errors.toml.quotes_hint", name=clipped(name), value=clipped(value))
     elif "\\" in value:
         hint = Message("errors.toml.path_hint")
     else:

@@ -15,6 +15,7 @@ from epimarkov._errors import Error, ModelError, suggest
 from epimarkov._expressions.parser import parse, place_in, plain_signs
 from epimarkov._expressions.tree import Name, Number, walk
 from epimarkov._expressions.values import evaluate
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text, Words
 from epimarkov._model.calendar import UNIT_HINT, as_date, days_in, time_of
 from epimarkov._model.declaration import Grid, Part, Table, Value, Where, Written
@@ -31,7 +32,7 @@ _MISPLACED = Text("errors.value.misplaced_hint")
 
 def shown(raw: object) -> str:
     text = str(raw).lower() if isinstance(raw, bool) else repr(raw) if isinstance(raw, str) else str(raw)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return clipped(text)
 
 
 @dataclass

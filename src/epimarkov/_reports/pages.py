@@ -18,6 +18,7 @@ from epimarkov._files.csv_text import write_csv
 from epimarkov._files.tables import table_of_frame
 from epimarkov._files.whole import as_path, check_writable, written_whole
 from epimarkov._language.messages import explain
+from epimarkov._language.templating import escaping_templates
 from epimarkov._language.words import Text, Words, message_of, say
 from epimarkov._reports.blocks import Block, Drawn, Listing, Page, Table
 from epimarkov._version import __version__
@@ -93,15 +94,7 @@ def _filled(template: str, lang: str, picture: Callable[[Drawn], bytes], **value
 
 @functools.cache
 def _templates() -> Any:
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("epimarkov._reports"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = escaping_templates("epimarkov._reports")
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.tests["numeric"] = lambda cell: isinstance(cell, numbers.Number)
     return environment

@@ -8,6 +8,7 @@ from xml.parsers import expat
 
 from epimarkov._errors import LimitError, ModelError, Place
 from epimarkov._extras import import_extra
+from epimarkov._language.quoting import clipped
 
 MAX_NESTING = 200
 MAX_ELEMENTS = 1_000_000
@@ -111,7 +112,7 @@ class _Screen:
 
     def _root(self, name: str, attributes: dict[str, str]) -> None:
         if name != "sbml":
-            message = f"this is XML, but not SBML: it begins with <{name[:60]}>"
+            message = f"this is XML, but not SBML: it begins with <{clipped(name)}>"
             raise ModelError(message, "bad-sbml", "export the model as SBML", self._here)
         if attributes.get("level", "").strip() == "1":
             raise ModelError("SBML Level 1 is not read", "sbml-unsupported", "use Level 2 or 3", self._here)

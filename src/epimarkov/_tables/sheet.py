@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from epimarkov._errors import Place, SettingError
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Words
 from epimarkov._tables.text import read_text
 
@@ -67,10 +68,10 @@ class Sheet:
         return SettingError(message, code, hint, Place(self.file, line, text=" | ".join(cells)))
 
     def bad_cell(self, cell: Cell, problem: Words, code: str, hint: Words) -> SettingError:
-        subject = repr(cell.text[:60]) if cell.text else Message("sheets.file.the_cell")
+        subject = repr(clipped(cell.text)) if cell.text else Message("sheets.file.the_cell")
         heading = self.header[cell.column]
         message = Message(
-            "sheets.file.cell", subject=subject, heading=heading[:60] or cell.column + 1, problem=problem
+            "sheets.file.cell", subject=subject, heading=clipped(heading) or cell.column + 1, problem=problem
         )
         # A problem that is only in English leaves the whole sentence so.
         error = self.error(cell.line, str(message) if type(problem) is str else message, code, hint)

@@ -8,6 +8,7 @@ import re
 from collections.abc import Mapping
 
 from epimarkov._errors import SettingError
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text, Words
 
 Fields = Mapping[str, str]
@@ -38,7 +39,7 @@ def number(
         top, bottom = (float(part.replace(",", ".")) for part in found.groups("1"))
         if bottom and math.isfinite(value := top / bottom):
             return int(value) if value.is_integer() and abs(value) < 2**53 else value
-    message = Message("app.error.not_a_number", label=label, text=text[:40])
+    message = Message("app.error.not_a_number", label=label, text=clipped(text))
     raise SettingError(message, "bad-setting", Message("app.error.write_a_number"))
 
 
@@ -57,7 +58,9 @@ def moment(fields: Fields, name: str, label: Words | None = None) -> int | float
     try:
         return datetime.date.fromisoformat(text)
     except ValueError:
-        message = Message("app.error.not_a_date", label=label or Text(f"app.field.{name}"), text=text[:40])
+        message = Message(
+            "app.error.not_a_date", label=label or Text(f"app.field.{name}"), text=clipped(text)
+        )
         raise SettingError(message, "bad-date", Message("app.error.write_a_date")) from None
 
 

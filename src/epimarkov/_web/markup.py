@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from epimarkov._language.messages import explain
+from epimarkov._language.templating import escaping_templates
 from epimarkov._language.words import LANGUAGES, Text, Words, entry, own_words, say
 from epimarkov._version import __version__
 from epimarkov._web import limits
@@ -66,13 +67,7 @@ def _macros(file: str, lang: str) -> Any:
 
 @functools.cache
 def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("epimarkov._web"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = escaping_templates("epimarkov._web")
     templates.globals.update(LANGUAGES=LANGUAGES, Text=Text, say=say, explain=explain)
     templates.globals.update(translated=own_words, typed=_typed, unit=_unit, meaning=_meaning)
     return templates

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from epimarkov._errors import LimitError, SettingError
+from epimarkov._language.quoting import clipped
 
 MAX_SIZE = 100
 _COLUMNS = 'give the columns size, initial, households, and chain (as in "1-2-0") or further_cases'
@@ -85,7 +86,7 @@ def _chain(row: dict[str, Any], number: int) -> list[int]:
         hint = (
             'write the cases of each generation, as in "1-2-0"; in a spreadsheet, format the column as text'
         )
-        raise SettingError(f"{text[:40]!r} in row {number} is not a chain", "bad-data", hint)
+        raise SettingError(f"{clipped(text)!r} in row {number} is not a chain", "bad-data", hint)
     return [int(part) for part in text.split("-")]
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import stats
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text, Words
 
 
@@ -94,7 +95,7 @@ def _from_text(name: str, text: str) -> Prior:
     found = re.fullmatch(r"\s*(\w+)\s*\(([^()]*)\)\s*", text[:200].replace("−", "-"))
     if not found:
         hint = Message("fitting.prior.syntax_hint")
-        raise SettingError(Message("fitting.prior.syntax", text=text[:60], name=name), "bad-prior", hint)
+        raise SettingError(Message("fitting.prior.syntax", text=clipped(text), name=name), "bad-prior", hint)
     family = found[1].lower().replace("_", "")
     if family not in _FAMILIES:
         raise SettingError(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Words
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.layout import looks_like_time, mostly
@@ -103,9 +104,9 @@ def unify_labels(sheet: Sheet, labels: Sequence[int], request: Request) -> None:
             request.note(
                 Message(
                     "sheets.column.spelling",
-                    header=sheet.header[k][:40],
-                    odd=odd[0][:40],
-                    usual=spellings[odd[0]][:40],
+                    header=clipped(sheet.header[k]),
+                    odd=clipped(odd[0]),
+                    usual=clipped(spellings[odd[0]]),
                 )
             )
             for _, row in sheet.rows:

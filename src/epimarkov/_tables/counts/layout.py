@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.request import Request, listed
@@ -221,7 +222,7 @@ def _with_distinct_headings(sheet: Sheet, request: Request) -> Sheet:
     for k, heading in enumerate(sheet.header):
         first = sheet.header.index(heading) if headings.time_unit(heading) else k
         if first != k and any(row[k] and row[k] != row[first] for _, row in sheet.rows):
-            message = Message("sheets.layout.two_times", heading=heading[:40])
+            message = Message("sheets.layout.two_times", heading=clipped(heading))
             hint = Message("sheets.layout.two_times_hint")
             raise sheet.error(sheet.header_line, message, "ambiguous-time", hint)
         name = heading = " ".join(heading.split())
@@ -230,7 +231,7 @@ def _with_distinct_headings(sheet: Sheet, request: Request) -> Sheet:
             seen[heading] += 1
         names.append(name)
     if repeated := [heading for heading, count in seen.items() if count > 1 and heading]:
-        request.note(Message("sheets.layout.repeated", first=repeated[0][:40], repeated=listed(repeated)))
+        request.note(Message("sheets.layout.repeated", first=clipped(repeated[0]), repeated=listed(repeated)))
     return replace(sheet, header=names)
 
 

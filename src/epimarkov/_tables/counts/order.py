@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from epimarkov._errors import SettingError
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.request import Request, column_named
@@ -54,7 +55,7 @@ def fill_labels_down(sheet: Sheet, times: Times, labels: Sequence[int], request:
         if 0 in named and named - {0} <= restarts and (named - {0} == restarts or len(labels) > 1):
             for (above, _), (cells, _) in pairwise(dated):
                 cells[column] = cells[column] or above[column]
-            request.note(Message("sheets.order.labels_down", header=sheet.header[column][:40]))
+            request.note(Message("sheets.order.labels_down", header=clipped(sheet.header[column])))
 
 
 def fill_times_down(sheet: Sheet, times: Times, labels: Sequence[int], request: Request) -> None:

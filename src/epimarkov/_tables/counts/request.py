@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message
 from epimarkov._tables.dates import ORDERS
 from epimarkov._tables.periods import PERIODS, WEEK_SYSTEMS
@@ -91,7 +92,7 @@ def column_named(sheet: Sheet, heading: str) -> int:
 
 def listed(items: Collection[Any], most: int = 4) -> str:
     """A few of them, quoted."""
-    shown = [repr(str(item)[:40]) for item, _ in zip(items, range(most), strict=False)]
+    shown = [repr(clipped(str(item))) for item, _ in zip(items, range(most), strict=False)]
     if len(items) > most:
         return Message("sheets.column.and_more", shown=shown, count=len(items) - most)
     return ", ".join(shown)

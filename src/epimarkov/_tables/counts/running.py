@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.columns import Fault, Series
@@ -44,7 +45,7 @@ def settle_totals(
         elif falls and not fall:
             line, problem = sheet.rows[min(falls)][0], falls[min(falls)].problem
             fall = Message(
-                "sheets.total.fall", line=line, header=sheet.header[one.column][:40], problem=problem
+                "sheets.total.fall", line=line, header=clipped(sheet.header[one.column]), problem=problem
             )
         (converted if convert else left).append(one.column)
         if convert:
@@ -56,7 +57,7 @@ def settle_totals(
             Message(
                 "sheets.total.left",
                 columns=listed([sheet.header[k] for k in left]),
-                first=sheet.header[left[0]][:60],
+                first=clipped(sheet.header[left[0]]),
                 fall=fall,
             )
         )

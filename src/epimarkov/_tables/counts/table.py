@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epimarkov._errors import Place, SettingError
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message
 from epimarkov._tables.counts import binning, headings
 from epimarkov._tables.counts.columns import (
@@ -288,7 +289,7 @@ def _note_labels(table: pd.DataFrame, labels: Sequence[str], counts: Sequence[st
         if len(sums) > 3 and abs(2 * sums.max() - sums.sum()) < 0.01 * sums.max():
             wholes.append(sums.idxmax())
         if wholes:
-            request.note(Message("sheets.table.total_label", name=name[:40], label=wholes[0][:40]))
+            request.note(Message("sheets.table.total_label", name=clipped(name), label=clipped(wholes[0])))
 
 
 def _spread(table: pd.DataFrame, labels: Sequence[str], series: int, request: Request) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 from epimarkov._errors import SettingError
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text, Words
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.layout import looks_like_time, mostly
@@ -64,7 +65,7 @@ def _check_finer_columns(sheet: Sheet, times: Times) -> None:
     """Quarters beside a year, or weeks that are counted within a month, must not pass unread."""
     for k, heading in enumerate(sheet.header):
         if times.period == "year" and headings.is_part_of_year(heading):
-            message = Message("sheets.time.part_of_year", heading=heading[:40])
+            message = Message("sheets.time.part_of_year", heading=clipped(heading))
             hint = Message("sheets.time.part_of_year_hint")
             raise sheet.error(sheet.header_line, message, "bad-date", hint)
         if times.period == "week" and headings.time_unit(heading) == "month":
@@ -133,7 +134,7 @@ def _from_file_name(sheet: Sheet, request: Request, name: str) -> Times:
     found = re.findall(r"(?<!\d)(?:\d{4}-\d\d-\d\d|\d\d?[ _-][A-Za-z]{3,9}[ _-]\d{4})(?!\d)", name)
     labelled = any(not mostly(sheet, k, lambda text: text[0].isdigit()) for k in range(len(sheet.header)))
     if len(found) != 1 or not looks_like_date(found[0]) or not labelled or len(sheet.header) < 2:
-        hint = Message("sheets.time.none_hint", header=sheet.header[0][:60])
+        hint = Message("sheets.time.none_hint", header=clipped(sheet.header[0]))
         raise sheet.error(sheet.header_line, Message("sheets.time.none"), "no-time", hint)
     (day,) = read_dates(sheet, [Cell(found[0], sheet.header_line, 0)])
     request.note(Message("sheets.time.from_name", day=day))
@@ -200,7 +201,7 @@ def _numbers(sheet: Sheet, cells: Sequence[Cell], request: Request) -> list[floa
         return [float(number) for number in _each(sheet, cells, number_of, Text("sheets.time.a_time"))]
     values = read_numbers(sheet, cells, request.decimal)
     if cells and (heading := sheet.header[cells[0].column]) != "time":
-        request.note(Message("sheets.time.column", heading=heading[:40]))
+        request.note(Message("sheets.time.column", heading=clipped(heading)))
     return values
 
 

@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
+from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.layout import mostly
@@ -49,7 +50,7 @@ def completed(sheet: Sheet, column: int, request: Request) -> Sheet:
         return sheet
     if not _within_a_year(places):
         return sheet
-    request.note(Message("sheets.time.from_title", text=texts[0][:40], whole=whole[0][:40]))
+    request.note(Message("sheets.time.from_title", text=clipped(texts[0]), whole=clipped(whole[0])))
     written = dict(zip(texts, whole, strict=True))
     rows = [
         (line, [*row[:column], written.get(row[column], row[column]), *row[column + 1 :]])
