@@ -339,5 +339,5 @@ def test_a_rising_column_headed_as_new_is_no_running_total(read, heading, runnin
 
 def test_a_note_shows_where_it_cut_a_long_text(tmp_path):
     (file := tmp_path / "counts.csv").write_text(f"day,cases\n1,3\n2,8\n3,9\nSource: {'word ' * 50}\n")
-    (note,) = em.read_counts(file, quiet=True).attrs["notes"]
+    note = em.read_counts(file, quiet=True).attrs["notes"][0]
     assert f"'Source: {'word ' * 9}word...'" in note

@@ -404,7 +404,7 @@ def test_names_and_cells_stay_text(visit):
     tab(page, "Fit")
     upload(page, "Upload a spreadsheet", f"{HOSTILE}.csv", f"day,{HOSTILE}\n1,2\n2,3\n".encode())
     press(page, "Yes, use these counts")
-    expect(page.get_by_label("Column", exact=False).last).to_have_value(HOSTILE)
+    expect(page.locator("#fit_form").get_by_role("combobox", name="Column")).to_have_value(HOSTILE)
     assert page.locator("img[src=x]").count() == 0
 
 
