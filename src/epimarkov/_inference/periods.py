@@ -15,6 +15,7 @@ from epimarkov._model.calendar import dates_at
 from epimarkov._system.blocks import tidy
 
 _DAY = np.timedelta64(86400, "s")
+_MONTH = np.timedelta64(1, "M")
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 
@@ -41,7 +42,7 @@ class Calendar:
         if self.period not in _MONTHS_IN:
             return labels + periods * 7 * _DAY
         months = labels.astype("datetime64[M]")
-        return months + periods * _MONTHS_IN[self.period] + (labels - months)
+        return months + periods * _MONTHS_IN[self.period] * _MONTH + (labels - months)
 
     def _time(self, moments: np.ndarray) -> Floats:
         return tidy((moments - self.start) / _DAY / self.days_per_unit)
@@ -64,7 +65,7 @@ def periods_of(dates: np.ndarray, stated: str | None, *, monthly: bool) -> tuple
         else:
             fits = (ending or (beginning and monthly)) and len(spacings) > 0 and spacings.min() == length
         if fits:
-            return period, (months - ending * (length - 1)).astype("datetime64[s]")
+            return period, (months - ending * (length - 1) * _MONTH).astype("datetime64[s]")
     return None, dates
 
 
