@@ -24,7 +24,7 @@ from epimarkov._exact.snapshot import Tally
 from epimarkov._language.words import Message, Text
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.provenance import provenance
-from epimarkov._model.settings import positive
+from epimarkov._model.settings import as_list, positive
 from epimarkov._simulation.methods import METHODS
 from epimarkov._simulation.summary_text import number
 
@@ -124,7 +124,7 @@ def analyze(
 def _asked(only: Any) -> list[str] | None:
     if only is None:
         return None
-    names = list(only) if isinstance(only, list | tuple) and only else [only]
+    names = as_list(only) or [only]
     for name in names:
         if name not in QUESTIONS:
             raise SettingError(f"{name!r:.60} is not a question", "unknown-name", suggest(name, QUESTIONS))

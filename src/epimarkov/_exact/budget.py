@@ -107,7 +107,7 @@ class Budget:
                 "running.law.memory",
                 how_sure=how_sure,
                 states=rough(states),
-                size=rough(states * self._bytes_each / 1000000000.0),
+                size=rough(states * self._bytes_each / 1e9),
                 memory=self.memory,
             ),
             "too-large",

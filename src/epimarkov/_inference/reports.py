@@ -161,8 +161,8 @@ def _interval(series: Observation, times: Floats, calendar: Calendar | None) -> 
 def _doubts(series: Observation, interval: float, present: Floats, attrs: Mapping[Any, Any]) -> Iterator[str]:
     """Signs that a column, with numbers at the times `present`, is not what the model takes it for."""
     if series.name in attrs.get("cumulative", ()):
-        yield (Message("fitting.data.cumulative", name=series.name))
+        yield Message("fitting.data.cumulative", name=series.name)
     if series.interval is None and len(present) > 2:
         spacing = smallest_spacing(present)
         if spacing > 1.5 * interval:
-            yield (Message("fitting.data.sparse", name=series.name, spacing=spacing, interval=interval))
+            yield Message("fitting.data.sparse", name=series.name, spacing=spacing, interval=interval)

@@ -141,9 +141,7 @@ class Model:
                 raise ModelError(Message("errors.name.not_settable", name=given), "unknown-name", hint)
             keys[section] = {**keys[section], name: value}
             replaced.add((section, name))
-        model = object.__new__(Model)
-        model._read(keys, replace(declared.source, replaced=frozenset(replaced)), self._folder)
-        return model
+        return _built(keys, replace(declared.source, replaced=frozenset(replaced)), self._folder)
 
     def to_toml(self) -> str:
         """The text of a model file that stands alone: values from other files are written into it."""
@@ -182,11 +180,16 @@ class Model:
         return f"<Model {self.name!r}: {', '.join(self._declaration.compartments)}>"
 
 
+def _built(keys: dict[str, Any], source: Source, folder: Path | None) -> Model:
+    model = object.__new__(Model)
+    model._read(keys, source, folder)
+    return model
+
+
 def model_from_text(text: str, file: str, folder: Path | None, name: str | None = None) -> Model:
     keys, text = read_toml(text, file)
     default = {"name": name} if name and "name" not in keys else {}
-    model = object.__new__(Model)
-    model._read(default | keys, Source(file, text), folder)
+    model = _built(default | keys, Source(file, text), folder)
     model._text = model._text and write_toml(default) + text
     return model
 
@@ -229,17 +232,13 @@ def with_scenario(model: Model, keys: Mapping[str, Any], name: str | None = None
     whole = inline_files({**model._keys, "scenarios": {name: given}}, source, model._folder)
     read = read_setting(whole, source)
     check_scenarios(read, replace(declared, source=source), whole)
-    changed = object.__new__(Model)
-    changed._read(*scenario_keys(read, declared, whole, name, whole["scenarios"][name]), model._folder)
-    return changed
+    return _built(*scenario_keys(read, declared, whole, name, whole["scenarios"][name]), model._folder)
 
 
 def with_additions(model: Model, keys: dict[str, Any], added: Key) -> Model:
     """The model of `keys`, which add to this one's own, so that errors still point into its file."""
     source = declaration_of(model).source
-    changed = object.__new__(Model)
-    changed._read(keys, replace(source, replaced=source.replaced | {added}), model._folder)
-    return changed
+    return _built(keys, replace(source, replaced=source.replaced | {added}), model._folder)
 
 
 def system_of(

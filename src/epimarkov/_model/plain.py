@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from epimarkov._errors import LimitError
+from epimarkov._errors import LimitError, Place
 from epimarkov._language.words import Message
 from epimarkov._model.source import Key, Source
 
@@ -20,15 +20,15 @@ _MAX_NESTING = 20
 _MAX_ITEMS = 20_000_000
 
 
+def too_deep(place: Place) -> LimitError:
+    message, hint = Message("errors.value.too_deep"), Message("errors.value.too_deep_hint")
+    return LimitError(message, "too-deep", hint, place)
+
+
 def plain(value: Any, source: Source, key: Key = ()) -> Any:
     """A deep copy made of dicts, lists, text, numbers and dates."""
     if len(key) > _MAX_NESTING:
-        raise LimitError(
-            Message("errors.value.too_deep"),
-            "too-deep",
-            Message("errors.value.too_deep_hint"),
-            source.place(key[:2]),
-        )
+        raise too_deep(source.place(key[:2]))
     if type(value) is int and abs(value) >= 1e300:
         raise source.error(key, Message("errors.value.huge"), "bad-value", Message("errors.value.huge_hint"))
     if type(value) in (str, bool, int, float):

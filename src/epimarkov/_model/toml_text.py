@@ -9,9 +9,10 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from epimarkov._errors import LimitError, ModelError, Place
+from epimarkov._errors import ModelError, Place
 from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text
+from epimarkov._model.plain import too_deep
 from epimarkov._model.source import Key, Source
 from epimarkov._model.toml_shape import long_integer_at, open_bracket_at, open_quote_at, too_deep_at
 
@@ -61,18 +62,12 @@ def read_toml(text: str, file: str | None) -> tuple[dict[str, Any], str]:
 
     for attempt in dict.fromkeys((text, text.translate(_PLAIN))):
         if (deep := too_deep_at(attempt)) is not None:
-            message, hint = Message("errors.value.too_deep"), Message("errors.value.too_deep_hint")
-            raise LimitError(message, "too-deep", hint, _place_at(deep, attempt, file))
+            raise too_deep(_place_at(deep, attempt, file))
         quoted = attempt if attempt.isascii() else _STRING_COMMENT_OR_KEY.sub(_quote_foreign_key, attempt)
         try:
             keys = tomllib.loads(quoted, parse_float=number)
         except RecursionError:
-            raise LimitError(
-                Message("errors.value.too_deep"),
-                "too-deep",
-                Message("errors.value.too_deep_hint"),
-                Place(file),
-            ) from None
+            raise too_deep(Place(file)) from None
         except ValueError as error:
             reason = str(error)
             continue

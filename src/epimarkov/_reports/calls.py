@@ -20,7 +20,7 @@ _VERBS |= {"households": "fit_households", "comparison": "compare"}
 # Saying these would only lengthen the lines.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "simulate": {"tolerance": ODE_TOLERANCE},
-    "summarize": {"tolerance": ODE_TOLERANCE, "quantiles": list(QUANTILES)},
+    "summarize": {"tolerance": ODE_TOLERANCE},
     "analyze": {"memory": MEMORY, "work": WORK},
     "fit": {"algorithm": "mle", "starts": STARTS, "chains": CHAINS},
     "forecast": {"quantiles": list(HUB_QUANTILES)},

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from epimarkov._model.model import Model, declaration_of, scenarios_of
+from epimarkov._model.settings import as_list
 from epimarkov._reports.calls import Call
 from epimarkov._reports.shell import NoCommand, is_safe
 from epimarkov._system.blocks import tidy
@@ -88,7 +89,7 @@ def _reading(options: Mapping[str, Any], model: Model) -> Iterator[str]:
         if name == "columns":
             yield from _columns(value, model)
         elif name == "region":
-            yield from (part for label in _listed(value) for part in ("--region", str(label)))
+            yield from (part for label in as_list(value) for part in ("--region", str(label)))
         elif (name == "sheet" and isinstance(value, str) and value.isdecimal() and len(value) < 4) or (
             name in ("start", "end") and isinstance(value, str) and not re.match(r"\d{4}-\d\d-\d\d", value)
         ):
@@ -100,17 +101,13 @@ def _reading(options: Mapping[str, Any], model: Model) -> Iterator[str]:
 
 
 def _columns(columns: Any, model: Model) -> Iterator[str]:
-    names = columns if isinstance(columns, dict) else {heading: heading for heading in _listed(columns)}
+    names = columns if isinstance(columns, dict) else {heading: heading for heading in as_list(columns)}
     # The command reads a column for each observed series, and trims the names that it is given.
     awkward = any("=" in name or name != name.strip() for name in names.values())
     if awkward or not declaration_of(model).observations.keys() <= set(names.values()):
         raise NoCommand("python_only")
     for heading, name in names.items():
         yield from ("--column", f"{name}={heading}")
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
 
 
 def _toml(value: Any, *, bare: bool = False) -> str:

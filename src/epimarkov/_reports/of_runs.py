@@ -22,9 +22,10 @@ from epimarkov._reports.phrases import (
     span,
     word,
 )
+from epimarkov._simulation.methods import method_named
 from epimarkov._simulation.summary import Summary, infections_of
 from epimarkov._simulation.summary_making import summarize_paths
-from epimarkov._simulation.summary_text import digest_of, mean_and_error
+from epimarkov._simulation.summary_text import digest_of, last_time, mean_and_error
 
 _RANGE = ("2.5%", "50%", "97.5%")
 
@@ -38,7 +39,7 @@ def run_blocks(result: xr.Dataset | Summary, **options: Any) -> list[Block]:
     digest, runs = digest_of(summary), summary.attrs["runs"]
     style = options.get("style") or ("fan" if runs > FEW_RUNS or result is summary else "paths")
     style = "one" if runs == 1 else style
-    style = "mean" if style == "one" and summary.attrs["method"] in ("ode", "expected") else style
+    style = "mean" if style == "one" and not _is_random(summary) else style
     alt = word("runs.alt", runs=runs, name=summary.attrs["name"], until=_horizon(summary))
     blocks: list[Block] = [Plot("runs", alt, word(f"runs.read.{style}"), result, options)]
     if digest.rows:
@@ -53,7 +54,7 @@ def estimate_blocks(
 ) -> list[Block]:
     """What these runs suggest of the two answers that `analyze` finds exactly. Nothing for one run."""
     summary = summary_of(result)
-    if summary.attrs["runs"] == 1 or summary.attrs["method"] in ("ode", "expected"):
+    if summary.attrs["runs"] == 1 or not _is_random(summary):
         return []
     rows = summary.outcomes.to_dict("index")
     infected = "+".join(model_of(summary.attrs).infected)
@@ -75,8 +76,12 @@ def estimate_blocks(
     return [Headlines(items), *charts] if items else []
 
 
+def _is_random(summary: Summary) -> bool:
+    return method_named(summary.attrs["method"]).random
+
+
 def _horizon(summary: Summary) -> Any:
-    return span(float(summary.over_time()["time"][-1]), summary.attrs, 10)
+    return span(last_time(summary), summary.attrs, 10)
 
 
 def _final_size(row: dict[str, Any], going: int | None, scope: dict[str, Any], summary: Summary) -> Headline:

@@ -55,19 +55,20 @@ def recipe_of(result: Any) -> Recipe:
         )
     changes = _changes_from_bundled(model)
     stem = re.sub(r"[^a-z0-9]+", "-", model.name.lower()).strip("-")[:40]
+    text, lost = model.to_toml(), _lost_fit(calls, result.attrs)
     # The name follows the content, so that the lines cannot run on another version of the model.
-    mark = hashlib.sha256(model.to_toml().encode(errors="replace")).hexdigest()[:6]
+    mark = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:6]
     file = None if changes is not None else f"{stem or 'model'}-{mark}.toml"
     notes += [word("repeat.save_model", name=file)] if file else []
     try:
-        if _lost_fit(calls, result.attrs):
+        if lost:
             raise NoCommand("lost_fit")
         command = _command(calls, model, file or model.name, changes or {})
     except NoCommand as refusal:
         command = ""
         notes.append(word(f"repeat.{refusal}"))
-    python = _python(calls, kind, file or model.name, changes or {}, _lost_fit(calls, result.attrs))
-    return Recipe(command, python, file, model.to_toml(), notes)
+    python = _python(calls, kind, file or model.name, changes or {}, lost)
+    return Recipe(command, python, file, text, notes)
 
 
 def _lost_fit(calls: Sequence[Call], attrs: Mapping[str, Any]) -> bool:

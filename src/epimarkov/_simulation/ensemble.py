@@ -72,14 +72,12 @@ def _room_for(plan: Plan, runs: int) -> Ints:
     size = plan.result_bytes * runs // plan.runs
     hint = Text("running.limit.result_hint")
     if size > MAX_RESULT_BYTES:
-        message = Message("running.limit.result", size=size / 1000000000.0, limit=MAX_RESULT_BYTES // 10**9)
+        message = Message("running.limit.result", size=size / 1e9, limit=MAX_RESULT_BYTES // 10**9)
         raise LimitError(message, "too-large", hint)
     try:
         return np.empty((runs, len(plan.ticks), plan.outputs.columns), np.int64)
     except MemoryError:
-        raise LimitError(
-            Message("running.limit.no_room", size=size / 1000000000.0), "too-large", hint
-        ) from None
+        raise LimitError(Message("running.limit.no_room", size=size / 1e9), "too-large", hint) from None
 
 
 def _apply(plan: Plan, function: Callable[[xr.Dataset], T], runs: range, poll: Progress | None) -> T:

@@ -36,7 +36,7 @@ def digest_of(summary: Summary) -> Digest:
     for name, row in outcomes.to_dict("index").items():
         measure, _, of = name.removesuffix(")").partition("(")
         label = joined("", [Message(f"digest.{measure}", of=of), " *" * row["on_grid"]])
-        unknown = Message("digest.later", time=end) if measure == "duration" else ""
+        unknown = Message("digest.later", time=rounded(end, 10)) if measure == "duration" else ""
         if runs > 1:
             spread = [
                 _quantile(row, column) if math.isfinite(row[column]) else unknown for column in quantiles
@@ -51,7 +51,7 @@ def digest_of(summary: Summary) -> Digest:
     names = ("outcome", "mean", "se", "sd") if runs > 1 else ("outcome", "value")
     columns = [Message(f"digest.{name}") for name in names] + [level(q) for q in quantiles if runs > 1]
     count = f"{runs:,} run{'s' * (runs > 1)} of "
-    return Digest(heading_of(attrs, count, float(summary.over_time()["time"][-1])), columns, rows, notes)
+    return Digest(heading_of(attrs, count, end), columns, rows, notes)
 
 
 def heading_of(attrs: Mapping[str, Any], runs: str, until: float) -> str:
@@ -63,8 +63,8 @@ def heading_of(attrs: Mapping[str, Any], runs: str, until: float) -> str:
     return f"{attrs.get('name') or 'model'}: {', '.join(facts)}"
 
 
-def last_time(summary: Summary) -> Any:
-    return rounded(float(summary.over_time()["time"][-1]), 10)
+def last_time(summary: Summary) -> float:
+    return float(summary.over_time()["time"][-1])
 
 
 def level(name: str) -> Message:

@@ -75,13 +75,14 @@ def rate_error(system: System, values: Floats, copy: int, rate: float, run: int 
 
 
 def describe_moment(system: System, values: Floats, cell: int = 0, run: int | None = None) -> str:
+    """Such as "at time 3.2 of run 0, in the state S = 98, I = 2"."""
     of_run = "" if run is None else Text("running.rate.of_run", run=run)
     state = describe_state(system, values, cell)
     return Message("running.rate.moment", time=values[system.time], of_run=of_run, state=state)
 
 
 def describe_state(system: System, values: Floats, cell: int = 0) -> str:
-    """Such as "at time 3.2 of run 0, in the state S = 98, I = 2"."""
+    """Such as "S = 98, I = 2"."""
     counts = {
         f"{name}{system.cell_label(cell)}": values[states.reshape(system.cells, -1)[cell]].sum()
         for name, states in system.compartments.items()

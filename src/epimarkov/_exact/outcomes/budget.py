@@ -28,7 +28,7 @@ class Budget:
     def too_much_memory(self, what: Words, size: float) -> LimitError:
         known = 1e9 * self.memory < size < 1e300
         needed = (
-            Message("running.outcome.memory_needed", size=size / 1000000000.0)
+            Message("running.outcome.memory_needed", size=size / 1e9)
             if known
             else Message("running.outcome.more_than")
         )

@@ -57,7 +57,8 @@ class Fit(_FromData):
     def compute(self, progress: Progress) -> Any:
         from epimarkov._model.model import keys_of, with_additions
 
-        model, estimate, given = self.choices.model(), self._bounds(), self.fields
+        model, given = self.choices.model(), self.fields
+        estimate = self._bounds(model)
         keys, method = keys_of(model), given.get("method", "ctmc")
         if "start_date" in given:
             keys = {"start_date": fields.moment(given, "start_date")} | keys
@@ -91,12 +92,10 @@ class Fit(_FromData):
     def upload(self) -> Upload:
         return self.counts.upload
 
-    def _bounds(self) -> dict[str, Any]:
+    def _bounds(self, model: em.Model) -> dict[str, Any]:
         def bound(end: str, name: str) -> float:
             label = Text("app.bound_of", end=Text(f"app.field.{end}"), name=name)
-            return fields.needed(
-                self.fields, f"{end}:{name}", label, large=is_large(self.choices.model(), name)
-            )
+            return fields.needed(self.fields, f"{end}:{name}", label, large=is_large(model, name))
 
         if not (names := fields.named_with(self.fields, "estimate:")):
             raise em.SettingError(Message("app.error.nothing_ticked"), "bad-setting")
@@ -114,6 +113,8 @@ class Fit(_FromData):
 
     def _add_observation(self, keys: dict[str, Any]) -> dict[str, tuple[float, float]]:
         """Write the form's [observe] into the keys, and return what that adds to be estimated."""
+        from epimarkov._model.names import free_name
+
         counted, share = self.fields.get("counted", ""), fields.needed(self.fields, "share")
         if not 0 < share <= 1:
             raise em.SettingError(Message("app.error.share"), "bad-setting")
@@ -123,9 +124,8 @@ class Fit(_FromData):
         if self.fields.get("law") == "poisson":
             keys["observe"] = {self.fields["column"]: f"poisson({mean})"}
             return {}
-        size = "dispersion"
-        while any(size in section for section in keys.values() if isinstance(section, dict)):
-            size += "_"
+        taken = {name for section in keys.values() if isinstance(section, dict) for name in section}
+        size = free_name("dispersion", taken)
         keys["parameters"] = keys.get("parameters", {}) | {size: 10}
         keys["observe"] = {self.fields["column"]: f"negbin({mean}, {size})"}
         return {size: _DISPERSION}

@@ -60,8 +60,7 @@ class Task(ABC):
         return [what for what in self.downloads if drawn or what not in FIGURES]
 
     def file_name(self, result: Any, what: str) -> str:
-        recipe = self.recipe(result)
-        if what == "model.toml" and recipe and recipe.model_file:
+        if what == "model.toml" and (recipe := self.recipe(result)) and recipe.model_file:
             return recipe.model_file
         return f"{type(self).__name__.lower()}-{what}"
 
