@@ -5,25 +5,13 @@ import pickle
 import re
 
 import pytest
+from model import building
 
 import epimarkov as em
 from epimarkov._language.messages import explain
 from epimarkov._model.model import with_scenario
 
-SIR = """name = "x"
-[compartments]
-S = 990
-I = 10
-R = 0
-[parameters]
-beta = 0.3
-gamma = 0.1
-[transitions]
-infection = "S -> I : beta * S * I / N"
-recovery = "I -> R : gamma * I"
-[run]
-until = 5
-"""
+SIR = f'name = "x"\n{building.SIR}[run]\nuntil = 5\n'
 BLAME = " # here"
 ENGLISH = re.compile(r"\b(the|is|are|of|not|for|with|has|must|each|than|use|add|write)\b")
 FIVE_GROUPS = "[groups]\n" + "".join(f"g{k} = {list(range(10))}\n" for k in range(5))
@@ -129,7 +117,7 @@ def test_a_finding_after_with_values(name, lines, code):
     ("text", "code"),
     [
         (edited("I", "I = 10") + f"[groups]\ng = {list(range(20))}", "seeded-everywhere"),
-        (edited("infection", SIR.split("\n")[9]).replace("R", "D"), "mixed-total"),
+        (edited("infection", re.search("infection = .*", SIR)[0]).replace("R", "D"), "mixed-total"),
     ],
     ids=short,
 )
