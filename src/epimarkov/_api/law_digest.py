@@ -17,9 +17,9 @@ from epimarkov._simulation.summaries.digest import Digest, as_text, level, numbe
 _MOST_GAPS_SHOWN = 15
 
 
-def check_conditions(model: Model, conditions: Sequence[str]) -> None:
+def check_conditions(model: Model, conditions: Sequence[str], counters: Mapping[str, str]) -> None:
     """Refuse, before the work, a condition that cannot be read."""
-    system_of(model, totals=conditions)
+    system_of(model, totals=conditions, counters=counters)
 
 
 def law_document(law: Law, conditions: Sequence[str]) -> dict[str, Any]:

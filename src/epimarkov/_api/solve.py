@@ -19,6 +19,7 @@ def solve(
     until: float | datetime.date | str | None = None,
     every: float | None = None,
     dt: float | None = None,
+    record: str | Iterable[str] | None = None,
     threads: int | None = None,
     tolerance: float | None = None,
     memory: float | None = None,
@@ -41,6 +42,8 @@ def solve(
     method : "ctmc" (the default), "dtmc", "binomial" or "lna"
     times, until, every : the output times, as a list or as 0, every, ... until; dates are allowed
     dt : the step of "dtmc" and "binomial"; chosen and recorded if not given
+    record : transitions whose counts the law is to hold too. As in paths, "infection" is the count since the
+        output time before; "total(infection)" is that since time 0. Each may add a dimension to the law.
     threads : by default one for each core; the result does not depend on it
     tolerance : the most that `law.error` may be, rounding aside; 1e-10 by default. For "lna", the relative
         accuracy of the moments; 1e-6 by default
@@ -72,6 +75,7 @@ def solve(
             until=until,
             every=every,
             dt=dt,
+            record=record,
             threads=threads,
             tolerance=tolerance,
             memory=memory,

@@ -12,6 +12,7 @@ from epimarkov._methods import Verb
 
 _CONDITION = 'Give the probability of a condition, as in "I == 0". Repeat it for several.'
 _TOLERANCE = "The largest error of a probability; 1e-10 by default."
+_RECORD = "Count these transitions too: infection since the time before, total(infection) since time 0."
 _FIGURE = "The figure"
 
 
@@ -24,6 +25,7 @@ def solve(
     dt: options.Dt = None,
     assignments: options.Set = None,
     conditions: Annotated[list[str] | None, option("--probability", "CONDITION", _CONDITION)] = None,
+    record: Annotated[list[str] | None, option("--record", "LIST", _RECORD)] = None,
     tolerance: Annotated[str | None, option("--tolerance", "NUMBER", _TOLERANCE)] = None,
     memory: options.Memory = None,
     work: options.Work = None,
@@ -47,6 +49,7 @@ def solve(
     loaded = options.load_model(model, assignments)
     settings: dict[str, Any] = options.output_grid(until, every, times) | {
         "dt": options.number("--dt", dt),
+        "record": options.listed(record),
         "threads": options.count("--threads", threads),
         "tolerance": options.number("--tolerance", tolerance),
         "memory": options.number("--memory", memory),
@@ -54,18 +57,22 @@ def solve(
     }
     from epimarkov._api.law_digest import check_conditions, law_as_text, law_document
     from epimarkov._api.solve import solve as solve_model
+    from epimarkov._exact.recording import counters_asked, window_notes
 
-    check_conditions(loaded, conditions or [])
+    counters = counters_asked(loaded, settings["record"])
+    check_conditions(loaded, conditions or [], counters)
     figure = {"show": options.listed(show), "by": options.listed(by)}
     if check_shaping("--show and --by", show or by, out, plot):
         from epimarkov._plots.laws import panels_of_law
 
-        panels_of_law(loaded, figure["show"], figure["by"])
+        panels_of_law(loaded, counters, figure["show"], figure["by"])
     check_targets((out, "law", 0), (plot, "figure", 0), lang=lang)
     with progress_bar("Solving") as progress:
         law = solve_model(loaded, method, **settings, progress=progress)
         document = law_document(law, conditions or [])
     printing.notify_choices(law.attrs, seed_given=True)
+    for note in window_notes(counters, document["axes"]["time"]):
+        printing.notify(note)
     save_to(out, law, lang, **figure)
     plot_to(plot, law, lang, **figure)
     if as_json:

@@ -10,6 +10,7 @@ import numpy as np
 
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._exact.reach import count_bounds, never_holds
+from epimarkov._exact.recording import counters_recorded, window_notes
 from epimarkov._exact.snapshot import Part, Snapshot, Tally, chance_of, listed, tallies
 from epimarkov._exact.unknown_name import not_in_law
 from epimarkov._expressions.values import Floats
@@ -36,7 +37,7 @@ class Law(Result):
 
     Attributes
     ----------
-    mean, sd : xarray.Dataset with a variable for each compartment, over time and the groups
+    mean, sd : xarray.Dataset of the compartments and recorded transitions, over time and the groups
     error : a bound on the error of any probability; NaN for an approximation
     error_is_estimate : whether `error` includes an estimate for integrating rates that vary with time
     approximate : whether this is the linear noise approximation
@@ -50,7 +51,7 @@ class Law(Result):
         self._model, self._system, self._timed = model, system, times is not None
         self._times = np.zeros(1) if times is None else times
         self._dates = None if times is None else dates_of(model, times)
-        self.attrs = dict(attrs)
+        self.attrs, self._counters = dict(attrs), counters_recorded(model, attrs)
         self.error = float("nan")
         self.error_is_estimate = False
 
@@ -60,9 +61,9 @@ class Law(Result):
 
     @property
     def notes(self) -> list[str]:
-        if self.approximate:
-            return [Message("report.law.approximate")]
-        return [Message("report.law.about", error=float(f"{self.error:.2g}"))] * self.error_is_estimate
+        notes: list[str] = [Message("report.law.approximate")] * self.approximate
+        notes += [Message("report.law.about", error=float(f"{self.error:.2g}"))] * self.error_is_estimate
+        return notes + window_notes(self._counters, self._times)
 
     @cached_property
     def mean(self) -> xr.Dataset:
@@ -97,7 +98,7 @@ class Law(Result):
         """
         if not isinstance(condition, str):
             raise SettingError("a condition must be text", "bad-setting", 'write probability("I == 0")')
-        asked = system_of(self._model, dt=self._stay_step, totals=[condition])
+        asked = system_of(self._model, dt=self._stay_step, totals=[condition], counters=self._counters)
         if asked.named[condition].size > 1:
             hint = "a condition reads totals over all cells: put what is by group inside sum(...)"
             raise SettingError(f"{condition!r} differs from cell to cell", "bad-condition", hint)
@@ -108,7 +109,7 @@ class Law(Result):
 
         Parameters
         ----------
-        compartment : its name
+        compartment : its name, or one that `solve` was given in `record`
         by_cell : for each cell of a model with groups, in place of the total
 
         Returns

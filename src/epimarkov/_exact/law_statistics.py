@@ -29,7 +29,7 @@ def statistics(law: Law, *, by_cell: bool = False) -> xr.Dataset:
     import xarray as xr
 
     columns, levels = law._columns(by_cell), np.array(list(LEVELS.values()))
-    axis = free_name("statistic", {*law._model.compartments, *law._model.groups})
+    axis = free_name("statistic", {*law._system.compartments, *law._model.groups})
     found = {}
     for name in law._system.compartments:
         moments = law._moments(name)[:, :, columns].reshape(2, -1).T

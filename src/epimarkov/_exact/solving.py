@@ -14,6 +14,7 @@ from epimarkov._exact.budget import FOR_A_LAW, Budget
 from epimarkov._exact.faults import check_supported
 from epimarkov._exact.law import SMALLEST_TOLERANCE, Law, ListedLaw
 from epimarkov._exact.meter import Meter
+from epimarkov._exact.recording import counters_asked, restarted_states
 from epimarkov._exact.snapshot import Snapshot
 from epimarkov._expressions.values import Floats
 from epimarkov._methods import Method, Verb
@@ -22,6 +23,7 @@ from epimarkov._model.model import Model, system_of
 from epimarkov._model.process import Process
 from epimarkov._model.provenance import output_settings
 from epimarkov._process.resolve import process_for, with_outputs
+from epimarkov._system.blocks import Ints
 from epimarkov._system.drifting import refuse_drift
 from epimarkov._system.step_grid import check_moves_on_grid, output_steps
 from epimarkov._system.system import System
@@ -41,6 +43,7 @@ class Problem:
     ends: Floats
     budget: Budget
     threads: int
+    restarted: Ints
     progress: settings.Progress | None = None
 
     def sweep(self, tolerance: float, count: int) -> Iterator[Snapshot]:
@@ -51,7 +54,8 @@ class Problem:
         from epimarkov._exact.space import Space
 
         until, method = float(self.ends[count - 1]), self.process.method
-        space = Space(self.system, carrying=method.chained)
+        restarts = len(self.restarted) and self.ends[: count - 1].any()
+        space = Space(self.system, carrying=method.chained, restarted=self.restarted if restarts else ())
         equation = Equation(space, method, self.process.dt)
         estimate = partial(estimate_size, equation, until, tolerance)
         meter = Meter(self.budget, until=until, estimate=estimate, progress=self.progress)
@@ -61,6 +65,7 @@ class Problem:
         # The rest of the tolerance is for rounding.
         to_lose = tolerance - min(0.75 * tolerance, DEFAULT_TOLERANCE)
         for end in self.ends[:count].tolist():
+            law = law.listed().restarted(space) if restarts else law
             law = forward.advance(law, end, to_lose * ((end - law.time) / (until or 1.0)))
             meter.spend(_OUTPUT_WORK)
             yield law.snapshot(space)
@@ -74,6 +79,7 @@ def solve_model(
     until: Any,
     every: Any,
     dt: Any,
+    record: Any,
     threads: Any,
     tolerance: Any,
     memory: Any,
@@ -81,6 +87,7 @@ def solve_model(
     progress: settings.Progress | None,
 ) -> Law:
     process = process_for(model, method, dt, Verb.SOLVE)
+    counters = counters_asked(model, record)
     refuse_drift(system_of(model), "drift.exact")
     threads, tolerance = settings.thread_count(threads), _tolerance(tolerance, process.method)
     budget, report = FOR_A_LAW.unless(memory, work), settings.reporter(progress)
@@ -89,15 +96,17 @@ def solve_model(
         start(system_of(model))
     process, found = with_outputs(process, until, every, times)
     dt = process.dt
-    attrs = process.provenance(**output_settings(found, listed=times is not None), dt=dt, tolerance=tolerance)
-    system = system_of(model, dt=dt)
+    outputs = output_settings(found, listed=times is not None)
+    attrs = process.provenance(**outputs, dt=dt, record=list(counters) or None, tolerance=tolerance)
+    system = system_of(model, dt=dt, counters=counters)
+    restarted = restarted_states(system, counters)
     if process.method.diffuses:
-        return _approximation(model, system, found, attrs, tolerance, progress)
+        return _approximation(model, system, found, restarted, attrs, tolerance, progress)
     check_supported(system, process.method)
     ends = output_steps(found, dt, exact=process.exact_grid) * dt if dt else found
     if dt and process.exact_grid:
         check_moves_on_grid(system, start(system), dt, found[-1])
-    problem = Problem(system, process, ends, budget, threads)
+    problem = Problem(system, process, ends, budget, threads, restarted)
     snapshots = replace(problem, progress=progress).sweep(tolerance, len(found))
     law = ListedLaw(model, system, found, attrs, snapshots, problem.sweep, tolerance)
     law.attrs["error_kind"] = "bound plus an estimate for integration" if law.error_is_estimate else "bound"
@@ -120,6 +129,7 @@ def _approximation(
     model: Model,
     system: System,
     times: Floats,
+    restarted: Ints,
     attrs: dict[str, Any],
     tolerance: float,
     progress: settings.Progress | None,
@@ -128,6 +138,11 @@ def _approximation(
     from epimarkov._exact.normal_law import NormalLaw
 
     moments = solve_lna(
-        system, start(system, whole=False)[:, 0], times, tolerance=tolerance, progress=progress
+        system,
+        start(system, whole=False)[:, 0],
+        times,
+        restarted=restarted,
+        tolerance=tolerance,
+        progress=progress,
     )
     return NormalLaw(model, system, times, attrs, np.asarray(moments.mean), np.asarray(moments.covariance))

@@ -49,6 +49,12 @@ class Cloud:
     def listed(self) -> Cloud:
         return self
 
+    def restarted(self, space: Space) -> Cloud:
+        keys = self.keys.copy()
+        keys[:, space.restarted] = 0
+        keys, mass = merged(keys, self.mass)
+        return replace(self, keys=keys, mass=mass)
+
     def snapshot(self, space: Space) -> Snapshot:
         # Mass that is unaccounted for would show rounding that the allowance for it had missed.
         rounding = max(self.rounding, 2 * (abs(1 - float(self.mass.sum())) - self.lost))
@@ -61,7 +67,8 @@ class Space:
     """`counted` gives each counting column of the key its entries of `Transitions.counter`.
 
     `first` is one lane of starting values, if not the system's own. With `carrying`, each count has
-    a column for the bits of the fraction that it carries forward.
+    a column for the bits of the fraction that it carries forward. `restarted` states are free whatever the
+    model conserves, so that they can be set to 0 on the way.
     """
 
     def __init__(
@@ -71,12 +78,15 @@ class Space:
         counted: Sequence[Sequence[int] | Ints] = (),
         carrying: bool = False,
         first: Floats | None = None,
+        restarted: Sequence[int] | Ints = (),
     ) -> None:
         self.system, copies = system, system.transitions
         self._first = start(system) if first is None else first
         self.origin = self._first[: system.states, 0].copy()
         changes = change_rows(system)
-        self.free, self.basis = _row_space(changes)
+        restarts = np.array(restarted)[:, None] == np.arange(system.states)
+        self.free, self.basis = _row_space(np.concatenate([changes, restarts]))
+        self.restarted = np.flatnonzero(np.isin(self.free, restarted))
         self.counts = np.array([np.isin(copies.counter, ids) for ids in counted], np.int64)
         self.counts = self.counts.reshape(len(counted), len(copies)).T
         self.counters = slice(len(self.free), len(self.free) + len(counted))

@@ -11,6 +11,7 @@ from epimarkov._errors import SettingError
 from epimarkov._exact.law import Law, ListedLaw
 from epimarkov._exact.law_statistics import statistics
 from epimarkov._exact.normal_law import NormalLaw
+from epimarkov._exact.recording import counters_recorded
 from epimarkov._exact.snapshot import Snapshot, Tally
 from epimarkov._expressions.values import Floats
 from epimarkov._model.model import system_of
@@ -60,7 +61,7 @@ def restore_law(datasets: Sequence[xr.Dataset]) -> Law:
     root, *parts = datasets
     attrs = dict(root.attrs)
     estimate, model = bool(attrs.pop(_ESTIMATE)), model_of(attrs)
-    system = system_of(model, dt=attrs.get("dt"))
+    system = system_of(model, dt=attrs.get("dt"), counters=counters_recorded(model, attrs))
     times = root["time"].values.astype(float) if "time" in root.dims else None
     if attrs.get("approximate"):
         assert times is not None

@@ -6,12 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from epimarkov._errors import UnknownName, suggest
+from epimarkov._language.words import Message
 
 
 def not_in_law(name: Any, compartments: Iterable[str]) -> UnknownName:
     known = list(compartments)
-    otherwise = (
-        f"a law holds only the compartments ({', '.join(known[:20])}{', ...' * (len(known) > 20)}); "
-        "for a transition or a derived value use summarize, and for the total of infections final_size"
-    )
-    return UnknownName(f"{name!r:.60} is not a compartment", suggest(name, known, otherwise))
+    otherwise = Message("recording.absent_hint", held=", ".join(known[:20]) + ", ..." * (len(known) > 20))
+    return UnknownName(Message("recording.absent", name=f"{name!r:.60}"), suggest(name, known, otherwise))

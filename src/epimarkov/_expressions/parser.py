@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -74,20 +75,23 @@ def place_in(text: str, span: Span | None) -> Place:
     return Place(text=text, column=span[0] + 1, _width=span[1] - span[0])
 
 
-def parse(text: str, start: int = 0) -> Expression:
-    """Parse text[start:]. Spans, and the places of errors, refer to the whole text."""
+def parse(text: str, start: int = 0, names: Container[str] = ()) -> Expression:
+    """Parse text[start:]. Spans, and the places of errors, refer to the whole text.
+
+    `names` may hold names that look like a call, such as "total(infection)".
+    """
     if len(text) > MAX_LENGTH:
         raise LimitError(
             Message("errors.expression.too_long", limit=MAX_LENGTH),
             "too-large",
             Message("errors.expression.too_long_hint"),
         )
-    return _Parser(text, start).whole()
+    return _Parser(text, start, names).whole()
 
 
 class _Parser:
-    def __init__(self, text: str, start: int) -> None:
-        self.text = text
+    def __init__(self, text: str, start: int, names: Container[str]) -> None:
+        self.text, self.names = text, names
         self.tokens = []
         for match in _TOKEN.finditer(plain_signs(text).rstrip(), start):
             kind = str(match.lastgroup)
@@ -255,6 +259,10 @@ class _Parser:
         return self.function(token) if self.take("(") else Name(token.text, token.span)
 
     def function(self, name: _Token) -> Expression:
+        inside = self.tokens[self.position : self.position + 2]
+        if (whole := f"{name.text}({''.join(token.text for token in inside)}") in self.names:
+            self.position += 2
+            return Name(whole, (name.span[0], inside[-1].span[1]))
         if name.text not in FUNCTIONS:
             hint = suggest(name.text, FUNCTIONS, Message("errors.expression.multiply_hint", name=name.text))
             hint = Message("errors.expression.ln_hint") if name.text == "ln" else hint

@@ -351,22 +351,24 @@ def system_of(
     by_cell: Sequence[str] = (),
     totals: Sequence[str] = (),
     observed: bool = False,
+    counters: Mapping[str, str] | None = None,
 ) -> System:
     """The model's flat system. Pass `dt` under a method that steps, which gives a fixed stay its stages.
 
     `pinned` names go to `System.pins`. The expressions in `by_cell` and `totals` go to `System.named`
     under their own text; in `totals`, a compartment is its total over all cells. Only with
-    `observed` does the system hold the model's observations.
+    `observed` does the system hold the model's observations. Each of `counters` is one more compartment,
+    outside N, which counts the firings of the transition that it names.
     """
     declared = declaration_of(model)
     if not any(transition.form == "after" for transition in declared.transitions.values()):
         dt = None
-    if dt is None and not pinned and not by_cell and not totals and not (observed and declared.observations):
+    if dt is None and not (pinned or by_cell or totals or counters or (observed and declared.observations)):
         return model._system
 
     def read(text: str) -> Written:
-        written = ValueReader(declared.source, declared.groups).expression(text, ASKED)
-        check_known(declared, written)
+        written = ValueReader(declared.source, declared.groups).expression(text, ASKED, names=counters or ())
+        check_known(declared, written, counters or ())
         return written
 
     return flatten(
@@ -376,6 +378,7 @@ def system_of(
         {text: read(text) for text in by_cell},
         {text: read(text) for text in totals},
         observed,
+        counters,
     )
 
 

@@ -34,7 +34,7 @@ def check_names(model: Declaration) -> None:
     _check_cycles(model)
 
 
-def check_known(model: Declaration, written: Written) -> None:
+def check_known(model: Declaration, written: Written, counters: Container[str] = ()) -> None:
     for arg in _read_at_start(written):
         used = model.spelling(arg.text) if isinstance(arg, Name) else ""
         if used not in model.compartments and (used != "N" or definition(model, used)):
@@ -50,7 +50,7 @@ def check_known(model: Declaration, written: Written) -> None:
             raise ModelError(
                 message, "ambiguous-name", Message("errors.name.rename_hint"), model.place(written, name.span)
             )
-        if declared or counted:
+        if declared or counted or used in counters:
             continue
         known = [*model.compartments, *model.parameters, *model.derived, *countable]
         hint = suggest(used, known, Message("errors.name.declare_hint"))

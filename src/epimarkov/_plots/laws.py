@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from epimarkov._model.model import Model
 from epimarkov._model.provenance import model_of
 from epimarkov._model.settings import as_list
 from epimarkov._plots.canvas import FAINT, INK, Figure, finish, panels, set_title
-from epimarkov._plots.colours import NEUTRAL, colours_of
+from epimarkov._plots.colours import NEUTRAL, colours_in, colours_of
 from epimarkov._plots.lettering import LITERAL
 from epimarkov._plots.look import Look, check_panels, with_name
 from epimarkov._plots.request import Request
@@ -43,10 +43,11 @@ _MEAN: dict[str, Any] = {
 _TIME_LINES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 
 
-def panels_of_law(model: Model, show: Any, by: Any) -> tuple[list[str], bool]:
+def panels_of_law(model: Model, counters: Iterable[str], show: Any, by: Any) -> tuple[list[str], bool]:
     """The compartments to draw, and whether each cell gets a panel."""
-    names, groups = as_list(show) or list(model.compartments), as_list(by)
-    for given, known, what in ((names, model.compartments, "compartment"), (groups, model.groups, "group")):
+    held = [*model.compartments, *counters]
+    names, groups = as_list(show) or held, as_list(by)
+    for given, known, what in ((names, held, "compartment"), (groups, model.groups, "group")):
         for name in given:
             if not isinstance(name, str) or name not in known:
                 raise SettingError(
@@ -64,7 +65,7 @@ def panels_of_law(model: Model, show: Any, by: Any) -> tuple[list[str], bool]:
 
 def draw_law(law: Law, request: Request) -> Figure:
     model, look = model_behind(law), request.look
-    names, by_cell = panels_of_law(model, request.show, request.by)
+    names, by_cell = panels_of_law(model, law._counters, request.show, request.by)
     table = statistics(law, by_cell=by_cell)
     times = table["time"].values if "time" in table.dims else np.zeros(1)
     heat = _as_heat(request.style, len(times))
@@ -72,7 +73,7 @@ def draw_law(law: Law, request: Request) -> Figure:
     drawing, all_axes = panels(len(names) * len(cells), len(cells) if 1 < len(cells) <= 6 else None, look)
     dated = "date" in table.coords and table["date"].dtype.kind == "M"
     x, places = table["date"].values if dated else times, iter(all_axes)
-    colours, lines = colours_of(model.compartments), _TIME_LINES[: len(times)][::-1]
+    colours, lines = colours_in(model, law._counters), _TIME_LINES[: len(times)][::-1]
     for name in names:
         edges, shares = binned(law, name, _ROWS_OF_HEAT if heat else _BARS, by_cell=by_cell)
         means = table[name].values.reshape(len(times), len(cells), -1)[..., 0]

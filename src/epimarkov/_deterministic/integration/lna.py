@@ -7,6 +7,7 @@ Jacobian of g. The error is small beside the standard deviations while every cou
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,8 @@ from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message, Text, Words
 from epimarkov._model.settings import ODE_TOLERANCE, Progress
 from epimarkov._system import timeline
-from epimarkov._system.system import Kind, System
+from epimarkov._system.blocks import Ints
+from epimarkov._system.system import Flags, Kind, System
 
 MAX_STATES = 400
 MAX_VALUES = 100_000_000
@@ -46,14 +48,20 @@ def solve_lna(
     start: Floats,
     times: Floats,
     *,
+    restarted: Sequence[int] | Ints = (),
     tolerance: float = ODE_TOLERANCE,
     progress: Progress | None = None,
 ) -> Moments:
-    """The moments at the increasing `times`, after their events, from one lane's values at time 0."""
+    """The moments at the increasing `times`, after their events, from one lane's values at time 0.
+
+    The `restarted` states, which nothing may read, count from 0 again after each of the times.
+    """
     times, count = np.asarray(times, float), system.states
     _check(system, len(times))
     found = Moments(np.empty((len(times), count)), np.empty((len(times), count, count)))
     flows, covariance, done = Flows(system, start), np.zeros((count, count)), 0
+    going_on = np.isin(np.arange(count), restarted, invert=True)
+    kept = None if going_on.all() else np.outer(going_on, going_on)
     with np.errstate(all="ignore"):
         before, coefficients = flows.values.copy(), _Coefficients(flows)
         steps = _Steps(system, flows)
@@ -64,18 +72,19 @@ def solve_lna(
                 before, steps.sides = flows.values.copy(), None
                 if times[done] == item.time:
                     found.mean[done], found.covariance[done] = flows.values[:count], covariance
-                    done += 1
+                    covariance, done = covariance if kept is None else covariance * kept, done + 1
                 continue
             piece = item.piece
             _check_not_drained(flows, piece)
             steps.check(piece)
             rows = slice(done, max(done, int(times.searchsorted(piece.end))))
             shares = np.clip(piece.shares(times[rows]), 0.0, 1.0)
-            passed = _across(coefficients, piece, covariance, np.append(shares, 1.0), tolerance)
+            passed = _across(coefficients, piece, covariance, np.append(shares, 1.0), tolerance, kept)
             found.mean[rows], found.covariance[rows] = np.maximum(piece.at(shares)[1], 0.0), passed[:-1]
             covariance, done, before[:count] = passed[-1], rows.stop, piece.samples[1][-1]
             if progress:
                 progress(piece.end / times[-1])
+    found.mean[:, ~going_on] = np.maximum(np.diff(found.mean[:, ~going_on], axis=0, prepend=0.0), 0.0)
     variances = np.einsum("tii->ti", found.covariance)
     np.maximum(variances, 0.0, out=variances)
     return found
@@ -149,9 +158,17 @@ def _after_events(system: System, before: Floats, covariance: Floats) -> Floats:
 
 
 def _across(
-    coefficients: _Coefficients, piece: Piece, covariance: Floats, shares: Floats, tolerance: float
+    coefficients: _Coefficients,
+    piece: Piece,
+    covariance: Floats,
+    shares: Floats,
+    tolerance: float,
+    kept: Flags | None,
 ) -> Floats:
-    """The covariance at these shares of the piece, from J and the noise at its points."""
+    """The covariance at these shares of the piece, from J and the noise at its points.
+
+    Only the entries that are `kept`, if any are named, go on from one share to the next.
+    """
     count = len(covariance)
     terms = piece.length * coefficients.at_points(piece)
 
@@ -178,11 +195,24 @@ def _across(
     rtol = max(tolerance * 1e-2, 1e-12)
     sizes = np.sqrt(abs(covariance.diagonal()) + noise.diagonal() / (1 + drift.diagonal()) + 1e-30)
     floors = 0.1 * rtol * np.outer(sizes, sizes).ravel()
-    wanted, inverse = np.unique(shares, return_inverse=True)
-    found = solve_ivp(slope, (0.0, 1.0), covariance.ravel(), t_eval=wanted, rtol=rtol, atol=floors, **options)
-    if not found.success:
-        raise LimitError(Message("running.lna.unbounded", time=piece.end), "count-too-large", _INSTEAD)
-    return found.y.T[inverse].reshape(-1, count, count)
+
+    def carried(first: Floats, begin: float, ends: Floats) -> Floats:
+        if ends[-1] == begin:
+            return first[None]
+        wanted, inverse = np.unique(ends, return_inverse=True)
+        options["first_step"] = min(options["first_step"], ends[-1] - begin)
+        span = begin, ends[-1]
+        found = solve_ivp(slope, span, first.ravel(), t_eval=wanted, rtol=rtol, atol=floors, **options)
+        if not found.success:
+            raise LimitError(Message("running.lna.unbounded", time=piece.end), "count-too-large", _INSTEAD)
+        return found.y.T[inverse].reshape(-1, count, count)
+
+    if kept is None:
+        return carried(covariance, 0.0, shares)
+    passed = [carried(covariance, 0.0, shares[:1])[0]]
+    for k in range(1, len(shares)):
+        passed.append(carried(passed[-1] * kept, shares[k - 1], shares[k : k + 1])[0])
+    return np.array(passed)
 
 
 class _Coefficients:

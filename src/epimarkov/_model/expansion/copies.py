@@ -81,6 +81,19 @@ def expand_transitions(resolve: Resolver, stays: dict[str, Ints]) -> Transitions
     )
 
 
+def with_counter(copies: Transitions, declared: int, states: Ints) -> Transitions:
+    """The copies, where each firing of one transition also adds 1 to the state given for its cell."""
+    old = copies.changes
+    counted = (copies.declared == declared) & (copies.counter >= 0)
+    ends = old.starts[1:][counted]
+    changes = Ragged(
+        old.starts + np.append(0, np.cumsum(counted)),
+        np.insert(old.slots, ends, states[copies.cell[counted]]),
+        np.insert(old.amounts, ends, 1),
+    )
+    return replace(copies, changes=changes)
+
+
 def _noise(resolve: Resolver, transition: Transition | Movement) -> Ints:
     if isinstance(transition, Movement) or transition.noise is None:
         return np.full(int(np.prod(resolve.build.shape)), -1)

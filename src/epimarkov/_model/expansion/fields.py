@@ -76,7 +76,7 @@ class Resolver:
         # When the last such day opened.
         self.opened = build.number(0.0) if self._set_early else None
         self._population = None if model.population is None else build.number(model.population)
-        self._headcounts = headcount_names(model) if self._population else set()
+        self._headcounts = headcount_names(model) | set(states) if self._population else set()
         # Those that cannot be added up from people are worked out in shares, and then scaled.
         self._scaled = {
             name for name in self._headcounts if name in model.parameters or not adds_up(model, name)
@@ -169,7 +169,7 @@ class Resolver:
             return build.apply("+", *(build.leaf(stage, build.cell_axes) for stage in stages))
         if value is None:
             if name == "N":
-                return build.apply("+", *(self.name(part, reading) for part in self.states))
+                return build.apply("+", *(self.name(part, reading) for part in self.model.compartments))
             if name in self.model.transitions and name != "pi":
                 self.counts[name] = build.inputs()
                 return self.counts[name]
@@ -239,7 +239,8 @@ class Resolver:
         if tree.op == "initial":
             (name,) = value_uses(self.model, replace(written, tree=tree))
             counts = (
-                self._initial(part, written) for part in ([name] if name in self.states else self.states)
+                self._initial(part, written)
+                for part in ([name] if name in self.states else self.model.compartments)
             )
             total = self._sum(build.apply("+", *counts), build.cell_axes if reading.totals else frozenset())
             return self.in_people(total) if reading.people else total

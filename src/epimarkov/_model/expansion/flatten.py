@@ -13,7 +13,7 @@ from epimarkov._language.words import Message
 from epimarkov._model.declaration import Declaration, Transition, Value
 from epimarkov._model.expansion.builder import Builder, Field
 from epimarkov._model.expansion.cells import cells_in
-from epimarkov._model.expansion.copies import expand_transitions
+from epimarkov._model.expansion.copies import expand_transitions, with_counter
 from epimarkov._model.expansion.drifts import expand_drifts
 from epimarkov._model.expansion.events import axes_set, expand_events, keeping_initial_counts
 from epimarkov._model.expansion.fields import AT_START, IN_A_ROW, LITERAL, Reading, Resolver
@@ -38,14 +38,15 @@ def flatten(
     by_cell: Mapping[str, Value] | None = None,
     totals: Mapping[str, Value] | None = None,
     observed: bool = False,
+    counters: Mapping[str, str] | None = None,
 ) -> System:
     """Expand the model. A fixed stay gets a stage for each step of `dt`, or a single one without it.
 
     The values in `by_cell` and `totals` get slots in `System.named`. The latter read a compartment as
-    its total over all cells.
+    its total over all cells. `counters` get states after the compartments, and count the transitions named.
     """
     stays = _stays_in_steps(model, dt, pinned) if dt else {}
-    stages = _stages(model, stays)
+    stages = _stages(model, stays) | dict.fromkeys(counters or (), 1)
     shape = tuple(map(len, model.groups.values()))
     count = math.prod(shape) * sum(stages.values())
     if count > MAX_STATES:
@@ -70,10 +71,12 @@ def flatten(
     build = resolve.build
     drifts = expand_drifts(resolve)
     transitions = expand_transitions(resolve, stays)
+    for name, counted in (counters or {}).items():
+        transitions = with_counter(transitions, list(model.transitions).index(counted), states[name].ravel())
     events, alarm = expand_events(resolve)
     starts = np.full(count, build.zero_slot)
-    for name, slots in states.items():
-        starts[slots[..., 0].ravel()] = build.per_cell(resolve.in_people(resolve.name(name, AT_START)))
+    for name in model.compartments:
+        starts[states[name][..., 0].ravel()] = build.per_cell(resolve.in_people(resolve.name(name, AT_START)))
     named = {name: _slots(build, resolve.name(name, LITERAL)) for name in model.parameters}
     for name, value in (by_cell or {}).items():
         named[name] = _slots(build, resolve.value(value, _AS_A_RESULT if value.key == ASKED else IN_A_ROW))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -150,14 +150,14 @@ class ValueReader:
         found = np.array([self.time(raw, key) - day for raw in raws if is_day(as_date(raw))])
         return tuple(tidy(np.where(found < 1e-12, 0.0, found)[found > -1e-12]).tolist())
 
-    def expression(self, raw: Any, key: Key, start: int = 0) -> Written:
+    def expression(self, raw: Any, key: Key, start: int = 0, names: Container[str] = ()) -> Written:
         if not isinstance(raw, str):
             if isinstance(raw, bool) or not isinstance(raw, int | float):
                 raise self.wrong(raw, key, Text("errors.kind.expression"))
             return Written(Number(self.number(raw, key)), str(raw), key)
         self._refuse_date(raw, key)
         try:
-            return Written(parse(raw, start), raw, key)
+            return Written(parse(raw, start, names), raw, key)
         except Error as error:
             # The parser's frames can be too many to pickle, where Dask sends tracebacks along.
             raise self.source.locate(error, key).with_traceback(None) from None
