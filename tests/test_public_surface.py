@@ -213,7 +213,7 @@ def test_the_manual_shows_every_flag_and_no_other():
 @pytest.mark.parametrize(
     ("ask", "hint"),
     [
-        (lambda: results()["law"].mean["infection"], "final_size"),
+        (lambda: results()["law"].mean["infection"], "record"),
         (lambda: results()["lna"].sd.sel(time=1)["i"], "did you mean 'I'"),
         (lambda: results()["law"].mean[["S", "force"]], "S, I, R"),
         (lambda: results()["law"].marginal("infection"), "summarize"),
