@@ -95,6 +95,11 @@ class Method:
         return self.random and not self.whole
 
     @property
+    def has_wiener_noise(self) -> bool:
+        """Whether it draws the increments of Wiener processes, as environmental noise needs."""
+        return self.diffuses and self.steps
+
+    @property
     def is_limit(self) -> bool:
         """Whether its path is the solution of the ODE, which never reaches 0."""
         return not self.random and not self.whole

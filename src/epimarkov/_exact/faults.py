@@ -11,6 +11,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message, Text, Words
 from epimarkov._methods import Method
 from epimarkov._system.drifting import refuse_drift
+from epimarkov._system.noises import refuse_noise_section
 from epimarkov._system.rates import describe_moment
 from epimarkov._system.system import Kind, System
 from epimarkov._system.timeline import start
@@ -20,6 +21,7 @@ MAX_COUNTS, MAX_COPIES = 600, 5_000
 
 def check_supported(system: System, method: Method) -> None:
     refuse_drift(system, "drift.exact")
+    refuse_noise_section(system, method.name)
     copies = system.transitions
     if system.states > MAX_COUNTS or len(copies) > MAX_COPIES:
         pools = pools_of(system, start(system)[: system.states, 0])

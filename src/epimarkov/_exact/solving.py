@@ -23,6 +23,7 @@ from epimarkov._model.model import Model, system_of
 from epimarkov._model.process import Process
 from epimarkov._model.provenance import output_settings
 from epimarkov._process.resolve import process_for, with_outputs
+from epimarkov._process.support import check_meaning
 from epimarkov._system.blocks import Ints
 from epimarkov._system.drifting import refuse_drift
 from epimarkov._system.step_grid import check_moves_on_grid, output_steps
@@ -91,7 +92,9 @@ def solve_model(
     refuse_drift(system_of(model), "drift.exact")
     threads, tolerance = settings.thread_count(threads), _tolerance(tolerance, process.method)
     budget, report = FOR_A_LAW.unless(memory, work), settings.reporter(progress)
-    if not process.method.diffuses:
+    if process.method.diffuses:
+        check_meaning(process.method, system_of(model))
+    else:
         check_supported(system_of(model), process.method)
         start(system_of(model))
     process, found = with_outputs(process, until, every, times)

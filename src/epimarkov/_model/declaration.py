@@ -198,6 +198,9 @@ class Declaration:
     susceptible: tuple[str, ...] | None
     run: Mapping[str, Any]
     observations: Mapping[str, Observation] = field(default_factory=dict)
+    # [noise]: the intensity for each compartment or parameter, and its switch, which is None without it.
+    noise: Mapping[str, Value] = field(default_factory=dict)
+    demographic: bool | None = None
 
     @property
     def settable(self) -> list[str]:
@@ -222,7 +225,7 @@ class Declaration:
 
     def values(self) -> Iterator[Value]:
         """Every value that the model holds."""
-        for section in (self.compartments, self.parameters, self.derived):
+        for section in (self.compartments, self.parameters, self.derived, self.noise):
             yield from section.values()
         for drift in self.drifts.values():
             yield from drift.motion

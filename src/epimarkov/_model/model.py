@@ -51,6 +51,7 @@ class Model:
     transitions : who moves and how fast, as in "I -> R : gamma * I"
     events : changes at a time, or when a condition comes to hold
     run : defaults for method, until, every and dt
+    noise : environmental noise under "sde": the intensity on each compartment or parameter, and `demographic`
     observe : the observation model: for each column of the data, its law, as in "poisson(infection)"
     scenarios : the policies for `compare`
     estimate : the bounds or the prior of each value for `fit`

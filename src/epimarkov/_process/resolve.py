@@ -27,7 +27,8 @@ def process_for(model: Model, method: Any, dt: Any, verb: Verb, subject: Words =
         return method if method.model is model else replace(method, model=model, step=method.dt)
     chosen = method_for(model, method, verb, subject)
     # Thresholds are the same in shares as in people. An outcome asks for itself, once it is worked out.
-    if verb not in (Verb.THRESHOLDS, Verb.OUTCOMES) and not chosen.is_limit:
+    no_people = chosen.is_limit or (chosen.has_wiener_noise and declaration_of(model).demographic is False)
+    if verb not in (Verb.THRESHOLDS, Verb.OUTCOMES) and not no_people:
         require_people(model, Message("errors.shares.method", name=chosen.name))
     if not chosen.steps:
         if dt is not None:

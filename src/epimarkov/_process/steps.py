@@ -18,6 +18,7 @@ from epimarkov._methods import EXPECTED, ODE, Method, Step
 from epimarkov._model.calendar import days_in
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.process import Process
+from epimarkov._system.noises import sparse_loadings
 from epimarkov._system.rates import rates
 from epimarkov._system.step_grid import in_steps, on_grid
 from epimarkov._system.system import MAX_RATE, System
@@ -165,6 +166,8 @@ def _extreme_rows(pinned: Mapping[str, Floats]) -> list[int]:
 def _diffusion_step(system: System) -> float:
     """A round step in which at most one in 500 of any compartment enters or leaves.
 
+    Environmental noise likewise adds at most that relative variance.
+
     That is judged with the people spread evenly over the states, at the start and at the first stops.
     """
     values = start(system, whole=False)
@@ -179,6 +182,9 @@ def _diffusion_step(system: System) -> float:
         changes = copies.changes
         traffic = np.bincount(changes.slots, found[changes.owners] * np.abs(changes.amounts), system.states)
         fastest = max(fastest, traffic.max() / people)
+        if system.noises:
+            variances = sparse_loadings(system, values[:, 0]).power(2).sum(axis=1)
+            fastest = max(fastest, np.nan_to_num(variances, posinf=0.0).max() / people**2)
         if not np.isfinite(horizon[0]):
             break
         values[system.time] = horizon

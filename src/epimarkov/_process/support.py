@@ -8,6 +8,7 @@ from epimarkov._errors import SettingError
 from epimarkov._language.words import Message, Text, Words
 from epimarkov._methods import Method
 from epimarkov._system.drifting import refuse_drift
+from epimarkov._system.noises import refuse_noise_section
 from epimarkov._system.system import Kind, System
 
 
@@ -28,7 +29,9 @@ def check_meaning(method: Method, system: System) -> None:
     else:
         hint = Text("running.method.stay_hint")
         refuse(copies.kind == Kind.STAY, Text("running.method.stay"), hint)
-        if method.random:
+    if method.random and not method.has_wiener_noise:
+        refuse_noise_section(system, method.name)
+        if not method.chained:
             refuse(copies.noise >= 0, Text("running.method.noise"), Text("running.method.noise_hint"))
     if not method.drifts:
         refuse_drift(system, "drift.method", method=method.name)

@@ -7,7 +7,7 @@ from typing import Any
 
 from epimarkov._deterministic.steps.mean_step import travels_after_events
 from epimarkov._deterministic.thresholds.frozen import first_values
-from epimarkov._methods import BINOMIAL, METHODS, Verb
+from epimarkov._methods import BINOMIAL, METHODS, SDE, Verb
 from epimarkov._model.model import Model, system_of
 from epimarkov._model.process import Process
 from epimarkov._process.resolve import method_for, process_for
@@ -29,7 +29,7 @@ def threshold_process(model: Model, method: Any, dt: Any, *, timed: bool) -> Pro
 
 
 def method_meant(model: Model, method: Any, verb: Verb) -> Any:
-    """The method given, or None for the default; but the chain binomial if only that can run the model.
+    """The method given, or None for the default; but the chain binomial or sde if the model needs it.
 
     A method that [run] names and that the verb takes is never passed over.
     """
@@ -38,6 +38,8 @@ def method_meant(model: Model, method: Any, verb: Verb) -> Any:
     default, system = method_for(model, None, verb), system_of(model)
     if default.chained or default is METHODS.get(model.run.get("method", "")):
         return None
+    if system.noises and system.noises.declared:
+        return SDE.name if verb in SDE.verbs else None
     copies = system.transitions
     only_in_steps = (copies.kind == Kind.STAY) | (copies.noise >= 0)
     if (chances := (copies.kind == Kind.CHANCE) & ~system.follows_state[copies.pace]).any():

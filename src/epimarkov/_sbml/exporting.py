@@ -11,7 +11,7 @@ import numpy as np
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.algebra import per_person, times, total
 from epimarkov._expressions.tree import ONE, ZERO, Call, Expression, Name, Number, call, names_in
-from epimarkov._language.words import printable
+from epimarkov._language.words import Message, printable
 from epimarkov._model.model import Model, system_of
 from epimarkov._sbml.annotation import annotation_of, seconds_in
 from epimarkov._sbml.document import library
@@ -82,8 +82,11 @@ def _check(system: System) -> None:
     ):
         message = f"as SBML, the model would pass {MAX_REACTIONS:,} reactions or {MAX_VALUES:,} values"
         raise LimitError(message, "too-large", "use fewer labels or stages, or save it as .toml")
+    if system.noises and system.noises.declared:
+        hint = Message("noise.sbml_hint")
+        raise SettingError(Message("noise.sbml"), "sbml-unsupported", hint, system.noises.place)
     certain = start(system, whole=False)[copies.pace, 0] >= MAX_RATE
-    for faulty, what, hint in (
+    for faulty, what, advice in (
         (copies.kind == Kind.STAY, "a fixed stay ('after')", "use a rate with stages"),
         (copies.noise >= 0, "noise", "remove the noise"),
         (certain & (copies.kind != Kind.RATE), "a chance of 1", "use a chance below 1"),
@@ -92,7 +95,7 @@ def _check(system: System) -> None:
             name = system.name_of(faulty.argmax())
             place = system.places.get(("transitions", name))
             raise SettingError(
-                f"{name!r} has {what}, which SBML cannot express", "sbml-unsupported", hint, place
+                f"{name!r} has {what}, which SBML cannot express", "sbml-unsupported", advice, place
             )
 
 

@@ -87,7 +87,7 @@ class Transitions:
     counter : where its firings are counted, declared * cells + cell, or -1 (from one stage to the next)
     changes : the net change of states
     needs : what must be present; a slot is a state, or the total over the stages of a compartment
-    noise : a fixed slot that holds the intensity of gamma noise on its hazard, or -1. Copies that share
+    noise : a fixed slot that holds the intensity of the noise on its hazard, or -1. Copies that share
         `declared` and `cell` share a step's variate.
     """
 
@@ -167,6 +167,29 @@ class Drifts:
     means: Ints
     spreads: Ints
     state: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Noises:
+    """Environmental noise under a diffusion, as parallel arrays of terms.
+
+    Term k is values[intensity[k]] * values[pace[k]] * values[people[k]] times the increment of the Wiener
+    process `wiener[k]`. It adds to the firings of `copy[k]`; or, where that is -1, to the state `people[k]`.
+
+    names : for each Wiener process, the transition, compartment or parameter that it is on
+    demographic : whether the chance of single events is kept beside it
+    declared : whether the model has a [noise] section, at `place`. A transition's own noise needs none.
+    """
+
+    names: tuple[str, ...]
+    wiener: Ints
+    intensity: Ints
+    pace: Ints
+    people: Ints
+    copy: Ints
+    demographic: bool
+    declared: bool
+    place: Place
 
 
 class Offer(NamedTuple):
@@ -290,6 +313,7 @@ class System:
     observations: tuple[Observation, ...] = ()
     count_slots: Mapping[str, Ints] = field(default_factory=dict)
     drifts: Drifts | None = None
+    noises: Noises | None = None
     initial_pins: Mapping[str, Ints] = field(default_factory=dict)
 
     @property
@@ -347,7 +371,10 @@ class System:
     def engine_slots(self) -> Ints:
         """The slots that decide what fires next."""
         alarm = np.array([] if self.alarm is None else [self.alarm], np.int64)
-        return np.unique(np.concatenate([self.transitions.pace, self.transitions.needs.slots, alarm]))
+        shaken = [self.noises.pace] if self.noises and self.noises.declared else []
+        return np.unique(
+            np.concatenate([self.transitions.pace, self.transitions.needs.slots, alarm, *shaken])
+        )
 
     @cached_property
     def infected_states(self) -> Ints:

@@ -66,6 +66,7 @@ def remarks_on(invasion: Invasion) -> list[str]:
         Text("thresholds.process.unrounded"): frozen.process.method.rounds,
         Text("notes.threshold.imports"): invasion.imports,
         Text("notes.threshold.drift", drift=frozen.growth(np.array([drift]))): drift,
+        Text("noise.threshold"): frozen.declared.noises and frozen.process.method.has_wiener_noise,
         OUTGROWING: invasion.rest.outgrowing,
         Text("notes.threshold.nobody"): nobody and invasion.at == "equilibrium",
         Text("notes.threshold.several", names=names_of(frozen, roles.susceptible)): several,

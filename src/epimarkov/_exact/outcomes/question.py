@@ -24,6 +24,7 @@ from epimarkov._model.model import Model, require_people, system_of
 from epimarkov._process.resolve import process_for
 from epimarkov._system.blocks import Lookup
 from epimarkov._system.drifting import refuse_drift
+from epimarkov._system.noises import refuse_noise_section
 from epimarkov._system.rates import describe_state
 from epimarkov._system.system import Flags, Kind, System
 from epimarkov._system.timeline import pass_instant, start
@@ -52,6 +53,7 @@ class Question:
     def system(self) -> System:
         require_people(self.model, self.subject)
         refuse_drift(system_of(self.model), "drift.exact")
+        refuse_noise_section(system_of(self.model), self.method.name)
         system = system_of(self.model, dt=self.dt if self.method.chained else None, totals=self._texts)
         for text in self._texts:
             if system.named[text].size > 1:

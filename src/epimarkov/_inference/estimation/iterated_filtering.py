@@ -74,7 +74,7 @@ def iterate(
 def _acts_throughout(system: System, name: str) -> bool:
     """Whether the rates, the reports or a drift read it, and neither an event nor a drift takes it over."""
     pins = system.pins[name].ravel()
-    read = [system.engine_slots, system.transitions.noise[system.transitions.noise >= 0]]
+    read = [system.engine_slots, *([system.noises.intensity] if system.noises else [])]
     read += [slots.ravel() for observation in system.observations for slots in observation.arguments]
     if system.drifts:
         # A start that walked would be a second drift, and make the first seem smaller.

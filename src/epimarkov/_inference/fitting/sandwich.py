@@ -193,8 +193,9 @@ class _Chance:
 
     @property
     def chained(self) -> bool:
-        """Whether they are of the chain binomial, which alone has noisy rates, and cannot be scaled."""
-        return self.likelihood.method.chained or bool((self.likelihood.system.transitions.noise >= 0).any())
+        """Whether they are of the chain binomial, as for gamma noise. Those are not scaled."""
+        noises = self.likelihood.system.noises
+        return self.likelihood.method.chained or bool(noises and not noises.declared)
 
     def added_variance(self) -> Floats:
         if self.likelihood.dt:

@@ -9,7 +9,7 @@ import numpy as np
 
 from epimarkov._errors import LimitError
 from epimarkov._language.words import Message
-from epimarkov._model.declaration import Movement, Transition
+from epimarkov._model.declaration import Movement, Transition, Value
 from epimarkov._model.expansion.builder import Field
 from epimarkov._model.expansion.cells import cells_in
 from epimarkov._model.expansion.fields import SWITCHED, Resolver
@@ -97,12 +97,25 @@ def with_counter(copies: Transitions, declared: int, states: Ints) -> Transition
 def _noise(resolve: Resolver, transition: Transition | Movement) -> Ints:
     if isinstance(transition, Movement) or transition.noise is None:
         return np.full(int(np.prod(resolve.build.shape)), -1)
-    field = resolve.by_cell(transition.noise, SWITCHED)
+    return intensity_by_cell(resolve, transition.name, transition.noise)
+
+
+def intensity_by_cell(resolve: Resolver, name: str, intensity: Value) -> Ints:
+    field = resolve.by_cell(intensity, SWITCHED)
     if field.follows:
-        message = Message("errors.transition.moving_noise", name=transition.name)
+        message = Message("errors.transition.moving_noise", name=name)
         hint = Message("errors.transition.moving_noise_hint")
-        raise resolve.model.source.error(transition.noise.key, message, "bad-noise", hint)
+        raise resolve.model.source.error(intensity.key, message, "bad-noise", hint)
     return resolve.build.per_cell(field)
+
+
+def paces_of(resolve: Resolver, transition: Transition, steps: Ints | None, one: int) -> tuple[Ints, Ints]:
+    """The two slots whose product is the rate of each copy of this transition. `one` holds 1."""
+    batches = _within_cells(resolve, 0, transition, steps)
+    people = [
+        b.source if b.per_person and b.source is not None else np.full(len(b.cell), one) for b in batches
+    ]
+    return np.concatenate([batch.pace for batch in batches]), np.concatenate(people)
 
 
 def _within_cells(

@@ -18,6 +18,7 @@ from epimarkov._model.expansion.drifts import expand_drifts
 from epimarkov._model.expansion.events import axes_set, expand_events, keeping_initial_counts
 from epimarkov._model.expansion.fields import AT_START, IN_A_ROW, LITERAL, Reading, Resolver
 from epimarkov._model.expansion.infection import infected_and_infections
+from epimarkov._model.expansion.noises import expand_noises
 from epimarkov._model.expansion.reporting import by_weekday, expand_delay
 from epimarkov._model.names import all_uses, timed_names, value_uses
 from epimarkov._system.blocks import Ints
@@ -73,6 +74,7 @@ def flatten(
     transitions = expand_transitions(resolve, stays)
     for name, counted in (counters or {}).items():
         transitions = with_counter(transitions, list(model.transitions).index(counted), states[name].ravel())
+    noises = expand_noises(resolve, transitions, stays)
     events, alarm = expand_events(resolve)
     starts = np.full(count, build.zero_slot)
     for name in model.compartments:
@@ -114,6 +116,7 @@ def flatten(
         observations=observations,
         count_slots={name: _slots(build, field) for name, field in resolve.counts.items()},
         drifts=drifts,
+        noises=noises,
         initial_pins={name: _slots(build, pin) for name, (pin, _) in resolve.initials.items()},
         **build.finish(),
     )

@@ -82,14 +82,14 @@ def _parts_of_drifts(model: Declaration) -> dict[str, Value]:
 
 
 def _check_noise(model: Declaration, system: System, values: Floats) -> None:
-    copies = system.transitions
-    noise = np.where(copies.noise >= 0, values[copies.noise], 0.0)
+    if (noises := system.noises) is None:
+        return
+    noise = values[noises.intensity]
     if (faulty := ~((noise >= 0) & np.isfinite(noise))).any():
-        name = system.name_of(faulty.argmax())
+        name = noises.names[noises.wiener[faulty.argmax()]]
+        key = model.noise[name].key if name in model.noise else ("transitions", name, "noise")
         message = Message("errors.value.noise", name=name, noise=noise[faulty][0])
-        raise model.source.error(
-            ("transitions", name, "noise"), message, "bad-noise", Message("errors.value.noise_hint")
-        )
+        raise model.source.error(key, message, "bad-noise", Message("errors.value.noise_hint"))
 
 
 def _check_chance(

@@ -12,7 +12,7 @@ from epimarkov._expressions.algebra import (
     total,
 )
 from epimarkov._expressions.printing import Indexed, to_text
-from epimarkov._expressions.tree import Call, Name, walk
+from epimarkov._expressions.tree import Call, Name, call, walk
 from epimarkov._language.words import Message, chapter, joined, message_of
 from epimarkov._model.declaration import (
     Declaration,
@@ -95,6 +95,8 @@ def _whole(model: Declaration, scenarios: Mapping[str, Any]) -> list[Piece]:
     for title, values in (("initial", model.compartments), ("parameters", model.parameters)):
         pieces += [_heading(title), _values(model, values)] if values else []
     pieces += [_heading("transitions"), *_transitions(model), *_definitions(model)]
+    if model.demographic is not None:
+        pieces += _noise(model)
     if model.events:
         pieces += [_heading("events"), Rows([_event(model, event) for event in model.events])]
     if model.observations:
@@ -160,6 +162,22 @@ def _transitions(model: Declaration) -> list[Piece]:
         rows.append([[transition.name], move, pace])
     header = [phrase(f"transition.{key}", unit=_unit(model)) for key in ("name", "move", "rate_per")]
     return [Rows(rows, header)]
+
+
+def _noise(model: Declaration) -> list[Piece]:
+    rows: list[list[Entry]] = []
+    for name, intensity in model.noise.items():
+        size: Entry = [Signs("(", r"\left("), *_value(model, intensity), Signs(")", r"\right)")]
+        if isinstance(intensity, Written):
+            size = [call("*", intensity.tree, Name(name)) if name in model.compartments else intensity.tree]
+        elif name in model.compartments:
+            size = [*size, Signs(" ", r"\,"), Name(name)]
+        d, dt = Signs("d", r"\mathrm{d}"), Signs(" dt", r"\,\mathrm{d}t")
+        term: Entry = [d, Name(name)] if name in model.compartments else [Name(name), dt]
+        wiener = Signs(f" dW{len(rows) + 1}", rf"\,\mathrm{{d}}W_{{{len(rows) + 1}}}")
+        rows.append([term, [Message("noise.described.gains"), *size, wiener]])
+    said = Message("noise.described.with_chance" if model.demographic else "noise.described.alone")
+    return [Heading(Message("noise.described.heading")), *([Rows(rows)] if rows else []), said]
 
 
 def _side(side: Side) -> Entry:

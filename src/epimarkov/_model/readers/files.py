@@ -19,7 +19,7 @@ from epimarkov._tables.workbook import Workbook, is_workbook
 
 # Where a value can stand. None is any name or position.
 _HOMES = (
-    *((section, None) for section in ("compartments", "parameters", "derived")),
+    *((section, None) for section in ("compartments", "parameters", "derived", "noise")),
     *(("transitions", None, form) for form in ("rate", "chance", "count", "after", "noise")),
     ("events", None, "set", None),
     ("scenarios", None, "set", None),

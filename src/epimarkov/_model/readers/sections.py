@@ -19,6 +19,7 @@ from epimarkov._model.readers.date_slips import check_times
 from epimarkov._model.readers.estimate import check_estimate
 from epimarkov._model.readers.late_tables import with_beginnings
 from epimarkov._model.readers.moves import read_event, read_transition
+from epimarkov._model.readers.noise import read_noise
 from epimarkov._model.readers.observe import read_observation
 from epimarkov._model.readers.scenario_keys import check_scenarios
 from epimarkov._model.readers.values import TOP_KEYS, ValueReader, shown
@@ -32,7 +33,7 @@ MAX_GROUPS = 6
 MAX_CELLS = 100_000
 
 _SECTIONS = ("groups", "compartments", "parameters", "derived", "transitions", "events", "run")
-KEYS = (*TOP_KEYS, *_SECTIONS, "observe", "scenarios", "estimate")
+KEYS = (*TOP_KEYS, *_SECTIONS, "noise", "observe", "scenarios", "estimate")
 
 
 def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
@@ -77,6 +78,8 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
     def chosen(key: str, names: Collection[str], what: Words) -> tuple[str, ...] | None:
         return tuple(dict.fromkeys(read.choices(keys[key], (key,), names, what))) if key in keys else None
 
+    shaken = [*compartments, *sections["parameters"]]
+    noise, demographic = read_noise(read, keys["noise"], shaken) if "noise" in keys else ({}, None)
     declaration = Declaration(
         source=source,
         name=read.text(keys.get("name", "model"), ("name",)),
@@ -98,6 +101,8 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
             name: read_observation(read, name, raw)
             for name, raw in read.table(keys.get("observe", {}), ("observe",)).items()
         },
+        noise=noise,
+        demographic=demographic,
         **sections,
     )
     check_names(declaration)

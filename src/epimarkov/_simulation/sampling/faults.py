@@ -31,9 +31,9 @@ def explain_failure(sampler: Sampler, lane: Floats, run: int) -> Error:
     if method.one_per_step:
         return _invalid_step(system, values[:, 0], found.mean(axis=1), sampler.dt or 1.0, run)
     moment = describe_moment(system, values[:, 0], run=run)
-    noise = np.where(system.transitions.noise >= 0, values[system.transitions.noise, 0], 0.0)
-    if (wild := ~((noise >= 0) & (noise < MAX_COUNT))).any():
-        name = system.name_of(wild.argmax())
+    noise = values[system.noises.intensity, 0] if system.noises else np.empty(0)
+    if system.noises and (wild := ~((noise >= 0) & (noise < MAX_COUNT))).any():
+        name = system.noises.names[system.noises.wiener[wild.argmax()]]
         message = Message("running.rate.noise", name=name, noise=noise[wild][0], moment=moment)
         return ModelError(
             message, "bad-value", Message("running.rate.noise_hint"), system.places.get(("transitions", name))
