@@ -13,7 +13,7 @@ from epimarkov._sources import note_output
 
 
 def is_report(path: str | None) -> bool:
-    return path is not None and Path(path).suffix.lower() == ".html"
+    return path is not None and Path(path).suffix.lower() in (".html", ".docx", ".tex")
 
 
 def check_targets(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import json
 from collections.abc import Callable
@@ -17,13 +18,14 @@ from epimarkov._language.words import Message, Text
 from epimarkov._model.settings import Progress
 from epimarkov._sources import note_input
 
-Report = Callable[[Any], str]
+# From a result and its target to the content of that file and of any beside it, by name.
+Report = Callable[[Any, Path], dict[str, bytes]]
 
 
 class _Job(NamedTuple):
     result: Any
     draft: Path
-    suffix: str
+    target: Path
     progress: Progress
     report: Report | None
 
@@ -63,15 +65,15 @@ def _check_format(target: Path, kind: Kind, rows: int = 0) -> None:
 def save_result(
     result: Any, path: Any, progress: Progress | None = None, report: Report | None = None
 ) -> Path:
-    """`report` gives the HTML of a result, and is needed for that format alone."""
+    """`report` is needed for HTML, Word and LaTeX alone."""
     if isinstance(result, str | Path):
         message = Message("kinds.not_saved", what=words_for(result))
         raise SettingError(message, "bad-setting", Message("kinds.result_first"))
     kind = part_for(result, lambda kind: kind if _suffixes(kind) else None, "not_saved")
     _check_format(target := as_path(path), kind)
-    form = _FORMATS[suffix := target.suffix.lower()]
+    form = _FORMATS[target.suffix.lower()]
     with written_whole(target, kind.name) as draft:
-        form.write(form.part(kind), _Job(result, draft, suffix, progress or (lambda _: None), report))
+        form.write(form.part(kind), _Job(result, draft, target, progress or (lambda _: None), report))
     return target
 
 
@@ -120,7 +122,13 @@ def _write_json(document: Any, job: _Job) -> None:
 
 
 def _write_report(page: Any, job: _Job) -> None:
-    _write_text(job.report, job)
+    assert job.report is not None
+    files = job.report(job.result, job.target)
+    job.draft.write_bytes(files.pop(job.target.name))
+    # None takes its name until all are complete.
+    with contextlib.ExitStack() as drafts:
+        for name, content in files.items():
+            drafts.enter_context(written_whole(job.target.with_name(name))).write_bytes(content)
 
 
 def _write_text(text: Any, job: _Job) -> None:
@@ -128,15 +136,18 @@ def _write_text(text: Any, job: _Job) -> None:
 
 
 def _write_figure(picture: Any, job: _Job) -> None:
+    job.draft.write_bytes(figure_bytes(picture(job.result), job.target.suffix.lower()[1:]))
+
+
+def figure_bytes(figure: Any, form: str) -> bytes:
+    """In memory, since Matplotlib's PDF writer breaks down when a disk refuses one of its writes."""
     import matplotlib
 
-    form = job.suffix[1:]
     # Journals refuse Type 3 fonts. With no date and a fixed salt, the same figure gives the same bytes.
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
     with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "epimarkov", "svg.fonttype": "none"}):
-        picture(job.result).savefig(memory := io.BytesIO(), format=form, dpi=300, metadata=undated)
-    # Matplotlib's PDF writer breaks down when a disk refuses one of its writes.
-    job.draft.write_bytes(memory.getbuffer())
+        figure.savefig(memory := io.BytesIO(), format=form, dpi=300, metadata=undated)
+    return memory.getvalue()
 
 
 _FORMATS = {
@@ -145,6 +156,7 @@ _FORMATS = {
     ".nc": _Format(lambda kind: kind.stored, _write_netcdf),
     ".json": _Format(lambda kind: kind.document, _write_json),
     ".html": _Format(lambda kind: kind.page, _write_report),
+    **dict.fromkeys((".docx", ".tex"), _Format(lambda kind: kind.page or kind.tables, _write_report)),
     **dict.fromkeys((".png", ".svg", ".pdf"), _Format(lambda kind: kind.picture, _write_figure)),
     ".toml": _Format(lambda kind: kind.toml, _write_text),
     **dict.fromkeys((".xml", ".sbml"), _Format(lambda kind: kind.sbml, _write_text)),

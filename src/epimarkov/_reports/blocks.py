@@ -6,12 +6,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from epimarkov._language.words import Words
+from epimarkov._language.words import Text, Words
+from epimarkov._reports.spans import Mention, Rich
 
 
 @dataclass(frozen=True)
 class Paragraph:
+    text: Rich
+
+
+@dataclass(frozen=True)
+class Subheading:
     text: Words
+
+
+@dataclass(frozen=True)
+class Items:
+    items: Sequence[Rich]
+    numbered: bool = False
 
 
 @dataclass(frozen=True)
@@ -19,7 +31,7 @@ class Formula:
     """Displayed mathematics, in LaTeX. Each `\\text{key}` in it is replaced by `words[key]`."""
 
     title: Words
-    latex: str
+    latex: Words
     words: Mapping[str, Words] = field(default_factory=dict)
 
 
@@ -54,9 +66,9 @@ class Table:
     """
 
     name: str
-    title: Words
-    caption: Words
-    columns: Sequence[Words]
+    title: Rich
+    caption: Rich
+    columns: Sequence[Rich]
     rows: Sequence[Sequence[Any]]
     figures_from: int | None = None
 
@@ -99,7 +111,7 @@ class Plot:
 
     name: str
     alt: Words
-    caption: Words
+    caption: Rich
     result: Any
     options: Mapping[str, Any] = field(default_factory=dict)
 
@@ -155,7 +167,9 @@ class Card:
 
 
 Drawn = Chart | Plot
-Block = Paragraph | Formula | Equations | Listing | Table | Drawn | Headlines | Notes | Facts | Tally | Card
+# Word and LaTeX set these, and documents/manuscript.py rewrites the others as these.
+Plain = Paragraph | Subheading | Items | Formula | Listing | Table | Drawn
+Block = Plain | Equations | Headlines | Notes | Facts | Tally | Card
 
 
 @dataclass(frozen=True)
@@ -166,12 +180,41 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """`name` starts the name of each of the page's files."""
+    """`name` starts the name of each of the page's files. Word and LaTeX number every page's exhibits."""
 
     name: str
     title: Words
     subtitle: Words
     sections: Sequence[Section]
+    numbered: bool = False
 
     def blocks(self) -> list[Block]:
         return [block for section in self.sections for block in section.blocks]
+
+
+@dataclass(frozen=True)
+class Number:
+    """`counter` is "table" or "figure"."""
+
+    counter: str
+    value: int
+
+    @property
+    def word(self) -> Text:
+        return Text(f"documents.{self.counter}")
+
+
+class Numbering:
+    """The numbers of the tables and figures among some blocks."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self._found: list[tuple[Table | Drawn, Number]] = []
+        for counter, kind in (("table", Table), ("figure", Drawn)):
+            shown = [
+                block for block in blocks if isinstance(block, Table | Drawn) and isinstance(block, kind)
+            ]
+            self._found += [(block, Number(counter, k)) for k, block in enumerate(shown, 1)]
+
+    def of(self, wanted: Table | Drawn | Mention) -> Number:
+        named = wanted.name if isinstance(wanted, Mention) else None
+        return next(number for block, number in self._found if block is wanted or block.name == named)

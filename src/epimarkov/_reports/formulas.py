@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup
 
+from epimarkov._expressions.latex import latex_words
 from epimarkov._language.words import say
 from epimarkov._reports.blocks import Equations, Formula
 
@@ -33,7 +34,7 @@ def displays(latex: str) -> list[str]:
 
 
 def set_out(block: Equations, lang: str) -> list[tuple[str, str]]:
-    """Its pieces in order, each as "math", "prose" or "listing"."""
+    """Its pieces in order, each as "math" (in LaTeX), "prose" or "listing"."""
     latex, text = (
         block.model.describe(block.part, format=form, lang=lang).split("\n\n") for form in ("latex", "text")
     )
@@ -41,23 +42,36 @@ def set_out(block: Equations, lang: str) -> list[tuple[str, str]]:
     pieces = [(piece, plain) for piece, plain in zip(latex, text, strict=True) if plain not in earlier]
     if sum(len(piece) for piece, _ in pieces) > _LONGEST_LATEX:
         return [("listing", "\n\n".join(plain for _, plain in pieces))]
-    return [
-        ("math", mathml(Formula("", found[0]), lang)) if (found := displays(piece)) else ("prose", plain)
-        for piece, plain in pieces
-    ]
+    return [("math", found[0]) if (found := displays(piece)) else ("prose", plain) for piece, plain in pieces]
 
 
-def mathml(formula: Formula, lang: str) -> Markup:
-    # The style sheet spaces the rows and sets them in display style.
-    latex = re.sub(r"(?<=\\\\)\[[\d.]+ex\]|\\displaystyle", "", formula.latex)
-    root = convert_to_element(latex, display="block")
+def latex_of(formula: Formula, lang: str) -> str:
+    """With its words in the language."""
+
+    def worded(found: re.Match[str]) -> str:
+        return latex_words(say(formula.words[found[1]], lang)) if found[1] in formula.words else found[0]
+
+    return re.sub(r"\\text\{([^{}]*)\}", worded, say(formula.latex, lang))
+
+
+def mathml(formula: Formula | str, lang: str, display: str = "block") -> Markup:
+    root = math_tree(formula if isinstance(formula, str) else latex_of(formula, lang), lang, display)
     for element in root.iter():
         element.attrib = {name: value for name, value in element.attrib.items() if name in _ATTRIBUTES}
+    return Markup(ElementTree.tostring(root, encoding="unicode", short_empty_elements=False))
+
+
+def math_tree(latex: str, lang: str, display: str = "block") -> ElementTree.Element:
+    # The style sheet spaces the rows and sets them in display style.
+    latex = re.sub(r"(?<=\\\\)\[[\d.]+ex\]|\\displaystyle", "", latex)
+    root = convert_to_element(latex, display=display)
+    for element in root.iter():
         # The converter leaves character references in its text. Serialising escapes them again.
         text = html.unescape(element.text or "")
-        if element.tag == "mtext" and text in formula.words:
-            text = say(formula.words[text], lang)
-        elif element.tag == "mn" and lang == "id":
-            text = text.replace(".", ",")
-        element.text = text
-    return Markup(ElementTree.tostring(root, encoding="unicode", short_empty_elements=False))
+        element.text = with_marks(text, lang) if element.tag == "mn" else text
+    return root
+
+
+def with_marks(digits: str, lang: str) -> str:
+    """A number of a formula, with the language's decimal mark."""
+    return digits.replace(".", say(0.5, lang)[1])

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from markupsafe import Markup
 
 from epimarkov._errors import LimitError, Place, SettingError
 from epimarkov._files.csv_text import write_csv
@@ -20,7 +21,8 @@ from epimarkov._files.whole import as_path, check_writable, written_whole
 from epimarkov._language.messages import explain
 from epimarkov._language.templating import escaping_templates
 from epimarkov._language.words import Text, Words, message_of, say
-from epimarkov._reports.blocks import Block, Drawn, Listing, Page, Table
+from epimarkov._reports.blocks import Block, Drawn, Listing, Numbering, Page, Table
+from epimarkov._reports.spans import Math, Mention, Span, Styled, spans
 from epimarkov._version import __version__
 
 _DPI = 200
@@ -50,7 +52,8 @@ def render(page: Page, lang: str, pictures: Mapping[str, bytes] | None = None) -
     def picture(block: Drawn) -> bytes:
         return pictures[block.name] if pictures else _png(_draw(block, lang), _DPI)
 
-    return _filled("page.html", lang, picture, page=page, version=__version__)
+    numbering = Numbering(page.blocks()) if page.numbered else None
+    return _filled("page.html", lang, picture, numbering, page=page, version=__version__)
 
 
 def fragment(blocks: Sequence[Block], lang: str, width: float | None = None) -> str:
@@ -71,7 +74,13 @@ def _draw(block: Drawn, lang: str, width: float | None = None) -> Any:
     return draw(block, lang, width)
 
 
-def _filled(template: str, lang: str, picture: Callable[[Drawn], bytes], **values: Any) -> str:
+def _filled(
+    template: str,
+    lang: str,
+    picture: Callable[[Drawn], bytes],
+    numbering: Numbering | None = None,
+    **values: Any,
+) -> str:
     from epimarkov._reports.formulas import mathml, set_out
 
     def encoded(block: Drawn) -> str | LimitError:
@@ -81,7 +90,22 @@ def _filled(template: str, lang: str, picture: Callable[[Drawn], bytes], **value
         except LimitError as error:
             return error
 
+    def label(wanted: Table | Drawn | Mention) -> str:
+        return f"{say((number := numbering.of(wanted)).word, lang)} {number.value}" if numbering else ""
+
+    def marked_up(span: Span) -> str:
+        match span:
+            case Math():
+                return mathml(str(span.latex), lang, "inline")
+            case Styled():
+                return Markup("<i>{}</i>" if span.italic else "<b>{}</b>").format(span.text)
+            case Mention():
+                return label(span)
+        return span
+
     helpers = {
+        "label": label,
+        "rich": lambda what: Markup().join(map(marked_up, spans(what, lang))),
         "Text": Text,
         "say": lambda what: say(what, lang),
         "explain": lambda problem: explain(message_of(problem) if type(problem) is Text else problem, lang),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from pathlib import Path
 from typing import Any
 
 from epimarkov._errors import check_language
@@ -23,11 +24,13 @@ def save(result: Any, path: str | os.PathLike[str], *, lang: str | None = None) 
     needs no other file, with figures, tables, the model, and the lines that repeat it.
     A study from `reproduce` goes to .html or .json.
 
+    A paper, a report or a table also goes to Word (.docx) or to LaTeX (.tex, with its figures beside it).
+
     Parameters
     ----------
     result : a model, a figure, or what a function of epimarkov returned
     path : the file to write
-    lang : the language of a report: "en", or "id" for Indonesian; by default "en", or a study's own
+    lang : "en", or "id" for Indonesian; by default "en", or a study's or a paper's own
 
     Returns
     -------
@@ -48,11 +51,10 @@ def save(result: Any, path: str | os.PathLike[str], *, lang: str | None = None) 
 def save_in(lang: str, result: Any, path: Any, progress: Progress | None = None, **options: Any) -> None:
     """`options` shape a report's figure."""
 
-    def report(result: Any) -> str:
-        from epimarkov._reports.pages import render
-        from epimarkov._reports.report import page_of
+    def report(result: Any, target: Path) -> dict[str, bytes]:
+        from epimarkov._reports.documents.formats import files_of
 
-        return render(page_of(result, **options), lang)
+        return files_of(result, target.name, lang, **options)
 
     check_language(lang)
     save_result(result, path, progress, report)

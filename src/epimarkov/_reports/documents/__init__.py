@@ -1,0 +1,1 @@
+"""Word and LaTeX files, from the blocks that HTML pages are made of."""

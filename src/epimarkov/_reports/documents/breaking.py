@@ -1,0 +1,204 @@
+"""Breaking formulas into lines and pages, which neither TeX nor Word does within a bracket or an array.
+
+A sum that is too wide becomes a stack of lines where it stands, so its brackets and its fraction stay whole.
+Widths are estimates, in ems.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+_TOKEN = re.compile(
+    r"\\text\{[^{}]*\}|\\begin\{array\}\{[^{}]*\}|\\(?:begin|end)\{\w+\}|\\\\(?:\[[\d.]+ex\])?"
+    r"|\\(?:left|right)(?![a-zA-Z])\s*(?:\\[a-zA-Z]+|\\?.)|\\[a-zA-Z]+|\\.|\d+(?:\.\d+)?|\S",
+    re.DOTALL,
+)
+_RELATIONS = {*"=<>", r"\le", r"\ge", r"\ne", r"\to", r"\sim", r"\approx", r"\mid", r"\land", r"\lor"}
+_SIGNS = {"+", "-"}
+_WIDTHS = {r"\,": 0.17, "\\ ": 0.33, r"\quad": 1.0, r"\qquad": 2.0, r"\displaystyle": 0.0, r"\hline": 0.0}
+_WIDTHS |= dict.fromkeys((*_RELATIONS, *_SIGNS, r"\times", r"\sum", r"\sqrt"), 1.3) | {"'": 0.3}
+_WIDTHS |= dict.fromkeys("()[],|", 0.42) | dict.fromkeys((r"\exp", r"\max", r"\min", r"\log", r"\Pr"), 1.7)
+_WIDTHS |= dict.fromkeys((r"\operatorname", r"\mathrm", r"\mathcal", r"\mathbf", r"\binom"), 0.0)
+_LETTER, _SCRIPT, _GAP, _INDENT = 0.5, 0.72, 1.0, 1.0
+# Lines of plain height that one display may have, so that pages can break between its parts.
+_MOST_LINES = 26
+_NEW_ROW = " \\\\[1ex]\n"
+
+
+@dataclass(frozen=True)
+class _Node:
+    """A token; or what stands between it and `end`, as rows of cells.
+
+    The token "\\frac" has its numerator and denominator as two rows, and "^" and "_" have their script.
+    """
+
+    token: str
+    rows: Sequence[Sequence[Sequence[_Node]]] = field(default=())
+    end: str = ""
+
+    @property
+    def is_array(self) -> bool:
+        return self.token.startswith(r"\begin")
+
+
+_Line = Sequence[_Node]
+
+
+def width_of(latex: str) -> float:
+    return _width(_parsed(latex))
+
+
+def within(latex: str, ems: float) -> str:
+    line = _parsed(latex)
+    return latex if _width(line) <= ems else _written(_fitted(line, ems))
+
+
+def displays_within(latex: str, ems: float) -> list[str]:
+    """One display; or several, if it ends in a list of equations or of cases too long for a page."""
+    line = _parsed(latex)
+    *head, last = line or [_Node("")]
+    if not last.is_array or "matrix" in last.token or _height(_fitted(line, ems)) <= _MOST_LINES:
+        return [within(latex, ems)]
+    parts: list[list[Sequence[_Line]]] = [[]]
+    for row in last.rows:
+        longer = _fitted([*head, replace(last, rows=[*parts[-1], row])], ems)
+        parts += [[]] * bool(parts[-1] and _height(longer) > _MOST_LINES)
+        parts[-1].append(row)
+    return [_written(_fitted([*head, replace(last, rows=rows)], ems)) for rows in parts]
+
+
+def _parsed(latex: str) -> _Line:
+    return _cells(iter(_TOKEN.findall(latex)))[0][0][0]
+
+
+def _cells(tokens: Iterator[str]) -> tuple[list[list[list[_Node]]], str]:
+    """The rows up to the next closing token, and that token."""
+    rows: list[list[list[_Node]]] = [[[]]]
+    for token in tokens:
+        if token == "}" or token.startswith(r"\end{") or re.match(r"\\right(?![a-zA-Z])", token):
+            return rows, token
+        if token == "&":
+            rows[-1].append([])
+        elif token.startswith("\\\\"):
+            rows.append([[]])
+        else:
+            rows[-1][-1].append(_node(token, tokens))
+    return rows, ""
+
+
+def _node(token: str, tokens: Iterator[str]) -> _Node:
+    if token == "{" or token.startswith(r"\begin{") or re.match(r"\\left(?![a-zA-Z])", token):
+        return _Node(token, *_cells(tokens))
+    count = {r"\frac": 2, "^": 1, "_": 1}.get(token, 0)
+    return _Node(token, [[[_node(next(tokens), tokens)]] for _ in range(count)])
+
+
+def _written(line: _Line) -> str:
+    def one(node: _Node) -> str:
+        rows = [" & ".join(map(_written, row)) for row in node.rows]
+        return " ".join(filter(None, [node.token, (_NEW_ROW if node.is_array else "").join(rows), node.end]))
+
+    return " ".join(map(one, line))
+
+
+def _columns(node: _Node) -> list[float]:
+    count = max(map(len, node.rows))
+    return [max(_width(row[k]) for row in node.rows if k < len(row)) for k in range(count)]
+
+
+def _margin(node: _Node) -> float:
+    """What its own signs and gaps add to the width of its columns."""
+    if node.is_array:
+        return _GAP * max(map(len, node.rows)) + (0.0 if "array" in node.token else 0.8)
+    return 0.0 if node.token == "{" else 1.1 if node.end else 0.3
+
+
+def _width(line: _Line) -> float:
+    def one(node: _Node) -> float:
+        if node.token in ("^", "_"):
+            return _SCRIPT * _width(node.rows[0][0])
+        if node.rows:
+            return sum(_columns(node)) + _margin(node)
+        if node.token.startswith(r"\text{"):
+            return sum(_LETTER if ord(letter) < 0x2E80 else 1.0 for letter in node.token[6:-1])
+        if node.token[:1].isdigit():
+            return _LETTER * len(node.token)
+        return _WIDTHS.get(node.token, 0.8 if node.token.lstrip("\\")[:1].isupper() else 0.58)
+
+    return sum(map(one, line))
+
+
+def _height(line: _Line) -> float:
+    tall = (node for node in line if node.token not in ("^", "_"))
+    return max([1.0, *(sum(max(map(_height, row)) + 0.3 * n.is_array for row in n.rows) for n in tall)])
+
+
+def _fitted(line: _Line, ems: float) -> _Line:
+    if _width(line) <= ems:
+        return line
+    if line[-1].is_array and (left := ems - _width(line[:-1])) > 0.72 * ems:
+        return [*line[:-1], _narrowed(line[-1], left)]
+    lines: list[list[_Node]] = [[]]
+    room = ems - _GAP - _INDENT
+    for term in _terms(line, room):
+        lines += [[]] * bool(_width(lines[-1]) > _INDENT and _width([*lines[-1], *term]) > room)
+        lines[-1] += term
+    if len(lines) == 1:
+        return lines[0]
+    style, indent = _Node(r"\displaystyle"), [_Node(r"\quad"), _Node("{", [[[]]], "}")]
+    rows = [[[style, *indent * bool(k), *part]] for k, part in enumerate(lines)]
+    return [_Node(r"\begin{array}{l}", rows, r"\end{array}")]
+
+
+def _terms(line: _Line, ems: float) -> Iterator[_Line]:
+    """The pieces between which a line may break: its terms, and the factors of one that is too wide."""
+    terms: list[list[_Node]] = [[]]
+    depth = 0
+    for before, node in zip([_Node(""), *line], line, strict=False):
+        signed = node.token in _SIGNS and before.token not in (*_RELATIONS, *_SIGNS, ",")
+        opens = signed or node.token in _RELATIONS or before.token in (",", r"\quad")
+        terms += [[]] * bool(opens and depth <= 0 and terms[-1])
+        terms[-1].append(node)
+        depth += (node.token == "(") - (node.token == ")")
+    for term in terms:
+        if _width(term) <= ems:
+            yield term
+        else:
+            yield from _factors(term, ems)
+
+
+def _factors(term: _Line, ems: float) -> Iterator[_Line]:
+    factors: list[list[_Node]] = [[]]
+    for node in (part for whole in term for part in _words(whole, ems)):
+        last = factors[-1][-1].token if factors[-1] else "+"
+        # A script stays with its base, a sign with what follows it, and a command with its argument.
+        bound = node.token in ("^", "_", ",", ")", "'") or last in (*_SIGNS, *_RELATIONS, "(", r"\sqrt")
+        bound = bound or _WIDTHS.get(last) == 0 or (node.token == "{" and last == "{")
+        factors += [[]] * (not bound)
+        factors[-1].append(node)
+    for factor in factors:
+        spare = ems - _width([node for node in factor if not node.rows or node.token in ("^", "_")])
+        yield [_narrowed(node, spare) for node in factor]
+
+
+def _words(node: _Node, ems: float) -> list[_Node]:
+    if not node.token.startswith(r"\text{") or _width([node]) < ems / 2:
+        return [node]
+    return [_Node(rf"\text{{{word}}}") for word in re.findall(r"\S{1,24}\s*|\s+", node.token[6:-1])]
+
+
+def _narrowed(node: _Node, ems: float) -> _Node:
+    if not node.rows or node.token in ("^", "_") or _width([node]) <= ems:
+        return node
+    room = shared_out(_columns(node), max(ems - _margin(node), 6.0))
+    return replace(node, rows=[list(map(_fitted, row, room)) for row in node.rows])
+
+
+def shared_out(wanted: Sequence[float], total: float) -> list[float]:
+    """Narrow columns get what they want, and the others share the rest equally."""
+    for k, width in enumerate(ordered := sorted(wanted)):
+        if width > (share := (total - sum(ordered[:k])) / (len(ordered) - k)):
+            return [min(each, share) for each in wanted]
+    return list(wanted)
