@@ -1,4 +1,4 @@
-"""The logarithm and the exponential as polynomials, which run in packs and agree on every platform."""
+"""The logarithm and the exponential as polynomials, which run in packs and need no C library."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ _TO_NEXT_EXPONENT = np.float64(1.0).view(np.uint64) - _ROOT_HALF
 _TWO_TO_52 = np.float64(2.0**52).view(np.uint64)
 _FRACTION, _FRACTION_BITS = np.uint64(2**52 - 1), np.uint64(52)
 _LN2 = math.log(2)
-_LN2_REST = 2.3190468138462996e-17
+# The first part is so short that its product with an exponent is exact, whether or not `fma` is fused.
+_LN2_FIRST, _LN2_REST = float.fromhex("0x1.62e42fefa2p-1"), 7.371002565167799e-13
 
 
 @part
@@ -54,7 +55,7 @@ def decay(x: Real) -> tuple[Real, Real]:
     """exp(-x) and 1 - exp(-x) for x >= 0, each to full precision. Past 700 they are 0 and 1."""
     within = least(x, 700.0)
     k = floor(fma(within, 1 / _LN2, 0.5))
-    r = fma(k, _LN2_REST, fma(k, _LN2, -within))
+    r = fma(k, _LN2_REST, fma(k, _LN2_FIRST, -within))
     r2 = r * r
     r4 = r2 * r2
     low = fma(r2, fma(r, 1 / 120, 1 / 24), fma(r, 1 / 6, 1 / 2))

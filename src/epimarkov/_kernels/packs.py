@@ -287,7 +287,8 @@ def _unary(name: str) -> Any:
 
 
 bits_of, float_of = _reinterpretation(types.uint64), _reinterpretation(types.float64)
-fma = intrinsic(lambda _, a, b, c: _llvm_function("fma")(a, b, c))
+# a * b + c, fused only where the processor can: elsewhere a true FMA is a very slow library call.
+fma = intrinsic(lambda _, a, b, c: _llvm_function("fmuladd")(a, b, c))
 power = intrinsic(lambda _, a, b: _llvm_function("pow")(a, b))
 absolute, floor, ceil, sqrt = map(_unary, ("fabs", "floor", "ceil", "sqrt"))
 # These four, and power, call the C library lane by lane.
