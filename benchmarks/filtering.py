@@ -91,7 +91,7 @@ def w6(data):
     for name, peer in peers.items():
         require_agreement("W6", estimates, np.array([peer(seed) for seed in range(8)]))
         mine, theirs = best_seconds(lambda: ours(1), lambda peer=peer: peer(1))
-        report("W6", mine, name, theirs, 4 if name == "NumPy" else None)
+        report("W6", mine, name, theirs, 7 if name == "NumPy" else None)
     print(f"log-likelihood {estimates.mean():.2f}, with a standard deviation of {estimates.std(ddof=1):.2f}")
 
 

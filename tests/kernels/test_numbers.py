@@ -1,5 +1,10 @@
 """The logarithm, the exponential, the streams and the draws, against references."""
 
+import os
+import platform
+import subprocess
+import sys
+
 import mpmath
 import numpy as np
 import pytest
@@ -7,7 +12,7 @@ from laws import ALPHA, pvalue_against
 from scipy import stats
 
 from epimarkov._kernels.compile import kernel
-from epimarkov._kernels.draws import binomial, normal, poisson
+from epimarkov._kernels.draws import _log_binomial_bounds, _log_binomial_series, binomial, normal, poisson
 from epimarkov._kernels.elementary import decay, log, log1p
 from epimarkov._kernels.packs import bits_of, pack_rows, spread
 from epimarkov._kernels.streams import next_word, open_unit, starting_states, uniform
@@ -35,6 +40,26 @@ def test_logarithm_and_exponential_are_right_to_rounding_and_the_same_in_packs()
     with mpmath.workdps(40):
         for found, function in zip(one_by_one, exact, strict=True):
             np.testing.assert_allclose(found, [float(function(mpmath.mpf(v))) for v in x], rtol=7e-16)
+
+
+WITHOUT_FMA = """
+import numba, numpy as np
+from epimarkov._kernels.elementary import decay, log
+
+both = numba.njit(lambda x: (log(x), *decay(x)))
+x = 10 ** np.random.default_rng(1).uniform(-17, 2.8, 2000)
+exact = np.log(x), np.exp(-x), -np.expm1(-x)
+np.testing.assert_allclose(np.transpose([both(value) for value in x]), exact, rtol=1e-15)
+print(both.inspect_asm(both.signatures[0]))
+"""
+
+
+@pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="only x86 can lack FMA")
+def test_a_processor_without_fma_is_as_exact_and_calls_no_library_for_it():
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    code = subprocess.check_output([sys.executable, "-c", WITHOUT_FMA], env=environment, text=True)
+    assert "mulsd" in code or "mulpd" in code
+    assert "fma" not in code
 
 
 @kernel
@@ -106,6 +131,26 @@ def test_uniform_and_normal_draws():
 )
 def test_binomial_draws_are_exact(n, p):
     assert pvalue_against(draws(BINOMIAL, n, p), stats.binom(n, p)) > ALPHA
+
+
+@kernel
+def ratio_bounds(n, p, k):
+    mean, rest = (n + 1) * p, (n + 1) * (1 - p)
+    low, high = _log_binomial_bounds(k - mean, mean, 1 / mean, 1 / rest)
+    at_mode = _log_binomial_series(np.floor(mean) - mean, 1 / mean, 1 / rest)
+    return low - at_mode, high - at_mode
+
+
+@pytest.mark.parametrize("mean", [60.0, 60.99, 67.5, 333.3, 20_000.7])
+@pytest.mark.parametrize("p", [1e-9, 0.07, 0.3, 0.5])
+def test_the_bounds_that_settle_most_draws_hold_at_every_count(mean, p):
+    n = np.ceil(mean / p)
+    k = np.arange(min(n, 3 * mean) + 1)
+    steps, mode = np.log((n - k[1:] + 1) * p / (k[1:] * (1 - p))), int((n + 1) * p)
+    exact = np.concatenate([-np.cumsum(steps[:mode][::-1])[::-1], [0], np.cumsum(steps[mode:])])
+    low, high = np.transpose([ratio_bounds(n, p, count) for count in k])
+    assert (low <= exact).all()
+    assert (exact <= high).all()
 
 
 def test_a_normal_in_place_of_the_binomial_is_caught():

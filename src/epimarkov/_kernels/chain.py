@@ -284,8 +284,8 @@ class ChainKernel:
         self.extra_fields = len(self._steps.paces) + len(self._chain.count_starts) - 1
         self.changing = self.layout.extra + self.extra_fields
         self.fields = np.arange(self.changing)
+        spare = max(spare_rows(self._steps), 2 * np.diff(self._chain.exit_starts).max(initial=0))
+        self._room = WIDTH * (3 * self.system.states + len(self._chain.noises) + spare)
 
     def run(self, job: Job, work: Floats, owners: Ints) -> None:
-        spare = max(spare_rows(self._steps), 2 * np.diff(self._chain.exit_starts).max(initial=0))
-        room = aligned_zeros(WIDTH * (3 * self.system.states + len(self._chain.noises) + spare))
-        _drive(job, work, owners, room, self._steps, self._copies, self._chain)
+        _drive(job, work, owners, aligned_zeros(self._room), self._steps, self._copies, self._chain)

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from epimarkov._kernels.compile import part, subroutine
-from epimarkov._kernels.elementary import decay, least, log, log1p
+from epimarkov._kernels.elementary import decay, least, log, log1p, most
 from epimarkov._kernels.packs import Mask, Real, Rows, absolute, floor, fma, lanes_in, select, spread, sqrt
 from epimarkov._kernels.streams import uniform
 
@@ -54,33 +54,27 @@ def _stirling_rest(x: Real) -> Real:
 
 @subroutine
 def _large_binomial(stream: Rows, n: Real, p: Real, q: Real, drawing: Mask) -> Real:
-    variance = n * p * q
-    sd, per_variance = sqrt(variance), 1.0 / variance
+    sd = sqrt(n * p * q)
     b = fma(2.53, sd, 1.15)
     a = fma(0.0248, b, fma(0.01, p, -0.0873))
-    per_b, centre, mode = 1.0 / b, fma(n, p, 0.5), floor((n + 1.0) * p)
-    sure, alpha = fma(-4.2, per_b, 0.92), fma(5.1, per_b, 2.83) * sd
+    mean, rest = (n + 1.0) * p, (n + 1.0) * q
+    per_both = 1.0 / (mean * rest)
+    per_mean, per_rest, mode = rest * per_both, mean * per_both, floor(mean)
+    centre, alpha = fma(n, p, 0.5), (5.1 / b + 2.83) * sd
+    at_mode = _log_binomial_series(mode - mean, per_mean, per_rest)
     result = spread(0.0, n)
     while True:
         u, v = uniform(stream, drawing) - 0.5, uniform(stream, drawing)
         edge = 0.5 - absolute(u)
         per_edge = 1.0 / edge
         k = floor(fma(fma(2.0 * a, per_edge, b), u, centre))
-        accepted = (edge >= 0.07) & (v <= sure)
-        doubtful = drawing & ~accepted & (k >= 0.0) & (k <= n)
+        square = edge * edge
+        height = log(v * alpha * square / fma(b, square, a))
+        low, high = _log_binomial_bounds(k - mean, mean, per_mean, per_rest)
+        accepted = height + at_mode < low
+        doubtful = drawing & ~accepted & (height + at_mode <= high) & (k >= 0.0) & (k <= n)
         if lanes_in(doubtful):
-            height = log(v * alpha / fma(a, per_edge * per_edge, b))
-            # Kachitvichyanukul and Schmeiser's bounds on ln P(k) / P(mode) settle nearly all the rest.
-            gap = absolute(k - mode)
-            middle = -0.5 * gap * gap * per_variance
-            margin = gap * per_variance * fma(fma(gap, fma(gap, 1 / 3, 0.625), 1 / 6), per_variance, 0.5)
-            near = gap < fma(0.5, variance, -1.0)
-            accepted |= doubtful & near & (height < middle - margin)
-            doubtful &= ~accepted & ~(near & (height > middle + margin))
-            if lanes_in(doubtful):
-                accepted |= doubtful & (
-                    height <= _log_binomial_ratio(n, p, q, select(doubtful, k, mode), mode)
-                )
+            accepted |= doubtful & (height <= _log_binomial_ratio(n, p, q, select(doubtful, k, mode), mode))
         result = select(drawing & accepted, k, result)
         drawing &= ~accepted
         if not lanes_in(drawing):
@@ -88,6 +82,33 @@ def _large_binomial(stream: Rows, n: Real, p: Real, q: Real, drawing: Mask) -> R
 
 
 @part
+def _log_binomial_series(x: Real, per_mean: Real, per_rest: Real) -> Real:
+    """ln P(mean + x), but for a constant, where mean = (n + 1) p and rest = (n + 1) q.
+
+    It sums three terms of the series of ln P(k) / P(k - 1) = ln(1 - x / rest) - ln(1 + x / mean) over k.
+    """
+    first = per_mean + per_rest
+    second, third = first * (per_mean - per_rest), first * fma(-3.0 * per_mean, per_rest, first * first)
+    sums = fma(x, x, x)
+    return sums * fma(sums, third * (-1 / 12), fma(x + 0.5, second * (1 / 6), -0.5 * first))
+
+
+@part
+def _log_binomial_bounds(x: Real, mean: Real, per_mean: Real, per_rest: Real) -> tuple[Real, Real]:
+    """Bounds on what that series stands for, where p <= q. They leave under one draw in 100 in doubt.
+
+    Within half the mean, a term's remainder is at most (x^4 / 2) (mean^-4 + rest^-4). Further out, each
+    count lowers ln P by more than 1/3.
+    """
+    within = most(least(x, 0.5 * mean), -0.5 * mean)
+    middle, reach = _log_binomial_series(within, per_mean, per_rest), absolute(within) + 1.0
+    own, other = (reach * per_mean) * (reach * per_mean), (reach * per_rest) * (reach * per_rest)
+    margin = fma(0.1 * reach, fma(own, own, other * other), 1e-9)
+    beyond = absolute(x - within)
+    return select(beyond > 0.0, -math.inf, middle - margin), fma(beyond, -1 / 3, middle + margin)
+
+
+@subroutine
 def _log_binomial_ratio(n: Real, p: Real, q: Real, k: Real, mode: Real) -> Real:
     """ln P(k) / P(mode)."""
     gap, below, above = k - mode, mode + 1.0, n - mode + 1.0

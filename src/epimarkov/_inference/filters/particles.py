@@ -27,8 +27,9 @@ from epimarkov._inference.filters.schedule import Stop
 from epimarkov._kernels import lanes as field
 from epimarkov._kernels.choice_tree import aligned_zeros
 from epimarkov._kernels.compile import kernel
+from epimarkov._kernels.elementary import decay
 from epimarkov._kernels.lanes import CHOICE, FRESH, NOW, PENDING, REACHED, STATUS
-from epimarkov._kernels.packs import pointer
+from epimarkov._kernels.packs import pack_rows, pointer
 from epimarkov._kernels.streams import starting_states
 from epimarkov._language.words import Words
 from epimarkov._simulation.sampling.lanes import Lanes
@@ -39,6 +40,7 @@ Perturb = Callable[[int, dict[str, Floats]], Mapping[str, Any]]
 
 # With fewer particles than this for each thread, handing them over costs more than it saves.
 _FEWEST_FOR_A_THREAD = 1000
+_PACK = 16
 
 
 @kernel
@@ -52,8 +54,13 @@ def _resample(
     if top == -math.inf:
         return top, 0.0
     total, squares = 0.0, 0.0
+    packed = count - count % _PACK
+    for k in range(0, packed, _PACK):
+        pack = pack_rows(weights, k, _PACK, _PACK)
+        pack[0] = decay(top - pack[0])[0]
+    for k in range(packed, count):
+        weights[k] = decay(top - weights[k])[0]
     for k in range(count):
-        weights[k] = math.exp(weights[k] - top)
         total += weights[k]
         squares += weights[k] ** 2
     # `parents` first holds how many children each particle has.
