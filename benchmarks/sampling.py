@@ -1,4 +1,4 @@
-"""W1 to W5: drawing paths, beside rebop's compiled core, libroadrunner and NumPy. One thread each."""
+"""W1 to W5, W9 and W11: drawing paths, beside rebop's core, libroadrunner and NumPy. One thread each."""
 
 import sys
 
@@ -54,7 +54,7 @@ def sir_reactions(model):
 
 def w1():
     model = em.load("sir")
-    against_rebop("W1 SIR", model, sir_reactions(model), model.compartments, 160, 10_000, 5, checked=2000)
+    against_rebop("W1 SIR", model, sir_reactions(model), model.compartments, 160, 10_000, 8, checked=2000)
     peer = roadrunner_sir()
     require_agreement("W1", ours(model, 160, 2000)()["R"][:, -1].values, peer(2000))
     mine, theirs = best_seconds(ours(model, 160, 10_000), lambda: peer(10_000), repeats=1)
@@ -89,13 +89,13 @@ def w2():
     rates = model.parameters
     linear = {"nu": ["SV"], "tau": ["VS"], "eta": ["RS"], "mu": ["IS", "RS", "VS"]}
     others = [(rates[name], [a], [b]) for name, moves in linear.items() for a, b in moves]
-    against_rebop("W2 covid-sirv", model, sir_reactions(model) + others, model.compartments, 300, 1000, 6)
+    against_rebop("W2 covid-sirv", model, sir_reactions(model) + others, model.compartments, 300, 1000, 8)
 
 
 def w3():
     model = em.load("measles-sir")
     reactions = sir_reactions(model)
-    against_rebop("W3 measles-sir", model, reactions, model.compartments, 200, 1, 1.5, kept=("S",), checked=8)
+    against_rebop("W3 measles-sir", model, reactions, model.compartments, 200, 1, 3, kept=("S",), checked=8)
 
 
 def ring(patches):
@@ -169,10 +169,35 @@ def w4():
     draw = ours(model, 200, 1000, "binomial", dt=0.25)
     require_agreement("W4", draw()["R"][:, 100].values, numpy_seir()[100, 3])
     mine, theirs = best_seconds(draw, numpy_seir)
-    report("W4 chain binomial", mine, "NumPy", theirs, 4)
+    report("W4 chain binomial", mine, "NumPy", theirs, 5.5)
 
 
-WORKLOADS = {"W1": w1, "W2": w2, "W3": w3, "W4": w4, "W5": w5}
+def w9():
+    plain = em.load("sir")
+    seasonal = em.Model(
+        compartments=plain.compartments,
+        parameters=plain.parameters,
+        transitions={
+            "infection": "S -> I : beta * (1 + 0.3 * cos(2 * pi * t / 365)) * S * I / N",
+            "recovery": "I -> R : gamma * I",
+        },
+    )
+    draw = ours(seasonal, 160, 10_000)
+    fine_steps = ours(seasonal, 20, 500, "binomial", dt=0.01)
+    require_agreement("W9", draw()["R"][:, 20].values, fine_steps()["R"][:, 20].values)
+    mine, usual = best_seconds(draw, ours(plain, 160, 10_000))
+    report("W9 seasonal SIR", mine, "our W1", usual, 1 / 2)
+
+
+def w11():
+    model = em.load("tb-seis")
+    steps, events = (ours(model, 1000, 1000, method) for method in ("dtmc", "ctmc"))
+    require_agreement("W11", *(draw()["I"][:, 50, 0].values for draw in (steps, events)))
+    mine, usual = best_seconds(steps, events)
+    report("W11 tb-seis, dtmc", mine, "our ctmc", usual, 1 / 4)
+
+
+WORKLOADS = {"W1": w1, "W2": w2, "W3": w3, "W4": w4, "W5": w5, "W9": w9, "W11": w11}
 
 if __name__ == "__main__":
     for workload in sys.argv[1:] or WORKLOADS:

@@ -9,6 +9,7 @@ import xarray as xr
 from held_cases import numbers_of
 
 import epimarkov as em
+from epimarkov._kernels import direct
 from epimarkov._reports.calls import calls_of
 
 RELEASED = Path(__file__).with_name("format-1")
@@ -23,7 +24,10 @@ def stored_text(name):
 @pytest.mark.parametrize(
     "name", ["paths-dated", "paths-asked", "paths-asked-ctmc", "paths-shares", "compare-asked"]
 )
-def test_the_model_gives_its_result_again(name):
+def test_the_model_gives_its_result_again(name, monkeypatch):
+    # The release drew rates that vary smoothly with the kernel for large models.
+    is_small = direct.is_small
+    monkeypatch.setattr(direct, "is_small", lambda system: is_small(system) and not system.varies_smoothly)
     stored = em.read_result(RELEASED / f"{name}.nc")
     (call,) = calls_of(stored)
     again = getattr(em, call.verb)(em.Model.from_toml(stored.attrs["model"]), **call.keywords)

@@ -27,9 +27,14 @@ def continuous_time(
     system: System, layout: Layout, watches: Ints, clock: Literal["time", "events"] = "time"
 ) -> Kernel:
     from epimarkov._kernels.direct import DirectKernel, is_small
+    from epimarkov._kernels.direct_source import DirectSource
 
     if is_small(system):
-        return DirectKernel(system, layout, watches, clock)
+        if not system.varies_smoothly:
+            return DirectKernel(DirectSource(system, layout, watches, clock))
+        from epimarkov._kernels.window_source import WindowSource
+
+        return DirectKernel(WindowSource(system, layout, watches, clock))
     from epimarkov._kernels.thinning import ThinningKernel
 
     return ThinningKernel(system, layout, watches, clock)
@@ -41,9 +46,14 @@ def embedded_chain(system: System, layout: Layout, watches: Ints) -> Kernel:
 
 def one_per_step(system: System, layout: Layout, watches: Ints) -> Kernel:
     from epimarkov._kernels.direct import DirectKernel, is_small
+    from epimarkov._kernels.direct_source import DirectSource
 
-    if system.cells == 1 and not system.has_stops and is_small(system):
-        return DirectKernel(system, layout, watches, "steps")
+    if is_small(system) and not system.varies_smoothly and len(system.transitions):
+        if system.cells == 1 and not system.has_stops:
+            return DirectKernel(DirectSource(system, layout, watches, "steps"))
+        from epimarkov._kernels.cell_source import CellSource
+
+        return DirectKernel(CellSource(system, layout, watches, "steps"))
     from epimarkov._kernels.one_per_cell import OnePerCellKernel
 
     return OnePerCellKernel(system, layout, watches)

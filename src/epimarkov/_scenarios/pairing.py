@@ -37,8 +37,8 @@ def aligned(models: Sequence[Model], method: Method, until: float) -> list[Model
     )
     if (times := _unshared_stops(systems, until)) or len({system.has_stops for system in systems}) > 1:
         pauses.append({"at": times})
-    if method.kernel and method.has_clock and _kernels_differ(systems, method):
-        pauses.append({"when": f"0 * t * sum({next(iter(systems[0].compartments))}) > 1"})
+    if method.kernel and method.has_clock and (condition := _common_form(systems, method)):
+        pauses.append({"when": condition})
     if not pauses and not unshared:
         return list(models)
     found = []
@@ -62,13 +62,14 @@ def _dormant(model: Model, events: Sequence[dict[str, Any]]) -> list[dict[str, A
     return found
 
 
-def _kernels_differ(systems: Sequence[System], method: Method) -> bool:
-    """If so, a condition that moves with time puts them all on the kernel that can run any model."""
+def _common_form(systems: Sequence[System], method: Method) -> str | None:
+    """A condition that never holds, and puts them all on one kernel, if they are not on one already."""
     from epimarkov._kernels.direct import is_small
 
-    return (
-        len({(system.varies_smoothly, method.one_at_a_time and is_small(system)) for system in systems}) > 1
-    )
+    moving = f"t * sum({next(iter(systems[0].compartments))})"
+    if method.one_at_a_time and len({is_small(system) for system in systems}) > 1:
+        return f"0 * sin({moving}) > 1"  # Only the kernel for large models takes this.
+    return f"0 * {moving} > 1" if len({system.varies_smoothly for system in systems}) > 1 else None
 
 
 def _unshared_stops(systems: Sequence[System], until: float) -> list[float]:
