@@ -9,6 +9,7 @@ for script in (
     "filtering",
     "exact",
     "sweeping",
+    "ode",
     "fitting",
     "kalman",
     "reading",

@@ -16,7 +16,7 @@ import pytest
 from numba import types
 from numba.core.compiler import CompileResult
 from numba.core.errors import NumbaError
-from scipy.integrate import DOP853, Radau
+from scipy.integrate import DOP853
 
 from epimarkov._kernels import compile as compiling
 from epimarkov._kernels import packs
@@ -91,55 +91,6 @@ def test_numba_heeds_the_options_that_make_calls_cheap(tmp_path, monkeypatch):
     assert not re.search(r"define .*(cpython|cfunc)", code)
 
 
-def decay(time, states):
-    return -states
-
-
-def solver_of(kind, **changes):
-    """After one step, with these of its attributes then set, as the ODE's stepper does between steps."""
-    options = {"jac": lambda time, states: -np.eye(1)} if kind is Radau else {}
-    solver = kind(decay, 0.0, np.ones(1), 100.0, rtol=1e-10, atol=1e-12, first_step=1e-3, **options)
-    solver.step()
-    for name, value in changes.items():
-        assert name in vars(solver)
-        setattr(solver, name, value)
-    return solver
-
-
-def time_after(steps, solver):
-    for _ in range(steps):
-        solver.step()
-    return solver.t
-
-
-@pytest.mark.parametrize("kind", [DOP853, Radau])
-def test_scipys_solvers_show_their_slope_and_their_next_step(kind):
-    solver = solver_of(kind)
-    assert (solver.rtol, solver.f) == (1e-10, -solver.y)
-    next_step = solver.h_abs
-    assert time_after(1, solver) == pytest.approx(1e-3 + next_step)
-
-
-@pytest.mark.parametrize("kind", [DOP853, Radau])
-def test_scipys_solvers_heed_what_is_set_between_steps(kind):
-    assert time_after(3, solver_of(kind, max_step=1e-5)) == pytest.approx(1e-3 + 3e-5)
-    assert time_after(4, solver_of(kind, atol=np.array([1e-3]))) > 2 * time_after(4, solver_of(kind))
-    calls = []
-    solver_of(kind, fun=lambda *point: calls.append(point) or decay(*point)).step()
-    assert calls
-
-
-def test_radau_takes_up_a_jacobian_that_it_is_given():
-    solver = solver_of(Radau, J=np.full((1, 1), -1.5), current_jac=True, LU_real=None, LU_complex=None)
-    assert solver.jac(solver.t, solver.y) == -1
-    factored, factor = [], solver.lu
-    solver.lu = lambda matrix: factored.append(matrix.item()) or factor(matrix)
-    step = solver.h_abs
-    solver.step()
-    # The real eigenvalue of the inverse of Radau IIA's matrix, over the step, less the Jacobian.
-    assert factored[0] == pytest.approx((3 + 3 ** (2 / 3) - 3 ** (1 / 3)) / step + 1.5, abs=1e-6)
-
-
 def test_the_tableau_of_dop853_means_what_the_compiled_steps_take_it_to_mean():
     assert DOP853.A.shape == (12, 12)
     assert DOP853.A.sum(axis=1) == pytest.approx(DOP853.C)
@@ -147,6 +98,10 @@ def test_the_tableau_of_dop853_means_what_the_compiled_steps_take_it_to_mean():
     for weights, order in ((DOP853.E5, 5), (DOP853.E3, 3)):
         moments = [weights @ np.append(DOP853.C, 1) ** k for k in range(order + 1)]
         assert [abs(moment) > 1e-9 for moment in moments] == [False] * order + [True]
+    assert DOP853.A_EXTRA.sum(axis=1) == pytest.approx(DOP853.C_EXTRA)
+    # The last four terms of the dense output vanish for a solution that is a cubic.
+    nodes = np.concatenate([DOP853.C, [1], DOP853.C_EXTRA])
+    assert [abs(DOP853.D @ nodes**k).max() > 1e-9 for k in range(4)] == [False, False, False, True]
 
 
 def test_shiny_keeps_the_rendered_page_whose_scripts_the_guard_allows():

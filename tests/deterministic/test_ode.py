@@ -9,39 +9,37 @@ from scipy.optimize import brentq
 from scipy.stats import poisson
 
 import epimarkov as em
-from epimarkov._deterministic.integration.dop853 import solve_dop853
-from epimarkov._deterministic.integration.ode import expected_events, solve_ode
+from epimarkov._deterministic.integration.care import Care
+from epimarkov._deterministic.integration.ode import expected_events, solve_ode, solve_runs
 from epimarkov._model.model import system_of
 from epimarkov._system import timeline
 
 SIR = ["S -> I : 0.3 * S * I / N", "I -> R : 0.1 * I"]
 
 
-def solve(model, times, **options):
+def solve(model, times, packed=True, **options):
     """Totals and counts by name, and the path, which watches every state.
 
-    The compiled steps must agree with it or give up, so every case here tests them too.
+    If `packed`, it is also solved beside runs from other counts, which must change no bit of it.
     """
     system = system_of(model)
     states = np.arange(system.states)
     start = timeline.start(system, whole=False)[:, 0]
     times = np.array(times, float)
-    glided = solve_dop853(system, start, times, options.get("tolerance", 1e-6), states)
-    try:
-        path = solve_ode(system, start, times, keep=states, watched=states, **options)
-    except em.Error:
-        assert glided is None
-        raise
-    for quick, careful in zip(glided or (), (path.values, path.counts), strict=False):
-        assert (np.abs(quick - careful) <= options.get("tolerance", 1e-6) * careful + 1e-240).all()
+    path = solve_ode(system, start, times, keep=states, watched=states, **options)
+    if packed:
+        starts = np.repeat(start[:, None], 6, axis=1)
+        starts[states, 0] *= 0.75
+        starts[states, 1] = starts[states[::-1], 1]
+        columns = np.append(states, len(start) + np.arange(system.counters))
+        out = np.empty((6, len(times), len(columns)))
+        watches = solve_runs(system, starts, times, columns, out, watched=states, **options)
+        np.testing.assert_array_equal(out[2], np.hstack([path.values, path.counts]))
+        np.testing.assert_array_equal(watches[..., 2].T, [path.peak, path.peak_time, path.duration])
     assert (path.values >= 0).all()
     found = {name: path.values[:, slots.ravel()].sum(axis=1) for name, slots in system.compartments.items()}
     counts = path.counts.reshape(len(times), len(system.transition_names), -1).sum(axis=2)
-    return (
-        found
-        | dict(zip(system.transition_names, counts.T, strict=True))
-        | {"path": path, "glided": bool(glided)}
-    )
+    return found | dict(zip(system.transition_names, counts.T, strict=True)) | {"path": path}
 
 
 def test_measles_peak_and_the_last_susceptible(studies):
@@ -377,8 +375,9 @@ def test_an_empty_staged_source_is_held_as_one(stages, start):
 
 
 @pytest.mark.parametrize("name", ["sir", "seir", "sirs", "dengue", "age-seir", "measles-svir", "tb-seis"])
-def test_ordinary_models_take_the_compiled_steps(name):
-    assert solve(em.load(name), range(0, 60, 7))["glided"]
+def test_ordinary_models_never_leave_compiled_code(name, monkeypatch):
+    monkeypatch.delattr(Care, "step")
+    assert solve(em.load(name), range(0, 60, 7))["path"].values.any()
 
 
 @pytest.mark.parametrize("drain", [0.5, 2])

@@ -23,7 +23,7 @@ from epimarkov._inference.forecasting.present import Present, present_of
 from epimarkov._language.words import Message
 from epimarkov._model.model import Model, system_of
 from epimarkov._model.process import Process
-from epimarkov._model.settings import ODE_TOLERANCE, Progress, part_of
+from epimarkov._model.settings import Progress, part_of
 from epimarkov._process.resolve import covering
 from epimarkov._scenarios.branches import Branch, branches_of
 from epimarkov._scenarios.measuring import in_scenario
@@ -122,18 +122,17 @@ def _onward(
     """At each stop, the values, and the firings since the stop before."""
     times = np.array([stop.time for stop in stops])
     if process.method.kernel is None:
-        from epimarkov._deterministic.integration.ode import solve_ode
+        from epimarkov._deterministic.integration.ode import solve_runs
 
         kept = np.union1d(
             np.arange(system.states), np.flatnonzero(~system.follows_state & ~system.follows_time)
         )
-        paths = [
-            solve_ode(system, lane.copy(), times, tolerance=ODE_TOLERANCE, keep=kept) for lane in values.T
-        ]
-        for k in range(len(times)):
-            values[kept] = np.column_stack([path.values[k] for path in paths])
-            np.maximum(values[: system.states], 0.0, out=values[: system.states])
-            yield values.copy(), np.column_stack([path.counts[k] for path in paths])
+        columns = np.append(kept, len(values) + np.arange(system.counters))
+        paths = np.empty((values.shape[1], len(times), len(columns)))
+        solve_runs(system, values, times, columns, paths)
+        for found in paths.transpose(1, 2, 0):
+            values[kept] = found[: len(kept)]
+            yield values.copy(), found[len(kept) :].copy()
         return
     from epimarkov._simulation.sampling.lanes import Lanes
     from epimarkov._simulation.sampling.sampler import Sampler

@@ -114,29 +114,12 @@ def _draw(plan: Plan, runs: range, raw: Ints | None, poll: Progress | None) -> t
 
 
 def _integrate(plan: Plan, first: Floats, out: Floats, poll: Progress | None) -> Floats:
-    from epimarkov._deterministic.integration.ode import solve_ode
+    from epimarkov._deterministic.integration.ode import solve_runs
 
-    outputs, states = plan.outputs, len(plan.outputs.states)
-    watches = np.empty((len(outputs.tracked), 3, len(out)))
-    for run, values in enumerate(first.T):
-        path = solve_ode(
-            plan.system,
-            values.copy(),
-            plan.stops,
-            tolerance=plan.tolerance,
-            keep=np.append(outputs.states, outputs.fixed),
-            watched=outputs.watches,
-            progress=poll and partial(_share_of_runs, poll, run, len(out)),
-        )
-        out[run] = np.hstack(
-            [path.values[:, :states], path.counts[:, outputs.counters], path.values[:, states:]]
-        )
-        watches[..., run] = np.stack([path.peak, path.peak_time, path.duration], axis=1)
-    return watches
-
-
-def _share_of_runs(poll: Progress, run: int, runs: int, share: float) -> None:
-    poll((run + share) / runs)
+    outputs = plan.outputs
+    columns = np.concatenate([outputs.states, len(first) + outputs.counters, outputs.fixed])
+    options: dict[str, Any] = {"tolerance": plan.tolerance, "watched": outputs.watches, "progress": poll}
+    return solve_runs(plan.system, first, plan.stops, columns, out, **options)
 
 
 def _dataset(plan: Plan, runs: range, raw: Ints, watches: Floats, stalls: Flags) -> xr.Dataset:

@@ -1,8 +1,7 @@
-"""The ODE in compiled steps, where nothing happens between stops: for fits, which solve it hundreds of times.
+"""The ODE's steps, compiled: DOP853 (Hairer, Norsett and Wanner), for one run or for a pack of them.
 
-This is DOP853 with SciPy's coefficients and the `Stepper`'s tolerances, since a step of SciPy's own costs a
-hundred times its arithmetic. It lands on each output, and gives up at the first sign of what the `Stepper`
-is there for: a state that could run dry, a faulty rate, stiffness or an explosion.
+Each lane has its own time and step, and does the same arithmetic whatever lies beside it. A lane halts before
+a step that may hold more than smooth change, and `stepping.py` then takes that step with care.
 """
 
 from __future__ import annotations
@@ -10,167 +9,216 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 from scipy.integrate import DOP853
 
-from epimarkov._deterministic.integration.flows import TRACE, Flows, add_counts, flow
-from epimarkov._deterministic.integration.probes import calm_stretches
-from epimarkov._deterministic.integration.stepping import LEAST_FOLLOWED, explicit_rtol, rising_floor
+from epimarkov._deterministic.integration import layout as at
+from epimarkov._deterministic.integration import recording
+from epimarkov._deterministic.integration.flows import flow
+from epimarkov._deterministic.integration.layout import POINT_COUNT, STAGE_COUNT, Table, region, size
+from epimarkov._deterministic.integration.recording import Paper, allowed_error
 from epimarkov._expressions.values import Floats
-from epimarkov._kernels.compile import kernel, subroutine
-from epimarkov._system import timeline
+from epimarkov._kernels.compile import kernel, part
+from epimarkov._kernels.elementary import least, most
+from epimarkov._kernels.packs import (
+    Mask,
+    Real,
+    Rows,
+    RowsType,
+    absolute,
+    lanes_in,
+    pointer,
+    rows_from,
+    select,
+    spread,
+    sqrt,
+)
 from epimarkov._system.blocks import Ints
-from epimarkov._system.system import MAX_COUNT, System
 
-# The last stage is the step's end.
-_WEIGHTS = np.vstack([DOP853.A, DOP853.B])
-_NODES = np.append(DOP853.C, 1.0)
-_ERRORS = np.stack([DOP853.E5, DOP853.E3])
-# Past these the model is probably stiff, or so large that compiled steps gain nothing.
-_SPARE_TRIES, _TRIES_PER_LANDING, _MOST_TRANSITIONS = 3_000, 5, 2_000
+WIDTH = 16
+# What a call does: take steps while they are plain; find one step; or record the step that it is given.
+GLIDE, FIND, KEEP = range(3)
 
 
-@np.errstate(all="ignore")
-def solve_dop853(
-    system: System, start: Floats, times: Floats, tolerance: float, keep: Ints
-) -> tuple[Floats, Floats] | None:
-    """The `values` and `counts` of `solve_ode`, or None if that is needed."""
-    flows = Flows(system, start)
-    system, values, size = flows.system, flows.values, system.states
-    if system.alarm is not None or flows.branches or len(flows.spans) or len(flows.rates) > _MOST_TRANSITIONS:
-        return None
-    rtol, floor, read = explicit_rtol(tolerance), rising_floor(values[:size]), flows.reader(keep)
-    found, counts = np.empty((len(times), len(keep))), np.zeros((len(times), system.counters))
-    # The states, then each counter's integral over the present landing, with the uncounted last.
-    point, trial, atol = np.zeros((3, size + system.counters + 1))
-    work = (point, trial, atol, np.zeros((len(_NODES), len(point))))
-    done, step, tries = 0, 0.1, _SPARE_TRIES
-    while True:
-        stop = min(float(timeline.pass_instant(system, values[:, None], whole=False)[0]), times[-1])
-        now, point[:size] = float(values[system.time]), values[:size]
-        flows.empty[:] = point[:size] <= 0
-        if times[done] == now:
-            found[done], done = values[keep], done + 1
-        if done == len(times):
-            break
-        atol[:] = max(rtol * floor, LEAST_FOLLOWED)
-        atol[:size][~flows.empty] = LEAST_FOLLOWED
-        calm = calm_stretches(system, flows.phases, values, now, stop) if flows.phases else [stop]
-        within = times[done : times.searchsorted(stop)]
-        landings = np.union1d(within, calm)
-        points = np.empty((len(landings), len(point)))
-        step, tries = _land(flows.arguments, work, now, landings, points, step, tries, rtol, floor)
-        if tries < 0:
-            return None
-        np.add.at(counts, times.searchsorted(landings), points[:, size:-1])
-        found[done : done + len(within)] = read(within, points[landings.searchsorted(within), :size])
-        done += len(within)
-        values[system.time], values[:size] = stop, np.maximum(point[:size], np.where(flows.empty, 0.0, TRACE))
-    for table in (found, counts):
-        table[np.abs(table) < LEAST_FOLLOWED] = 0.0
-    return found, np.maximum(counts, 0.0)
+def _weights() -> Floats:
+    """Of the stages: in each stage, in the dense output's terms, and in the two estimates of the error."""
+    first, last = np.eye(STAGE_COUNT)[[0, 12]]
+    rows = [*DOP853.A, DOP853.B, *DOP853.A_EXTRA, DOP853.E5, DOP853.E3]
+    padded = np.array([np.pad(row, (0, STAGE_COUNT - len(row))) for row in rows])
+    whole = padded[12]
+    return np.vstack([padded[:-2], whole, first - whole, 2 * whole - first - last, DOP853.D, padded[-2:]])
+
+
+_WEIGHTS, _NODES = _weights(), np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
+_FIFTH, _THIRD = len(_WEIGHTS) - 2, len(_WEIGHTS) - 1
+
+
+@intrinsic
+def _rows_of(_: Any, block: Any) -> Any:
+    """A vector as numbers, or a matrix as packs."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(block)(context, builder, values[0]).data
+
+    return (types.CPointer(types.float64) if block.ndim == 1 else RowsType(WIDTH, WIDTH))(block), emit
+
+
+@part
+def _blend(stages: Rows, row: int, count: int) -> Real:
+    total = spread(0.0, stages)
+    for stage in range(count):
+        total += stages[stage] * _WEIGHTS[row, stage]
+    return total
+
+
+@part
+def _choose_step(table: Table, work: Rows) -> None:
+    """Only just past where a state would run empty, as rates have a kink there; and over no pulse in time."""
+    point, slopes = region(table, work, at.POINT), region(table, work, at.SLOPES)
+    rising, elapsed, longest = region(table, work, at.RISING), work[at.ELAPSED], spread(np.inf, work)
+    for i in range(size(table, at.POINT)):
+        draining = (slopes[i] < 0.0) & (point[i] > 1e3 * allowed_error(work, rising[i]))
+        longest = least(select(draining, point[i] / -slopes[i] * (1 + 1e-6), np.inf), longest)
+    longest = least(most(longest, 1e-9 * elapsed + 1e-100), work[at.CALM_UNTIL] - elapsed)
+    length = most(least(work[at.STEP], longest), 2e-15 * elapsed)
+    work[at.LAST] = least(elapsed + length, work[at.STOP] - work[at.ORIGIN])
+    work[at.LENGTH] = work[at.LAST] - elapsed
+
+
+@part
+def _attempt(address: int, table: Table, work: Rows, lanes: Mask) -> Mask:
+    """Try a step, and fill its dense output. Return the lanes in which its error is small enough."""
+    point, trial = region(table, work, at.POINT), region(table, work, at.TRIAL)
+    slopes, stages = region(table, work, at.SLOPES), region(table, work, at.STAGES)
+    dense, rising = region(table, work, at.DENSE), region(table, work, at.RISING)
+    count, length = size(table, at.POINT), spread(0.0, work)
+    for stage in range(STAGE_COUNT):
+        for i in range(count):
+            trial[i] = point[i] + length * _blend(rows_from(stages, STAGE_COUNT * i), stage, stage)
+        time = work[at.ORIGIN] + (work[at.ELAPSED] + length * _NODES[stage])
+        flow(address, table, work, least(time, work[at.STOP]))
+        for i in range(count):
+            stages[STAGE_COUNT * i + stage] = slopes[i]
+        if stage == 0:
+            _choose_step(table, work)
+            length = work[at.LENGTH]
+    fifth = third = overflow = spread(0.0, work)
+    for i in range(count):
+        own, terms = rows_from(stages, STAGE_COUNT * i), rows_from(dense, at.DENSE_TERMS * i)
+        terms[0] = point[i]
+        for term in range(1, at.DENSE_TERMS):
+            terms[term] = length * _blend(own, STAGE_COUNT - 1 + term, STAGE_COUNT)
+        largest = most(absolute(point[i]), absolute(point[i] + terms[1]))
+        allowed = allowed_error(work, rising[i]) + work[at.RTOL] * largest
+        fifth = most(fifth, absolute(length * _blend(own, _FIFTH, 12)) / allowed)
+        third = most(third, absolute(length * _blend(own, _THIRD, 12)) / allowed)
+        overflow += 0.0 * terms[1]
+    ratio = select(fifth > 0.0, 0.1 * third / fifth, 0.0)
+    error = fifth / sqrt(1.0 + ratio * ratio) + overflow + 0.0 * third
+    passed, factor = error < 1.0, 0.9 / sqrt(sqrt(sqrt(error)))
+    step = length * least(select(factor > 0.2, factor, 0.2), select(work[at.REJECTED] > 0.0, 1.0, 10.0))
+    # A step that the stop has cut short says little about the next.
+    at_stop = work[at.LAST] >= work[at.STOP] - work[at.ORIGIN]
+    work[at.NEXT_STEP] = select(at_stop, most(step, work[at.STEP]), step)
+    failed = lanes & ~passed
+    work[at.STEP], work[at.REJECTED] = (
+        select(failed, step, work[at.STEP]),
+        select(failed, 1.0, work[at.REJECTED]),
+    )
+    work[at.STATUS] = select(failed & (step < 2e-15 * work[at.ELAPSED] + 1e-300), at.STUCK, work[at.STATUS])
+    return lanes & passed
+
+
+@part
+def _move_on(table: Table, work: Rows, lanes: Mask) -> None:
+    point, samples = region(table, work, at.POINT), region(table, work, at.SAMPLES)
+    empty, rising = region(table, work, at.EMPTY), region(table, work, at.RISING)
+    for i in range(size(table, at.POINT)):
+        state = samples[POINT_COUNT * (i + 1) - 1]
+        point[i] = select(lanes, state, point[i])
+        empty[i] = select(lanes & (state > 0.0), 0.0, empty[i])
+        rising[i] = select(lanes & (state >= work[at.FLOOR]), 0.0, rising[i])
+    work[at.ELAPSED] = select(lanes, work[at.LAST], work[at.ELAPSED])
+    work[at.STEP] = select(lanes, work[at.NEXT_STEP], work[at.STEP])
+    work[at.REJECTED] = select(lanes, 0.0, work[at.REJECTED])
+    work[at.STEPS] += select(lanes, 1.0, 0.0)
+    at_stop = lanes & (work[at.LAST] >= work[at.STOP] - work[at.ORIGIN])
+    work[at.STATUS] = select(at_stop, at.REACHED, work[at.STATUS])
+
+
+@part
+def _leave_instant(table: Table, work: Rows, paper: Paper) -> None:
+    """Record what the events of an instant have left."""
+    fresh, now = work[at.STATUS] == at.FRESH, work[at.ORIGIN]
+    for k in range(size(table, at.WATCHED)):
+        watch = rows_from(work, table[at.WATCHES] + at.PER_WATCH * k)
+        height = work[at.FIELDS + table[table[at.WATCHED] + k]]
+        recording.offer_peak(watch, height, now, fresh)
+        recording.note_presence(watch, height, now, fresh)
+    recording.write_outputs(table, paper, lanes_in(fresh & (work[at.OUTPUT_TIME] <= now)))
+    work[at.STATUS] = select(fresh, select(now < work[at.STOP], at.RUNNING, at.REACHED), work[at.STATUS])
+
+
+@part
+def _look_ahead(flat: Any, width: int, calm: Any) -> None:
+    """A step may reach to the end of the next calm stretch."""
+    for k in range(width):
+        stretch = np.int64(flat[at.CALM * width + k])
+        while calm[stretch] <= flat[at.ELAPSED * width + k]:
+            stretch += 1
+        flat[at.CALM * width + k], flat[at.CALM_UNTIL * width + k] = stretch, calm[stretch + 1]
 
 
 @kernel
-def _land(
-    flows: Any,
-    work: Any,
-    now: float,
-    landings: Floats,
-    points: Floats,
-    step: float,
+def advance(
+    address: int,
+    whole_table: Any,
+    block: Floats,
+    memory: Floats,
+    todo: Ints,
+    times: Floats,
+    calm: Floats,
+    out: Floats,
+    task: int,
     tries: int,
-    rtol: float,
-    floor: float,
-) -> tuple[float, int]:
-    """`_advance` to each landing in turn, and note the point there."""
-    point = work[0]
-    for k in range(len(landings)):
-        for i in range(len(flows.empty), len(point)):
-            point[i] = 0.0
-        step, tries = _advance(flows, work, now, landings[k], step, tries + _TRIES_PER_LANDING, rtol, floor)
-        if tries < 0:
-            break
-        now = landings[k]
-        for i in range(len(point)):
-            points[k, i] = point[i]
-    return step, tries
-
-
-@subroutine
-def _advance(
-    flows: Any, work: Any, origin: float, end: float, step: float, tries: int, rtol: float, floor: float
-) -> tuple[float, int]:
-    """Take the point to `end`. Return the next step, and the tries left, which are negative on giving up."""
-    point, trial, atol, stages = work
-    empty, elapsed = flows.empty, 0.0
-    while tries > 0:
-        tries -= 1
-        length = min(step, end - origin - elapsed)
-        turnover, faulty = 0.0, False
-        for stage in range(len(stages)):
-            for i in range(len(point)):
-                total = 0.0
-                for earlier in range(stage):
-                    total += _WEIGHTS[stage, earlier] * stages[earlier, i]
-                trial[i] = point[i] + length * total
-            fastest = _fill_stage(flows, work, stage, min(origin + elapsed + _NODES[stage] * length, end))
-            turnover, faulty = max(turnover, fastest), faulty or fastest < 0
-        error = length * _error(work, rtol)
-        factor = min(max(0.9 * error**-0.125, 0.2), 10.0) if error < np.inf else 0.2
-        # No state can pass through 0 in a step that is shorter than its turnover.
-        if not (error <= 1 and length * turnover <= 1):
-            step = length * min(factor, 0.5 if length * turnover > 1 else 1.0)
-            if step < 1e-13 * end:
+) -> None:
+    """Work on the lanes `todo` of `memory`, side by side in the `block`, for at most so many tries in all."""
+    table, work, flat = pointer(whole_table, 0), _rows_of(block), pointer(block, 0)
+    width, rows = block.size // len(block), memory.shape[1]
+    paper = (flat, width, pointer(times, 0), pointer(out, 0))
+    for first in range(0, len(todo), width):
+        used = min(width, len(todo) - first)
+        for k in range(width):
+            lane = pointer(memory, todo[first + min(k, used - 1)] * rows)
+            for row in range(rows):
+                flat[row * width + k] = lane[row]
+            if k >= used:
+                flat[at.STATUS * width + k] = at.REACHED
+        _leave_instant(table, work, paper)
+        if task == GLIDE:
+            stiff = (work[at.STIFF] > 0.0) & (work[at.STATUS] == at.RUNNING)
+            work[at.STATUS] = select(stiff, at.HALTED, work[at.STATUS])
+        while tries > 0:
+            lanes = work[at.STATUS] == at.RUNNING
+            if not lanes_in(lanes):
                 break
-            continue
-        for i in range(len(point)):
-            point[i] = trial[i]
-        for i in range(len(empty)):
-            faulty = faulty or not -atol[i] <= point[i] <= MAX_COUNT
-            empty[i] &= point[i] <= 0
-            if point[i] >= floor:
-                atol[i] = LEAST_FOLLOWED
-        if faulty:
-            break
-        step = min(max(length * factor, step if length < step else 0.0), 0.9 / turnover)
-        if length >= end - origin - elapsed:
-            return step, tries
-        elapsed += length
-    return step, -1
-
-
-@subroutine
-def _fill_stage(flows: Any, work: Any, stage: int, time: float) -> float:
-    """The slopes at the trial point. Return the greatest outflow per person; -1 if a rate is faulty."""
-    _, trial, _, stages = work
-    size, slopes, touches, firsts = len(flows.empty), stages[stage], flows.touches, flows.firsts
-    for i in range(size, len(slopes)):
-        slopes[i] = 0.0
-    if flow(flows, time, trial[:size], slopes[:size]) >= 0:
-        return -1.0
-    add_counts(flows.copies, flows.rates, slopes[size:])
-    fastest = 0.0
-    for i in range(size):
-        outflow = 0.0
-        for k in range(firsts[i], firsts[i + 1]):
-            outflow -= min(touches[k, 1], 0) * flows.rates[touches[k, 0]]
-        if outflow > 0:
-            fastest = max(fastest, outflow / flows.values[i])
-    return fastest
-
-
-@subroutine
-def _error(work: Any, rtol: float) -> float:
-    """For each unit of the step's length, as a share of what is allowed."""
-    point, trial, atol, stages = work
-    worst = 0.0
-    for i in range(len(point)):
-        fifth = third = 0.0
-        for stage in range(len(stages)):
-            fifth += _ERRORS[0, stage] * stages[stage, i]
-            third += _ERRORS[1, stage] * stages[stage, i]
-        if fifth != 0:
-            allowed = atol[i] + rtol * max(abs(point[i]), abs(trial[i]))
-            share = abs(fifth) / allowed / (1 + 0.01 * (third / fifth) ** 2) ** 0.5
-            worst = max(worst, share) if share < np.inf else np.inf
-    return worst
+            tries -= 1
+            if task != KEEP:
+                lanes = _attempt(address, table, work, lanes)
+            if task != FIND and lanes_in(lanes):
+                recording.take_samples(address, table, work)
+            if task != KEEP:
+                halting = lanes & recording.needs_care(table, work) if task == GLIDE else lanes
+                work[at.STATUS], lanes = select(halting, at.HALTED, work[at.STATUS]), lanes & ~halting
+            if lanes_in(lanes):
+                recording.record(table, work, paper, lanes)
+                recording.follow_watches(address, table, work, lanes)
+                _move_on(table, work, lanes)
+                _look_ahead(flat, width, pointer(calm, 0))
+        for k in range(used):
+            lane = pointer(memory, todo[first + k] * rows)
+            for row in range(rows):
+                lane[row] = flat[row * width + k]
+        if tries == 0:
+            return

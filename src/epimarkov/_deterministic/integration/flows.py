@@ -3,25 +3,25 @@
 A flow is its transition's rate, except at a source that is *empty*. That passes on at most its inflow:
 its exits are all scaled by the share min(1, inflow / demand), which is found by iteration where such
 sources feed each other. A faulty rate flows as 0 and is reported, since a solver's trial states may lie
-where the solution never goes.
+where the solution never goes. A turn of a loop that only another lane needs changes nothing.
 """
 
 from __future__ import annotations
 
-import weakref
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from epimarkov._deterministic.integration import probes
+from epimarkov._deterministic.integration import layout as at
+from epimarkov._deterministic.integration.layout import Table, region, size
 from epimarkov._deterministic.slopes import change_matrix, rate_slopes
-from epimarkov._expressions.values import Floats, evaluate
-from epimarkov._kernels.compile import kernel, subroutine
-from epimarkov._kernels.packs import call
-from epimarkov._kernels.program import program_for
+from epimarkov._expressions.values import Floats
+from epimarkov._kernels.compile import kernel, part, subroutine
+from epimarkov._kernels.elementary import least, most
+from epimarkov._kernels.packs import Real, Rows, absolute, call, lanes_in, pointer, select, spread
 from epimarkov._system.blocks import Ints
-from epimarkov._system.system import MAX_RATE, System
+from epimarkov._system.system import MAX_RATE, Flags, System
 
 # What stands for a count that is above 0, however little.
 TRACE = 1e-280
@@ -30,273 +30,212 @@ _REAL_INFLOW = 1e-200
 _STRAY = 1e-22
 _MAX_SWEEPS = 500
 _DENSE_STATES = 150
-_PACE, _PEOPLE, _COUNTER, _NEEDS, _CHANGES = range(5)
 
 
-class Arguments(NamedTuple):
-    """A system's tables and one solution's working memory, as the kernels take them."""
-
-    address: int
-    code: Any
-    nodes: Any
-    copies: Ints
-    needs: Ints
-    changes: Ints
-    touches: Ints
-    firsts: Ints
-    spans: Ints
-    wet: Ints
-    values: Floats
-    empty: Any
-    rates: Floats
-    shares: Floats
+@part
+def stand(table: Table, work: Rows, time: Real) -> int:
+    """Put the trial point and the time into the values. Return the lanes that have an empty state."""
+    values, trial = region(table, work, at.VALUES), region(table, work, at.TRIAL)
+    empty, count, lanes = region(table, work, at.EMPTY), size(table, at.POINT), 0
+    for i in range(count):
+        values[i] = most(trial[i], select(empty[i] > 0.0, 0.0, TRACE))
+        lanes |= lanes_in(empty[i] > 0.0)
+    values[count] = time
+    return lanes
 
 
-@subroutine
-def _fill_rates(values: Any, copies: Any, needs: Any, rates: Any) -> int:
-    faulty = -1
-    for j in range(len(rates)):
-        rate = values[copies[j, _PACE]] * values[copies[j, _PEOPLE]]
-        for k in range(copies[j, _NEEDS], copies[j + 1, _NEEDS]):
-            if values[needs[k]] <= 0:
-                rate = 0.0
-        if not 0 <= rate < MAX_RATE:
-            faulty, rate = j, 0.0
-        rates[j] = rate
+@part
+def evaluate(address: int, table: Table, work: Rows, nodes: int) -> None:
+    code, listed = pointer(table, table[at.CODE]), pointer(table, table[nodes])
+    call(address, (region(table, work, at.VALUES), code, listed, size(table, nodes)))
+
+
+@part
+def _fill_rates(table: Table, work: Rows) -> Real:
+    values, rates = region(table, work, at.VALUES), region(table, work, at.RATES)
+    needs, faulty = pointer(table, table[at.NEEDS]), spread(-1.0, work)
+    for j in range(size(table, at.RATES)):
+        copy = pointer(table, table[at.COPIES] + at.PER_COPY * j)
+        rate = values[copy[at.PACE]] * values[copy[at.PEOPLE]]
+        for k in range(copy[at.FIRST_NEED], copy[at.PER_COPY + at.FIRST_NEED]):
+            rate = select(values[needs[k]] <= 0.0, 0.0, rate)
+        sound = (rate >= 0.0) & (rate < MAX_RATE)
+        faulty, rates[j] = select(sound, faulty, np.float64(j)), select(sound, rate, 0.0)
     return faulty
 
 
-@subroutine
-def _share_out(touches: Any, firsts: Any, empty: Any, rates: Any, shares: Any) -> None:
+@part
+def _wetted(table: Table, work: Rows) -> int:
+    """People pass through an empty state that has an inflow, so its exits are opened."""
+    values, rates = region(table, work, at.VALUES), region(table, work, at.RATES)
+    touches, firsts, lanes = pointer(table, table[at.TOUCHES]), pointer(table, table[at.FIRSTS]), 0
+    for i in range(size(table, at.POINT)):
+        if lanes_in(values[i] == 0.0):
+            for k in range(firsts[i], firsts[i + 1], 2):
+                if touches[k + 1] > 0:
+                    fed = (values[i] == 0.0) & (rates[touches[k]] > _REAL_INFLOW)
+                    values[i], lanes = select(fed, TRACE, values[i]), lanes | lanes_in(fed)
+    return lanes
+
+
+@part
+def _share_out(table: Table, work: Rows) -> None:
+    rates, shares = region(table, work, at.RATES), region(table, work, at.SHARES)
+    touches, firsts = pointer(table, table[at.TOUCHES]), pointer(table, table[at.FIRSTS])
+    empty = region(table, work, at.EMPTY)
     for _ in range(_MAX_SWEEPS):
-        moved = False
-        for i in range(len(empty)):
-            if not empty[i]:
+        moved = 0
+        for i in range(size(table, at.POINT)):
+            if not lanes_in(empty[i] > 0.0):
                 continue
-            inflow = outflow = 0.0
-            for k in range(firsts[i], firsts[i + 1]):
-                flow = touches[k, 1] * rates[touches[k, 0]]
-                inflow += max(flow, 0.0)
-                outflow += max(-flow, 0.0)
-            if outflow == 0:
-                continue
-            factor = min(inflow / outflow, 1 / shares[i])
-            if abs(factor - 1) > 1e-15:
-                moved = True
-                shares[i] *= factor
-                for k in range(firsts[i], firsts[i + 1]):
-                    if touches[k, 1] < 0:
-                        rates[touches[k, 0]] *= factor
+            inflow = outflow = spread(0.0, work)
+            for k in range(firsts[i], firsts[i + 1], 2):
+                flow = rates[touches[k]] * np.float64(touches[k + 1])
+                inflow, outflow = (
+                    inflow + select(flow > 0.0, flow, 0.0),
+                    outflow - select(flow < 0.0, flow, 0.0),
+                )
+            factor = least(inflow / outflow, 1.0 / shares[i])
+            moving = (empty[i] > 0.0) & (outflow > 0.0) & (absolute(factor - 1.0) > 1e-15)
+            factor, moved = select(moving, factor, 1.0), moved | lanes_in(moving)
+            shares[i] *= factor
+            for k in range(firsts[i], firsts[i + 1], 2):
+                if touches[k + 1] < 0:
+                    rates[touches[k]] *= factor
         if not moved:
             return
 
 
-@subroutine
-def _open_stages(copies: Any, touches: Any, firsts: Any, span: Any, wet: int, rates: Any) -> None:
-    """Offer each stage of an empty compartment the whole of a rate that they share, not an equal part."""
-    for k in range(firsts[span[0]], firsts[span[1]]):
-        if touches[k, 1] < 0 and copies[touches[k, 0], _PEOPLE] >= len(firsts):
-            rates[touches[k, 0]] *= wet
+@part
+def _pass_on(table: Table, work: Rows) -> int:
+    """A staged compartment stays empty while the shares that its stages take add up to less than 1.
+
+    Until then each stage is offered the whole of a rate that they share, not an equal part. Return the lanes
+    in which one does not stay empty, whose rates must be found again.
+    """
+    values, rates = region(table, work, at.VALUES), region(table, work, at.RATES)
+    wet, shares = region(table, work, at.WET), region(table, work, at.SHARES)
+    touches, firsts = pointer(table, table[at.TOUCHES]), pointer(table, table[at.FIRSTS])
+    copies, spans, lanes = pointer(table, table[at.COPIES]), pointer(table, table[at.SPANS]), 0
+    for g in range(size(table, at.WET)):
+        for k in range(firsts[spans[2 * g]], firsts[spans[2 * g + 1]], 2):
+            if touches[k + 1] < 0 and copies[at.PER_COPY * touches[k] + at.PEOPLE] > size(table, at.POINT):
+                rates[touches[k]] *= select(wet[g] > 1.0, wet[g], 1.0)
+    _share_out(table, work)
+    for g in range(size(table, at.WET)):
+        taken = spread(0.0, work)
+        for i in range(spans[2 * g], spans[2 * g + 1]):
+            taken += select(values[i] > 0.0, shares[i], 0.0)
+        filling = (wet[g] > 1.0) & (taken >= 1.0)
+        wet[g], lanes = select(filling, 0.0, wet[g]), lanes | lanes_in(filling)
+    return lanes
 
 
 @subroutine
-def _pass_on(
-    copies: Any,
-    needs: Any,
-    touches: Any,
-    firsts: Any,
-    spans: Any,
-    values: Any,
-    empty: Any,
-    rates: Any,
-    shares: Any,
-    wet: Any,
-) -> None:
-    """A staged compartment stays empty while the shares that its stages take add up to less than 1."""
-    for g in range(len(spans)):
-        wet[g] = 0
-        for i in range(spans[g, 0], spans[g, 1]):
-            wet[g] += (values[i] > 0) if empty[i] else -len(empty)
+def flow(address: int, table: Table, work: Rows, time: Real) -> Real:
+    """Fill the rates and the slopes at the trial point. Return a copy whose rate is faulty, or -1."""
+    values, rates = region(table, work, at.VALUES), region(table, work, at.RATES)
+    empty, shares = region(table, work, at.EMPTY), region(table, work, at.SHARES)
+    slopes, wet = region(table, work, at.SLOPES), region(table, work, at.WET)
+    count, spans = size(table, at.POINT), pointer(table, table[at.SPANS])
+    any_empty, counted = stand(table, work, time), False
+    for k in range(0, size(table, at.SPANS), 2):
+        for i in range(spans[k], spans[k + 1]):
+            values[i] = select((empty[i] > 0.0) & (values[i] < _STRAY), 0.0, values[i])
     while True:
-        for g in range(len(spans)):
-            if wet[g] > 1:
-                _open_stages(copies, touches, firsts, spans[g], wet[g], rates)
-        _share_out(touches, firsts, empty, rates, shares)
-        settled = True
-        for g in range(len(spans)):
-            taken = 0.0
-            for i in range(spans[g, 0], spans[g, 1]):
-                taken += shares[i] * (values[i] > 0)
-            if wet[g] > 1 and taken >= 1:
-                wet[g], settled = 0, False
-        if settled:
-            return
-        _fill_rates(values, copies, needs, rates)
-        for i in range(len(shares)):
-            shares[i] = 1.0
-
-
-@kernel
-def flow(arguments: Arguments, time: float, states: Any, slopes: Any) -> int:
-    """Fill `rates` and `slopes`. Return a copy whose rate is faulty, or -1."""
-    (
-        address,
-        code,
-        nodes,
-        copies,
-        needs,
-        changes,
-        touches,
-        firsts,
-        spans,
-        wet,
-        values,
-        empty,
-        rates,
-        shares,
-    ) = arguments
-    count = len(states)
-    for i in range(count):
-        values[i] = max(states[i], 0.0 if empty[i] else TRACE)
-        shares[i], slopes[i] = 1.0, 0.0
-    for g in range(len(spans)):
-        for i in range(spans[g, 0], spans[g, 1]):
-            if empty[i] and values[i] < _STRAY:
-                values[i] = 0.0
-    values[count] = time
-    faulty, wetted = -1, True
-    while wetted:
-        call(address, (values, code, nodes, len(nodes)))
-        faulty, wetted = _fill_rates(values, copies, needs, rates), False
-        # People pass through an empty state that has an inflow, so its exits are open.
+        evaluate(address, table, work, at.RATE_NODES)
+        faulty = _fill_rates(table, work)
         for i in range(count):
-            if values[i] == 0:
-                for k in range(firsts[i], firsts[i + 1]):
-                    if touches[k, 1] > 0 and rates[touches[k, 0]] > _REAL_INFLOW:
-                        values[i], wetted = TRACE, True
-    _pass_on(copies, needs, touches, firsts, spans, values, empty, rates, shares, wet)
-    for j in range(len(rates)):
-        for k in range(copies[j, _CHANGES], copies[j + 1, _CHANGES]):
-            slopes[changes[k, 0]] += changes[k, 1] * rates[j]
-    for i in range(count):
-        if empty[i] and (values[i] == 0 or shares[i] < 1 - 1e-14 or slopes[i] < 0):
-            slopes[i] = 0.0
+            shares[i], slopes[i] = 1.0, 0.0
+        if any_empty and _wetted(table, work):
+            continue
+        for g in range(0 if counted else size(table, at.WET)):
+            wet[g] = 0.0
+            for i in range(spans[2 * g], spans[2 * g + 1]):
+                wet[g] += select(empty[i] > 0.0, select(values[i] > 0.0, 1.0, 0.0), -np.inf)
+        counted = True
+        if not (any_empty and _pass_on(table, work)):
+            break
+    changes = pointer(table, table[at.CHANGES])
+    for j in range(size(table, at.RATES)):
+        copy = pointer(table, table[at.COPIES] + at.PER_COPY * j)
+        for k in range(copy[at.FIRST_CHANGE], copy[at.PER_COPY + at.FIRST_CHANGE], 2):
+            slopes[changes[k]] += rates[j] * np.float64(changes[k + 1])
+    for i in range(count if any_empty else 0):
+        still = (values[i] == 0.0) | (shares[i] < 1 - 1e-14) | (slopes[i] < 0.0)
+        slopes[i] = select((empty[i] > 0.0) & still, 0.0, slopes[i])
     return faulty
 
 
 @kernel
-def add_counts(copies: Any, rates: Any, counts: Any) -> None:
-    for j in range(len(rates)):
-        counts[copies[j, _COUNTER]] += rates[j]
+def _flow(address: int, table: Any, work: Floats, time: float) -> float:
+    return flow(address, pointer(table, 0), pointer(work, 0), time)
 
 
 @kernel
 def _read(
     address: int,
-    code: Any,
+    table: Any,
+    work: Floats,
     nodes: Any,
-    values: Any,
-    empty: Any,
-    times: Any,
-    states: Any,
-    slots: Any,
-    out: Any,
+    times: Floats,
+    states: Floats,
+    slots: Ints,
+    out: Floats,
 ) -> None:
     for row in range(len(times)):
-        for i in range(len(empty)):
-            values[i] = max(states[row, i], 0.0 if empty[i] else TRACE)
-        values[len(empty)] = times[row]
-        call(address, (values, code, nodes, len(nodes)))
+        for i in range(states.shape[1]):
+            work[table[at.TRIAL] + i] = states[row, i]
+        stand(pointer(table, 0), pointer(work, 0), times[row])
+        call(address, (pointer(work, at.FIELDS), pointer(table, table[at.CODE]), nodes, len(nodes)))
         for k in range(len(slots)):
-            out[row, k] = values[slots[k]]
-
-
-def _sharing_stages(system: System) -> Ints:
-    """The first state and the end of each run of stages that share a rate which is not per person."""
-    copies, changes = system.transitions, system.transitions.changes
-    drained = np.zeros(system.states, bool)
-    drained[changes.slots[(changes.amounts < 0) & ~copies.per_person[changes.owners]]] = True
-    runs = [s.reshape(system.cells, -1) for s in system.compartments.values() if s.shape[-1] > 1]
-    spans = [run[drained[run[:, 0]]][:, [0, -1]] + np.array([0, 1]) for run in runs]
-    return np.concatenate([np.empty((0, 2), np.int64), *spans])
-
-
-class _Tables:
-    """All that depends on the system alone, which fits solve many times."""
-
-    def __init__(self, given: System) -> None:
-        self.system = system = probes.for_real_counts(given)
-        self.margins, self.phases = probes.margins(given), probes.phases(given)
-        self.branches = probes.branch_margins(given)
-        self.program = program_for(system, np.arange(len(system.literals)))
-        self.address = self.program.evaluator()
-        self._nodes: dict[bytes, Any] = {}
-        copies, changes = system.transitions, system.transitions.changes
-        columns = [np.append(column, 0) for column in (copies.pace, system.people, copies.counter)]
-        self.spans = _sharing_stages(system)
-        order = np.argsort(changes.slots, kind="stable")
-        self.indices = tuple(
-            np.ascontiguousarray(table, np.int64)
-            for table in (
-                np.stack([*columns, copies.needs.starts, changes.starts], axis=1),
-                copies.needs.slots,
-                np.stack([changes.slots, changes.amounts], axis=1),
-                np.stack([changes.owners[order], changes.amounts[order]], axis=1),
-                np.searchsorted(changes.slots[order], np.arange(system.states + 1)),
-                self.spans,
-            )
-        )
-        self.rate_nodes = self.nodes_for(np.append(copies.pace, copies.needs.slots))
-
-    def nodes_for(self, slots: Ints) -> Any:
-        key = slots.tobytes()
-        if key not in self._nodes:
-            self._nodes[key] = self.program.nodes[self.system.upstream(slots)[self.program.slots]]
-        return self._nodes[key]
-
-
-_tables: weakref.WeakKeyDictionary[System, _Tables] = weakref.WeakKeyDictionary()
+            out[row, k] = work[at.FIELDS + slots[k]]
 
 
 class Flows:
-    """One solution's working memory: its `values`, which states are `empty`, and the last `rates` found."""
+    """The working memory of one run: its `values`, which states are `empty`, and the last `rates` found.
 
-    def __init__(self, system: System, values: Floats) -> None:
-        if system not in _tables:
-            _tables[system] = _Tables(system)
-        self._tables = tables = _tables[system]
-        self.system, self.margins, self.phases = tables.system, tables.margins, tables.phases
-        self.branches, self.spans = tables.branches, tables.spans
-        self.values = np.array(values, float).ravel()
-        self.empty = self.values[: system.states] <= 0
-        self.rates, self._shares = np.zeros(len(system.transitions)), np.ones(system.states)
-        shared = (tables.address, tables.program.code, tables.rate_nodes, *tables.indices)
-        own = (np.zeros(len(tables.spans), np.int64), self.values, self.empty, self.rates, self._shares)
-        self.arguments = Arguments._make(shared + own)
+    Steps record the `columns` and follow the `watched` slots, as `Tables.table` takes them.
+    """
 
-    def slopes(self, time: float, states: Floats) -> Floats:
-        found = np.empty(len(states))
-        flow(self.arguments, time, np.ascontiguousarray(states), found)
-        return found
+    def __init__(
+        self,
+        system: System,
+        values: Floats,
+        columns: Ints | Sequence[int] = (),
+        watched: Ints | Sequence[int] = (),
+        *,
+        counting: bool = False,
+    ) -> None:
+        self.tables = tables = at.tables_of(system)
+        self.system = tables.system
+        self.table = tables.table(np.asarray(columns, np.int64), np.asarray(watched, np.int64), counting)
+        self.work = np.zeros(self.table[at.END])
+        self.lane = self.work[: self.table[at.RATES]]
+        self.values = self.work[at.FIELDS : at.FIELDS + len(system.literals)]
+        self.empty, self.rates, self._trial, self._slopes = (
+            self.work[self.rows(which)] for which in (at.EMPTY, at.RATES, at.TRIAL, at.SLOPES)
+        )
+        self.dense = self.work[self.rows(at.DENSE)].reshape(-1, at.DENSE_TERMS)
+        self.values[:] = np.ravel(values)
+        self.empty[:] = self.values[: system.states] <= 0
+
+    def rows(self, which: int) -> slice:
+        return slice(self.table[which], self.table[which + 1])
 
     def faulty_copy(self, time: float, states: Floats) -> int:
         """A copy whose rate is negative or not finite there, or -1."""
-        return int(flow(self.arguments, time, np.ascontiguousarray(states), np.empty(len(states))))
+        self._trial[:] = states
+        return int(_flow(self.tables.address(1), self.table, self.work, float(time)))
 
-    def counted(self, times: Floats, states: Floats) -> tuple[Floats, list[int]]:
-        """The flow into each counter at each time, the uncounted last; and the rows with a fault."""
-        counts, slopes = np.zeros((len(times), self.system.counters + 1)), np.empty(states.shape[1])
-        faulty = []
-        for row, time in enumerate(times.tolist()):
-            if flow(self.arguments, time, states[row], slopes) >= 0:
-                faulty.append(row)
-            add_counts(self._tables.indices[0], self.rates, counts[row])
-        return counts, faulty
+    def slopes(self, time: float, states: Floats) -> Floats:
+        self.faulty_copy(time, states)
+        return self._slopes.copy()
 
     @property
-    def held(self) -> np.ndarray:
+    def held(self) -> Flags:
         """Which empty states could not meet their demand, at the last rates found."""
-        return self._shares < 1 - 1e-14
+        return self.work[self.rows(at.SHARES)] < 1 - 1e-14
 
     def jacobian(self, time: float, states: Floats) -> Any:
         """d slopes / d states: an array, or a sparse one for a large system. Infinite entries count as 0."""
@@ -321,25 +260,12 @@ class Flows:
 
     def reader(self, slots: Ints) -> Callable[[Floats, Floats], Floats]:
         """A function from times and states (times, states) to these slots' values (times, slots)."""
-        tables, slots = self._tables, np.array(slots, np.int64).ravel()
-        arguments = (tables.address, tables.program.code, tables.nodes_for(slots), self.values, self.empty)
+        slots = np.array(slots, np.int64).ravel()
+        nodes = self.tables.nodes_for(slots)
 
         def read(times: Floats, states: Floats) -> Floats:
             found = np.empty((len(times), len(slots)))
-            _read(*arguments, times, states, slots, found)
+            _read(self.tables.address(1), self.table, self.work, nodes, times, states, slots, found)
             return found
 
         return read
-
-    def prober(self, probes: list[probes.Probe]) -> Callable[[Floats, Floats], Floats]:
-        """Like `reader`, with a column for each copy of each probe."""
-        readers = [(probe, self.reader(probe.operands)) for probe in probes]
-
-        def probe_all(times: Floats, states: Floats) -> Floats:
-            found = [
-                evaluate(probe.expression, read(times, states).T.reshape(*probe.operands.shape, -1))
-                for probe, read in readers
-            ]
-            return np.nan_to_num(np.concatenate([np.empty((0, len(times))), *found]).T)
-
-        return probe_all

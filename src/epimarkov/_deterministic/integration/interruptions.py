@@ -53,6 +53,7 @@ def _with_turns(margins: Floats) -> Floats:
 
 def hides_a_branch(piece: Piece, margins: Floats, noise: float) -> bool:
     """Whether the rates change form twice within the step, so that the solver may have seen neither."""
+    margins = np.nan_to_num(margins)
     margins = _near_zero(margins[:, np.ptp(margins, axis=0) > noise])
     if not margins.size:
         return False
@@ -71,9 +72,12 @@ class Alarm:
     the margins' turning points, at their roots, and between those.
     """
 
-    def __init__(self, flows: Flows, slot: int) -> None:
-        self._read_alarm = flows.reader(np.array([slot]))
-        self._margins_at = flows.prober(flows.margins)
+    def __init__(self, flows: Flows) -> None:
+        self._read_alarm = flows.reader(np.array([flows.system.alarm]))
+        self._read_margins = flows.reader(flows.tables.margins)
+
+    def _margins_at(self, times: Floats, states: Floats) -> Floats:
+        return np.nan_to_num(self._read_margins(times, states))
 
     def first(self, piece: Piece) -> float | None:
         margins = _near_zero(self._margins_at(*piece.samples))
@@ -100,15 +104,17 @@ class Alarm:
         return np.union1d(shares, (shares[:-1] + shares[1:]) / 2)
 
 
-def check_piece(flows: Flows, piece: Piece, rows: list[int], slack: float) -> None:
-    """Raise at the first moment with a faulty rate, given the points at which one was seen."""
+def check_piece(flows: Flows, piece: Piece, row: int, slack: float) -> None:
+    """Raise at the first moment with a faulty rate, given the last point at which one was seen."""
 
     def faulty(times: Floats, states: Floats) -> np.ndarray:
-        return np.array([fault_at(flows, *row, slack) is not None for row in zip(times, states, strict=True)])
+        return np.array(
+            [fault_at(flows, *each, slack) is not None for each in zip(times, states, strict=True)]
+        )
 
     times, states = piece.samples
-    if error := fault_at(flows, times[rows[-1]], states[rows[-1]], slack):
-        times, states = piece.at(np.array([piece.first_share(faulty, 0.0, POINTS[rows[-1]])]))
+    if error := fault_at(flows, times[row], states[row], slack):
+        times, states = piece.at(np.array([piece.first_share(faulty, 0.0, POINTS[row])]))
         raise fault_at(flows, times[0], states[0], slack) or error
 
 

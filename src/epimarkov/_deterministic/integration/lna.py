@@ -21,7 +21,7 @@ from epimarkov._deterministic.integration.probes import steps_with_state
 from epimarkov._deterministic.integration.stepping import Instant, Stepper
 from epimarkov._deterministic.slopes import change_matrix, rate_slopes
 from epimarkov._errors import LimitError, SettingError
-from epimarkov._expressions.values import Floats
+from epimarkov._expressions.values import Floats, evaluate
 from epimarkov._language.words import Message, Text, Words
 from epimarkov._model.settings import ODE_TOLERANCE, Progress
 from epimarkov._system import timeline
@@ -65,7 +65,7 @@ def solve_lna(
     with np.errstate(all="ignore"):
         before, coefficients = flows.values.copy(), _Coefficients(flows)
         steps = _Steps(system, flows)
-        for item in Stepper(flows, float(times[-1]), tolerance, least=1e-30):
+        for item in Stepper(flows, flows.values[:, None], times[-1:], tolerance, least=1e-30):
             if isinstance(item, Instant):
                 before[system.time] = item.time
                 covariance = _after_events(system, before, covariance)
@@ -74,7 +74,7 @@ def solve_lna(
                     found.mean[done], found.covariance[done] = flows.values[:count], covariance
                     covariance, done = covariance if kept is None else covariance * kept, done + 1
                 continue
-            piece = item.piece
+            piece = item
             _check_not_drained(flows, piece)
             steps.check(piece)
             rows = slice(done, max(done, int(times.searchsorted(piece.end))))
@@ -131,11 +131,17 @@ class _Steps:
     """Refuses a path that crosses a jump in a rate, where the noise is not linear."""
 
     def __init__(self, system: System, flows: Flows) -> None:
-        self._sides_at = flows.prober(steps_with_state(system))
+        self._readers = [(probe, flows.reader(probe.operands)) for probe in steps_with_state(system)]
         self.sides: Floats | None = None
 
     def check(self, piece: Piece) -> None:
-        found = self._sides_at(*(part[1:] for part in piece.samples))
+        if not self._readers:
+            return
+        sides = [
+            evaluate(probe.expression, read(*piece.samples).T.reshape(*probe.operands.shape, -1))
+            for probe, read in self._readers
+        ]
+        found = np.nan_to_num(np.concatenate(sides).T[1:])
         self.sides = found[0] if self.sides is None else self.sides
         if (found != self.sides).any():
             message = Message("running.lna.switch", time=piece.end)

@@ -7,7 +7,7 @@ accuracy, at a cost that does not depend on the output times.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,9 +20,9 @@ _DEGREES = np.arange(13)
 # Points are shares of the step, from 0 to 1.
 POINTS = (1 - np.cos(np.pi * _DEGREES / _DEGREES[-1])) / 2
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, _DEGREES[-1]))
-_TO_INTEGRAL = chebyshev.chebint(_TO_SERIES, scl=0.5)
-_TO_SLOPE = chebyshev.chebder(_TO_SERIES)
-_SLOPE_AT_POINTS = chebyshev.chebvander(2 * POINTS - 1, _DEGREES[-2]) @ _TO_SLOPE
+TO_INTEGRAL = np.ascontiguousarray(chebyshev.chebint(_TO_SERIES, scl=0.5))
+TO_SLOPE = np.ascontiguousarray(chebyshev.chebder(_TO_SERIES))
+_SLOPE_AT_POINTS = chebyshev.chebvander(2 * POINTS - 1, _DEGREES[-2]) @ TO_SLOPE
 
 
 def _basis(shares: Floats, terms: int) -> Floats:
@@ -34,15 +34,6 @@ def interpolation_weights(shares: Floats) -> Floats:
     return _basis(shares, len(POINTS)) @ _TO_SERIES
 
 
-def integration_weights(edges: Floats) -> Floats:
-    """Weights (intervals, points) that turn samples into integrals between these shares."""
-    basis = _basis(edges, len(POINTS) + 1)
-    return (basis[1:] - basis[:-1]) @ _TO_INTEGRAL
-
-
-WHOLE_STEP = integration_weights(np.array([0.0, 1.0]))[0]
-
-
 def crests(samples: Floats) -> tuple[Ints, Floats]:
     """The column and the share of each local maximum within the step. Samples are (points, columns)."""
     centred = samples - samples[0]
@@ -50,7 +41,7 @@ def crests(samples: Floats) -> tuple[Ints, Floats]:
     before, columns = np.nonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
     if not len(columns):
         return columns, np.empty(0)
-    series = (_TO_SLOPE @ centred[:, columns]).T
+    series = (TO_SLOPE @ centred[:, columns]).T
     low, high = POINTS[before], POINTS[before + 1]
     rising, falling = slopes[before, columns], slopes[before + 1, columns]
     for _ in range(16):
@@ -66,22 +57,20 @@ def crests(samples: Floats) -> tuple[Ints, Floats]:
 class Piece:
     """The solution from `first` to `last`. Both count from `origin`, so that late steps can be short.
 
-    `solution` maps such times to states (states, times). No time passes `stop`, even by rounding.
+    At the share x of the `whole` step, of which this may be the first part, the states follow from the
+    `terms` as t0 + x (t1 + (1 - x) (t2 + x (t3 + ...))). No time passes `stop`, even by rounding.
     """
 
     origin: float
     first: float
     last: float
     stop: float
-    solution: Callable[[Floats], Floats]
+    terms: Floats
+    whole: float
 
     @property
     def length(self) -> float:
         return self.last - self.first
-
-    @property
-    def start(self) -> float:
-        return min(self.origin + self.first, self.stop)
 
     @property
     def end(self) -> float:
@@ -93,7 +82,11 @@ class Piece:
     def at(self, shares: Floats) -> tuple[Floats, Floats]:
         """The times, and the states (times, states)."""
         elapsed = np.where(shares < 1, self.first + shares * self.length, self.last)
-        return np.minimum(self.origin + elapsed, self.stop), np.ascontiguousarray(self.solution(elapsed).T)
+        x = ((elapsed - self.first) / self.whole)[:, None]
+        factors, states = (1 - x, x), self.terms[-1]
+        for k in range(len(self.terms) - 1, 0, -1):
+            states = self.terms[k - 1] + factors[k % 2] * states
+        return np.minimum(self.origin + elapsed, self.stop), states
 
     @cached_property
     def samples(self) -> tuple[Floats, Floats]:
@@ -101,9 +94,7 @@ class Piece:
 
     def up_to(self, share: float) -> Piece:
         last = self.first + share * self.length if share < 1 else self.last
-        return Piece(
-            self.origin, self.first, max(last, np.nextafter(self.first, np.inf)), self.stop, self.solution
-        )
+        return replace(self, last=max(last, np.nextafter(self.first, np.inf)))
 
     def first_share(self, holds: Callable[[Floats, Floats], np.ndarray], low: float, high: float) -> float:
         """Where a test of times and states turns true, given that it fails at `low` and holds at `high`."""

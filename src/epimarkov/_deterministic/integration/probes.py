@@ -131,9 +131,18 @@ def branch_margins(system: System) -> list[Probe]:
     return found
 
 
+def _slots_read(expression: Expression, operands: Ints) -> Ints:
+    return operands[[leaf.index for leaf in walk(expression) if isinstance(leaf, Operand)]]
+
+
 def _reads_counts(system: System, node: Call, operands: Ints) -> bool:
-    read = operands[[leaf.index for leaf in walk(node) if isinstance(leaf, Operand)]]
-    return bool(system.follows_state[read].any())
+    return bool(system.follows_state[_slots_read(node, operands)].any())
+
+
+def inputs_of(system: System, probes: list[Probe]) -> Ints:
+    """The fixed slots on which these probes depend."""
+    read = [int(slot) for probe in probes for slot in _slots_read(probe.expression, probe.operands).flat]
+    return np.flatnonzero(system.upstream(read) & ~system.follows_state & ~system.follows_time)
 
 
 def steps_with_state(system: System) -> list[Probe]:
@@ -151,7 +160,7 @@ def phases(system: System) -> list[Probe]:
     for node, operands in _parts(system, system.engine_slots) if system.varies_smoothly else ():
         phase = _phase(node)
         if phase is not None:
-            read = operands[[leaf.index for leaf in walk(phase) if isinstance(leaf, Operand)]]
+            read = _slots_read(phase, operands)
             timed = system.follows_time[read].any(axis=0) & ~system.follows_state[read].any(axis=0)
             if timed.any():
                 found.append(Probe(phase, operands[:, timed]))

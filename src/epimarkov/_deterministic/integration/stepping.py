@@ -1,57 +1,33 @@
-"""Following the ODE: smooth pieces, and between them the instants at which something happens.
+"""Following the ODE: smooth stretches, and between them the instants at which something happens.
 
-SciPy's DOP853 takes the steps, and Radau takes over where they are held back by stiffness (Hairer and
-Wanner, Solving Ordinary Differential Equations, I and II). The error is held relative to each state,
-however small, since an epidemic can return from a trough of 1e-40. Only a state that is still rising from
-0, like a high power of t that no method follows in relative terms, has an absolute floor.
+Runs glide through their plain steps in compiled code, side by side. One that halts is looked at here, alone.
+The error is held relative to each state, however small, since an epidemic can return from a trough of 1e-40.
+Only a state that is still rising from 0, like a high power of t that no method follows in relative terms,
+has an absolute floor.
 """
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, Radau
 
+from epimarkov._deterministic.integration import layout as at
+from epimarkov._deterministic.integration.care import Care
+from epimarkov._deterministic.integration.dop853 import GLIDE, WIDTH, advance
 from epimarkov._deterministic.integration.flows import TRACE, Flows
-from epimarkov._deterministic.integration.interruptions import (
-    Alarm,
-    check_piece,
-    fault_at,
-    first_emptying,
-    hides_a_branch,
-    last_moment,
-)
 from epimarkov._deterministic.integration.pieces import Piece
 from epimarkov._deterministic.integration.probes import calm_stretches
-from epimarkov._errors import Error, LimitError, ModelError
+from epimarkov._deterministic.integration.recording import LEAST_FOLLOWED
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import Message
 from epimarkov._system import timeline
-from epimarkov._system.rates import describe_moment
-from epimarkov._system.system import MAX_COUNT
+from epimarkov._system.blocks import Ints
 
-MAX_STEPS = 500_000
-LEAST_FOLLOWED = 1e-250
-_LEAST_IF_STIFF = 1e-100
-_STIFFNESS_EVERY = 40
-_JACOBIAN_EVERY = 8
-_NOISY_STEPS = 150
-_STALL_STEPS = 400
-_CHATTER_STOPS = 100
-
-
-def explicit_rtol(tolerance: float) -> float:
-    """The error allowed in one step of DOP853, so that the whole path is within `tolerance`."""
-    return max(tolerance * 1e-4, 3e-14)
-
-
-def rising_floor(states: Floats, least: float = LEAST_FOLLOWED) -> float:
-    """Until a state that rises from 0 has reached this, its error is absolute."""
-    return max(1e-10 * states[states > 0].min(initial=1.0), least)
+# Fewer runs gain nothing from packs, and the packs of a larger model would not fit in the cache.
+_LEAST_IN_PACKS, _MOST_ROWS_IN_PACKS = 6, 100_000
+_WORK_PER_CALL = 3_000_000
+_ALWAYS_CALM = np.full(2, np.inf)
 
 
 @dataclass(frozen=True)
@@ -61,236 +37,123 @@ class Instant:
     time: float
 
 
-@dataclass(frozen=True)
-class Step:
-    """A piece, with the flow into each counter at its points, as `Flows.counted` gives it."""
-
-    piece: Piece
-    counted: Floats
-
-
 class Stepper:
-    """Iterate over it with NumPy's warnings off. `flows` holds the parameters of what was last yielded."""
+    """Runs from the values `start` (slots, runs) to the last of `times`, which write to `out` on the way.
 
-    def __init__(self, flows: Flows, end: float, tolerance: float, least: float = LEAST_FOLLOWED) -> None:
-        self.flows, self.system, self.end = flows, flows.system, end
-        self._tolerance, self._least = min(tolerance, 1e-2), least
-        states = flows.values[: self.system.states]
-        self._rising_floor = rising_floor(states, least)
-        self._size = states.max()
-        self._alarm = None if self.system.alarm is None else Alarm(flows, self.system.alarm)
-        self._branches_at = flows.prober(flows.branches)
-        self._stiff, self._step_size, self._steps = False, 0.1, 0
-        self._checked = (float(flows.values[self.system.time]), states.copy())
-        self._unplanned: deque[float] = deque(maxlen=_CHATTER_STOPS)
-        self._ran_dry, self._next_check = np.zeros(len(states), bool), _STALL_STEPS
+    Use it with NumPy's warnings off.
+    """
 
-    def __iter__(self) -> Iterator[Instant | Step]:
-        system, values = self.system, self.flows.values
-        while True:
-            horizon = float(timeline.pass_instant(system, values[:, None], whole=False)[0])
-            now, states = float(values[system.time]), values[: system.states].copy()
-            self.flows.empty[:] = states <= 0
-            yield Instant(now)
-            if now >= self.end:
-                return
-            stop = min(horizon, self.end)
-            now, states = yield from self._stretch(now, states, stop)
-            values[system.time], values[: system.states] = now, states
-            if (first_time := (states <= 0) & ~self.flows.empty & ~self._ran_dry).any():
-                # Many states may run dry at almost the same time, and that is progress.
-                self._ran_dry |= first_time
-                self._next_check = self._steps + _STALL_STEPS
-            elif now < stop:
-                self._check_chatter(now)
-
-    def _stretch(
-        self, origin: float, states: Floats, stop: float
-    ) -> Generator[Step, None, tuple[float, Floats]]:
-        """Step until `stop` or an interruption, and return the time and the states there."""
-        flows = self.flows
-        if error := fault_at(flows, origin, states, 1e-12 if self._steps == 0 else self._slack):
-            raise error
-        calm = None
-        if flows.phases:
-            calm = calm_stretches(self.system, flows.phases, flows.values, origin, stop) - origin
-        solver = self._solver(origin, stop, 0.0, states)
-        rising, recent = states <= 0, deque[Floats](maxlen=_NOISY_STEPS)
-        while True:
-            rising &= solver.y < self._rising_floor
-            least = max(self._least, _LEAST_IF_STIFF) if self._stiff else self._least
-            solver.atol = np.where(rising, max(solver.rtol * self._rising_floor, least), least)
-            solver.max_step = _longest_step(solver, calm)
-            cut_short = min(solver.max_step, solver.t_bound - solver.t) < solver.h_abs
-            if self._stiff and (len(flows.spans) or self._steps % _JACOBIAN_EVERY == 0):
-                # Radau keeps an old Jacobian, and one that is far too large makes it accept any step.
-                solver.J, solver.current_jac = solver.jac(solver.t, solver.y), True
-                solver.LU_real = solver.LU_complex = None
-            if not _stepped(solver):
-                return (yield from self._hop(origin, solver.t, solver.y, stop))
-            piece = Piece(origin, solver.t_old, solver.t, stop, _solution(solver, flows.empty))
-            if flows.branches and hides_a_branch(
-                piece, self._branches_at(*piece.samples), 1e-13 * solver.y.max()
-            ):
-                self._step_size = piece.length / 4
-                solver = self._solver(origin, stop, piece.first, piece.samples[1][0])
-                continue
-            self._step_size = max(solver.h_abs, self._step_size if cut_short else 0.0)
-            noise = 1e3 * solver.atol
-            emptying = first_emptying(piece, flows.empty, noise)
-            piece = piece if emptying is None else piece.up_to(emptying)
-            ringing = self._alarm.first(piece) if self._alarm else None
-            piece = piece if ringing is None else piece.up_to(ringing)
-            yield self._checked_step(piece)
-            if emptying is not None or ringing is not None or solver.status == "finished":
-                states = piece.samples[1][-1]
-                return piece.end, np.maximum(states, np.where(flows.empty | (states < -noise), 0.0, TRACE))
-            flows.empty &= solver.y <= 0
-            if len(flows.spans) and (last := last_moment(flows.spans, solver.y, solver.f, piece.end)):
-                return (yield from self._hop(origin, solver.t, solver.y, stop, last))
-            recent.append(solver.y)
-            if len(recent) == _NOISY_STEPS and self._steps % _STIFFNESS_EVERY == 0 and calm is None:
-                self._allow_for_rounding(np.array(recent), piece)
-            if self._steps % _STIFFNESS_EVERY == 0 and self._suits_other_solver(piece):
-                self._stiff = not self._stiff
-                solver = self._solver(origin, stop, solver.t, solver.y)
-
-    @property
-    def _rtol(self) -> float:
-        # Radau's estimate of its error is of a far lower order than the error itself.
-        return explicit_rtol(self._tolerance * (100 if self._stiff else 1))
-
-    @property
-    def _slack(self) -> float:
-        return max(self._tolerance * 0.1, 1e-11)
-
-    def _solver(self, origin: float, stop: float, elapsed: float, states: Floats) -> Any:
-        def slopes(elapsed: float, states: Floats) -> Floats:
-            return self.flows.slopes(min(origin + elapsed, stop), states)
-
-        span = stop - origin
-        first_step = min(max(self._step_size, 1e-10 * (origin + elapsed)), span - elapsed)
-        options: dict[str, Any] = {"rtol": self._rtol, "atol": self._least, "first_step": first_step}
-        if self._stiff:
-            options["jac"] = lambda elapsed, states: self.flows.jacobian(min(origin + elapsed, stop), states)
-        solver = (Radau if self._stiff else DOP853)(slopes, elapsed, states, span, **options)
-        solver.fun = slopes  # SciPy's wrappers cost more than the function.
-        return solver
-
-    def _allow_for_rounding(self, recent: Floats, piece: Piece) -> None:
-        """A rate such as N - S loses its digits as it vanishes. Then steps are short for no other reason."""
-        if (np.ptp(recent, axis=0) <= 0.5 * recent[0] + self._least).all() and self._fastest(piece) < 0.01:
-            self._least = max(self._least, 1e-16 * recent.max())
-
-    def _fastest(self, piece: Piece) -> float:
-        """The step's length, in units of the quickest decay."""
-        return np.abs(self.flows.jacobian(piece.end, piece.samples[1][-1]).diagonal()).max() * piece.length
-
-    def _suits_other_solver(self, piece: Piece) -> bool:
-        """Whether the step is long beside the fastest decay, as an explicit method's cannot be, or short."""
-        if not self._stiff and piece.stop - piece.end < 1000 * piece.length:
-            return False
-        return bool(self._fastest(piece) < 0.05 if self._stiff else self._fastest(piece) > 1)
-
-    def _hop(
+    def __init__(
         self,
-        origin: float,
-        elapsed: float,
-        states: Floats,
-        stop: float,
-        last: tuple[float, slice] | None = None,
-    ) -> Generator[Step, None, tuple[float, Floats]]:
-        """One minute Euler step, over a jump in a rate or the last moment of a state that runs dry."""
-        slopes = self.flows.slopes(min(origin + elapsed, stop), states)
-        length = min(max(1e-12 * (origin + elapsed), last[0] if last else 1e-100), stop - origin - elapsed)
-        drained = (states < length * self.flows.outflows()) & (last is None)
-        if last:
-            drained[last[1]] = True
-        if (states[drained] > 1e-6 * max(states.max(), self._size)).any():
-            raise self._stall()
+        flows: Flows,
+        start: Floats,
+        times: Floats,
+        tolerance: float,
+        least: float = LEAST_FOLLOWED,
+        out: Floats | None = None,
+    ) -> None:
+        self.flows, self.system, self.end = flows, flows.system, float(times[-1])
+        self._times, self._calm = np.append(times, np.inf), _ALWAYS_CALM
+        self._out = np.empty(0) if out is None else out.reshape(-1, copy=False)
+        self._tolerance, self._cares = min(tolerance, 1e-2), dict[int, Care]()
+        states, runs = start[: self.system.states], start.shape[1]
+        self._sizes, self._block = states.max(axis=0), flows.work
+        if runs >= _LEAST_IN_PACKS and len(flows.work) <= _MOST_ROWS_IN_PACKS:
+            self._block = _aligned(len(flows.work))
+        self.memory = memory = np.zeros((runs, len(flows.lane)))
+        self._values = slice(at.FIELDS, at.FIELDS + len(start))
+        memory[:, self._values], memory[:, flows.rows(at.POINT)] = start.T, states.T
+        memory[:, at.FLOOR] = np.maximum(1e-10 * states.min(axis=0, where=states > 0, initial=1.0), least)
+        memory[:, at.PLACE] = np.arange(runs) * (len(self._out) // runs)
+        fields = [at.OUTPUT_TIME, at.STEP, at.RTOL, at.LEAST, at.NEXT_LOOK]
+        memory[:, fields] = times[0], 0.1, Care.rtol(self._tolerance), least, Care.LOOK_EVERY
+        memory[:, flows.rows(at.WATCHES)].reshape(runs, -1, at.PER_WATCH)[..., :3] = -np.inf, np.nan, np.nan
+        self._least = least
 
-        def line(times: Floats) -> Floats:
-            return states[:, None] + slopes[:, None] * (times - elapsed)
+    def glide(self) -> Iterator[float]:
+        """Do all the work, and yield the share done every few hundredths of a second."""
+        memory, first = self.memory, self.memory[:, at.FIELDS + self.system.time].mean()
+        tries = max(_WORK_PER_CALL // (len(self.flows.table) + self._block.size // 4), 1)
+        for runs in self._rounds():
+            while len(runs := runs[memory[runs, at.STATUS] != at.REACHED]):
+                self._advance(self._block, memory, runs, GLIDE, tries)
+                done = (memory[:, at.ORIGIN] + memory[:, at.ELAPSED]).mean() - first
+                yield (share := min(done / (self.end - first), 1.0) if done > 0 else 0.0)
+                for run in runs[memory[runs, at.STATUS] >= at.HALTED].tolist():
+                    while memory[run, at.STATUS] in (at.HALTED, at.STUCK):
+                        self._step_with_care(run)
+                        yield share
 
-        piece = Piece(origin, elapsed, elapsed + length, stop, line)
-        yield self._checked_step(piece)
-        after = np.maximum(piece.samples[1][-1], np.where(self.flows.empty, 0.0, TRACE))
-        return piece.end, np.where(drained & (~self.flows.empty | bool(last)), 0.0, after)
+    def __iter__(self) -> Iterator[Instant | Piece]:
+        """Each instant and step of the one run. `flows` holds the parameters of what was last yielded."""
+        for runs in self._rounds():
+            self._advance(self.flows.work, self.memory, runs, GLIDE, 0)
+            yield Instant(float(self.memory[0, at.ORIGIN]))
+            while self.memory[0, at.STATUS] != at.REACHED:
+                yield self._step_with_care(0)
 
-    def _checked_step(self, piece: Piece) -> Step:
-        times, states = piece.samples
-        counted, faulty = self.flows.counted(times, states)
-        if not states.max() <= MAX_COUNT * (1 + 1e-9):
-            label = self.system.state_labels[states[-1].argmax()]
-            raise LimitError(
-                Message("running.ode.explodes", label=label, limit=MAX_COUNT, time=piece.end),
-                "count-too-large",
-                Message("running.ode.explodes_hint"),
-            )
-        if faulty:
-            check_piece(self.flows, piece, faulty, self._slack)
-        self._steps += 1
-        if self._steps >= self._next_check:
-            self._next_check += _STALL_STEPS
-            (then, before), self._checked = self._checked, (piece.end, states[-1])
-            still = np.abs(states[-1] - before) <= 0.1 * np.abs(before) + 1e3 * self._rising_floor
-            if (
-                piece.end - then < min(1e-5 * self.end, 1e-5 + 1e-2 * piece.end, 0.1 * piece.last)
-                and still.all()
-            ):
-                raise self._stall()
-        if self._steps > MAX_STEPS:
-            message = Message("running.ode.steps", limit=MAX_STEPS, time=piece.end)
-            raise LimitError(message, "too-much-work", Message("running.ode.steps_hint"))
-        return Step(piece, counted)
+    def _rounds(self) -> Iterator[Ints]:
+        """The runs that have just passed an instant. Each must reach its next before another round."""
+        system, flows, memory = self.system, self.flows, self.memory
+        point, empty, rising = (flows.rows(which) for which in (at.POINT, at.EMPTY, at.RISING))
+        runs = np.arange(len(memory))
+        while len(runs):
+            lanes = memory[runs]
+            values = lanes[:, self._values].T.copy()
+            stops = np.minimum(timeline.pass_instant(system, values, whole=False), self.end)
+            now, states = values[system.time], values[: system.states].T
+            lanes[:, self._values], lanes[:, point] = values.T, states
+            lanes[:, empty] = lanes[:, rising] = states <= 0
+            lanes[:, at.ORIGIN], lanes[:, at.STOP] = now, stops
+            lanes[:, at.STEP] = np.maximum(lanes[:, at.STEP], 1e-10 * now)
+            lanes[:, [at.STATUS, at.ELAPSED, at.REJECTED]] = at.FRESH, 0.0, 0.0
+            lanes[:, at.CALM] = first = self._find_calm(values, stops)
+            lanes[:, at.CALM_UNTIL] = self._calm[first + 1]
+            memory[runs] = lanes
+            yield runs
+            if len(runs := runs[now < self.end]):
+                states = np.maximum(memory[runs, point], TRACE * (1 - memory[runs, empty]))
+                memory[runs, at.FIELDS : at.FIELDS + system.states] = states
+                memory[runs, at.FIELDS + system.time] = memory[runs, at.STOP]
 
-    def _check_chatter(self, now: float) -> None:
-        self._unplanned.append(now)
-        crowded = now - self._unplanned[0] <= 1e-3 * min(now, self.end - now)
-        if not crowded or len(self._unplanned) != self._unplanned.maxlen:
-            return
-        values = self.flows.values
-        self.system.evaluate(values[:, None])
-        for event in self.system.events:
-            if (
-                event.repeat
-                and event.condition is not None
-                and values[event.condition] != values[event.memory]
-            ):
-                raise timeline.endless_firing(event, now)
-        raise self._stall()
+    def _find_calm(self, values: Floats, stops: Floats) -> Ints | int:
+        """List the ends of the calm stretches, once for runs that share them. Return where each begins."""
+        tables = self.flows.tables
+        if not tables.phases:
+            return 0
+        now, known, lists = values[self.system.time], dict[bytes, int](), list[Floats]()
+        keys = [key.tobytes() for key in np.vstack([now, stops, values[tables.phase_inputs]]).T]
+        for run, key in enumerate(keys):
+            if key not in known:
+                known[key] = len(lists)
+                ends = calm_stretches(self.system, tables.phases, values[:, run], now[run], stops[run])
+                lists.append(np.append(ends - now[run], _ALWAYS_CALM))
+        self._calm = np.concatenate(lists)
+        return np.cumsum([0, *map(len, lists)])[[known[key] for key in keys]]
 
-    def _stall(self) -> Error:
-        return ModelError(
-            Message("running.ode.stalled", moment=describe_moment(self.system, self.flows.values)),
-            "ode-stalled",
-            Message("running.ode.stalled_hint"),
+    def _advance(self, block: Floats, memory: Floats, runs: Ints, task: int, tries: int) -> None:
+        address = self.flows.tables.address(block.size // len(block))
+        advance(
+            address, self.flows.table, block, memory, runs, self._times, self._calm, self._out, task, tries
         )
 
+    def _step_with_care(self, run: int) -> Piece:
+        flows = self.flows
 
-def _solution(solver: Any, empty: np.ndarray) -> Callable[[Floats], Floats]:
-    """The last step's dense output. What only rounding has put into an empty state is taken out."""
-    dense = solver.dense_output()
-    stray = empty & (solver.f == 0) & (np.abs(solver.y) < solver.atol)
-    if not isinstance(solver, Radau) or not stray.any():
-        return dense
-    solver.y[stray] = 0.0
-    return lambda times: np.where(stray[:, None], 0.0, dense(times))
+        def work(task: int) -> None:
+            flows.lane[at.STATUS] = at.RUNNING
+            self._advance(flows.work, flows.lane[None], np.zeros(1, np.int64), task, 1)
 
-
-def _longest_step(solver: Any, calm: Floats | None) -> float:
-    """Only just past where a state would run empty, as rates have a kink there; and over no pulse in time."""
-    draining = (solver.f < 0) & (solver.y > 1e3 * solver.atol)
-    longest = (solver.y[draining] / -solver.f[draining]).min(initial=np.inf) * (1 + 1e-6)
-    longest = max(longest, 1e-9 * solver.t, 1e-100)
-    if calm is None:
-        return longest
-    return min(longest, calm[min(calm.searchsorted(solver.t, "right") + 1, len(calm) - 1)] - solver.t)
+        flows.lane[:] = self.memory[run]
+        if run not in self._cares:
+            self._cares[run] = Care(flows, self.end, self._tolerance, self._least, self._sizes[run])
+        piece = self._cares[run].step(work)
+        self.memory[run] = flows.lane
+        return piece
 
 
-def _stepped(solver: Any) -> bool:
-    try:
-        solver.step()
-    except (ValueError, RuntimeError):  # Radau's linear algebra refuses numbers that have overflowed.
-        return False
-    return bool(solver.status != "failed")
+def _aligned(rows: int) -> Floats:
+    """Packs that each begin a line of the cache."""
+    room = np.zeros(rows * WIDTH + 8)
+    first = -room.ctypes.data % 64 // 8
+    return room[first : first + rows * WIDTH].reshape(rows, WIDTH)

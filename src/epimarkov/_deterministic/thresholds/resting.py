@@ -16,7 +16,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from epimarkov._deterministic.integration.flows import Flows
-from epimarkov._deterministic.integration.stepping import Step, Stepper
+from epimarkov._deterministic.integration.pieces import Piece
+from epimarkov._deterministic.integration.stepping import Stepper
 from epimarkov._deterministic.slopes import change_matrix
 from epimarkov._errors import Error
 from epimarkov._expressions.values import Floats
@@ -73,11 +74,12 @@ class Balance:
     def path(self, steps: int = _MAX_STEPS) -> Iterator[Floats]:
         """The states after each step of the ODE, until it rests, explodes or stalls."""
         least = 1e-25 * max(self.values[: self.system.states].max(), 1.0)
-        stepper = Stepper(Flows(self.system, self.values), 1e18, tolerance=1e-6, least=least)
+        flows = Flows(self.system, self.values)
+        stepper = Stepper(flows, flows.values[:, None], np.array([1e18]), tolerance=1e-6, least=least)
         try:
             for item in itertools.islice(stepper, steps):
-                if isinstance(item, Step):
-                    yield (states := np.maximum(item.piece.samples[1][-1], 0.0))
+                if isinstance(item, Piece):
+                    yield (states := np.maximum(item.samples[1][-1], 0.0))
                     if self.holds(states, 1e-13):
                         return
         except Error as error:

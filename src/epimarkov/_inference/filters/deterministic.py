@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from epimarkov._deterministic.integration.dop853 import solve_dop853
 from epimarkov._deterministic.integration.ode import solve_ode
 from epimarkov._inference.data.observed_data import ObservedData
 from epimarkov._inference.filters.densities import Densities
@@ -40,10 +39,8 @@ def along_the_ode(
     inputs = np.flatnonzero(~system.follows_state & ~system.follows_time)
     kept = np.union1d(np.arange(system.states), inputs)
     times = np.array([stop.time for stop in stops], float)
-    if (solved := solve_dop853(system, first, times, _TOLERANCE, kept)) is None:
-        path = solve_ode(system, first, times, tolerance=_TOLERANCE, keep=kept)
-        solved = path.values, path.counts
-    held, windows = solved
+    path = solve_ode(system, first, times, tolerance=_TOLERANCE, keep=kept)
+    held, windows = path.values, path.counts
     # A count runs on from stop to stop until it is cleared.
     for k, stop in enumerate(stops[:-1]):
         running = windows[k].copy()
