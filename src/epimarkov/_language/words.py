@@ -12,7 +12,7 @@ import numbers
 import re
 import string
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from importlib import resources
 from typing import Any, NamedTuple
@@ -54,9 +54,13 @@ def _message(said: dict[str, str]) -> Message:
     return message
 
 
+def in_each_language(write: Callable[[str], str]) -> Message:
+    return _message({lang: write(lang) for lang in LANGUAGES})
+
+
 def message_of(what: Any) -> Message:
     """Whatever `say` takes, as a message."""
-    return _message({lang: say(what, lang) for lang in LANGUAGES})
+    return in_each_language(lambda lang: say(what, lang))
 
 
 def translations(sentences: Iterable[str]) -> dict[str, dict[str, str]]:

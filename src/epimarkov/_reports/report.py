@@ -46,7 +46,7 @@ def model_page(
         "result": [facts_of(attrs), *result_blocks(result, **options)],
         "estimates": estimates(result) if estimates else [],
         "model": model_blocks(model),
-        "checks": _checks(model, attrs),
+        "checks": check_blocks(model, attrs),
         "repeat": repeat_blocks(result),
     }
     parts = [Section(word(f"section.{key}"), blocks) for key, blocks in sections.items() if blocks]
@@ -71,7 +71,7 @@ def facts_of(attrs: Mapping[str, Any]) -> Facts:
     return Facts([(word(f"fact.{name}"), value) for name, value in facts.items() if value is not None])
 
 
-def _checks(model: Model, attrs: Mapping[str, Any]) -> list[Block]:
+def check_blocks(model: Model, attrs: Mapping[str, Any]) -> list[Block]:
     simulated = METHODS[attrs["method"]] in methods_of(Verb.SIMULATE)
     try:
         findings = check(model, attrs["method"] if simulated else None, dt=attrs.get("dt"))

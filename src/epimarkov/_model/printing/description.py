@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,24 +87,51 @@ def for_notebook(model: Declaration, scenarios: Mapping[str, Any]) -> str:
     return as_markdown(pieces)
 
 
+class Parts(NamedTuple):
+    """The parts of a description that are not its equations, with no headings but that of the noise."""
+
+    units: list[str]
+    groups: Rows
+    initial: Rows
+    parameters: Rows
+    transitions: Rows
+    definitions: list[Piece]
+    noise: list[Piece]
+    events: Rows
+    observations: Rows
+    notation: list[Piece]
+
+
+def parts_apart(model: Declaration) -> Parts:
+    (transitions,) = _transitions(model)
+    assert isinstance(transitions, Rows)
+    return Parts(
+        _units(model),
+        Rows([[[group], [_shortened(labels)]] for group, labels in model.groups.items()]),
+        _values(model, model.compartments),
+        _values(model, model.parameters),
+        transitions,
+        _definitions(model),
+        [] if model.demographic is None else _noise(model),
+        Rows([_event(model, event) for event in model.events]),
+        Rows([_observation(o) for o in model.observations.values()]),
+        _notation(model),
+    )
+
+
 def _whole(model: Declaration, scenarios: Mapping[str, Any]) -> list[Piece]:
-    pieces = _title(model)
-    if model.groups:
-        rows: list[list[Entry]] = [[[group], [_shortened(labels)]] for group, labels in model.groups.items()]
-        pieces += [_heading("groups"), Rows(rows)]
-    for title, values in (("initial", model.compartments), ("parameters", model.parameters)):
-        pieces += [_heading(title), _values(model, values)] if values else []
-    pieces += [_heading("transitions"), *_transitions(model), *_definitions(model)]
-    if model.demographic is not None:
-        pieces += _noise(model)
-    if model.events:
-        pieces += [_heading("events"), Rows([_event(model, event) for event in model.events])]
-    if model.observations:
-        pieces += [_heading("observations"), Rows([_observation(o) for o in model.observations.values()])]
+    pieces, parts = _title(model), parts_apart(model)
+
+    def headed(**sections: Rows) -> list[Piece]:
+        return [piece for title, rows in sections.items() if rows.rows for piece in (_heading(title), rows)]
+
+    pieces += headed(groups=parts.groups, initial=parts.initial, parameters=parts.parameters)
+    pieces += [_heading("transitions"), parts.transitions, *parts.definitions, *parts.noise]
+    pieces += headed(events=parts.events, observations=parts.observations)
     if scenarios:
         rows = [row for name, keys in scenarios.items() for row in _scenario(model, name, keys)]
         pieces += [_heading("scenarios"), Rows(rows)]
-    pieces += [_heading("notation"), *notation] if (notation := _notation(model)) else []
+    pieces += [_heading("notation"), *parts.notation] if parts.notation else []
     for part in ("odes", "probabilities"):
         counted = part in _OF_PEOPLE and model.population
         pieces += [_heading(part), *(_of_people(model, part) if counted else _PARTS[part](model))]
@@ -117,10 +144,14 @@ def _of_people(model: Declaration, part: str) -> list[Piece]:
 
 
 def _title(model: Declaration) -> list[Piece]:
+    return [Heading(model.name), joined(" ", [model.description.lstrip(), *_units(model)])]
+
+
+def _units(model: Declaration) -> list[str]:
     start = phrase("start", date=model.start_date) if model.start_date else ""
     unit = phrase("time_unit", unit=_unit(model))
     shares = [phrase("shares", population=model.population)] if model.population else []
-    return [Heading(model.name), joined(" ", [model.description.lstrip(), unit, start, *shares])]
+    return [unit, start, *shares]
 
 
 def _heading(key: str) -> Heading:

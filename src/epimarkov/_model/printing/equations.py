@@ -126,7 +126,7 @@ def forward(model: Declaration) -> list[Piece]:
     if model.events:
         notes.append(phrase("equations.between_events"))
     general = len(states) > _MAX_VECTOR or bool(model.groups)
-    before = [] if general else [_rate_before(model, flow) for flow in flows]
+    before = [] if general else [rate_before(model, flow) for flow in flows]
     if general or None in before:
         equation = Signs(
             "dP(x)/dt = sum_k(a_k(x - v_k) P(x - v_k)) - P(x) sum_k(a_k(x))",
@@ -150,7 +150,7 @@ def forward(model: Declaration) -> list[Piece]:
     return [Rows(lines), *notes]
 
 
-def _rate_before(model: Declaration, flow: Flow) -> Expression | None:
+def rate_before(model: Declaration, flow: Flow) -> Expression | None:
     """The flow's rate in the state that it came from, or None if that is too long to write."""
     shifts = {state: -people for state, people in flow.change.items()}
     for state, people in flow.change.items():

@@ -112,7 +112,7 @@ def as_latex(pieces: Sequence[Piece]) -> str:
     def show(piece: Piece) -> str:
         if isinstance(piece, Heading):
             return rf"\subsection*{{{latex_prose(piece.text)}}}"
-        return latex_prose(piece) if isinstance(piece, str) else f"\\[\n{_array(piece)}\n\\]"
+        return latex_prose(piece) if isinstance(piece, str) else f"\\[\n{rows_latex(piece)}\n\\]"
 
     return "\n\n".join(map(show, pieces))
 
@@ -126,7 +126,7 @@ def as_markdown(pieces: Sequence[Piece]) -> str:
     def show(piece: Piece) -> str:
         if isinstance(piece, Heading):
             return f"#### {words(piece.text)}"
-        return words(piece) if isinstance(piece, str) else f"$$\n{_array(piece)}\n$$"
+        return words(piece) if isinstance(piece, str) else f"$$\n{rows_latex(piece)}\n$$"
 
     return "\n\n".join(map(show, pieces))
 
@@ -136,17 +136,17 @@ def entry_text(entry: Entry) -> str:
     return printable("".join(parts))
 
 
-def _latex(entry: Entry) -> str:
+def entry_latex(entry: Entry) -> str:
     return " ".join(
         (i.latex or i.text) if isinstance(i, Signs) else latex_words(i) if isinstance(i, str) else to_latex(i)
         for i in entry
     )
 
 
-def _array(piece: Rows) -> str:
-    rows = [" & ".join(rf"\displaystyle {_latex(entry)}" for entry in row) for row in piece.rows]
+def rows_latex(piece: Rows) -> str:
+    rows = [" & ".join(rf"\displaystyle {entry_latex(entry)}" for entry in row) for row in piece.rows]
     body = " \\\\[1.5ex]\n".join(rows)
     if piece.equals:
-        return f"{_latex(piece.equals)} = \\begin{{cases}}\n{body}\n\\end{{cases}}"
+        return f"{entry_latex(piece.equals)} = \\begin{{cases}}\n{body}\n\\end{{cases}}"
     header = " & ".join(map(latex_words, piece.header)) + " \\\\ \\hline\n" if piece.header else ""
     return f"\\begin{{array}}{{{'l' * len(piece.rows[0])}}}\n{header}{body}\n\\end{{array}}"

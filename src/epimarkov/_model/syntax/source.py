@@ -61,6 +61,13 @@ class Source:
                 return Place(self.file, number + 1, match.start() + 1, len(inner), dotted, line)
         return Place(self.file, first + 1, key=dotted, text=self._lines[first])
 
+    def comment(self, key: Key) -> str:
+        """What is said at the end of the key's line, even if its value has been replaced since."""
+        if (number := self._first_lines.get(key)) is None:
+            return self.before.comment(dict(self.origins).get(key, key)) if self.before else ""
+        line = self._lines[number]
+        return line[len(masked(line).rstrip()) :].strip().lstrip("#").strip()
+
     @cached_property
     def _lines(self) -> list[str]:
         return self.text.split("\n")
