@@ -1,9 +1,11 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from common_models import model_of
 from deterministic.closeness import close
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.optimize import brentq
 from scipy.stats import poisson
@@ -17,25 +19,24 @@ from epimarkov._system import timeline
 SIR = ["S -> I : 0.3 * S * I / N", "I -> R : 0.1 * I"]
 
 
-def solve(model, times, packed=True, **options):
+def solve(model, times, **options):
     """Totals and counts by name, and the path, which watches every state.
 
-    If `packed`, it is also solved beside runs from other counts, which must change no bit of it.
+    Every case is also solved in a pack, beside runs from other counts, which must change no bit of it.
     """
     system = system_of(model)
     states = np.arange(system.states)
     start = timeline.start(system, whole=False)[:, 0]
     times = np.array(times, float)
     path = solve_ode(system, start, times, keep=states, watched=states, **options)
-    if packed:
-        starts = np.repeat(start[:, None], 6, axis=1)
-        starts[states, 0] *= 0.75
-        starts[states, 1] = starts[states[::-1], 1]
-        columns = np.append(states, len(start) + np.arange(system.counters))
-        out = np.empty((6, len(times), len(columns)))
-        watches = solve_runs(system, starts, times, columns, out, watched=states, **options)
-        np.testing.assert_array_equal(out[2], np.hstack([path.values, path.counts]))
-        np.testing.assert_array_equal(watches[..., 2].T, [path.peak, path.peak_time, path.duration])
+    starts = np.repeat(start[:, None], 6, axis=1)
+    starts[states, 0] *= 0.75
+    starts[states, 1] = starts[states[::-1], 1]
+    columns = np.append(states, len(start) + np.arange(system.counters))
+    out = np.empty((6, len(times), len(columns)))
+    watches = solve_runs(system, starts, times, columns, out, watched=states, **options)
+    np.testing.assert_array_equal(out[2], np.hstack([path.values, path.counts]))
+    np.testing.assert_array_equal(watches[..., 2].T, [path.peak, path.peak_time, path.duration])
     assert (path.values >= 0).all()
     found = {name: path.values[:, slots.ravel()].sum(axis=1) for name, slots in system.compartments.items()}
     counts = path.counts.reshape(len(times), len(system.transition_names), -1).sum(axis=2)
@@ -385,3 +386,92 @@ def test_a_likelihood_is_right_whether_or_not_a_source_runs_dry(drain):
     model = model_of({"S": 5, "V": 0}, [f"S -> V : {drain}"], observe={"y": "poisson(V)"})
     expected = poisson.logpmf([1, 4], np.minimum([drain, 4 * drain], 5)).sum()
     assert em.loglik(model, {"time": [1, 4], "y": [1, 4]}, "ode") == close(expected, 1e-9)
+
+
+def test_a_table_of_parameters_against_scipy():
+    model, betas = em.load("covid-sirv"), np.linspace(0.08, 0.2, 300)
+    paths = em.simulate(model, "ode", parameters=pd.DataFrame({"beta": betas}), threads=1, track=["I"])
+    p = model.parameters
+
+    def slopes(_, y, beta):
+        s, i, r, v, _ = y
+        infection, recovery, doses = beta * s * i / 10_000, p["gamma"] * i, p["nu"] * s
+        back = np.array([p["mu"] * i, (p["eta"] + p["mu"]) * r, (p["tau"] + p["mu"]) * v])
+        return [back.sum() - infection - doses, *([infection - recovery, recovery, doses] - back), infection]
+
+    for run in (0, 17, 255, 256, 299):
+        right = solve_ivp(
+            slopes,
+            (0, 300),
+            [9200, 500, 300, 0, 0],
+            "LSODA",
+            np.arange(301.0),
+            events=lambda *point: slopes(*point)[1],
+            args=(betas[run],),
+            rtol=1e-12,
+            atol=1e-12,
+        )
+        found = paths.isel(run=run)
+        assert found[list("SIRV")].to_dataarray().values == close(right.y[:4], 1e-7)
+        assert found["infection"].values[1:] == close(np.diff(right.y[4]), 1e-7)
+        assert found["peak(I)"] == close(right.y_events[0][:, 1].max(initial=500), 1e-8)
+
+
+def test_one_case_in_270_million():
+    found = solve(model_of({"S": 2.7e8 - 1, "I": 1}, ["S -> I : 0.3 * S * I / N"]), days := np.arange(200.0))
+    odds = np.exp(0.3 * days) / (2.7e8 - 1)
+    assert found["I"] == close(2.7e8 * odds / (1 + odds), 1e-8)
+    assert found["S"] == close(2.7e8 / (1 + odds), 1e-8)
+
+
+@pytest.mark.parametrize("fast", [10, 25, 105])
+def test_values_within_steps_at_the_limit_of_stability(fast):
+    moves = [{"move": "B -> A", "rate": "0.331 * B", "stages": 3}, f"A -> B : {fast} * A"]
+    rates = np.array(
+        [[-fast, 0, 0, 0.993], [fast, -0.993, 0, 0], [0, 0.993, -0.993, 0], [0, 0, 0.993, -0.993]]
+    )
+    times = np.arange(0.25, 50, 0.25)
+    right = np.array([expm(time * rates) @ [1, 1000, 0, 0] for time in times])
+    assert solve(model_of({"A": 1, "B": 1000}, moves), times)["path"].values == close(right, 1e-7)
+
+
+def test_runs_with_their_own_events_pulses_and_stiffness_do_not_touch_each_other():
+    model = model_of(
+        {"S": 990, "I": 10, "R": 0},
+        [
+            "S -> I : (b + exp(-((t - day) / 0.01)^2)) * S * I / N",
+            "I -> R : 0.1 * I",
+            "R -> S : back * R",
+            "S -> : doses",
+        ],
+        parameters={"b": 0.3, "day": 5, "back": 0, "doses": 0},
+        events=[{"when": "I > 200", "set": {"b": 0.15}}, {"at": "2 * day", "move": "I -> R : 5"}],
+    )
+    table = pd.DataFrame(
+        {
+            "day": [5, 5, 7, 9.5, 40, 3, 5],
+            "back": [0, 0.01, 0, 1e6, 0, 0, 0],
+            "doses": [0, 0, 30, 0, 0, 90, 1],
+        }
+    )
+
+    def paths(rows):
+        return em.simulate(model, "ode", until=60, parameters=rows, threads=1, track=["I", "S"])
+
+    together = paths(table)
+    for run in range(len(table)):
+        for name, alone in paths(table.iloc[[run]]).items():
+            np.testing.assert_array_equal(together[name][run], alone[0])
+
+
+def test_a_long_solution_reports_progress_and_can_be_interrupted():
+    model, shares = model_of({"X": 1}, ["-> X : 2 + sin(t)", "X -> : X"]), []
+
+    def note(share):
+        shares.append(share)
+        if share > 0:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        em.simulate(model, "ode", times=[1e5], progress=note)
+    assert 0 < shares[-1] < 0.5

@@ -17,6 +17,7 @@ from epimarkov._deterministic.integration import layout as at
 from epimarkov._deterministic.integration import recording
 from epimarkov._deterministic.integration.flows import flow
 from epimarkov._deterministic.integration.layout import POINT_COUNT, STAGE_COUNT, Table, region, size
+from epimarkov._deterministic.integration.pieces import TO_RUNNING_INTEGRAL
 from epimarkov._deterministic.integration.recording import Paper, allowed_error
 from epimarkov._expressions.values import Floats
 from epimarkov._kernels.compile import kernel, part
@@ -37,6 +38,7 @@ from epimarkov._kernels.packs import (
 from epimarkov._system.blocks import Ints
 
 WIDTH = 16
+_INNER_ALLOWANCE = 100.0
 # What a call does: take steps while they are plain; find one step; or record the step that it is given.
 GLIDE, FIND, KEEP = range(3)
 
@@ -87,8 +89,8 @@ def _choose_step(table: Table, work: Rows) -> None:
 
 
 @part
-def _attempt(address: int, table: Table, work: Rows, lanes: Mask) -> Mask:
-    """Try a step, and fill its dense output. Return the lanes in which its error is small enough."""
+def _attempt(address: int, table: Table, work: Rows) -> Real:
+    """Try a step, and fill its dense output. Return the error at its end, as a share of what is allowed."""
     point, trial = region(table, work, at.POINT), region(table, work, at.TRIAL)
     slopes, stages = region(table, work, at.SLOPES), region(table, work, at.STAGES)
     dense, rising = region(table, work, at.DENSE), region(table, work, at.RISING)
@@ -115,17 +117,40 @@ def _attempt(address: int, table: Table, work: Rows, lanes: Mask) -> Mask:
         third = most(third, absolute(length * _blend(own, _THIRD, 12)) / allowed)
         overflow += 0.0 * terms[1]
     ratio = select(fifth > 0.0, 0.1 * third / fifth, 0.0)
-    error = fifth / sqrt(1.0 + ratio * ratio) + overflow + 0.0 * third
+    return fifth / sqrt(1.0 + ratio * ratio) + overflow + 0.0 * third
+
+
+@part
+def _inner_error(table: Table, work: Rows) -> Real:
+    """How far the dense output is from the integral of the slopes along it.
+
+    Near the limit of stability it can be 100,000 times less accurate than the step's end.
+    """
+    samples, slopes = region(table, work, at.SAMPLES), region(table, work, at.SAMPLED_SLOPES)
+    rising, worst = region(table, work, at.RISING), spread(0.0, work)
+    for i in range(size(table, at.POINT)):
+        own = rows_from(samples, POINT_COUNT * i)
+        allowed = allowed_error(work, rising[i]) + work[at.RTOL] * most(own[0], own[POINT_COUNT - 1])
+        for inner in range(3, POINT_COUNT - 1, 3):
+            gain = spread(0.0, work)
+            for p in range(POINT_COUNT):
+                gain += slopes[POINT_COUNT * i + p] * TO_RUNNING_INTEGRAL[inner, p]
+            worst = most(absolute(own[0] + work[at.LENGTH] * gain - own[inner]) / allowed, worst)
+    return worst / _INNER_ALLOWANCE
+
+
+@part
+def _judge(work: Rows, error: Real, lanes: Mask) -> Mask:
+    """Choose the next step. Return the lanes in which this one will do."""
     passed, factor = error < 1.0, 0.9 / sqrt(sqrt(sqrt(error)))
-    step = length * least(select(factor > 0.2, factor, 0.2), select(work[at.REJECTED] > 0.0, 1.0, 10.0))
+    factor = least(select(factor > 0.2, factor, 0.2), select(work[at.REJECTED] > 0.0, 1.0, 10.0))
+    step = work[at.LENGTH] * factor
     # A step that the stop has cut short says little about the next.
     at_stop = work[at.LAST] >= work[at.STOP] - work[at.ORIGIN]
     work[at.NEXT_STEP] = select(at_stop, most(step, work[at.STEP]), step)
     failed = lanes & ~passed
-    work[at.STEP], work[at.REJECTED] = (
-        select(failed, step, work[at.STEP]),
-        select(failed, 1.0, work[at.REJECTED]),
-    )
+    work[at.STEP] = select(failed, step, work[at.STEP])
+    work[at.REJECTED] = select(failed, 1.0, work[at.REJECTED])
     work[at.STATUS] = select(failed & (step < 2e-15 * work[at.ELAPSED] + 1e-300), at.STUCK, work[at.STATUS])
     return lanes & passed
 
@@ -204,11 +229,10 @@ def advance(
             if not lanes_in(lanes):
                 break
             tries -= 1
+            error = spread(0.0, work) if task == KEEP else _attempt(address, table, work)
+            recording.take_samples(address, table, work)
             if task != KEEP:
-                lanes = _attempt(address, table, work, lanes)
-            if task != FIND and lanes_in(lanes):
-                recording.take_samples(address, table, work)
-            if task != KEEP:
+                lanes = _judge(work, most(_inner_error(table, work), error), lanes)
                 halting = lanes & recording.needs_care(table, work) if task == GLIDE else lanes
                 work[at.STATUS], lanes = select(halting, at.HALTED, work[at.STATUS]), lanes & ~halting
             if lanes_in(lanes):

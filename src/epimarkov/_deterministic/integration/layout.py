@@ -25,7 +25,7 @@ CODE, RATE_NODES, PROBE_NODES, COPIES, NEEDS, CHANGES, TOUCHES, FIRSTS, SPANS, C
 WATCHED, MARGINS, ALARM = range(10, 13)
 # The regions. Those before RATES, with the fields, are a lane: all that a run is between two steps.
 VALUES, POINT, EMPTY, RISING, COUNTS, WATCHES = range(14, 20)
-RATES, SHARES, WET, TRIAL, SLOPES, STAGES, DENSE, SAMPLES, COUNTED, SPARE, END = range(20, 31)
+RATES, SHARES, WET, TRIAL, SLOPES, STAGES, DENSE, SAMPLES, SAMPLED_SLOPES, COUNTED, SPARE, END = range(20, 32)
 # The fields, which are the first rows. ELAPSED and LAST, the ends of a step, count from the ORIGIN.
 STATUS, ORIGIN, STOP, ELAPSED, LAST, LENGTH, STEP, NEXT_STEP, REJECTED, STEPS, NEXT_LOOK = range(11)
 RTOL, LEAST, FLOOR, CALM, CALM_UNTIL, OUTPUT, OUTPUT_TIME, PLACE, FAULT, STIFF, FIELDS = range(11, 22)
@@ -112,6 +112,7 @@ class Tables:
             STAGES: STAGE_COUNT * states,
             DENSE: DENSE_TERMS * states,
             SAMPLES: POINT_COUNT * (states + len(probed)),
+            SAMPLED_SLOPES: POINT_COUNT * states,
             COUNTED: POINT_COUNT * counters,
             SPARE: 3 * (POINT_COUNT + 1),
         }

@@ -20,6 +20,7 @@ from epimarkov._system.blocks import Ints
 from epimarkov._system.system import System
 
 _SCOUTING_STEPS = 2_000
+_RUNS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,15 @@ def solve_runs(
     Returns the peak, its time and the duration of what is watched, shaped (watched, 3, runs).
     """
     flows = Flows(system, start[:, 0], columns, watched, counting=bool((columns >= len(start)).any()))
-    stepper = Stepper(flows, start, np.asarray(times, float), tolerance, out=out)
-    for share in stepper.glide():
-        if progress:
-            progress(share)
-    return stepper.memory[:, flows.rows(at.WATCHES)].T.reshape(-1, at.PER_WATCH, len(out))[:, :3]
+    times, watches = np.asarray(times, float), np.empty((len(out), len(watched), at.PER_WATCH))
+    for first in range(0, len(out), _RUNS_AT_ONCE):
+        runs = slice(first, first + _RUNS_AT_ONCE)
+        stepper = Stepper(flows, start[:, runs], times, tolerance, out=out[runs])
+        for share in stepper.glide():
+            if progress:
+                progress((first + share * len(stepper.memory)) / len(out))
+        watches[runs].flat = stepper.memory[:, flows.rows(at.WATCHES)]
+    return watches.transpose(1, 2, 0)[:, :3]
 
 
 def solve_ode(

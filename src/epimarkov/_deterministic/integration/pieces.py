@@ -21,6 +21,8 @@ _DEGREES = np.arange(13)
 POINTS = (1 - np.cos(np.pi * _DEGREES / _DEGREES[-1])) / 2
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, _DEGREES[-1]))
 TO_INTEGRAL = np.ascontiguousarray(chebyshev.chebint(_TO_SERIES, scl=0.5))
+_AT_POINTS = chebyshev.chebvander(2 * POINTS - 1, len(POINTS))
+TO_RUNNING_INTEGRAL = (_AT_POINTS - _AT_POINTS[0]) @ TO_INTEGRAL
 TO_SLOPE = np.ascontiguousarray(chebyshev.chebder(_TO_SERIES))
 _SLOPE_AT_POINTS = chebyshev.chebvander(2 * POINTS - 1, _DEGREES[-2]) @ TO_SLOPE
 

@@ -81,7 +81,7 @@ def _extremes(samples: Rows) -> tuple[Real, Real, Mask]:
 
 @part
 def take_samples(address: int, table: Table, work: Rows) -> None:
-    """The states, the probes and the counters' flows at the step's points. FAULT is the last faulty point."""
+    """The states, slopes, probes and counters' flows at the step's points. FAULT is the last faulty one."""
     values, trial = region(table, work, at.VALUES), region(table, work, at.TRIAL)
     samples, counted = region(table, work, at.SAMPLES), region(table, work, at.COUNTED)
     rates, copies = region(table, work, at.RATES), pointer(table, table[at.COPIES])
@@ -97,6 +97,8 @@ def take_samples(address: int, table: Table, work: Rows) -> None:
         for k in range(table[at.ALARM + 1] - table[at.WATCHED]):
             samples[POINT_COUNT * (count + k) + p] = values[probes[k]]
         work[at.FAULT] = select(flow(address, table, work, time) >= 0.0, np.float64(p), work[at.FAULT])
+        for i in range(count):
+            work[table[at.SAMPLED_SLOPES] + POINT_COUNT * i + p] = work[table[at.SLOPES] + i]
         for j in range(size(table, at.RATES) if size(table, at.COUNTS) else 0):
             counted[POINT_COUNT * copies[at.PER_COPY * j + at.COUNTER] + p] += rates[j]
 

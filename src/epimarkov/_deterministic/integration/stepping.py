@@ -79,7 +79,8 @@ class Stepper:
                 self._advance(self._block, memory, runs, GLIDE, tries)
                 done = (memory[:, at.ORIGIN] + memory[:, at.ELAPSED]).mean() - first
                 yield (share := min(done / (self.end - first), 1.0) if done > 0 else 0.0)
-                for run in runs[memory[runs, at.STATUS] >= at.HALTED].tolist():
+                status = memory[runs, at.STATUS]
+                for run in runs[(status == at.HALTED) | (status == at.STUCK)].tolist():
                     while memory[run, at.STATUS] in (at.HALTED, at.STUCK):
                         self._step_with_care(run)
                         yield share
