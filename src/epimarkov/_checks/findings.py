@@ -10,6 +10,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from epimarkov._checks.finding import Finding
+from epimarkov._checks.odes import check_terms
 from epimarkov._checks.paces import check_chances, check_sizes, check_sources
 from epimarkov._checks.probe import Probe
 from epimarkov._checks.steps import check_rounding, check_run
@@ -24,7 +25,14 @@ from epimarkov._process.resolve import process_for
 from epimarkov._system.system import System
 
 # These are quick, and can be serious. A run refuses a bad method, step or chance by itself.
-_BEFORE_A_RUN = (check_transmission, check_fixed_totals, check_live_total, check_seeding, check_sources)
+_BEFORE_A_RUN = (
+    check_terms,
+    check_transmission,
+    check_fixed_totals,
+    check_live_total,
+    check_seeding,
+    check_sources,
+)
 _ON_REQUEST = (check_chances, check_sizes, check_parameters, check_compartments)
 
 _known: weakref.WeakKeyDictionary[System, dict[Hashable, list[Finding]]] = weakref.WeakKeyDictionary()

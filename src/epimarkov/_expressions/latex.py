@@ -12,14 +12,14 @@ _SMALL = (
     "phi chi psi omega"
 )
 _CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-_LETTERS = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", f"{_SMALL} {_CAPITAL}".split(), strict=True))
-_GREEK = {spelling: f"\\{name}" for letter, name in _LETTERS.items() for spelling in (letter, name)}
+GREEK_LETTERS = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", f"{_SMALL} {_CAPITAL}".split(), strict=True))
+_GREEK = {spelling: f"\\{name}" for letter, name in GREEK_LETTERS.items() for spelling in (letter, name)}
 # These are set as mathematics, which LaTeX, MathJax and KaTeX all read alike. They differ inside \text.
 _SIGNS = (
     {sign: f"\\{sign}" for sign in "#$%&_{}"}
     | {"\\": r"\backslash", "^": r"\wedge", "~": r"\sim", "<": "<", ">": ">", "|": r"\vert", "`": r"\prime"}
     | {"≤": r"\le", "≥": r"\ge", "→": r"\to", "−": "-"}
-    | {letter: _GREEK[letter] for letter in _LETTERS}
+    | {letter: _GREEK[letter] for letter in GREEK_LETTERS}
 )
 _SIGN = re.compile(f"([{re.escape(''.join(_SIGNS))}])")
 

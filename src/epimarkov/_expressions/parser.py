@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -37,11 +37,11 @@ _PLAIN_SIGNS = str.maketrans(
     | dict.fromkeys("\u200b\ufeff\u2060\u2061\u00ad", " ")
     | {"\u2062": "*", "（": "(", "）": ")", "＋": "+", "ˆ": "^"}
 )
-_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
-_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-NAME_PATTERN = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
+SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
+RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+NAME_PATTERN = rf"[^\W\d{RAISED}][^\W{RAISED}]*"
 _TOKEN = re.compile(
-    rf"\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<raised>⁻?[{_RAISED}]+)"
+    rf"\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<raised>⁻?[{RAISED}]+)"
     rf"|(?P<name>{NAME_PATTERN})|(?P<sign>\*\*|<=|>=|==|!=|\S))"
 )
 _SIGN_HINTS = {
@@ -54,7 +54,7 @@ _SIGN_HINTS = {
 
 
 @dataclass(frozen=True)
-class _Token:
+class Token:
     kind: str
     text: str
     span: Span
@@ -86,26 +86,31 @@ def parse(text: str, start: int = 0, names: Container[str] = ()) -> Expression:
             "too-large",
             Message("errors.expression.too_long_hint"),
         )
-    return _Parser(text, start, names).whole()
+    tokens = []
+    for match in _TOKEN.finditer(plain_signs(text).rstrip(), start):
+        kind = str(match.lastgroup)
+        tokens.append(Token(kind, SPELLINGS.get(match[kind], match[kind]), match.span(kind)))
+    return parse_tokens(text, tokens, names)
+
+
+def parse_tokens(text: str, tokens: Sequence[Token], names: Container[str] = ()) -> Expression:
+    """Their spans refer to the text. Each is a "number", "raised" digits, a "name" or a "sign"."""
+    return _Parser(text, tokens, names).whole()
 
 
 class _Parser:
-    def __init__(self, text: str, start: int, names: Container[str]) -> None:
+    def __init__(self, text: str, tokens: Sequence[Token], names: Container[str]) -> None:
         self.text, self.names = text, names
-        self.tokens = []
-        for match in _TOKEN.finditer(plain_signs(text).rstrip(), start):
-            kind = str(match.lastgroup)
-            self.tokens.append(_Token(kind, _SPELLINGS.get(match[kind], match[kind]), match.span(kind)))
-        self.tokens.append(_Token("end", "", (len(text), len(text) + 1)))
+        self.tokens = [*tokens, Token("end", "", (len(text), len(text) + 1))]
         self.position = 0
         self.nesting = 0
         self.depths: dict[int, int] = {}
 
     @property
-    def next(self) -> _Token:
+    def next(self) -> Token:
         return self.tokens[self.position]
 
-    def take(self, *texts: str) -> _Token | None:
+    def take(self, *texts: str) -> Token | None:
         token = self.next
         if token.text not in texts:
             return None
@@ -258,7 +263,7 @@ class _Parser:
         self.position += 1
         return self.function(token) if self.take("(") else Name(token.text, token.span)
 
-    def function(self, name: _Token) -> Expression:
+    def function(self, name: Token) -> Expression:
         inside = self.tokens[self.position : self.position + 2]
         if (whole := f"{name.text}({''.join(token.text for token in inside)}") in self.names:
             self.position += 2

@@ -179,6 +179,29 @@ class Observation:
     skips_negative: bool = False
 
 
+@dataclass(frozen=True)
+class Slip:
+    """What looked wrong as the terms of the equations were paired."""
+
+    code: str
+    message: Words
+    hint: Words
+    place: Place
+    serious: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Odes:
+    """What [odes] came to: `transitions` as a model file would hold them.
+
+    `could_replace` says that births balance deaths, and the user has not said whether they are one event.
+    """
+
+    transitions: Mapping[str, Any]
+    slips: tuple[Slip, ...]
+    could_replace: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Declaration:
     source: Source
@@ -201,6 +224,7 @@ class Declaration:
     # [noise]: the intensity for each compartment or parameter, and its switch, which is None without it.
     noise: Mapping[str, Value] = field(default_factory=dict)
     demographic: bool | None = None
+    odes: Odes | None = None
 
     @property
     def settable(self) -> list[str]:

@@ -49,6 +49,9 @@ class Model:
     parameters : numbers, expressions, or tables over time
     derived : named expressions that may use compartments
     transitions : who moves and how fast, as in "I -> R : gamma * I"
+    odes : in place of `transitions`, the differential equations: one for each compartment, or one pasted text
+    births_replace_deaths : with `odes`, whether each death and a birth are one event
+    pairs : with `odes`, who moves where if the terms can be paired in two ways, as in ["S -> V"]
     events : changes at a time, or when a condition comes to hold
     run : defaults for method, until, every and dt
     noise : environmental noise under "sde": the intensity on each compartment or parameter, and `demographic`
@@ -154,8 +157,9 @@ class Model:
 
     @property
     def transitions(self) -> dict[str, Any]:
-        """The transitions as they were declared."""
-        return copy.deepcopy(self._keys["transitions"])
+        """The transitions as they were declared, or those that the terms of `odes` were paired into."""
+        odes = self._declaration.odes
+        return copy.deepcopy(dict(odes.transitions) if odes else self._keys["transitions"])
 
     @property
     def infected(self) -> tuple[str, ...]:

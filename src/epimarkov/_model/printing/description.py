@@ -76,7 +76,7 @@ def describe(
         return _FORMATS[format](in_language(_whole(model, scenarios), lang))
     if part in _OF_PEOPLE and model.population:
         return _FORMATS[format](in_language([*_of_people(model, part), *_notation(in_people(model))], lang))
-    notation = [] if part == "transitions" else _notation(model)
+    notation = _origin(model) if part == "transitions" else _notation(model)
     return _FORMATS[format](in_language([*_PARTS[part](model), *_definitions(model), *notation], lang))
 
 
@@ -126,7 +126,7 @@ def _whole(model: Declaration, scenarios: Mapping[str, Any]) -> list[Piece]:
         return [piece for title, rows in sections.items() if rows.rows for piece in (_heading(title), rows)]
 
     pieces += headed(groups=parts.groups, initial=parts.initial, parameters=parts.parameters)
-    pieces += [_heading("transitions"), parts.transitions, *parts.definitions, *parts.noise]
+    pieces += [_heading("transitions"), parts.transitions, *parts.definitions, *_origin(model), *parts.noise]
     pieces += headed(events=parts.events, observations=parts.observations)
     if scenarios:
         rows = [row for name, keys in scenarios.items() for row in _scenario(model, name, keys)]
@@ -193,6 +193,12 @@ def _transitions(model: Declaration) -> list[Piece]:
         rows.append([[transition.name], move, pace])
     header = [phrase(f"transition.{key}", unit=_unit(model)) for key in ("name", "move", "rate_per")]
     return [Rows(rows, header)]
+
+
+def _origin(model: Declaration) -> list[Piece]:
+    if not model.odes:
+        return []
+    return [joined(" ", [Message("odes.paired"), *[Message("odes.births")] * model.odes.could_replace])]
 
 
 def _noise(model: Declaration) -> list[Piece]:

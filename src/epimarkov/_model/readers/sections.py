@@ -6,6 +6,7 @@ import datetime
 import math
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from epimarkov._errors import LimitError
@@ -15,6 +16,8 @@ from epimarkov._model.calendar import UNIT_HINT, as_date, days_in
 from epimarkov._model.declaration import Declaration
 from epimarkov._model.expansion.infection import check_susceptible
 from epimarkov._model.names import check_names
+from epimarkov._model.odes.equations import read_equations
+from epimarkov._model.odes.section import check_form, paired
 from epimarkov._model.readers.date_slips import check_times
 from epimarkov._model.readers.estimate import check_estimate
 from epimarkov._model.readers.late_tables import with_beginnings
@@ -32,27 +35,43 @@ RESERVED = ("t", "time", "run")
 MAX_GROUPS = 6
 MAX_CELLS = 100_000
 
-_SECTIONS = ("groups", "compartments", "parameters", "derived", "transitions", "events", "run")
+_VALUES = ("compartments", "parameters", "derived")
+_SECTIONS = ("groups", *_VALUES, "transitions", "odes", "events", "run")
 KEYS = (*TOP_KEYS, *_SECTIONS, "noise", "observe", "scenarios", "estimate")
 
 
 def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
     read = read_setting(keys, source)
     taken: dict[str, str] = {}
-    sections = {}
-    for section in ("compartments", "parameters", "derived"):
-        entries = read.table(keys.get(section, {}), (section,))
+    declared = {part: read.table(keys.get(part, {}), (part,)) for part in _VALUES}
+    for section, entries in declared.items():
         for name in entries:
             _claim(source, (section, name), taken)
-        sections[section] = {
+    check_form(source, keys)
+    equations = (
+        read_equations(read, keys["odes"], declared) if "odes" in keys and declared["compartments"] else None
+    )
+    if equations:
+        declared["derived"] = declared["derived"] | equations.derived
+        source = read.source = replace(source, implied=equations.places)
+        for name in equations.derived.keys() - keys.get("derived", {}):
+            _claim(source, ("derived", name), taken)
+    sections: dict[str, Any] = {
+        section: {
             name: read.value(raw, (section, name), timed=section == "parameters")
             for name, raw in entries.items()
         }
+        for section, entries in declared.items()
+    }
     compartments = sections["compartments"]
     for name, raw in keys.get("compartments", {}).items():
         if isinstance(raw, str) and DOTTED_COUNT.fullmatch(raw.strip()):
             raise dotted_count(source, ("compartments", name), raw.strip())
-    listed = read.table(keys.get("transitions", {}), ("transitions",))
+    odes, listed = None, read.table(keys.get("transitions", {}), ("transitions",))
+    if equations:
+        odes, places = paired(read, keys, equations, sections)
+        listed = dict(odes.transitions)
+        source = read.source = replace(source, implied=(*source.implied, *places))
     for section, entries, example in (
         ("compartments", compartments, "S = 990"),
         ("transitions", listed, 'recovery = "I -> R : gamma * I"'),
@@ -103,6 +122,7 @@ def read_declaration(keys: dict[str, Any], source: Source) -> Declaration:
         },
         noise=noise,
         demographic=demographic,
+        odes=odes,
         **sections,
     )
     check_names(declaration)

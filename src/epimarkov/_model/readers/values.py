@@ -41,6 +41,8 @@ TOP_KEYS = (
     "infected",
     "infections",
     "susceptible",
+    "births_replace_deaths",
+    "pairs",
 )
 TABLE_OPTIONS = ("between", "period", "before")
 _ISO_DATE = re.compile(r"(?<![\w.])(?:19|20)\d\d-[01]\d-[0-3]\d(?![\w.])")

@@ -17,6 +17,7 @@ _PART = r"""(?:"[^"]*"|'[^']*'|[^\s=.\[\]#"'{},]+)"""
 _DOTTED = rf"{_PART}(?:\s*\.\s*{_PART})*"
 _HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]\]?\s*(?:#.*)?$")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=(?!=)")
+_LONG_QUOTES = re.compile("'{3}|\"{3}")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Source:
     """A model's file, or nothing for one built in Python. `replaced` keys no longer hold what it says.
 
     In a model made from another, `origins` pairs a key with the one that it had in the source `before`.
+    `implied` has the places of keys that nobody wrote, such as the transitions that [odes] stand for.
     """
 
     file: str | None = None
@@ -31,6 +33,7 @@ class Source:
     replaced: frozenset[Key] = frozenset()
     origins: tuple[tuple[Key, Key], ...] = ()
     before: Source | None = None
+    implied: tuple[tuple[Key, Place], ...] = ()
 
     def error(self, key: Key, message: Words, code: str, hint: Words | None = None) -> ModelError:
         return ModelError(message, code, hint, self.place(key))
@@ -41,6 +44,8 @@ class Source:
         return error
 
     def place(self, key: Key, within: Place | None = None) -> Place:
+        if implied := self._implied.get(key[:2]):
+            return implied
         if self.before and key[:2] not in self.replaced:
             return self.before.place((*dict(self.origins).get(key[:2], key[:2]), *key[2:]), within)
         dotted = ".".join(str(part + 1) if isinstance(part, int) else part for part in key)
@@ -54,6 +59,16 @@ class Source:
         for number in range(first, self._next_line.get(first, len(self._lines))):
             line = self._lines[number]
             quoted = [line.find(quote + sought + quote) + 1 for quote in "\"'"] if sought else []
+            # One line of a text of several has a quote at one end at most.
+            if sought and within and not any(quoted) and sought in _LONG_QUOTES.split(line):
+                return Place(
+                    self.file,
+                    number + 1,
+                    line.rfind(sought) + (within.column or 1),
+                    within._width,
+                    dotted,
+                    line,
+                )
             if within and any(quoted):
                 column = next(filter(None, quoted)) + (within.column or 1)
                 return Place(self.file, number + 1, column, within._width, dotted, line)
@@ -67,6 +82,10 @@ class Source:
             return self.before.comment(dict(self.origins).get(key, key)) if self.before else ""
         line = self._lines[number]
         return line[len(masked(line).rstrip()) :].strip().lstrip("#").strip()
+
+    @cached_property
+    def _implied(self) -> dict[Key, Place]:
+        return dict(self.implied)
 
     @cached_property
     def _lines(self) -> list[str]:

@@ -184,7 +184,11 @@ def _explain(reason: str, text: str, file: str | None) -> ModelError:
             Message("errors.toml.twice_hint"),
             place,
         )
-    if re.match("Unescaped|Invalid hex|Escaped character", reason) or '\\"' in value:
+    headers = re.findall(r"(?m)^\s*\[(\w+)\]", "\n".join(lines[:number]))
+    escaped = re.match("Unescaped|Invalid hex|Escaped character", reason) or '\\"' in value
+    if headers[-1:] == ["odes"] and (escaped or not re.fullmatch(r"\w+", name)):
+        hint = Message("odes.read.escaped_hint" if escaped else "odes.unquoted_hint")
+    elif escaped:
         hint = Message("errors.toml.path_hint")
     elif re.fullmatch(r"\d{1,3}([. ]\d{3})+", value):
         hint = Message("errors.toml.thousands_hint", number=re.sub("[. ]", "", value))
@@ -228,6 +232,10 @@ def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
 
 
+def _fits_long_quotes(text: str) -> bool:
+    return "\n" in text and text.replace("\n", "").isprintable() and "'''" not in text + "''"
+
+
 def _value(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_key(name)} = {_value(item)}" for name, item in value.items()) + " }"
@@ -235,6 +243,9 @@ def _value(value: Any) -> str:
         return "[" + ", ".join(map(_value, value)) + "]"
     if isinstance(value, datetime.date):
         return value.isoformat()
+    # Pasted equations keep their lines, and LaTeX its backslashes.
+    if isinstance(value, str) and "=" in value and _fits_long_quotes(value):
+        return f"'''\n{value}'''"
     if isinstance(value, str | bool):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     return repr(value)

@@ -1,0 +1,1 @@
+"""A model given as differential equations: reading them as papers print them, and pairing their terms."""

@@ -1,0 +1,74 @@
+"""Births that take the place of deaths, so that each death and a birth are one event."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from epimarkov._expressions.algebra import total
+from epimarkov._expressions.tree import Expression, Name
+from epimarkov._model.odes.pairing import Flow
+from epimarkov._model.odes.terms import PRIME, Algebra, Term, term_of
+
+
+def replacements(flows: Sequence[Flow], algebra: Algebra) -> dict[Term, list[Term]]:
+    """For each birth that balances deaths, the same as a term for each compartment whose dead it replaces.
+
+    In each closed population, births must come to the deaths at one rate from every compartment. If they are
+    constant, that must hold at the start, and nobody may leave in another way.
+    """
+    found: dict[Term, list[Term]] = {}
+    for members in _populations(flows, algebra):
+        births = [f.term for f in flows if not f.takes and f.gives[0] in members]
+        deaths = [f.term for f in flows if not f.gives and f.takes[0] in members]
+        if births and (rate := _shared_rate(deaths, members, algebra)):
+            dying = replace(rate, above=(*rate.above, total([Name(name) for name in members])))
+            whole = _whole(births, dying, algebra, closed=len(deaths) == len(members))
+            for birth in births if whole else ():
+                shares = tuple(f for f in birth.above if isinstance(whole, Term) and f not in whole.above)
+                found[birth] = [
+                    replace(birth, above=(*shares, *rate.above, Name(name)), below=rate.below, replaces=True)
+                    for name in members
+                ]
+    return found
+
+
+def _populations(flows: Sequence[Flow], algebra: Algebra) -> list[list[str]]:
+    home = {name: {name} for name in algebra.compartments}
+    for flow in flows:
+        joined = set().union(*(home[name] for name in (*flow.takes, *flow.gives[:1])))
+        home |= dict.fromkeys(joined, joined)
+    found = dict.fromkeys(tuple(name for name in home if name in members) for members in home.values())
+    # Those whom nobody leaves are the dead or a tally.
+    return [[name for name in members if any(name in f.takes for f in flows)] for members in found]
+
+
+def _shared_rate(deaths: Sequence[Term], members: Sequence[str], algebra: Algebra) -> Term | None:
+    rates: dict[int, dict[str, Term]] = {}
+    for death in deaths:
+        rate = replace(death, above=tuple(f for f in death.above if f != Name(death.compartment)))
+        if len(rate.above) == len(death.above) - 1:
+            rates.setdefault(algebra.mark(rate.size), {})[death.compartment] = rate
+    return next((found[members[0]] for found in rates.values() if len(found) == len(members)), None)
+
+
+def _whole(births: Sequence[Term], dying: Term, algebra: Algebra, *, closed: bool) -> Term | None:
+    """The product that the births share out among themselves, if it comes to these deaths."""
+    shared: list[Expression] = [f for f in births[0].above if all(f in t.above for t in births)]
+    whole = replace(term_of("", births[0].size), above=tuple(shared))
+    mark = algebra.mark(whole.size)
+    if mark != sum(algebra.mark(birth.size) for birth in births) % PRIME:
+        return None
+    if mark == algebra.mark(dying.size):
+        return whole
+    born, dead = algebra.least(whole.size), algebra.least(dying.size)
+    steady = (
+        closed
+        and algebra.is_steady(whole.size)
+        and algebra.is_steady(replace(dying, above=dying.above[:-1]).size)
+    )
+    gaps = (
+        algebra.least(algebra.factored([replace(a, sign=1), replace(b, sign=-1)]).size)
+        for a, b in ((whole, dying), (dying, whole))
+    )
+    return whole if steady and all(gap >= -1e-9 * max(born, dead) for gap in gaps) else None

@@ -1,0 +1,169 @@
+"""The [odes] of a model as an expression for each compartment, given by key or as one pasted block."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from epimarkov._errors import Error, Place, suggest
+from epimarkov._expressions.algebra import times
+from epimarkov._expressions.parser import canonical
+from epimarkov._expressions.printing import to_text
+from epimarkov._expressions.tree import Expression, Number, Span, names_in
+from epimarkov._language.words import Message, Text
+from epimarkov._model.odes.formulas import Scope, read_formula
+from epimarkov._model.odes.notation import Pasted, pasted
+from epimarkov._model.odes.products import Vocabulary
+from epimarkov._model.odes.statements import Gives, Statement, left_side, statements, trimmed
+from epimarkov._model.odes.travel import Travel, without_travel
+from epimarkov._model.readers.values import ValueReader
+from epimarkov._model.syntax.source import Key
+
+BLOCK = "equations"
+
+
+@dataclass(frozen=True)
+class Formula:
+    tree: Expression
+    text: Pasted
+    span: Span
+
+    def place(self, span: Span | None = None) -> Place:
+        return self.text.place(span or self.span)
+
+
+@dataclass
+class Equations:
+    """`definitions` are the derived values that the block defines, or that are written in its notation."""
+
+    derivatives: dict[str, Formula] = field(default_factory=dict)
+    definitions: dict[str, Formula] = field(default_factory=dict)
+    movements: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @property
+    def derived(self) -> dict[str, str]:
+        return {name: to_text(formula.tree) for name, formula in self.definitions.items()}
+
+    @property
+    def places(self) -> tuple[tuple[Key, Place], ...]:
+        return tuple((("derived", name), formula.place()) for name, formula in self.definitions.items())
+
+
+def read_equations(read: ValueReader, odes: Any, sections: Mapping[str, Mapping[str, Any]]) -> Equations:
+    """`sections` are the compartments, parameters and derived values, as they were written."""
+    compartments, declared = list(sections["compartments"]), [n for part in sections.values() for n in part]
+    said, travels = _statements(read, odes, compartments)
+    known = Vocabulary(declared)
+    defined = {
+        next(iter(known.meanings.get(s.name, [s.name]))): s.arguments
+        for _, s in said
+        if s.gives is Gives.DEFINITION
+    }
+    derived = [*sections["derived"], *defined]
+    scope = Scope(Vocabulary([*declared, *defined, "N"]), compartments, derived, read.groups, defined)
+    found = Equations()
+    for name, raw in sections["derived"].items():
+        if isinstance(raw, str) and not _is_plain(read, name, raw, scope):
+            text = pasted(raw, read.source, ("derived", name))
+            span = (0, len(text.plain))
+            found.definitions[name] = Formula(read_formula(text, span, scope), text, span)
+    for text, statement in said:
+        name = _subject(text, statement, scope)
+        tree = read_formula(text, statement.right, scope, flattened=statement.flattened)
+        home = found.derivatives if statement.gives is Gives.DERIVATIVE else found.definitions
+        if statement.gives is Gives.DEFINITION and name in declared:
+            raw = next(part[name] for part in sections.values() if name in part)
+            given = found.definitions.get(name) or (
+                isinstance(raw, str) and read.expression(raw, ("derived", name))
+            )
+            if name in sections["derived"] and given and _same(given.tree, tree):
+                continue
+        if name in home or (home is found.definitions and name in declared):
+            message = Message("odes.read.twice", name=name)
+            raise text.error(statement.left, message, "duplicate-name", Message("odes.read.twice_hint"))
+        home[name] = Formula(tree, text, statement.right)
+    for name in compartments:
+        if name not in found.derivatives:
+            message, hint = (
+                Message("odes.read.missing", name=name),
+                Message("odes.read.missing_hint", name=name),
+            )
+            raise read.source.error(("compartments", name), message, "missing-equation", hint)
+    for name, (text, travel) in travels.items():
+        rate = read_formula(text, travel.rate, scope)
+        others = 1 if travel.matrix else len(read.groups.get(travel.group, "ab")) - 1
+        found.movements[name] = {
+            "move": [next(iter(known.meanings.get(who, [who]))) for who in travel.compartments],
+            "along": travel.group,
+            "rate": to_text(times(rate, Number(others))),
+        }
+    return found
+
+
+def _same(first: Expression, second: Expression) -> bool:
+    return canonical(to_text(first)) == canonical(to_text(second))
+
+
+def _is_plain(read: ValueReader, name: str, raw: str, scope: Scope) -> bool:
+    try:
+        used = names_in(read.expression(raw, ("derived", name)).tree)
+    except Error:
+        return False
+    return set(used) <= {*scope.vocabulary.names, *scope.groups, "t", "time"}
+
+
+def _statements(
+    read: ValueReader, raw: Any, compartments: list[str]
+) -> tuple[list[tuple[Pasted, Statement]], dict[str, tuple[Pasted, Travel]]]:
+    if not isinstance(raw, str | dict):
+        raise read.wrong(raw, ("odes",), Text("odes.read.kind"))
+    said: list[tuple[Pasted, Statement]] = []
+    travels: dict[str, tuple[Pasted, Travel]] = {}
+    for name, value in raw.items() if isinstance(raw, dict) else [(BLOCK, raw)]:
+        key = ("odes", name) if isinstance(raw, dict) else ("odes",)
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise read.wrong(value, key, Text("errors.kind.expression"))
+        whole = pasted(value if isinstance(value, str) else repr(read.number(value, key)), read.source, key)
+        text, moving = without_travel(whole)
+        travels |= {label: (whole, travel) for label, travel in moving.items()}
+        if name == BLOCK and name not in compartments:
+            said += [(text, statement) for statement in statements(text)]
+        else:
+            said += [(text, statement) for statement in _of_key(text, name)]
+    return said, travels
+
+
+def _of_key(text: Pasted, key: str) -> Iterator[Statement]:
+    """The key is a compartment or its derivative, and the value may be the whole equation."""
+    plain = pasted(key, text.source, text.key).plain
+    left = left_side(plain, 0, len(plain))
+    name = left.name if left and not plain[: left.left[0]].strip() and not left.flattened else key
+    right = trimmed(text.plain, (0, len(text.plain)))
+    head = left_side(text.plain, 0, text.plain.find("=")) if "=" in text.plain else None
+    if not head or head.gives is not Gives.DERIVATIVE:
+        yield Statement(Gives.DERIVATIVE, name, right, right)
+        return
+    for statement in statements(text):
+        if statement.left == head.left and not Vocabulary([name]).readings(statement.name):
+            message = Message("odes.read.other_key", key=key, name=statement.name)
+            raise text.error(statement.left, message, "bad-name", Message("odes.read.other_key_hint"))
+        yield replace(statement, name=name) if statement.left == head.left else statement
+
+
+def _subject(text: Pasted, statement: Statement, scope: Scope) -> str:
+    names = scope.vocabulary.meanings.get(canonical(statement.name), [])
+    plain_number = statement.gives is Gives.DEFINITION and not any(
+        c.isalpha() for c in text.excerpt(statement.right)
+    )
+    if statement.gives is Gives.START or plain_number:
+        section = "compartments" if statement.gives is Gives.START else "parameters"
+        hint = Message("odes.read.value_hint", section=section)
+        raise text.error(statement.left, Message("odes.read.value", name=statement.name), "bad-value", hint)
+    if statement.gives is Gives.DERIVATIVE and (len(names) != 1 or names[0] not in scope.compartments):
+        declare = Message("errors.transition.declare_hint", name=statement.name)
+        message = Message("odes.read.not_compartment", name=statement.name[:100])
+        raise text.error(
+            statement.left, message, "unknown-name", suggest(statement.name, scope.compartments, declare)
+        )
+    return names[0]
