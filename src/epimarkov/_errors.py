@@ -6,7 +6,7 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from epimarkov._language.words import LANGUAGES, Message, Text, Words, message_of, printable
+from epimarkov._language.words import LANGUAGES, Message, Text, Words, message_of, printable, say
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,11 @@ class Error(Exception):
         super().__init__(self.message)
 
     def __str__(self) -> str:
-        where = str(self.place) if self.place else ""
+        where, hint = str(self.place) if self.place else "", say(self.hint or "", "en")
         lines = [
-            f"{where + ': ' if where else ''}{self.message} [{self.code}]",
+            f"{where + ': ' if where else ''}{say(self.message, 'en') or self.message} [{self.code}]",
             self.place._excerpt() if self.place else "",
-            f"hint: {self.hint}" if self.hint else "",
+            f"hint: {hint}" if hint else "",
         ]
         return "\n".join(line for line in lines if line)
 

@@ -27,7 +27,9 @@ def entries(table, prefix):
 
 
 def fields(text):
-    return {name for _, name, _, _ in string.Formatter().parse(text) if name}
+    """With those that give a term its value, as in {@time:{headings}}."""
+    parts = [(name, spec) for _, name, spec, _ in string.Formatter().parse(text) if name]
+    return {name for name, _ in parts if name[0] != "@"}.union(*(fields(spec) for _, spec in parts))
 
 
 @cache

@@ -162,7 +162,7 @@ def test_a_table_of_ones_own_may_give_first_and_last_days(form):
 
 def test_weeks_that_may_be_the_calendars_are_asked_about(read):
     table, june = {"week": [23, 24, 25], "cases": [60, 200, 700]}, sir(start_date="2024-06-02")
-    assert "year = 2024" in refusal(june, table).hint
+    assert "year=2024" in refusal(june, table).hint
     from_start = em.loglik(june, table | {"week": [1, 2, 3]}, "ode")
     assert em.loglik(june, read(table, year=2024, weeks="iso"), "ode") == from_start
 

@@ -246,13 +246,13 @@ def test_times_are_put_together_from_their_parts(read, text, options, rows):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("Desa;Jan;;Feb;|;P;M;P;M|A;1;2;3;4", "year = "),
+        ("Desa;Jan;;Feb;|;P;M;P;M|A;1;2;3;4", "year="),
         ("Tahun 2021|Desa;;Jan;;;Feb;|;L;P;T;L;P;T|A;1;2;3;4;5;9", "first of its columns"),
         ("Tahun 2021|Desa;Jul;Agsutus;Sep|A;1;2;3", "Agsutus"),
         ("Desa;2021;;|;Nov;Des;Jan|A;1;2;3", "go back"),
         ("Desa;2021;|;Triwulan I;Triwulan II|A;1;2", "divides the year"),
         ("Tahun 2021|Uraian;n|Triwulan I;5|Triwulan II;6", "divides the year"),
-        ("Tahun Sakit,Tahun Wafat,n|2019,2020,1|2020,2020,2", 'time = "Tahun Sakit"'),
+        ("Tahun Sakit,Tahun Wafat,n|2019,2020,1|2020,2020,2", 'time="Tahun Sakit"'),
     ],
 )
 def test_headings_in_doubt_are_refused(read, text, cause):
@@ -276,7 +276,7 @@ def test_sheets_that_are_named_for_their_periods_are_read_together(tmp_path):
     with pytest.raises(em.SettingError, match=r"\[Feb\]:2: '-7'"):
         em.read_counts(book("b 2022.xlsx", Jan=[head, ["A", 5]], Feb=[head, ["A", -7]]))
     path = book("copied.xlsx", **{"2022": [["Tahun 2021"], head, ["A", 5]]})
-    with pytest.raises(em.SettingError, match="year = "):
+    with pytest.raises(em.SettingError, match="year="):
         em.read_counts(path)
     assert shown(em.read_counts(path, year=2022)).endswith("2022-01-01,A,5")
 
@@ -296,7 +296,7 @@ def test_sheets_that_are_named_for_their_periods_are_read_together(tmp_path):
     ],
 )
 def test_epidemiological_weeks_are_asked_about(read, text):
-    with pytest.raises(em.SettingError, match=r'(?s)ambiguous-week.*weeks = "mmwr".*SKDR'):
+    with pytest.raises(em.SettingError, match=r'(?s)ambiguous-week.*weeks="mmwr".*SKDR'):
         read(text)
     assert set(read(text, weeks="mmwr")["date"].dt.day_name()) == {"Sunday"}
 

@@ -44,7 +44,7 @@ def test_a_table_of_counts_may_end_in_a_mistyped_year(read):
 @pytest.mark.parametrize("year", ["2021", "21"])
 def test_what_is_no_date_may_be_left_out(read, year):
     dates = "14/06/Y,14/06/Y,tidak tahu,15/06/Y,31/06/Y,17/06/Y".replace("Y", year)
-    with pytest.raises(em.SettingError, match=r'(?s)csv:4:.*invalid = "missing"'):
+    with pytest.raises(em.SettingError, match=r'(?s)csv:4:.*invalid="missing"'):
         read(dates)
     table = read(dates, invalid="missing")
     assert (list(table["count"]), str(table["date"][0].date())) == ([2, 1, 0, 1], "2021-06-14")
@@ -74,7 +74,7 @@ def test_dates_in_mixed_forms_are_read(read, dates):
     ],
 )
 def test_swapped_days_and_months_are_asked_about(read, dates):
-    with pytest.raises(em.SettingError, match='dates = "unswap"'):
+    with pytest.raises(em.SettingError, match='dates="unswap"'):
         read(dates)
     assert list(read(dates, dates="unswap")["count"]) == [1, 1, 0, 2]
 
@@ -103,7 +103,7 @@ def test_a_workbook_that_converted_half_the_dates(tmp_path):
     ],
 )
 def test_numbers_that_describe_cases_get_one_question(read, text):
-    with pytest.raises(em.SettingError, match="line_list = True") as caught:
+    with pytest.raises(em.SettingError, match="line_list=True") as caught:
         read(text)
     assert "invalid" not in str(caught.value)
     assert list(read(text, line_list=True)["count"]) == [2, 1]

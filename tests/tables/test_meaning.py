@@ -63,7 +63,7 @@ def test_the_days_of_a_row_are_the_same_whoever_read_the_file(read, heading, dat
 
 def test_sundays_under_week_may_begin_or_end_it(read):
     text = "week,cases|2024-01-07,3|2024-01-14,2"
-    with pytest.raises(em.SettingError, match='weeks = "mmwr"'):
+    with pytest.raises(em.SettingError, match='weeks="mmwr"'):
         read(text)
     with pytest.raises(em.SettingError, match="week start"):
         meaning_of(by_pandas(text))
@@ -193,7 +193,7 @@ def test_people_and_totals_are_read_at_the_end_of_a_week(read):
 
 def test_a_heading_with_two_readings_is_not_added_up_unasked(read):
     plain = pd.DataFrame({"date": JANUARY, "Dirawat": 100})
-    with pytest.raises(em.SettingError, match='prevalence = "Dirawat"'):
+    with pytest.raises(em.SettingError, match='prevalence="Dirawat"'):
         read(plain, per="week")
     assert [read(plain, per="week", prevalence=way)["Dirawat"][0] for way in ("Dirawat", False)] == [100, 700]
 

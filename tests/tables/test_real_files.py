@@ -43,7 +43,7 @@ def test_the_official_workbook(read):
 
 
 def test_swapped_days_and_months_are_refused_until_asked_to_be_mended(read):
-    with pytest.raises(em.SettingError, match=r'(?s)110 dates.*swapped.*dates = "unswap"'):
+    with pytest.raises(em.SettingError, match=r'(?s)110 dates.*swapped.*dates="unswap"'):
         read(WORKBOOK, sheet="Hasil Lab")
     for way in ("unswap", "dmy"):
         table = read(WORKBOOK, sheet="Hasil Lab", dates=way)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import tomllib
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from epimarkov._cli import options
 from epimarkov._cli.options import option
 from epimarkov._cli.printing import notify
-from epimarkov._errors import Error, SettingError, suggest
+from epimarkov._errors import SettingError, suggest
 from epimarkov._language.words import printable
 
 if TYPE_CHECKING:
@@ -46,7 +45,6 @@ _OTHERS = (
     "sort",
     "invalid",
 )
-_ARGUMENT = re.compile(rf'\b({"|".join(("sheet", *_OTHERS))}) = ("[^"]*"|\{{[^}}]*\}}|\w+)')
 
 
 def pairs(flag: str, texts: Sequence[str] | None, example: str) -> dict[str, str]:
@@ -95,14 +93,9 @@ def read_data(
     number = int(sheet) if sheet and sheet.isdecimal() and len(sheet) < 4 else sheet
 
     def read_file(columns: dict[str, str] | None = None) -> pd.DataFrame:
-        try:
-            table = read_counts(
-                path, sheet=number, columns=columns, region=region or None, quiet=True, **others
-            )
-        except SettingError as error:
-            raise with_flags(error) from None
+        table = read_counts(path, sheet=number, columns=columns, region=region or None, quiet=True, **others)
         for note in table.attrs["notes"]:
-            notify(f"note: {printable(_as_flags(note))}")
+            notify(f"note: {printable(note)}")
         return table
 
     columns = {named.get(name, name): name for name in (*series, *named)}
@@ -122,23 +115,6 @@ def read_data(
         if (model and model.groups) or error.code == "unknown-name":
             raise fault from None
         raise
-
-
-def with_flags(error: Error) -> Error:
-    return SettingError(error.message, error.code, error.hint and _as_flags(error.hint), error.place)
-
-
-def _as_flags(text: str) -> str:
-    """The reader names its options as Python does: `weeks = "iso"` is `--read weeks=iso` here."""
-
-    def flag(found: re.Match[str]) -> str:
-        name, value = found[1], found[2].lower() if found[2] in ("True", "False") else found[2]
-        value = value[1:-1] if re.fullmatch(r'"[\w.]+"', value) else value
-        value = f"'{value}'" if value.startswith("{") else value
-        return f"--sheet {value}" if name == "sheet" else f"--read {name}={value}"
-
-    text = re.sub(r"\bwith region or where\b", "with --region", _ARGUMENT.sub(flag, text))
-    return re.sub(r"\b(with|dengan) columns\b", r"\1 --column", text)
 
 
 def _value(text: str) -> Any:

@@ -13,12 +13,11 @@ from epimarkov._cli.printing import notify, prepare_streams
 from epimarkov._cli.progress import clear_bars
 from epimarkov._errors import Error, LimitError
 from epimarkov._files.whole import discard_drafts
+from epimarkov._language.terms import speaking_for
 from epimarkov._sources import one_command
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _SECONDS_TO_UNWIND = 0.4
-# A model can raise these about data that were read without fault, and their hints name the reader's options.
-_ABOUT_READING = ("running-total", "falling-total", "missing-series", "bad-data", "ambiguous-time")
 _leaving = threading.Lock()
 
 
@@ -36,7 +35,8 @@ def run(command: Callable[[], None]) -> int:
     ours = threading.current_thread() is threading.main_thread()
     before = signal.signal(signal.SIGINT, interrupt) if ours else None
     try:
-        return _status_of(command)
+        with speaking_for("cli"):
+            return _status_of(command)
     finally:
         if interrupted.is_set():
             _leave()
@@ -52,9 +52,7 @@ def _status_of(command: Callable[[], None]) -> int:
     except SystemExit as ending:
         return ending.code if isinstance(ending.code, int) else int(ending.code is not None)
     except Error as error:
-        from epimarkov._cli.data import with_flags
-
-        notify(f"error: {with_flags(error) if error.code in _ABOUT_READING else error}")
+        notify(f"error: {error}")
         return BAD_INPUT
     except MemoryError:
         notify(f"error: {LimitError('this ran out of memory', 'too-large', 'ask for fewer runs or times')}")

@@ -5,7 +5,8 @@ from __future__ import annotations
 import warnings
 from typing import Any, NamedTuple
 
-from epimarkov._language.words import Message, Text, entry, say
+from epimarkov._language.terms import Setting
+from epimarkov._language.words import Message, Text, chapter, entry, say, settings_in
 
 
 class Explanation(NamedTuple):
@@ -19,20 +20,37 @@ class Explanation(NamedTuple):
 def explain(problem: Any, lang: str) -> Explanation:
     """An `em.Error`, a finding, a warning (raised or recorded) or a note, in plain strings.
 
-    A message with no translation gives way to the general sentence for its code.
+    It is in the terms of the front end that is spoken for. A message with no translation gives way to the
+    general sentence for its code.
     """
+    problem = _unwrapped(problem)
+    message, hint = _message_of(problem), getattr(problem, "hint", None) or None
+    foreign = [part for part in (message, hint) if part and lang != "en" and not isinstance(part, Message)]
+    return Explanation(
+        (message not in foreign and say(message, lang)) or say(_general(problem), lang),
+        (hint and hint not in foreign and say(hint, lang)) or None,
+        "; ".join(foreign) or None,
+    )
+
+
+def questions(problem: Any) -> list[Setting]:
+    """The settings that would settle an error, or change what a note tells of, each with its choices.
+
+    One with no choices takes a value of the user's own.
+    """
+    problem = _unwrapped(problem)
+    found: dict[str, list[Any]] = {}
+    for name, values in settings_in(getattr(problem, "hint", None) or _message_of(problem)):
+        if "label" in chapter("terms")[name]:
+            choices = found.setdefault(name, [])
+            choices += [value for value in values if value not in choices]
+    return [Setting(name, tuple(choices)) for name, choices in found.items()]
+
+
+def _unwrapped(problem: Any) -> Any:
     if isinstance(problem, warnings.WarningMessage):
         problem = problem.message
-    problem = getattr(problem, "_finding", None) or problem
-    message, hint = _message_of(problem), getattr(problem, "hint", None) or None
-    if lang == "en":
-        return Explanation(str(message), hint and str(hint))
-    english = [str(part) for part in (message, hint) if part and not isinstance(part, Message)]
-    return Explanation(
-        say(message if isinstance(message, Message) else _general(problem), lang),
-        say(hint, lang) if isinstance(hint, Message) else None,
-        "; ".join(english) or None,
-    )
+    return getattr(problem, "_finding", None) or problem
 
 
 def _message_of(problem: Any) -> str:

@@ -3,10 +3,12 @@
 The key "tb-seis.step.why" is the entry `step.why` of catalogue/tb-seis.toml. An entry has a text for each
 language, or is one string that serves all. Its fields are those of `str.format`, and the numbers put into
 them are written as the language writes them, unless the field is marked as typed, as in `dt = {dt!t:g}`.
+A field that starts with @ names an argument: see terms.py.
 """
 
 from __future__ import annotations
 
+import ast
 import functools
 import numbers
 import re
@@ -17,8 +19,12 @@ from decimal import Decimal
 from importlib import resources
 from typing import Any, NamedTuple
 
+from epimarkov._language import terms
+from epimarkov._language.terms import FRONTS, OneOf, Setting, current_front, speaking_for
+
 LANGUAGES = ("en", "id")
 _DECIMAL_COMMA = str.maketrans(",.", ".,")
+_BETWEEN_CLAUSES = re.compile(r"(; (?:or |atau )?|, (?:or|atau) |(?<=\.) (?=[A-Z]))")
 
 
 class Text:
@@ -39,28 +45,64 @@ class Message(str):
     reads its chapter, so words that may never be shown are better passed about as a `Text`.
     """
 
+    # By language; and, if it names any settings, also by language and front end, as in "id app".
     _said: dict[str, str]
+    _settings: tuple[Setting, ...]
 
     def __new__(cls, key: str, /, **values: Any) -> Message:
         return message_of(Text(key, **values))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _message, (self._said,)
+        return _message, (self._said, self._settings)
 
 
-def _message(said: dict[str, str]) -> Message:
-    message = str.__new__(Message, said["en"])
-    message._said = said
+def _message(said: dict[str, str], settings: tuple[Setting, ...] = ()) -> Message:
+    message = str.__new__(Message, said.get(f"en {current_front()}") or said["en"])
+    message._said, message._settings = said, settings
     return message
 
 
-def in_each_language(write: Callable[[str], str]) -> Message:
-    return _message({lang: write(lang) for lang in LANGUAGES})
+def in_each_language(write: Callable[[str], str], naming: Any = None) -> Message:
+    """`naming` holds the sentences that `write` says, if they may name settings."""
+    said, settings = {}, settings_in(naming)
+    for front in FRONTS if _varies(naming) else FRONTS[:1]:
+        with speaking_for(front):
+            said |= {lang if front == FRONTS[0] else f"{lang} {front}": write(lang) for lang in LANGUAGES}
+    return _message(said, settings)
 
 
 def message_of(what: Any) -> Message:
     """Whatever `say` takes, as a message."""
-    return in_each_language(lambda lang: say(what, lang))
+    return in_each_language(lambda lang: say(what, lang), what)
+
+
+def settings_in(what: Any) -> tuple[Setting, ...]:
+    """Those that a sentence names, in its order, with those of the sentences in its fields."""
+    if isinstance(what, Message):
+        return what._settings
+    if isinstance(what, list):
+        return tuple(setting for part in what for setting in settings_in(part))
+    if not isinstance(what, Text):
+        return ()
+    found: list[Setting] = []
+    for _, field, spec, _ in string.Formatter().parse(_template(what, "en")):
+        if field and field.startswith("@"):
+            found.append(_setting(field, spec or "", what.values))
+        elif field:
+            found += settings_in(what.values.get(field))
+    return tuple(found)
+
+
+def _varies(what: Any) -> bool:
+    """Whether front ends say it differently. A message that was read from a file has lost its settings."""
+    if isinstance(what, Text):
+        template = _template(what, "en")
+        return "{@" in template or _varies(
+            [each for name, each in what.values.items() if "{" + name in template]
+        )
+    if isinstance(what, list):
+        return any(map(_varies, what))
+    return isinstance(what, Message) and len(what._said) > len(LANGUAGES)
 
 
 def translations(sentences: Iterable[str]) -> dict[str, dict[str, str]]:
@@ -72,13 +114,15 @@ def translated(english: str, known: Mapping[str, Mapping[str, str]]) -> str:
     """A message again, if it is among these `translations`."""
     if english not in known:
         return english
-    return _message({lang: str(known[english].get(lang, english)) for lang in LANGUAGES})
+    return _message(dict.fromkeys(LANGUAGES, english) | {k: str(text) for k, text in known[english].items()})
 
 
 def joined(separator: Words, parts: Iterable[Words]) -> Message:
     """As `separator.join(parts)` in each language, leaving out the empty parts."""
     kept = [part for part in parts if part]
-    return _message({lang: say(separator, lang).join(say(part, lang) for part in kept) for lang in LANGUAGES})
+    return in_each_language(
+        lambda lang: say(separator, lang).join(filter(None, (say(part, lang) for part in kept))), kept
+    )
 
 
 # A plain string, such as a user's name for something, is shown as it is in every language.
@@ -109,17 +153,63 @@ def own_words(english: str) -> Words:
 def say(what: Any, lang: str, spec: str = "") -> str:
     """A text, a number, a list of these (joined by commas) or a tuple (by slashes), in a language."""
     if isinstance(what, Message):
-        return what._said[lang]
+        return what._said.get(f"{lang} {current_front()}", what._said[lang])
     if isinstance(what, Text):
-        if (found := entry(what.key)) is None:
-            raise KeyError(what.key)
-        return _Filler(lang).vformat(found if isinstance(found, str) else found[lang], (), what.values)
+        return _Filler(lang).sentence(_template(what, lang), what.values)
     if isinstance(what, list | tuple):
         return (", " if isinstance(what, list) else " / ").join(say(part, lang, spec) for part in what)
     if isinstance(what, numbers.Number):
         written = re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", format(what, spec or _usual_spec(what)))
         return written.translate(_DECIMAL_COMMA) if lang == "id" else written
     return str(what)
+
+
+def _template(text: Text, lang: str) -> str:
+    if (found := entry(text.key)) is None:
+        raise KeyError(text.key)
+    return _in(lang, found)
+
+
+def _in(lang: str, found: str | Mapping[str, str]) -> str:
+    return found if isinstance(found, str) else found[lang]
+
+
+def _setting(field: str, spec: str, values: Mapping[str, Any]) -> Setting:
+    if not spec:
+        return Setting(field[1:])
+    value = values[spec[1:-1]] if spec.startswith("{") else ast.literal_eval(spec)
+    return Setting(field[1:], tuple(value) if isinstance(value, OneOf) else (value,))
+
+
+def control_label(name: str, lang: str) -> str | None:
+    """The label of the app's control for a setting, or None if it has none."""
+    found = chapter("terms")[name].get("label")
+    return found and _in(lang, found)
+
+
+def choice_label(name: str, value: Any, lang: str) -> str:
+    """A value of a setting, as the app's control shows it."""
+    if found := chapter("terms")[name].get("values", {}).get(str(value)):
+        return _in(lang, found)
+    if isinstance(value, bool):
+        return say(Text("errors.word.yes" if value else "errors.word.no"), lang)
+    if isinstance(value, dict):
+        return "; ".join(f"{heading} = {label}" for heading, label in value.items())
+    return say(value, lang, ".10g")
+
+
+def _term(setting: Setting, lang: str) -> str | None:
+    """In the words of the front end, or None if it has no such thing."""
+    (name, values), front = setting, current_front()
+    term = chapter("terms")[name]
+    if front == "python":
+        return f"{name}={terms.in_python(values[0])}" if values else _in(lang, term.get(front, name))
+    if front == "app" and (label := control_label(name, lang)):
+        return f"“{label}: {choice_label(name, values[0], lang)}”" if values else f"“{label}”"
+    if front not in term:
+        return None
+    words = _in(lang, term[front])
+    return terms.after_flag(words, values[0]) if values and front == "cli" else words.removesuffix("=")
 
 
 def printable(text: str) -> str:
@@ -144,10 +234,40 @@ class _Filler(string.Formatter):
     def __init__(self, lang: str) -> None:
         self.lang = lang
 
+    def sentence(self, template: str, values: Mapping[str, Any]) -> str:
+        """Less each clause that names what the front end lacks. It is empty if they all do."""
+        parts = ["", *_BETWEEN_CLAUSES.split(template)]
+        clauses = [
+            (gap, self._clause(part, values)) for gap, part in zip(parts[::2], parts[1::2], strict=True)
+        ]
+        kept = [(gap, clause) for gap, clause in clauses if clause is not None]
+        said = "".join(gap * (k > 0) + clause for k, (gap, clause) in enumerate(kept))
+        lost_its_stop = said and clauses[-1][1] is None and template.endswith(".")
+        return said.removesuffix(".") + "." if lost_its_stop else said
+
+    def _clause(self, template: str, values: Mapping[str, Any]) -> str | None:
+        said = ""
+        for literal, field, spec, conversion in self.parse(template):
+            part: str | None = ""
+            if field and field.startswith("@"):
+                part = _term(_setting(field, spec or "", values), self.lang)
+            elif field:
+                value = self.get_field(field, (), values)[0]
+                part = self.format_field(
+                    self.convert_field(value, conversion), self.vformat(spec or "", (), values)
+                )
+                part = None if not part and _varies(value) else part
+            if part is None:
+                return None
+            said += literal + part
+        return said
+
     def convert_field(self, value: Any, conversion: str | None) -> Any:
         return _Typed(value) if conversion == "t" else super().convert_field(value, conversion)
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if isinstance(value, _Typed):
             return format(value.number, format_spec)
+        if type(value) is str and re.fullmatch(r"\.\d+", format_spec):
+            return format(value, format_spec)
         return say(value, self.lang, format_spec)

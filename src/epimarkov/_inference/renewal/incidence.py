@@ -14,6 +14,7 @@ from epimarkov._inference.data.periods import DAY, date_text
 from epimarkov._inference.data.rows import column_of
 from epimarkov._inference.data.totals import looks_cumulative
 from epimarkov._inference.data.windows import usual_spacing
+from epimarkov._language.terms import OneOf
 from epimarkov._language.words import Message
 from epimarkov._model.calendar import days_in
 from epimarkov._system.system import MAX_COUNT
@@ -182,7 +183,7 @@ def _only_counts(meaning: Meaning, by: Sequence[str]) -> str:
         # The likeliest first, since the hint shows it.
         found.sort(key=lambda name: (not words[name] & _CASES, meaning.kinds[name] is not Kind.NEW))
         names = found[:8] + ["..."] * (len(found) > 8)
-        raise refusal("which", "ambiguous-series", names=names, first=found[0])
+        raise refusal("which", "ambiguous-series", names=names, columns=OneOf(found))
     return (new or plain or found)[0]
 
 

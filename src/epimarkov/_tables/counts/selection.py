@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.terms import OneOf
 from epimarkov._language.words import Message
 from epimarkov._tables.counts.request import Request, column_named, listed
 from epimarkov._tables.counts.times import Times
@@ -54,7 +55,9 @@ def _region_column(sheet: Sheet, labels: Sequence[int], region: str) -> int:
         message = Message(
             "sheets.selection.ambiguous", region=region, columns=listed([sheet.header[k] for k in found])
         )
-        hint = Message("sheets.selection.ambiguous_hint", header=sheet.header[found[0]], region=region)
+        hint = Message(
+            "sheets.selection.ambiguous_hint", choices=OneOf({sheet.header[k]: region} for k in found)
+        )
         raise sheet.error(sheet.header_line, message, "ambiguous-name", hint)
     return found[0]
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from epimarkov._errors import Place, SettingError
+from epimarkov._language.terms import OneOf
 from epimarkov._language.words import Message
 from epimarkov._tables.counts.blocks import blocks_of
 from epimarkov._tables.counts.layout import arranged
@@ -57,7 +58,7 @@ def timed_sheet(path: Path, request: Request) -> tuple[Sheet, Times]:
             [_timed(path, other, book.rows(other), replace(request, notes=[])) for other in alike]
         )
     if others := [other for other in names if other != name]:
-        request.note(Message("sheets.table.sheet", name=name, others=listed(others, 8)))
+        request.note(Message("sheets.table.sheet", name=name, others=listed(others, 8), sheets=OneOf(others)))
     request.notes += notes
     return sheet, times
 

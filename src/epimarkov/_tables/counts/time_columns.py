@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from epimarkov._errors import SettingError
+from epimarkov._language.terms import OneOf
 from epimarkov._language.words import Message
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.cells import looks_like_time, month_named, mostly, sample_of, unit_of
@@ -90,7 +91,7 @@ def time_columns(sheet: Sheet) -> list[int]:
 
 def _several(sheet: Sheet, columns: Sequence[int]) -> SettingError:
     message = Message("sheets.time.ambiguous", columns=listed([sheet.header[k] for k in columns]))
-    hint = Message("sheets.time.ambiguous_hint", header=sheet.header[columns[0]])
+    hint = Message("sheets.time.ambiguous_hint", headings=OneOf(sheet.header[k] for k in columns))
     return sheet.error(sheet.header_line, message, "ambiguous-time", hint)
 
 
