@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import errno
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from epimarkov._language.words import LANGUAGES, Message, Text, Words, message_of, printable, say
+from epimarkov._language.words import LANGUAGES, Message, Text, Words, entry, message_of, printable, say
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,14 @@ def suggest(wrong: object, known: Iterable[str], otherwise: Words | None = None)
     if otherwise or not words:
         return _worded(otherwise or Text("errors.hint.no_choices"))
     return Message("errors.hint.choose_from", words=words[:20] + ["..."] * (len(words) > 20))
+
+
+def reason_of(error: Exception) -> Words:
+    """Why the operating system refused. A rare reason is left in its own words."""
+    if entry(key := f"storage.system.{errno.errorcode.get(getattr(error, 'errno', 0))}"):
+        return Text(key)
+    ours = error.args and isinstance(error.args[0], Message)
+    return error.args[0] if ours else getattr(error, "strerror", None) or str(error)
 
 
 def _worded(words: Words) -> str:

@@ -11,16 +11,17 @@ import sys
 from typing import Any, NamedTuple
 
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message, Text
 
 
 class Extra(NamedTuple):
     module: str
     requirement: str
-    purpose: str
+    purpose: Text | str
 
 
 EXTRAS = {
-    "app": Extra("shiny", "shiny>=1.8", "the app"),
+    "app": Extra("shiny", "shiny>=1.8", Text("calls.extra.app")),
     "bayes": Extra("arviz", "arviz>=0.20", "MCMC"),
     "cluster": Extra("distributed", "distributed>=2024.6", "--cluster"),
     "sbml": Extra("libsbml", "python-libsbml>=5.20", "SBML"),
@@ -32,10 +33,14 @@ def import_extra(name: str) -> Any:
     try:
         return importlib.import_module(extra.module)
     except ImportError as fault:
-        state = "is not installed" if fault.name == extra.module else f"does not load ({fault})"
+        state = (
+            Message("calls.extra.absent")
+            if fault.name == extra.module
+            else Message("calls.extra.broken", fault=fault)
+        )
         # The hint names the package, never epimarkov[...]: pip would look for that name on PyPI.
-        hint = f'install it with: {_installer()} "{extra.requirement}"'
-        message = f"{extra.purpose} needs the extra {name!r}, which {state}"
+        hint = Message("calls.extra.hint", command=_installer(), requirement=extra.requirement)
+        message = Message("calls.extra.needed", purpose=extra.purpose, name=name, state=state)
         raise SettingError(message, "missing-extra", hint) from None
 
 

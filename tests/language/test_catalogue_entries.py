@@ -13,9 +13,20 @@ from epimarkov._language.words import LANGUAGES, chapter, entry
 
 SOURCE = Path(em.__file__).parent
 CHAPTERS = sorted(path.stem for path in (SOURCE / "_language" / "catalogue").glob("*.toml"))
-OF_MESSAGES = ("errors", "findings", "fitting", "notes", "running", "sheets")
+OF_MESSAGES = (
+    "calls",
+    "commands",
+    "errors",
+    "findings",
+    "fitting",
+    "notes",
+    "running",
+    "sbml",
+    "sheets",
+    "storage",
+)
 # Their keys are put together as the program runs.
-COMPOSED = ("sheets.period.", "sheets.month.")
+COMPOSED = ("sheets.period.", "sheets.month.", "storage.system.")
 
 
 def entries(table, prefix):
@@ -66,7 +77,10 @@ def test_every_key_in_the_source_exists_and_is_given_its_fields():
         key, given = call.args[0].value, {keyword.arg for keyword in call.keywords}
         if key.partition(".")[0] in OF_MESSAGES:
             assert (found := entry(key)), key
-            assert None in given or fields(found if isinstance(found, str) else found["en"]) == given, key
+            assert (
+                None in given
+                or fields(found if isinstance(found, str) else " ".join(found.values())) == given
+            ), key
         elif key.partition(".")[0] in CHAPTERS:
             assert entry(key), key
 

@@ -20,11 +20,12 @@ PYTHON = re.compile(
     rf"|\b(with_values|line_list|max_events|{'|'.join(name for name in em.__all__ if '_' in name)})\b"
 )
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
-# The command line alone says the first two. The others give a command to type, as such.
-FOR_A_TERMINAL = (
+# What the command line alone says, the terms themselves, and what gives a command or a model's key to type.
+TO_BE_TYPED = (
     "commands.",
     "terms.",
     "report.repeat.text",
+    "errors.file.sheets_hint",
     "studies.next",
     "studies.repeat",
     "measles-sir.tables.estimates.caption",
@@ -42,7 +43,7 @@ class Anything:
 def sentences():
     for name in set(CHAPTERS) - {"bundled"}:
         for key, found in entries(chapter(name), name):
-            if isinstance(found, dict) and not key.startswith(FOR_A_TERMINAL):
+            if isinstance(found, dict) and not key.startswith(TO_BE_TYPED):
                 yield key, found
 
 

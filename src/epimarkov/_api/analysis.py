@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from epimarkov._errors import Error, UnknownName, suggest
 from epimarkov._kinds.results import Result
+from epimarkov._language.words import Message
 from epimarkov._methods import METHODS
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ class Analysis(Result):
         if question in self.left_out:
             raise self.left_out[question]
         if question not in self._answers:
-            message = f"this analysis has no answer named {question!r:.60}"
+            message = Message("calls.analysis.no_answer", question=question)
             raise UnknownName(message, suggest(question, self._answers))
         return self._answers[question].result
 

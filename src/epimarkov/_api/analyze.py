@@ -147,7 +147,9 @@ def _asked(only: Any) -> list[str] | None:
     names = as_list(only) or [only]
     for name in names:
         if name not in QUESTIONS:
-            raise SettingError(f"{name!r:.60} is not a question", "unknown-name", suggest(name, QUESTIONS))
+            raise SettingError(
+                Message("calls.analysis.no_question", name=name), "unknown-name", suggest(name, QUESTIONS)
+            )
     return names
 
 
@@ -174,7 +176,7 @@ def _known(model: Model, critical: Any) -> list[str]:
     names = list(critical) if isinstance(critical, list | tuple) else [critical]
     for name in names:
         if not isinstance(name, str) or declaration_of(model).spelling(name) not in known:
-            message = f"{name!r} is not a parameter or a compartment"
+            message = Message("calls.analysis.no_name", name=name)
             raise SettingError(message, "unknown-name", suggest(name, known))
     return names
 

@@ -15,7 +15,7 @@ from epimarkov._exact.outcomes.peak import peak_law
 from epimarkov._exact.outcomes.quasi_stationary import quasi_stationary_law
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._kinds.results import as_result
-from epimarkov._language.words import Text
+from epimarkov._language.words import Message, Text
 from epimarkov._methods import Verb
 from epimarkov._model.model import Model
 from epimarkov._process.resolve import in_generations, process_for
@@ -262,7 +262,9 @@ def quasi_stationary(
 def _text(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise SettingError(
-            f"the {name} must be text, not {value!r}", "bad-setting", 'write it as in "I >= 10" or "I"'
+            Message("calls.analysis.not_text", name=name, value=value),
+            "bad-setting",
+            Message("calls.analysis.not_text_hint"),
         )
     return value
 

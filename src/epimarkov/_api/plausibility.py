@@ -145,14 +145,14 @@ def plausibility(
 def _reported(model: Model, state: Any) -> dict[str, int]:
     if not hasattr(state, "items") or not len(state):
         raise SettingError(
-            "the state must give some counts by name", "bad-setting", 'as in {"S": 56, "R": 5}'
+            Message("calls.analysis.state"), "bad-setting", Message("calls.analysis.state_hint")
         )
     declared, found = declaration_of(model), {}
     for given, count in state.items():
         name = declared.spelling(str(given))
         if name not in declared.compartments:
             hint = suggest(given, declared.compartments)
-            raise SettingError(f"{given!r} is not a compartment", "unknown-name", hint)
+            raise SettingError(Message("calls.analysis.no_compartment", given=given), "unknown-name", hint)
         found[name] = settings.whole(Text("running.subject.reported_total", name=name), count, 0)
     return found
 

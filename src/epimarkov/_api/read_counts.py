@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from epimarkov._errors import SettingError
 from epimarkov._kinds.results import as_result
+from epimarkov._language.words import Message
 from epimarkov._model.provenance import reading_record
 from epimarkov._tables.counts.request import request_of
 
@@ -89,7 +90,7 @@ def read_counts(
     """
     options = dict(locals())
     if not isinstance(options.pop("path"), str | os.PathLike):
-        message = f"read_counts takes the path of a file, not a {type(path).__name__}"
+        message = Message("calls.option.path", kind=type(path).__name__)
         raise SettingError(message, "bad-setting", 'write read_counts("cases.xlsx")')
     del options["quiet"]
     request = request_of(**options)

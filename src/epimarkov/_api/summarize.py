@@ -13,6 +13,7 @@ import xarray as xr
 from epimarkov._api.simulate import Time
 from epimarkov._checks.findings import warn_of_slips
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message
 from epimarkov._model.model import Model
 from epimarkov._model.settings import blaming_run
 from epimarkov._simulation.plan import make_plan
@@ -84,12 +85,12 @@ def summarize(
     settings |= {"track": track, "max_events": max_events}
     if isinstance(source, xr.Dataset):
         if given := [name for name, value in settings.items() if value is not None]:
-            hint = "give the model in place of the paths, to simulate it afresh"
-            raise SettingError(f"paths that are already drawn cannot take {given[0]}", "bad-setting", hint)
+            hint = Message("calls.summary.drawn_hint")
+            raise SettingError(Message("calls.summary.drawn", given=given[0]), "bad-setting", hint)
         return summarize_paths(source, levels)
     if not isinstance(source, Model):
-        message = f"summarize takes paths or a model, not a {type(source).__name__}"
-        raise SettingError(message, "bad-setting", "make them with simulate or load")
+        message = Message("calls.summary.source", kind=type(source).__name__)
+        raise SettingError(message, "bad-setting", Message("calls.summary.source_hint"))
     settings["track"] = bool(source.infected) if track is None else track
     with blaming_run(source, method, dt):
         plan = make_plan(source, **settings)
@@ -100,6 +101,6 @@ def summarize(
 def _levels(quantiles: Any) -> list[float]:
     given = list(quantiles) if isinstance(quantiles, Iterable) else [quantiles]
     if not given or not all(isinstance(q, numbers.Real) and 0 <= float(q) <= 1 for q in given):
-        message = f"quantiles must be numbers from 0 to 1, not {quantiles!r}"
-        raise SettingError(message, "bad-setting", "for example, quantiles=[0.05, 0.5, 0.95]")
+        message = Message("calls.summary.quantiles", quantiles=quantiles)
+        raise SettingError(message, "bad-setting", Message("calls.summary.quantiles_hint"))
     return sorted({round(float(q), 10) for q in given})

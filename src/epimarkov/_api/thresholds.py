@@ -374,6 +374,8 @@ def _range(between: Any) -> tuple[float, float] | None:
         or not -math.inf < ends[0] < ends[1] < math.inf
     ):
         raise SettingError(
-            f"between must be (low, high), not {between!r}", "bad-setting", "give two numbers, low first"
+            Message("calls.analysis.between", between=between),
+            "bad-setting",
+            Message("calls.analysis.between_hint"),
         )
     return float(ends[0]), float(ends[1])

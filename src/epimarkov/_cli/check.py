@@ -10,6 +10,7 @@ from epimarkov._cli import options, printing
 from epimarkov._cli.options import option
 from epimarkov._cli.progress import progress_bar
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message
 
 if TYPE_CHECKING:
     from epimarkov._checks.finding import Finding
@@ -36,7 +37,7 @@ def check(
     loaded, step = options.load_model(model, assignments), options.number("--dt", dt)
     if (state or time or seed) and not (state and time):
         hint = "write --state S=56 --state R=5 --time 52"
-        raise SettingError("a reported state needs both --state and --time", "bad-setting", hint)
+        raise SettingError(Message("commands.check.both"), "bad-setting", hint)
     from epimarkov._api.check import check as check_model
 
     with progress_bar("Checking"):
@@ -68,8 +69,8 @@ def _counts(state: list[str]) -> dict[str, Any]:
     for item in options.listed(state) or ():
         name, equals, text = (part.strip() for part in item.partition("="))
         if not (name and equals) or name in counts:
-            message = f"--state takes each name once, with its count, not {item!r}"
-            raise SettingError(message, "bad-setting", "write --state S=5600, with no thousands mark")
+            message = Message("commands.check.state", item=item)
+            raise SettingError(message, "bad-setting", Message("commands.check.state_hint"))
         counts[name] = options.count("--state", text)
     return counts
 

@@ -12,6 +12,7 @@ from typing import Annotated
 from epimarkov._cli.options import option
 from epimarkov._errors import Error, SettingError
 from epimarkov._extras import import_extra
+from epimarkov._language.words import Message
 
 SECONDS_TO_CONNECT = 10
 
@@ -27,8 +28,8 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
         return
     found = re.fullmatch(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", address)
     if not found or not 0 < int(found[1]) < 2**16:
-        hint = "give the host and port that the scheduler printed, as in tcp://127.0.0.1:8786"
-        raise SettingError(f"{address!r} is not the address of a scheduler", "bad-setting", hint)
+        hint = Message("commands.cluster.address_hint")
+        raise SettingError(Message("commands.cluster.address", address=address), "bad-setting", hint)
     distributed = import_extra("cluster")
     # Dask logs a traceback for each fault that we report in a sentence.
     for name in ("distributed", "distributed.client", "tornado", "asyncio"):
@@ -36,8 +37,10 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
     try:
         client = distributed.Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, RuntimeError, ValueError, TypeError, AssertionError) as error:
-        hint = "start one with 'dask scheduler', and check the address that it prints"
-        raise Error(f"no scheduler answers at {address}: {error}", "no-scheduler", hint) from None
+        hint = Message("commands.cluster.silent_hint")
+        raise Error(
+            Message("commands.cluster.silent", address=address, error=error), "no-scheduler", hint
+        ) from None
     try:
         yield client.get_executor()
     finally:

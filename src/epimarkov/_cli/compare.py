@@ -14,6 +14,7 @@ from epimarkov._cli.policies import ranges_from, scenarios_from
 from epimarkov._cli.progress import progress_bar
 from epimarkov._cli.targets import check_targets, plot_to, save_to
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message
 
 _OTHER = "Instead of scenarios"
 _OUTCOME = 'A transition, "peak(I)", "final(R)" or a goal such as "peak(I) < 650". New infections by default.'
@@ -127,7 +128,7 @@ def compare(
     elif question == "--least":
         if goal is None or outcome is not None:
             hint = 'write --goal "peak(I) < 650"'
-            raise SettingError("--least needs a --goal, and takes no --outcome", "bad-setting", hint)
+            raise SettingError(Message("commands.compare.least"), "bad-setting", hint)
         verb, given["goal"] = verbs.least_value, goal
         given["parameter"], given["between"] = ranges_from(question, [str(least)]).popitem()
     else:
@@ -148,11 +149,19 @@ def compare(
 def _question(asked: dict[str, Any], extras: dict[str, Any]) -> str:
     question, *others = [flag for flag, given in asked.items() if given is not None] or ["--scenario"]
     if others:
-        raise SettingError(f"{question} cannot go with {others[0]}", "bad-setting", "ask one at a time")
+        raise SettingError(
+            Message("commands.compare.two", question=question, other=others[0]),
+            "bad-setting",
+            Message("commands.compare.two_hint"),
+        )
     for flag, given in extras.items():
         if given is not None and flag not in _OWN[question]:
             owner = next(name for name, own in _OWN.items() if flag in own)
-            raise SettingError(f"{flag} goes with {owner}", "bad-setting", "leave it out")
+            raise SettingError(
+                Message("commands.compare.stray", flag=flag, owner=owner),
+                "bad-setting",
+                Message("calls.run.leave_out_hint"),
+            )
     return question
 
 
@@ -163,9 +172,15 @@ def _model_or_fit(name: str, assignments: list[str] | None) -> Any:
     from epimarkov._kinds.results import is_a
 
     if assignments:
-        raise SettingError("--set cannot change a fit", "bad-setting", "make the change in a --scenario")
+        raise SettingError(
+            Message("commands.compare.set"), "bad-setting", Message("commands.compare.set_hint")
+        )
     if not is_a(fit := load_result(name), "fit"):
-        raise SettingError(f"{name} holds no fit to counts", "bad-setting", "save one with 'epimarkov fit'")
+        raise SettingError(
+            Message("commands.compare.no_fit", name=name),
+            "bad-setting",
+            Message("commands.compare.no_fit_hint"),
+        )
     return fit
 
 

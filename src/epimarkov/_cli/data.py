@@ -10,7 +10,7 @@ from epimarkov._cli import options
 from epimarkov._cli.options import option
 from epimarkov._cli.printing import notify
 from epimarkov._errors import SettingError, suggest
-from epimarkov._language.words import printable
+from epimarkov._language.words import Message, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,10 +53,16 @@ def pairs(flag: str, texts: Sequence[str] | None, example: str) -> dict[str, str
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
             raise SettingError(
-                f"{flag} takes a name and a value, not {text!r}", "bad-setting", f"write {flag} {example}"
+                Message("commands.option.pair", flag=flag, text=text),
+                "bad-setting",
+                Message("commands.option.example_hint", flag=flag, example=example),
             )
         if name in found:
-            raise SettingError(f"{flag} gives {name!r} twice", "bad-setting", "keep one of them")
+            raise SettingError(
+                Message("commands.option.twice", flag=flag, name=name),
+                "bad-setting",
+                Message("fitting.column.keep_one_hint"),
+            )
         found[name] = value
     return found
 
@@ -88,7 +94,7 @@ def read_data(
         name.replace("-", "_"): _value(text) for name, text in pairs("--read", read, "dates=dmy").items()
     }
     for name in others.keys() - _OTHERS:
-        raise SettingError(f"--read has no option {name!r}", "bad-setting", suggest(name, _OTHERS))
+        raise SettingError(Message("commands.option.read", name=name), "bad-setting", suggest(name, _OTHERS))
     others |= {"start": options.moment("--start", start), "end": options.moment("--end", end)}
     number = int(sheet) if sheet and sheet.isdecimal() and len(sheet) < 4 else sheet
 

@@ -14,6 +14,7 @@ from epimarkov._cli.progress import clear_bars
 from epimarkov._errors import Error, LimitError
 from epimarkov._files.whole import discard_drafts
 from epimarkov._language.terms import speaking_for
+from epimarkov._language.words import Message
 from epimarkov._sources import one_command
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -55,7 +56,10 @@ def _status_of(command: Callable[[], None]) -> int:
         notify(f"error: {error}")
         return BAD_INPUT
     except MemoryError:
-        notify(f"error: {LimitError('this ran out of memory', 'too-large', 'ask for fewer runs or times')}")
+        refusal = LimitError(
+            Message("commands.ending.memory"), "too-large", Message("commands.ending.memory_hint")
+        )
+        notify(f"error: {refusal}")
         return BAD_INPUT
     return 0
 

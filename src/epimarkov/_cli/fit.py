@@ -143,9 +143,9 @@ def fit(
 def unknowns_from(texts: Sequence[str] | None) -> dict[str, Any]:
     if not texts:
         raise SettingError(
-            "there is nothing to estimate",
+            Message("commands.fit.nothing"),
             "bad-setting",
-            "add --estimate beta=0.1:5 for each name, or [estimate] to the model",
+            Message("commands.fit.nothing_hint"),
         )
     found: dict[str, Any] = {}
     for name, text in reading.pairs("--estimate", texts, "beta=0.1:5").items():
@@ -156,9 +156,7 @@ def unknowns_from(texts: Sequence[str] | None) -> dict[str, Any]:
         # PowerShell hands 0.1,5 over with a space for the comma.
         ends = bare.split(":") if ":" in bare else re.split(r"\s*,\s*|\s+", bare)
         if len(ends) != 2:
-            hint = f"write --estimate {name}=0.1:5, with decimal points"
-            raise SettingError(
-                f"--estimate {name} takes two bounds or a prior, not {text!r}", "bad-setting", hint
-            )
+            hint = Message("commands.fit.bounds_hint", name=name)
+            raise SettingError(Message("commands.fit.bounds", name=name, text=text), "bad-setting", hint)
         found[name] = tuple(options.number(f"--estimate {name}", end) for end in ends)
     return found

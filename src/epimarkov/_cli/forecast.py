@@ -84,13 +84,11 @@ def forecast(
         ]:
             raise SettingError(Message("briefing.for_counts", flags=flags), "bad-setting")
         if score is None and any(how.values()):
-            raise SettingError(
-                "there are no data for these options to read", "bad-setting", "add --score cases.csv"
-            )
+            raise SettingError(Message("commands.fit.no_data"), "bad-setting", "add --score cases.csv")
         check_targets((out, "forecast", 0), (plot, "figure", 0), lang=lang)
         fitted = saved_fit(fit)
         if ahead is None:
-            raise SettingError("there is no time to stop at", "bad-setting", "add --ahead 28")
+            raise SettingError(Message("commands.fit.no_end"), "bad-setting", "add --ahead 28")
         came = None if score is None else read_truth(score, fitted.model, **how)
         from epimarkov._api import forecast as verbs
 
@@ -121,8 +119,8 @@ def saved_fit(path: str) -> Any:
     from epimarkov._kinds.results import is_a
 
     if not is_a(found := read_result(path) if path.lower().endswith(".nc") else None, "fit"):
-        hint = "first run: epimarkov fit MODEL DATA --estimate ... --out fit.nc"
-        raise SettingError("this is not a saved fit", "bad-setting", hint, Place(file=path))
+        hint = Message("commands.fit.not_saved_hint")
+        raise SettingError(Message("commands.fit.not_saved"), "bad-setting", hint, Place(file=path))
     return found
 
 

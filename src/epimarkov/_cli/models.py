@@ -10,6 +10,7 @@ import typer
 from epimarkov._cli import options, printing
 from epimarkov._cli.targets import check_targets, plot_to
 from epimarkov._errors import Place, SettingError
+from epimarkov._language.words import Message
 from epimarkov._methods import DEFAULT
 
 app = typer.Typer(rich_markup_mode="markdown")
@@ -97,8 +98,8 @@ def copy(
     path = as_path("." if file is None else file)
     check_writable(path := path / f"{as_path(name).stem}.toml" if os.path.isdir(path) else path)  # noqa: PTH112
     if path.exists() and not force:
-        hint = "give another name, or add --force to replace it"
-        raise SettingError("this file already exists", "file-exists", hint, Place(file=str(path)))
+        hint = Message("commands.option.exists_hint")
+        raise SettingError(Message("commands.option.exists"), "file-exists", hint, Place(file=str(path)))
     if path.suffix.lower() in (".xml", ".sbml"):
         from epimarkov._sbml.exporting import sbml_text
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message
 from epimarkov._methods import DEFAULT, Verb, methods_of
 
 if TYPE_CHECKING:
@@ -77,16 +78,16 @@ def number(flag: str, text: str | None) -> int | float | None:
     if (found := re.fullmatch(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?", plain)) and float(found[2] or 1):
         return float(found[1]) / float(found[2] or 1)
     if re.search(r"\d,\d|\d\.\d+\.\d", plain):
-        hint = "write decimals with a point, as in 0.2, and no thousands marks"
-        raise SettingError(f"{flag} {text} has a decimal comma or a thousands mark", "decimal-comma", hint)
-    raise SettingError(f"{flag} takes a number, not {text!r}", "bad-setting")
+        hint = Message("commands.option.comma_hint")
+        raise SettingError(Message("commands.option.comma", flag=flag, text=text), "decimal-comma", hint)
+    raise SettingError(Message("commands.option.number", flag=flag, text=text), "bad-setting")
 
 
 def count(flag: str, text: str | None) -> int | float | None:
     """A number of things. In much of the world 10.000 is ten thousand, so it is not taken as ten."""
     if text is not None and re.fullmatch(r"\d{1,3}\.\d{3}", text.strip()):
-        hint = f"write {text.replace('.', '')}, with no thousands mark"
-        raise SettingError(f"{flag} {text} could be read in two ways", "decimal-comma", hint)
+        hint = Message("commands.option.two_ways_hint", digits=text.replace(".", ""))
+        raise SettingError(Message("commands.option.two_ways", flag=flag, text=text), "decimal-comma", hint)
     return number(flag, text)
 
 
@@ -97,7 +98,11 @@ def moment(flag: str, text: str | None) -> int | float | str | None:
     if text is not None and re.match(r"\s*\d{4}-\d\d-\d\d", text):
         return text.strip()
     if text is not None and re.fullmatch(r"\s*\d+([-/]\d+[-/]|-)\d+\s*", text):
-        raise SettingError(f"{flag} {text} is not clear as a date", "bad-setting", "write it like 2021-06-30")
+        raise SettingError(
+            Message("commands.option.date", flag=flag, text=text),
+            "bad-setting",
+            Message("commands.option.date_hint"),
+        )
     value = number(flag, text)
     return None if text is None or value is None else typed_time(value, text)
 
@@ -126,10 +131,14 @@ def load_model(name: str, assignments: Sequence[str] | None = None) -> Model:
     for assignment in assignments or ():
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals and text) or re.match(r"[^{]*[,;\s]\w+\s*=(?!=)", text):
-            hint = "write --set beta=0.2, once for each name"
-            raise SettingError(f"--set takes one name and its value, not {assignment!r}", "bad-setting", hint)
+            hint = Message("commands.option.set_hint")
+            raise SettingError(Message("commands.option.set", assignment=assignment), "bad-setting", hint)
         if key in values:
-            raise SettingError(f"--set gives {key!r} twice", "bad-setting", "keep one of them")
+            raise SettingError(
+                Message("commands.option.twice", flag="--set", name=key),
+                "bad-setting",
+                Message("fitting.column.keep_one_hint"),
+            )
         values[key] = _value(text)
     model = load(name)
     return model.with_values(values) if values else model

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from epimarkov._cli import options
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message
 
 if TYPE_CHECKING:
     from epimarkov._model.model import Model
@@ -30,7 +31,11 @@ def scenarios_from(model: Model, texts: Sequence[str] | None) -> dict[str, Any] 
             named = re.fullmatch(r"([^=:]+):(.*)", text, re.DOTALL)
             name, changes = (named[1].strip(), _changes(named[2])) if named else (text[:100], _changes(text))
         if name in found:
-            raise SettingError(f"two scenarios are called {name!r}", "bad-setting", "rename one")
+            raise SettingError(
+                Message("commands.scenario.twice", name=name),
+                "bad-setting",
+                Message("errors.file.rename_hint"),
+            )
         found[name] = changes
     return found or None
 
@@ -40,8 +45,10 @@ def _changes(text: str) -> dict[str, Any]:
     for part in _outer_parts(text):
         name, equals, value = (piece.strip() for piece in part.partition("="))
         if not (name and equals and value) or name in found:
-            hint = "write decimals with a point, as in 0.2" if name.isdigit() else _SCENARIO
-            raise SettingError(f"cannot read {part.strip()!r} in the scenario {text!r}", "bad-setting", hint)
+            hint = Message("commands.scenario.unread_hint") if name.isdigit() else _SCENARIO
+            raise SettingError(
+                Message("commands.scenario.unread", part=part.strip(), text=text), "bad-setting", hint
+            )
         try:
             found[name] = tomllib.loads(f"value = {value}")["value"]
         except (ValueError, RecursionError):
@@ -76,8 +83,10 @@ def ranges_from(flag: str, texts: Sequence[str]) -> dict[str, list[Any]]:
         listed = sweeping and ":" not in rest
         parts = re.split(r"\s*,\s*|\s+", rest) if listed else rest.split(":")
         if not rest or name in found or not (listed or 2 <= len(parts) <= 2 + sweeping):
-            hint = f"write {flag} nu=0:0.01{':21 or nu=0,0.002,0.01' * sweeping}, once for each name"
-            raise SettingError(f"cannot read {flag} {text}", "bad-setting", hint)
+            hint = Message(
+                "commands.scenario.values_hint" if sweeping else "commands.scenario.range_hint", flag=flag
+            )
+            raise SettingError(Message("commands.scenario.values", flag=flag, text=text), "bad-setting", hint)
         numbers: list[Any] = [options.number(flag, part) for part in parts]
         if sweeping and not listed:
             count = whole("the number of values", numbers[2], 2) if numbers[2:] else _USUAL_POINTS

@@ -14,7 +14,8 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any, TextIO
 
-from epimarkov._errors import SettingError
+from epimarkov._errors import SettingError, reason_of
+from epimarkov._language.words import Message
 
 # These could move the cursor or reorder a line, if a model's text held them.
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -33,7 +34,9 @@ def show(text: str) -> None:
     except OSError as error:
         # Windows reports a closed pipe as an invalid argument.
         if error.errno not in (errno.EPIPE, errno.EINVAL):
-            raise SettingError(f"cannot write the output: {error.strerror}", "unwritable-file") from None
+            raise SettingError(
+                Message("commands.ending.output", reason=reason_of(error)), "unwritable-file"
+            ) from None
 
 
 def show_json(document: Any) -> None:

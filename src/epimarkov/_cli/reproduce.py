@@ -11,6 +11,7 @@ import typer
 from epimarkov._cli import options, printing
 from epimarkov._cli.progress import progress_bar
 from epimarkov._errors import SettingError
+from epimarkov._language.words import Message
 
 _NAME = "measles-sir, tb-seis, covid-sirv, reed-frost or measles-svir. All five by default."
 _OUT = "Write a page for each study, with its tables and figures."
@@ -31,7 +32,9 @@ def reproduce(
 
     values = _values(assignments)
     if values and name is None:
-        raise SettingError("--set is for one study", "bad-setting", "write reproduce measles-sir --set R=12")
+        raise SettingError(
+            Message("commands.reproduce.several"), "bad-setting", Message("commands.reproduce.several_hint")
+        )
     names = study.STUDIES if name is None else (name,)
     study.check_request(names[0], lang, values)
     folder = None if out is None else prepare_folder(out)
@@ -61,7 +64,7 @@ def _values(assignments: Sequence[str] | None) -> dict[str, Any] | None:
     for assignment in assignments or ():
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals or key in values:
-            hint = "write --set R=12 --set L=8 --set N=1000000, each at most once"
-            raise SettingError(f"--set cannot take {assignment!r}", "bad-setting", hint)
+            hint = Message("commands.reproduce.set_hint")
+            raise SettingError(Message("commands.reproduce.set", assignment=assignment), "bad-setting", hint)
         values[key] = (options.count if key == "N" else options.number)(f"--set {key}", text)
     return values or None

@@ -9,6 +9,7 @@ from epimarkov._cli.printing import notify
 from epimarkov._cli.progress import progress_bar
 from epimarkov._errors import SettingError
 from epimarkov._files.whole import as_path
+from epimarkov._language.words import Message
 from epimarkov._sources import note_output
 
 
@@ -60,5 +61,7 @@ def check_shaping(flags: str, given: Any, out: str | None, plot: str | None) -> 
     """Whether a figure will be drawn. Options that shape one are refused if none will."""
     drawn = plot is not None or is_report(out)
     if given and not drawn:
-        raise SettingError(f"there is no figure for {flags}", "bad-setting", "add --plot figure.png")
+        raise SettingError(
+            Message("commands.option.no_figure", flags=flags), "bad-setting", "add --plot figure.png"
+        )
     return drawn

@@ -9,6 +9,7 @@ from typing import Annotated
 from epimarkov._cli import options, printing
 from epimarkov._errors import SettingError
 from epimarkov._extras import import_extra
+from epimarkov._language.words import Message
 
 _PORT = "The port to listen on. By default, the first that is free from 8750; 0 takes any."
 
@@ -19,7 +20,7 @@ def app(
 ) -> None:
     """Open the web app in a browser. It runs on this computer, and needs no network."""
     if port is not None and not (port.isdecimal() and len(port) < 6 and int(port) < 2**16):
-        raise SettingError(f"--port takes a number up to 65535, not {port!r}", "bad-setting", "try 8750")
+        raise SettingError(Message("commands.option.port", port=port), "bad-setting", "try 8750")
     import_extra("app")
     from epimarkov._web.serving import serve
 

@@ -97,11 +97,13 @@ class Law(Result):
         0.3996
         """
         if not isinstance(condition, str):
-            raise SettingError("a condition must be text", "bad-setting", 'write probability("I == 0")')
+            raise SettingError(
+                Message("calls.law.condition"), "bad-setting", Message("calls.law.condition_hint")
+            )
         asked = system_of(self._model, dt=self._stay_step, totals=[condition], counters=self._counters)
         if asked.named[condition].size > 1:
-            hint = "a condition reads totals over all cells: put what is by group inside sum(...)"
-            raise SettingError(f"{condition!r} differs from cell to cell", "bad-condition", hint)
+            hint = Message("calls.law.by_cell_hint")
+            raise SettingError(Message("calls.law.by_cell", text=condition), "bad-condition", hint)
         return self._labelled(self._chances(asked, condition, tighten), "probability")
 
     def marginal(self, compartment: str, *, by_cell: bool = False) -> xr.DataArray:
@@ -153,7 +155,7 @@ class Law(Result):
         except (TypeError, ValueError):
             levels = np.array(np.nan)
         if levels.ndim > 1 or not ((levels > 0) & (levels < 1)).all():
-            raise SettingError(f"q must lie strictly between 0 and 1, not {q!r}", "bad-setting")
+            raise SettingError(Message("calls.law.quantile", q=q), "bad-setting")
         found = self._quantiles(self._known(compartment), self._columns(by_cell), levels.ravel())
         return self._labelled(found, compartment, by_cell, {"quantile": levels} if levels.ndim else None)
 
@@ -242,9 +244,11 @@ class Law(Result):
         """The counts that a marginal lists: from 0, unless that would waste much room."""
         least = 0 if most * rows <= MAX_ENTRIES / 10 else least
         if (most - least + 1) * rows > MAX_ENTRIES:
-            message = f"the marginal of {name} has {(most - least + 1) * rows:.3g} entries"
-            hint = "solve for fewer times, or use quantile"
-            raise LimitError(f"{message}, past the limit of {MAX_ENTRIES:,}", "too-large", hint)
+            message = Message(
+                "calls.law.marginal", name=name, entries=(most - least + 1) * rows, most=MAX_ENTRIES
+            )
+            hint = Message("calls.law.marginal_hint")
+            raise LimitError(message, "too-large", hint)
         return np.arange(least, most + 1, dtype=float)
 
     def _moments(self, name: str) -> Floats:
@@ -362,11 +366,16 @@ class ListedLaw(Law):
                         lost[k] = snapshot.lost
                 except LimitError as limit:
                     raise LimitError(
-                        f"the probability of {condition!r} at time {self._times[last]:g} lies between "
-                        f"{found[last]:.3g} and {found[last] + lost[last]:.3g}; to narrow that, "
-                        + limit.message,
+                        Message(
+                            "calls.law.loose",
+                            condition=condition,
+                            time=self._times[last],
+                            low=found[last],
+                            high=found[last] + lost[last],
+                            reason=limit.message,
+                        ),
                         limit.code,
-                        "pass tighten=False to accept an error of up to law.error, or raise solve's budgets",
+                        Message("calls.law.loose_hint"),
                     ) from None
         return found
 

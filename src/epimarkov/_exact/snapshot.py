@@ -11,6 +11,7 @@ import numpy as np
 
 from epimarkov._errors import ModelError
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._system.blocks import Ints
 from epimarkov._system.rates import describe_moment
 from epimarkov._system.system import System
@@ -124,7 +125,9 @@ def chance_of(asked: System, condition: str, time: float, parts: Iterator[Part])
         unclear = np.isnan(holds) & (part.probabilities > 0)
         if unclear.any():
             moment = describe_moment(asked, values[:, unclear.argmax()])
-            hint = "look for the log, root or power of a negative number"
-            raise ModelError(f"the condition {condition!r} is not a number {moment}", "bad-condition", hint)
+            hint = Message("running.event.nan_hint")
+            raise ModelError(
+                Message("calls.law.not_a_number", condition=condition, moment=moment), "bad-condition", hint
+            )
         total += float(part.probabilities[holds != 0].sum())
     return min(total, 1.0)

@@ -17,6 +17,7 @@ from epimarkov._exact.meter import Meter
 from epimarkov._exact.recording import counters_asked, restarted_states
 from epimarkov._exact.snapshot import Snapshot
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._methods import Method, Verb
 from epimarkov._model import settings
 from epimarkov._model.model import Model, system_of
@@ -123,7 +124,7 @@ def _tolerance(given: Any, method: Method) -> float:
     tolerance = settings.positive("tolerance", given)
     if not SMALLEST_TOLERANCE <= tolerance <= 0.1:
         raise SettingError(
-            f"tolerance must lie from {SMALLEST_TOLERANCE:g} to 0.1, not {given!r}", "bad-setting"
+            Message("calls.law.tolerance", least=SMALLEST_TOLERANCE, given=given), "bad-setting"
         )
     return tolerance
 

@@ -14,6 +14,7 @@ from epimarkov._exact.normal_law import NormalLaw
 from epimarkov._exact.recording import counters_recorded
 from epimarkov._exact.snapshot import Snapshot, Tally
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
 from epimarkov._model.model import system_of
 from epimarkov._model.provenance import model_of
 from epimarkov._system.system import System
@@ -25,15 +26,15 @@ class MarginalLaw(ListedLaw):
     """The law of each count on its own."""
 
     def _snapshots(self) -> Iterable[Snapshot]:
-        message = "a saved law holds the law of each compartment, but not their joint law"
-        raise SettingError(message, "unsupported", "use marginal, or solve the model again")
+        message = Message("calls.law.not_joint")
+        raise SettingError(message, "unsupported", Message("calls.law.not_joint_hint"))
 
     def _tightened(self, asked: System, condition: str, found: Floats) -> Floats:
         if (found < 100 * self.error).any():
             raise SettingError(
-                f"the probability of {condition!r} is too near the saved law's error, {self.error:.2g}",
+                Message("calls.law.near_error", condition=condition, error=self.error),
                 "unsupported",
-                "pass tighten=False to accept that error, or solve the model again",
+                Message("calls.law.near_error_hint"),
             )
         return found
 

@@ -91,8 +91,10 @@ def load_result(path: Any) -> Any:
         ):
             note_input(source, kind.name)
             return kind.stored.restore(datasets)
-    message = f"this version cannot read a result of the kind {name!r}"
-    raise SettingError(message, "unknown-format", "upgrade epimarkov", Place(file=str(source)))
+    message = Message("storage.reading.unknown_kind", name=name)
+    raise SettingError(
+        message, "unknown-format", Message("storage.reading.later_hint"), Place(file=str(source))
+    )
 
 
 def _suffixes(kind: Kind) -> list[str]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from epimarkov._errors import Place, SettingError
+from epimarkov._errors import Place, SettingError, reason_of
 from epimarkov._language.words import Message
 from epimarkov._sources import check_no_input, note_saved
 
@@ -23,7 +23,7 @@ _drafts: set[Path] = set()
 
 def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or not str(path).strip():
-        raise SettingError(f"a file's path is needed, not {path!r:.60}", "bad-setting")
+        raise SettingError(Message("storage.writing.path", path=path), "bad-setting")
     return Path(os.path.expanduser(path))  # noqa: PTH111 - Path.expanduser raises on a name like "~draft.csv".
 
 
@@ -69,10 +69,16 @@ def discard_drafts() -> None:
 
 def _check_place(path: Path, holds: str | None) -> None:
     if not path.parent.is_dir():
-        raise _refusal(path, f"there is no folder {str(path.parent)!r}", "make the folder first")
+        raise _refusal(
+            path,
+            Message("storage.writing.no_folder", folder=str(path.parent)),
+            Message("storage.writing.no_folder_hint"),
+        )
     if path.exists():
         if not path.is_file():
-            raise _refusal(path, "this is a folder or a device", "give the name of a file")
+            raise _refusal(
+                path, Message("storage.writing.not_a_file"), Message("storage.writing.not_a_file_hint")
+            )
         check_no_input(path, holds)
         if not os.access(path, os.W_OK):
             raise PermissionError
@@ -116,22 +122,25 @@ def _draft_of(path: Path) -> Iterator[Path]:
 @contextlib.contextmanager
 def _explained(path: Path) -> Iterator[None]:
     if "\0" in str(path):
-        raise SettingError(f"{str(path)!r} cannot be a file's name", "unwritable-file")
+        raise SettingError(Message("storage.writing.bad_name", path=str(path)), "unwritable-file")
     try:
         yield
     except PermissionError:
-        hint = "if it is open in Excel or another program, close it; or choose another name or folder"
-        raise _refusal(path, "it is locked or read-only", hint) from None
+        hint = Message("storage.writing.locked_hint")
+        raise _refusal(path, Message("storage.writing.locked"), hint) from None
     except OSError as error:
         hint = (
-            "free some space"
+            Message("storage.writing.full_hint")
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            else "check the path"
+            else Message("storage.writing.path_hint")
         )
-        raise _refusal(path, os.strerror(error.errno) if error.errno else str(error), hint) from None
+        raise _refusal(path, reason_of(error), hint) from None
 
 
 def _refusal(path: Path, reason: str, hint: str) -> SettingError:
     return SettingError(
-        f"cannot write the file: {reason}", "unwritable-file", hint, Place(file=str(path)[:300])
+        Message("storage.writing.unwritten", reason=reason),
+        "unwritable-file",
+        hint,
+        Place(file=str(path)[:300]),
     )

@@ -14,6 +14,7 @@ import numpy as np
 
 from epimarkov._errors import LimitError
 from epimarkov._files.tables import Column, Table
+from epimarkov._language.words import Message
 from epimarkov._model.settings import Progress
 
 MAX_ROWS = 1_048_575
@@ -28,12 +29,13 @@ _OPTIONS = {
 
 
 def check_fits(rows: int, columns: int = 1) -> None:
-    for size, most, what in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
+    for size, most, what in (
+        (rows, MAX_ROWS, Message("storage.writing.rows")),
+        (columns, MAX_COLUMNS, Message("storage.writing.columns")),
+    ):
         if size > most:
-            message = f"this table has {size:,} {what}, and a sheet of Excel holds {most:,}"
-            raise LimitError(
-                message, "too-large", "save it as .csv or .nc, or use fewer runs or output times"
-            )
+            message = Message("storage.writing.past_excel", size=size, what=what, most=most)
+            raise LimitError(message, "too-large", Message("storage.writing.past_excel_hint"))
 
 
 def write_workbook(

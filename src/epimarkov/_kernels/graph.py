@@ -9,6 +9,7 @@ import numpy as np
 from epimarkov._errors import LimitError
 from epimarkov._kernels.program import Indices, Program
 from epimarkov._kernels.tallies import tally_matrix
+from epimarkov._language.words import Message
 from epimarkov._system.system import Kind, System
 
 MAX_LINKS = 30_000_000
@@ -95,8 +96,8 @@ def _product(left: Any, right: Any) -> Any:
     rows = np.repeat(np.arange(left.shape[0]), np.diff(left.indptr))
     if np.minimum(np.bincount(rows, work), right.shape[1]).sum() > MAX_LINKS:
         raise LimitError(
-            "too many rates depend on too many counts to follow them event by event",
+            Message("calls.run.coupled"),
             "too-large",
-            "use the method 'binomial', or couple each cell to fewer others",
+            Message("calls.run.coupled_hint"),
         )
     return left @ right

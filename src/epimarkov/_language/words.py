@@ -127,6 +127,8 @@ def joined(separator: Words, parts: Iterable[Words]) -> Message:
 
 # A plain string, such as a user's name for something, is shown as it is in every language.
 Words = Text | str
+# What an error may say: words that exist in every language.
+Sentence = Text | Message
 
 
 @functools.cache

@@ -21,7 +21,7 @@ def bundled_names() -> list[str]:
 def load(model: str | os.PathLike[str]) -> Model:
     """Read a bundled model by its name, or a model file by its path."""
     if not isinstance(model, str | os.PathLike):
-        raise SettingError(f"load takes a name or a path, not a {type(model).__name__}", "bad-setting")
+        raise SettingError(Message("calls.model.load", kind=type(model).__name__), "bad-setting")
     if isinstance(model, str) and model in bundled_names():
         return model_from_text(read_text(_BUNDLED / f"{model}.toml"), model, _BUNDLED)
     path = Path(os.path.expanduser(model))  # noqa: PTH111 - Path.expanduser raises on an unknown user.

@@ -41,8 +41,8 @@ def _real(value: Any) -> float:
 
 def reporter(progress: Any) -> Progress:
     if progress is not None and not callable(progress):
-        hint = "for example, progress=print"
-        raise SettingError("progress must be a function of the share done", "bad-setting", hint)
+        hint = Message("calls.run.progress_hint")
+        raise SettingError(Message("calls.run.progress"), "bad-setting", hint)
     return progress or (lambda _: None)
 
 
@@ -135,12 +135,12 @@ def output_times(
     """
     if times is not None:
         if until is not None or every is not None:
-            raise SettingError("times cannot go with until or every", "bad-setting", "give one or the other")
+            raise SettingError(Message("calls.run.both"), "bad-setting", Message("calls.run.both_hint"))
         listed = times if isinstance(times, Iterable) and not isinstance(times, str) else [times]
         found = tidy(np.array([as_time(model, Text("running.subject.each_time"), time) for time in listed]))
         if not len(found) or (np.diff(found) <= 0).any():
-            hint = "sort them, and give each only once"
-            raise SettingError("times must be a list of increasing times", "bad-setting", hint)
+            hint = Message("calls.run.times_hint")
+            raise SettingError(Message("calls.run.times"), "bad-setting", hint)
         return found
     end = end_time(model, until)
     every = model.run.get("every") if every is None else every

@@ -14,13 +14,13 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
-from epimarkov._errors import LimitError, Place, SettingError
+from epimarkov._errors import LimitError, Place, SettingError, reason_of
 from epimarkov._files.csv_text import write_csv
 from epimarkov._files.tables import table_of_frame
 from epimarkov._files.whole import as_path, check_writable, written_whole
 from epimarkov._language.messages import explain
 from epimarkov._language.templating import escaping_templates
-from epimarkov._language.words import Text, Words, message_of, say
+from epimarkov._language.words import Message, Text, Words, message_of, say
 from epimarkov._reports.blocks import Block, Drawn, Listing, Numbering, Page, Table
 from epimarkov._reports.spans import Math, Mention, Span, Styled, spans
 from epimarkov._version import __version__
@@ -128,18 +128,20 @@ def prepare_folder(folder: Any) -> Path:
     """Make the folder if need be, and refuse now one that could not be written to after the work."""
     path = as_path(folder)
     if path.suffix.lower() in (".html", ".htm", ".csv", ".json") and not path.is_dir():
-        hint = "give a folder, such as pages: each page has several files"
-        raise SettingError("this is the name of a file", "bad-setting", hint, Place(file=str(path)))
+        hint = Message("storage.writing.folder_hint")
+        raise SettingError(
+            Message("storage.writing.file_for_folder"), "bad-setting", hint, Place(file=str(path))
+        )
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (OSError, ValueError) as error:
         reason = (
-            "a file has that name"
-            if isinstance(error, FileExistsError)
-            else getattr(error, "strerror", error)
+            Message("storage.writing.name_taken") if isinstance(error, FileExistsError) else reason_of(error)
         )
-        message, place = f"cannot make the folder: {reason}", Place(file=str(path)[:300])
-        raise SettingError(message, "unwritable-file", "choose another folder", place) from None
+        message, place = Message("storage.writing.folder_unmade", reason=reason), Place(file=str(path)[:300])
+        raise SettingError(
+            message, "unwritable-file", Message("storage.writing.folder_unmade_hint"), place
+        ) from None
     check_writable(path / "page.html")
     return path
 

@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
+from epimarkov._language.words import Message
 from epimarkov._model.calendar import days_in
 from epimarkov._sbml.document import invalid
 
@@ -37,7 +38,9 @@ def annotated_keys(model: Any, compartments: Collection[str], transitions: Colle
                     key: value for key, value in json.loads(node.getAttrValue("keys")).items() if key in _KEYS
                 }
             except (ValueError, AttributeError):
-                raise invalid(model, "has a damaged epimarkov annotation", "remove that annotation") from None
+                raise invalid(
+                    model, Message("sbml.file.annotation"), Message("sbml.file.annotation_hint")
+                ) from None
     for key, names in (
         ("infected", compartments),
         ("susceptible", compartments),

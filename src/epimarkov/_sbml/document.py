@@ -9,6 +9,7 @@ from xml.parsers import expat
 from epimarkov._errors import LimitError, ModelError, Place
 from epimarkov._extras import import_extra
 from epimarkov._language.quoting import clipped
+from epimarkov._language.words import Message, Sentence, Text
 
 MAX_NESTING = 200
 MAX_ELEMENTS = 1_000_000
@@ -29,16 +30,28 @@ def place_of(element: Any) -> Place:
 
 def label_of(element: Any) -> str:
     """Such as "the reaction 'decay'"."""
-    kind = re.sub("([A-Z])", r" \1", element.getElementName()).lower()
-    return f"the {kind} {element.getId()[:100]!r}" if element.getId() else f"the {kind}"
+    tag, name = element.getElementName(), element.getId()[:100]
+    kind = Message("sbml.file.element", en=re.sub("([A-Z])", r" \1", tag).lower(), id=tag)
+    return Message("sbml.file.named", kind=kind, name=name) if name else kind
 
 
 def unsupported(element: Any, problem: str, hint: str) -> ModelError:
-    return ModelError(f"{label_of(element)} {problem}", "sbml-unsupported", hint, place_of(element))
+    return ModelError(
+        Message("sbml.file.fault", element=label_of(element), problem=problem),
+        "sbml-unsupported",
+        hint,
+        place_of(element),
+    )
 
 
-def invalid(element: Any, problem: str, hint: str = "mend it in the program that wrote it") -> ModelError:
-    return ModelError(f"{label_of(element)} {problem}", "bad-sbml", hint, place_of(element))
+def invalid(element: Any, problem: str, hint: Sentence | None = None) -> ModelError:
+    hint = hint or Message("sbml.file.mend_hint")
+    return ModelError(
+        Message("sbml.file.fault", element=label_of(element), problem=problem),
+        "bad-sbml",
+        hint,
+        place_of(element),
+    )
 
 
 def read_document(text: str) -> Any:
@@ -51,10 +64,10 @@ def read_document(text: str) -> Any:
     for error in map(document.getError, range(document.getNumErrors())):
         if error.isError() or error.isFatal():
             detail = " ".join(error.getMessage().split("Reference:")[-1].split("\n", 1)[-1].split())
-            message = f"this is not valid SBML: {error.getShortMessage()}"
+            message = Message("sbml.file.invalid", reason=error.getShortMessage())
             raise ModelError(message, "bad-sbml", detail[:300] or None, Place(line=error.getLine() or None))
     if document.getModel() is None:
-        raise ModelError("the SBML file holds no model", "bad-sbml", "check that it is the right file")
+        raise ModelError(Message("sbml.file.no_model"), "bad-sbml", Message("sheets.file.too_large_hint"))
     return document
 
 
@@ -73,8 +86,8 @@ class _Screen:
         try:
             self._parser.Parse(text, True)
         except expat.ExpatError as error:
-            message = f"this is not well-formed XML: {expat.ErrorString(error.code)}"
-            hint = "the file may be cut short, or not be SBML; save or download it again"
+            message = Message("sbml.file.not_xml", reason=expat.ErrorString(error.code))
+            hint = Message("sbml.file.not_xml_hint")
             raise ModelError(message, "bad-xml", hint, Place(line=error.lineno)) from None
 
     @property
@@ -83,12 +96,12 @@ class _Screen:
 
     def _limit(self, count: int, most: int, what: str, code: str = "too-large") -> None:
         if count > most:
-            hint = "check that it is the right file"
-            raise LimitError(f"the XML has more than {most:,} {what}", code, hint, self._here)
+            hint = Message("sheets.file.too_large_hint")
+            raise LimitError(Message("sbml.file.too_large", most=most, what=what), code, hint, self._here)
 
     def _doctype(self, *_: Any) -> None:
-        hint = "SBML needs neither; remove the <!DOCTYPE ...> part"
-        raise ModelError("XML with a DOCTYPE or entities is refused", "bad-xml", hint, self._here)
+        hint = Message("sbml.file.doctype_hint")
+        raise ModelError(Message("sbml.file.doctype"), "bad-xml", hint, self._here)
 
     def _namespace(self, *_: Any) -> None:
         self._namespaces += 1
@@ -96,9 +109,9 @@ class _Screen:
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         self._elements += 1
         self._open.append([0, 0])
-        self._limit(len(self._open), MAX_NESTING, "levels of nesting", "too-deep")
-        self._limit(self._elements, MAX_ELEMENTS, "elements")
-        self._limit(len(attributes) + self._namespaces, MAX_ATTRIBUTES, "attributes on one element")
+        self._limit(len(self._open), MAX_NESTING, Message("sbml.file.levels"), "too-deep")
+        self._limit(self._elements, MAX_ELEMENTS, Text("sbml.file.elements"))
+        self._limit(len(attributes) + self._namespaces, MAX_ATTRIBUTES, Message("sbml.file.attributes"))
         self._namespaces = 0
         if self._elements == 1:
             self._root(name.rpartition(" ")[2], attributes)
@@ -106,19 +119,21 @@ class _Screen:
     def _end(self, name: str) -> None:
         children, terms = self._open.pop()
         terms += children if name.endswith(("apply", "piecewise")) else 0
-        self._limit(terms, MAX_TERMS, "terms in one formula")
+        self._limit(terms, MAX_TERMS, Message("sbml.file.terms"))
         if self._open:
             self._open[-1] = [self._open[-1][0] + 1, max(self._open[-1][1], terms)]
 
     def _root(self, name: str, attributes: dict[str, str]) -> None:
         if name != "sbml":
-            message = f"this is XML, but not SBML: it begins with <{clipped(name)}>"
-            raise ModelError(message, "bad-sbml", "export the model as SBML", self._here)
+            message = Message("sbml.file.not_sbml", name=clipped(name))
+            raise ModelError(message, "bad-sbml", Message("sbml.file.not_sbml_hint"), self._here)
         if attributes.get("level", "").strip() == "1":
-            raise ModelError("SBML Level 1 is not read", "sbml-unsupported", "use Level 2 or 3", self._here)
+            raise ModelError(
+                Message("sbml.file.level_one"), "sbml-unsupported", "use Level 2 or 3", self._here
+            )
         for key, value in attributes.items():
             if key.endswith(" required") and value.strip() in ("true", "1"):
                 package = re.sub(r".*/(\w+)/version\d+$", r"\1", key.rpartition(" ")[0][:200])
-                hint = "export it with core SBML only; a model of submodels must be flattened"
-                message = f"the file requires the SBML package {package!r}"
+                hint = Message("sbml.file.package_hint")
+                message = Message("sbml.file.package", package=package)
                 raise ModelError(message, "sbml-unsupported", hint, self._here)

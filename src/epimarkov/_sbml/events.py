@@ -17,6 +17,7 @@ from epimarkov._errors import LimitError
 from epimarkov._expressions.algebra import total
 from epimarkov._expressions.printing import to_text
 from epimarkov._expressions.tree import COMPARISONS, ONE, ZERO, Call, Expression, Name, Number, call, names_in
+from epimarkov._language.words import Message
 from epimarkov._sbml.document import invalid, label_of, unsupported
 from epimarkov._sbml.from_mathml import TIME, minus
 from epimarkov._sbml.symbols import Symbols
@@ -54,22 +55,24 @@ class Event:
 
 def read_events(symbols: Symbols) -> Iterator[Event]:
     if symbols.model.getNumEvents() > MAX_EVENTS:
-        raise LimitError(f"the file has more than {MAX_EVENTS:,} events", "too-large", "use a table instead")
+        raise LimitError(
+            Message("sbml.event.too_many", most=MAX_EVENTS), "too-large", Message("sbml.event.too_many_hint")
+        )
     for element in symbols.model.getListOfEvents():
         if _has_math(element.getDelay()) and symbols.constant(symbols.read(element.getDelay(), element)) != 0:
-            raise unsupported(element, "has a delay", "trigger it at the later time instead")
+            raise unsupported(element, Message("sbml.event.delay"), Message("sbml.event.delay_hint"))
         values = {}
         for assignment in filter(_has_math, element.getListOfEventAssignments()):
             id = assignment.getVariable()
             name = symbols.name.get(id, "")
             if name in values or not (name in symbols.counts or name in symbols.initial):
-                raise invalid(element, f"sets {id!r} twice, or that is not something that it can set")
+                raise invalid(element, Message("sbml.event.twice", name=id))
             values[name] = symbols.as_stored(id, symbols.read(assignment, element), element)
         for assignment in filter(_has_math, element.getListOfEventAssignments()):
             size = symbols.size_of(assignment.getVariable(), element)
             if isinstance(size, Name) and size.text in values:
-                problem = f"sets both a concentration and the size of its compartment {size.text!r}"
-                raise unsupported(element, problem, "use two events with priorities")
+                problem = Message("sbml.event.size", compartment=size.text)
+                raise unsupported(element, problem, Message("sbml.event.size_hint"))
         # Without a trigger or an assignment, an event does nothing.
         if values and _has_math(element.getTrigger()):
             priority = element.getPriority()
@@ -155,8 +158,8 @@ class EventWriter:
             clash = (feeds and not early) or (triggers and second.can_be_cancelled)
             tied = first.priority is not None and first.priority == second.priority
             if tied and (clash or first.values.keys() & second.values.keys()):
-                problem = f"and {label_of(second.element)} have one priority, so their order is random"
-                raise unsupported(first.element, problem, "give them different priorities")
+                problem = Message("sbml.event.priority", other=label_of(second.element))
+                raise unsupported(first.element, problem, Message("sbml.event.priority_hint"))
         return needed and len(events) > 1
 
     def _start(self, event: Event, arming: list[Keys]) -> Keys:

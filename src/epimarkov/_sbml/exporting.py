@@ -11,7 +11,7 @@ import numpy as np
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.algebra import per_person, times, total
 from epimarkov._expressions.tree import ONE, ZERO, Call, Expression, Name, Number, call, names_in
-from epimarkov._language.words import Message, printable
+from epimarkov._language.words import Message, Text, printable
 from epimarkov._model.model import Model, system_of
 from epimarkov._sbml.annotation import annotation_of, seconds_in
 from epimarkov._sbml.document import library
@@ -80,22 +80,26 @@ def _check(system: System) -> None:
         len(copies) > MAX_REACTIONS
         or len(system.literals) + sum(x.size for x in system.named.values()) > MAX_VALUES
     ):
-        message = f"as SBML, the model would pass {MAX_REACTIONS:,} reactions or {MAX_VALUES:,} values"
-        raise LimitError(message, "too-large", "use fewer labels or stages, or save it as .toml")
+        message = Message("sbml.export.too_large", reactions=MAX_REACTIONS, values=MAX_VALUES)
+        raise LimitError(message, "too-large", Message("sbml.export.too_large_hint"))
     if system.noises and system.noises.declared:
         hint = Message("noise.sbml_hint")
         raise SettingError(Message("noise.sbml"), "sbml-unsupported", hint, system.noises.place)
     certain = start(system, whole=False)[copies.pace, 0] >= MAX_RATE
     for faulty, what, advice in (
-        (copies.kind == Kind.STAY, "a fixed stay ('after')", "use a rate with stages"),
-        (copies.noise >= 0, "noise", "remove the noise"),
-        (certain & (copies.kind != Kind.RATE), "a chance of 1", "use a chance below 1"),
+        (copies.kind == Kind.STAY, Message("sbml.export.stay"), Message("sbml.export.stay_hint")),
+        (copies.noise >= 0, Text("sbml.export.noise"), Message("sbml.export.noise_hint")),
+        (
+            certain & (copies.kind != Kind.RATE),
+            Message("sbml.export.certain"),
+            Message("sbml.export.certain_hint"),
+        ),
     ):
         if faulty.any():
             name = system.name_of(faulty.argmax())
             place = system.places.get(("transitions", name))
             raise SettingError(
-                f"{name!r} has {what}, which SBML cannot express", "sbml-unsupported", advice, place
+                Message("sbml.export.unsupported", name=name, what=what), "sbml-unsupported", advice, place
             )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from epimarkov._errors import LimitError
 from epimarkov._expressions.tree import ONE, ZERO, Call, Expression, Name, Number, call
+from epimarkov._language.words import Message
 from epimarkov._sbml.document import invalid, label_of, library, place_of, unsupported
 
 MAX_FORMULA = 20_000
@@ -98,7 +99,7 @@ class MathReader:
         """The element's formula, in which each id stands for `meaning(id)`. Faults name `owner`."""
         self._owner, self._steps = element if owner is None else owner, 0
         if element.getMath() is None:
-            raise invalid(self._owner, "has no formula")
+            raise invalid(self._owner, Message("sbml.formula.none"))
         tree = self._tree(element.getMath(), meaning)
         self._total += max(self._steps, self._measure(tree)[1])
         self._check(self._total, MAX_TOTAL)
@@ -108,9 +109,9 @@ class MathReader:
     def _check(self, size: int, most: int) -> None:
         if size > most:
             raise LimitError(
-                f"with functions written out, {label_of(self._owner)} takes the formulas past {most:,} terms",
+                Message("sbml.formula.too_long", element=label_of(self._owner), most=most),
                 "too-large",
-                "give the parts that repeat assignment rules of their own",
+                Message("sbml.formula.too_long_hint"),
                 place_of(self._owner),
             )
 
@@ -150,20 +151,20 @@ class MathReader:
     def _call(self, name: str, args: Sequence[Expression]) -> Expression:
         function = self._functions.get(name)
         if function is None or function.getBody() is None or function.getNumArguments() != len(args):
-            raise invalid(self._owner, f"calls {name!r}, which is not a function of {len(args)} arguments")
+            raise invalid(self._owner, Message("sbml.formula.no_function", name=name, count=len(args)))
         # Older levels have no rateOf or random draws, so programs mark a stand-in with what it means.
         marks = function.getAnnotationString()
         if "sbml.org/annotations/distribution" in marks:
-            raise unsupported(function, "stands for a random draw", "replace it with a parameter")
+            raise unsupported(function, Message("sbml.formula.random"), Message("sbml.formula.random_hint"))
         if "sbml.org/annotations/symbols" in marks and "Derivative" in marks:
             return self._apply("rateOf", args)
         if name in self._calling:
-            raise invalid(function, "calls itself")
+            raise invalid(function, Message("sbml.formula.recursive"))
         given: Mapping[str, Expression] = {function.getArgument(k).getName(): a for k, a in enumerate(args)}
 
         def argument(used: str) -> Expression:
             if used not in given:
-                raise invalid(function, f"uses {used!r}, which is not one of its arguments")
+                raise invalid(function, Message("sbml.formula.no_argument", used=used))
             return given[used]
 
         self._calling.append(name)
@@ -188,9 +189,11 @@ class MathReader:
             return _BINARY[operator](*args)
         if len(args) == 1 and (found := self._unary(operator, args[0])):
             return found
-        hint = "write it with arithmetic, comparisons, piecewise, exp, log, sin and cos"
-        hint = "for a delay, add a compartment with stages in a model file" if operator == "delay" else hint
-        raise unsupported(self._owner, f"uses {operator!r} with {len(args)} argument(s)", hint)
+        hint = Message("sbml.formula.operator_hint")
+        hint = Message("sbml.formula.delay_hint") if operator == "delay" else hint
+        raise unsupported(
+            self._owner, Message("sbml.formula.operator", operator=operator, count=len(args)), hint
+        )
 
     def _unary(self, operator: str, x: Expression) -> Expression | None:
         if operator in _SAME or operator == "rateOf":

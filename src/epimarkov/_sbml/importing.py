@@ -10,6 +10,7 @@ import numpy as np
 
 from epimarkov._errors import Error, LimitError, ModelError, Place
 from epimarkov._expressions.tree import Expression, call, names_in
+from epimarkov._language.words import Message
 from epimarkov._methods import ODE
 from epimarkov._model.model import Model, system_of
 from epimarkov._sbml.annotation import annotated_keys
@@ -29,8 +30,8 @@ def model_from_sbml(text: str, file: str, name: str) -> Model:
         model = Model(**keys)
         _check_directions(model)
     except RecursionError:
-        hint = "give their parts assignment rules of their own"
-        raise LimitError("the formulas nest too deeply", "too-deep", hint, Place(file=file)) from None
+        hint = Message("sbml.file.too_deep_hint")
+        raise LimitError(Message("sbml.file.too_deep"), "too-deep", hint, Place(file=file)) from None
     except Error as error:
         error.place = replace(error.place or Place(), file=file)
         raise
@@ -42,7 +43,9 @@ def model_from_sbml(text: str, file: str, name: str) -> Model:
 def _keys(model: Any, name: str) -> dict[str, Any]:
     for constraint in model.getListOfConstraints():
         if constraint.isSetMath():
-            raise unsupported(constraint, "would not be checked during a run", "remove it")
+            raise unsupported(
+                constraint, Message("sbml.file.constraint"), Message("sbml.file.constraint_hint")
+            )
     symbols = Symbols(model)
     reactions = {r.getId(): read_reaction(symbols, r) for r in model.getListOfReactions()}
     events = list(read_events(symbols))
@@ -50,7 +53,7 @@ def _keys(model: Any, name: str) -> dict[str, Any]:
     symbols.anchor_initial_values()
     transitions = transitions_of(symbols, reactions)
     if not transitions:
-        raise unsupported(model, "has no reaction that changes a species", "a chain needs at least one")
+        raise unsupported(model, Message("sbml.file.no_reaction"), Message("sbml.file.no_reaction_hint"))
     scheduled = EventWriter(symbols).keys(events)
     derived = _derived(symbols)
     noted = annotated_keys(model, symbols.counts, transitions)
@@ -94,8 +97,8 @@ def _derived(symbols: Symbols) -> set[str]:
         if tree in _INFINITIES or found.intersection(names_in(tree)) - symbols.counts.keys():
             found.add(name)
     for name in found & symbols.settable & symbols.initial:
-        problem = f"sets {name!r} by an event, but it is infinite or made from a stoichiometry or a delay"
-        raise unsupported(symbols.model, problem, "give it a finite value of its own")
+        problem = Message("sbml.file.unsettable", name=name)
+        raise unsupported(symbols.model, problem, Message("sbml.file.unsettable_hint"))
     return found
 
 
@@ -106,5 +109,5 @@ def _check_directions(model: Model) -> None:
     backwards = ~copies.per_person & (values[copies.pace] < 0)
     if backwards.any():
         name = system.name_of(np.argmax(backwards))
-        hint = "write the two directions as two reactions, each with a rate of 0 or more"
-        raise ModelError(f"the reaction {name!r} starts with a negative rate", "sbml-unsupported", hint)
+        hint = Message("sbml.file.negative_hint")
+        raise ModelError(Message("sbml.file.negative", name=name), "sbml-unsupported", hint)

@@ -14,6 +14,7 @@ from typing import Any
 from epimarkov._expressions.algebra import multiple, total
 from epimarkov._expressions.printing import to_text
 from epimarkov._expressions.tree import ZERO, Call, Expression, Name, Number, call, names_in
+from epimarkov._language.words import Message
 from epimarkov._model.readers.moves import MAX_AT_ONCE
 from epimarkov._sbml.document import invalid, unsupported
 from epimarkov._sbml.from_mathml import TIME, number
@@ -29,24 +30,24 @@ class Reaction:
 
 def read_reaction(symbols: Symbols, reaction: Any) -> Reaction:
     if reaction.isSetFast() and reaction.getFast():
-        raise unsupported(reaction, "is fast: always at equilibrium", 'give it a rate, and fast="false"')
+        raise unsupported(reaction, Message("sbml.reaction.fast"), Message("sbml.reaction.fast_hint"))
     net: dict[str, float] = {}
     for sign, side in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
         for reference in side:
             id = reference.getSpecies()
             species = symbols.elements.get(id)
             if species is None or species.getElementName() != "species":
-                raise invalid(reaction, f"uses {id!r}, which is not a species")
+                raise invalid(reaction, Message("sbml.reaction.no_species", name=id))
             if species.getBoundaryCondition():
                 continue
             if species.getConstant() or symbols.has_rule(id):
-                raise invalid(reaction, f"changes {id!r}, which is constant or set by a rule")
+                raise invalid(reaction, Message("sbml.reaction.constant", name=id))
             net[id] = net.get(id, 0.0) + sign * symbols.constant(_people(symbols, reaction, reference))
     for id, amount in net.items():
         if not (abs(amount) <= MAX_AT_ONCE and abs(amount - round(amount)) < 1e-12):
-            size = "an amount that is not given or not constant" if math.isnan(amount) else f"{amount:g}"
-            hint = f"stoichiometry times conversion factor must be whole, and at most {MAX_AT_ONCE:,}"
-            raise unsupported(reaction, f"changes {id!r} by {size}", hint)
+            size = Message("sbml.reaction.unknown_amount") if math.isnan(amount) else f"{amount:g}"
+            hint = Message("sbml.reaction.amount_hint", most=MAX_AT_ONCE)
+            raise unsupported(reaction, Message("sbml.reaction.amount", name=id, size=size), hint)
     change = {symbols.name[id]: round(amount) for id, amount in net.items() if round(amount)}
     if not change:
         symbols.rate_of(reaction.getId())
@@ -83,8 +84,8 @@ def with_rates_of_change(symbols: Symbols, reactions: Mapping[str, Reaction], tr
             return ZERO
         case Call("/", (Name() as amount, Name(name) as size)) if steady(name):
             return call("/", with_rates_of_change(symbols, reactions, call("rateOf", amount)), size)
-    problem = f"uses rateOf({to_text(tree.args[0])[:100]}), which no reactions determine"
-    raise unsupported(symbols.model, problem, "write that rate of change out")
+    problem = Message("sbml.reaction.rate_of", name=to_text(tree.args[0])[:100])
+    raise unsupported(symbols.model, problem, Message("sbml.reaction.rate_of_hint"))
 
 
 def transitions_of(symbols: Symbols, reactions: Mapping[str, Reaction]) -> dict[str, str]:
@@ -187,8 +188,8 @@ def _split(
             return total(ahead), total(behind)
         raise unsupported(
             element,
-            "is reversible, and its rate is not a forward rate minus a backward rate",
-            'write the two directions as two reactions; if it never runs backwards, set reversible="false"',
+            Message("sbml.reaction.reversible"),
+            Message("sbml.reaction.reversible_hint"),
         )
 
     return parts(law)

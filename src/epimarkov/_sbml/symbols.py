@@ -15,6 +15,7 @@ from epimarkov._errors import ModelError
 from epimarkov._expressions.algebra import times
 from epimarkov._expressions.tree import ZERO, Call, Expression, Name, Number, call, names_in, replace_leaves
 from epimarkov._expressions.values import evaluate
+from epimarkov._language.words import Message
 from epimarkov._model.readers.sections import RESERVED
 from epimarkov._sbml.document import invalid, unsupported
 from epimarkov._sbml.from_mathml import TIME, MathReader, number
@@ -94,12 +95,14 @@ class Symbols:
     def law(self, reaction: Any) -> Expression:
         """The reaction's rate. A local parameter keeps its id unless something else has it too."""
         if reaction.getKineticLaw() is None:
-            raise unsupported(reaction, "has no kinetic law", "give it a rate")
+            raise unsupported(reaction, Message("sbml.symbol.no_law"), Message("sbml.symbol.no_law_hint"))
         local = {}
         for parameter in _locals(reaction):
             id = parameter.getId()
             if not parameter.isSetValue():
-                raise invalid(parameter, "has no value", "give it one")
+                raise invalid(
+                    parameter, Message("sbml.symbol.no_value"), Message("sbml.symbol.no_value_hint")
+                )
             shared = id in self.elements or self._local_ids[id] > 1
             wish = f"{reaction.getId()}_{id}" if shared else f"{id}_" if id in _KEYWORDS else id
             local[id] = self.define(wish, number(parameter.getValue()))
@@ -121,7 +124,9 @@ class Symbols:
             return [name for name in graphlib.TopologicalSorter(uses).static_order() if name in uses]
         except graphlib.CycleError as error:
             cycle = " -> ".join(error.args[1][:12])
-            raise ModelError(f"these are defined in a cycle: {cycle}", "cycle", "give one a value") from None
+            raise ModelError(
+                Message("sbml.symbol.cycle", cycle=cycle), "cycle", Message("sbml.symbol.cycle_hint")
+            ) from None
 
     def following(self, roots: Iterable[str]) -> set[str]:
         """These names and those that change with them during a run."""
@@ -185,11 +190,13 @@ class Symbols:
     def _meaning(self, id: str, user: Any) -> Expression:
         element = self.elements.get(id)
         if element is None:
-            raise invalid(user, f"uses {id[:100]!r}, which the file does not declare")
+            raise invalid(user, Message("sbml.symbol.undeclared", name=id[:100]))
         if element.getElementName() == "reaction":
             return self.rate_of(id)
         if not self._has_value(element):
-            raise invalid(user, f"needs {id!r}, which has no value", f"give {id!r} a value or a size")
+            raise invalid(
+                user, Message("sbml.symbol.needs", name=id), Message("sbml.symbol.needs_hint", name=id)
+            )
         size = self.size_of(id, user)
         return Name(self.name[id]) if size is None else call("/", Name(self.name[id]), size)
 
@@ -202,14 +209,14 @@ class Symbols:
         name, rule, species = self.name[id], self._rules.get(id), element.getElementName() == "species"
         if rule is not None and rule.isAssignment():
             if id in self._assigned or name in self.settable:
-                raise invalid(element, "has a rule, and also an initial assignment or an event that sets it")
+                raise invalid(element, Message("sbml.symbol.ruled"))
             self.formulas[name] = self.as_stored(id, self.read(rule), rule)
             return
         if id in self._assigned:
             start = self.as_stored(id, self.read(self._assigned[id]), element)
         elif not self._has_value(element):
             if species or rule is not None or name in self.settable:
-                raise invalid(element, "has no initial value", "give it one")
+                raise invalid(element, Message("sbml.symbol.no_start"), Message("sbml.symbol.no_value_hint"))
             return
         elif species and not element.isSetInitialAmount():
             start = Number(element.getInitialConcentration())
@@ -230,8 +237,8 @@ class Symbols:
         used = [self.elements.get(id) for id in names_in(slope)]
         steady = all(e is not None and e.getElementName() == "parameter" and e.getConstant() for e in used)
         if element.getElementName() != "parameter" or name in self.settable or not steady:
-            hint = "a chain needs to know who moves where: write it as reactions"
-            raise unsupported(rule, "gives a rate of change but no transitions", hint)
+            hint = Message("sbml.symbol.rate_rule_hint")
+            raise unsupported(rule, Message("sbml.symbol.rate_rule"), hint)
         first = self.define(f"initial_{name}", start)
         self.initial.add(first.text)
         self.formulas[name] = call("+", first, call("*", slope, TIME))
@@ -271,7 +278,7 @@ def _elements(model: Any) -> dict[str, Any]:
     lists = (model.getListOfSpecies(), model.getListOfParameters(), model.getListOfCompartments())
     for element in (*(element for part in lists for element in part), *reactions, *references):
         if found.setdefault(element.getId(), element) is not element:
-            raise invalid(element, "has an id that is already taken")
+            raise invalid(element, Message("sbml.symbol.taken"))
     return found
 
 
@@ -280,9 +287,9 @@ def _by_target(setters: Iterable[Any], elements: Mapping[str, Any]) -> dict[str,
     for setter in setters:
         kind = setter.getElementName()
         if kind == "algebraicRule":
-            raise unsupported(setter, "leaves an equation to be solved", "write it as an assignment rule")
+            raise unsupported(setter, Message("sbml.symbol.algebraic"), Message("sbml.symbol.algebraic_hint"))
         id = setter.getSymbol() if kind == "initialAssignment" else setter.getVariable()
         if id in found or id not in elements or elements[id].getElementName() == "reaction":
-            raise invalid(setter, "sets something that is not declared, or is set twice")
+            raise invalid(setter, Message("sbml.symbol.bad_target"))
         found[id] = setter
     return found

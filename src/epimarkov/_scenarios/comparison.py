@@ -114,7 +114,7 @@ def compare_scenarios(
 def _followed(experiment: Experiment, outcome: Outcome, track: Any, capacity: Any) -> str:
     """The total whose peak and duration are reported, or nothing."""
     if track is not None and not (isinstance(track, str) and track.strip()):
-        raise SettingError(f'track takes one total, such as "H", not {track!r}', "bad-setting")
+        raise SettingError(Message("calls.scenario.track", track=track), "bad-setting")
     followed = track or outcome.of or "+".join(experiment.model.infected)
     if capacity is None:
         return followed

@@ -171,13 +171,13 @@ def numbers_for(name: str, given: Any) -> Floats:
     except (TypeError, ValueError):
         values = np.empty(0)
     if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
-        raise SettingError(f"{name!r} needs a list of finite numbers, not {given!r:.80}", "bad-setting")
+        raise SettingError(Message("calls.scenario.values", name=name, given=given), "bad-setting")
     return values
 
 
 def range_for(name: str, given: Any) -> tuple[float, float]:
     ends = numbers_for(name, given)
     if len(ends) != 2 or not ends[0] < ends[1]:
-        message = f"the range of {name!r} must be two numbers, the lower first, not {given!r:.80}"
+        message = Message("calls.scenario.range", name=name, given=given)
         raise SettingError(message, "bad-setting")
     return float(ends[0]), float(ends[1])

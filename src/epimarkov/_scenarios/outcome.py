@@ -67,7 +67,7 @@ def read_outcome(model: Model, text: Any, until: float) -> Outcome:
     """Without a text, the outcome is the total of new infections."""
     text = "infections" if text is None else text
     if not isinstance(text, str) or len(text) > 1000:
-        raise SettingError(f"{text!r:.100} is not an outcome", "bad-setting", _FORMS)
+        raise SettingError(Message("calls.scenario.no_outcome", text=text), "bad-setting", _FORMS)
     text = text.strip()
     if not (goal := _GOAL.fullmatch(text)):
         return _read_measure(model, text)

@@ -33,16 +33,16 @@ def sobol_table(
 
     model = experiment.model
     if not hasattr(ranges, "items") or len(given := dict(ranges.items())) < 2:
-        hint = 'write {"beta": (0.1, 0.3), "gamma": (0.05, 0.1)}; for one name, use a sweep'
-        raise SettingError("sensitivity takes the ranges of two or more names", "bad-setting", hint)
+        hint = Message("calls.scenario.ranges_hint")
+        raise SettingError(Message("calls.scenario.ranges"), "bad-setting", hint)
     ends = {settable_name(model, name): range_for(name, pair) for name, pair in given.items()}
     judged, samples = (
         read_outcome(model, outcome, experiment.until),
         settings.whole("samples", samples, _FEWEST_SAMPLES),
     )
     if samples & (samples - 1):
-        hint = f"use {2 ** samples.bit_length()}"
-        raise SettingError(f"samples must be a power of 2, not {samples}", "bad-setting", hint)
+        hint = Message("calls.scenario.samples_hint", samples=2 ** samples.bit_length())
+        raise SettingError(Message("calls.scenario.samples", samples=samples), "bad-setting", hint)
     check_size(samples * (len(ends) + 2), experiment.runs)
     generator = np.random.default_rng([experiment.seed, 1])
     a, b = np.split(qmc.Sobol(2 * len(ends), seed=generator).random(samples), 2, axis=1)

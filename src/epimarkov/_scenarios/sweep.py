@@ -10,6 +10,7 @@ import xarray as xr
 
 from epimarkov._errors import SettingError
 from epimarkov._kinds.results import as_result
+from epimarkov._language.words import Message
 from epimarkov._model.settings import Progress
 from epimarkov._scenarios.estimates import STATISTICS
 from epimarkov._scenarios.experiment import Experiment, numbers_for, settable_name
@@ -19,15 +20,19 @@ from epimarkov._scenarios.points import check_size, estimates_at, ready_for
 
 def sweep_grid(experiment: Experiment, over: Any, outcome: Any, progress: Progress | None) -> xr.DataArray:
     if not hasattr(over, "items") or not 1 <= len(given := dict(over.items())) <= 2:
-        hint = 'write {"nu": [0, 0.002, 0.004]}; for more names, use sensitivity'
-        raise SettingError("a sweep takes the values of one or two names", "bad-setting", hint)
+        hint = Message("calls.scenario.sweep_hint")
+        raise SettingError(Message("calls.scenario.sweep"), "bad-setting", hint)
     judged = read_outcome(experiment.model, outcome, experiment.until)
     axes = {
         settable_name(experiment.model, name): numbers_for(name, values) for name, values in given.items()
     }
     for name, values in axes.items():
         if len(np.unique(values)) < len(values):
-            raise SettingError(f"a value of {name!r} is given twice", "bad-setting", "give each only once")
+            raise SettingError(
+                Message("calls.scenario.value_twice", name=name),
+                "bad-setting",
+                Message("calls.scenario.value_twice_hint"),
+            )
     shape = tuple(map(len, axes.values()))
     check_size(math.prod(shape), experiment.runs)
     mesh = np.meshgrid(*axes.values(), indexing="ij")

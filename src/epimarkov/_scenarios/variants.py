@@ -40,7 +40,7 @@ def read_scenarios(model: Model, given: Any) -> dict[str, dict[str, Any]]:
 
 def _as_in_a_file(model: Model, name: Any, changes: Any) -> dict[str, Any]:
     if not isinstance(name, str) or not name or not hasattr(changes, "items"):
-        message = f"the scenario {name!r} must have a text for its name, and a mapping of changes"
+        message = Message("calls.scenario.form", name=name)
         raise SettingError(message, "bad-setting", _EXAMPLE)
     declared, found = declaration_of(model), plain(dict(changes.items()), Source(), ("scenarios", name))
     # A parameter may itself be called "events".
@@ -49,7 +49,11 @@ def _as_in_a_file(model: Model, name: Any, changes: Any) -> dict[str, Any]:
     keys = {key: found.pop(key) for key in parts if key not in named or isinstance(found[key], dict | list)}
     if found and isinstance(values := keys.setdefault("set", {}), dict):
         if twice := found.keys() & values.keys():
-            raise SettingError(f"the scenario {name!r} sets {twice.pop()!r} twice", "bad-setting", "keep one")
+            raise SettingError(
+                Message("calls.scenario.sets_twice", name=name, twice=twice.pop()),
+                "bad-setting",
+                Message("calls.scenario.keep_one_hint"),
+            )
         values.update(found)
     return keys
 

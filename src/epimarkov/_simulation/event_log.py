@@ -9,6 +9,7 @@ import numpy as np
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._kinds.results import as_result
+from epimarkov._language.words import Message
 from epimarkov._methods import METHODS
 from epimarkov._model.settings import dates_of
 from epimarkov._simulation.plan import Plan
@@ -25,10 +26,8 @@ def log_of(plan: Plan, run: int) -> pd.DataFrame:
 
     if not plan.method.one_at_a_time:
         single = ", ".join(repr(name) for name, method in METHODS.items() if method.one_at_a_time)
-        hint = f"use one of {single}, or read the transitions' counts with every = dt"
-        raise SettingError(
-            f"the method {plan.method.name!r} has no single events to list", "unsupported", hint
-        )
+        hint = Message("calls.run.no_events_hint", methods=single)
+        raise SettingError(Message("calls.run.no_events", name=plan.method.name), "unsupported", hint)
     system, copies = plan.system, plan.system.transitions
     pieces: list[Floats] = []
     Lanes(plan.sampler, plan.seed, run, 1).advance(plan.ticks[-1], log=pieces)

@@ -35,7 +35,7 @@ def recorded_names(model: Model, record: Any) -> dict[str, str]:
     names = _listed("record", record)
     for name in names:
         if name not in known or name in declared.groups:
-            hint = "it is also the name of a group: rename one" if name in known else suggest(name, known)
+            hint = Message("calls.run.group_hint") if name in known else suggest(name, known)
             raise SettingError(Message("running.setting.not_recordable", name=name), "unknown-name", hint)
     return {name: known[name] for name in names}
 
@@ -54,7 +54,7 @@ def tracked_expressions(model: Model, track: Any) -> tuple[str, ...]:
 def _listed(setting: str, given: Any) -> list[str]:
     names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not all(isinstance(name, str) for name in names):
-        raise SettingError(f"{setting} takes a list of names, not {given!r}", "bad-setting")
+        raise SettingError(Message("calls.run.names", setting=setting, given=given), "bad-setting")
     return names
 
 
@@ -72,12 +72,12 @@ class Outputs:
         for name in self._of_kind("derived"):
             if system.named[name].ndim > len(system.shape):
                 raise SettingError(
-                    f"{name!r} is a matrix, and cannot be recorded", "bad-setting", "leave it out"
+                    Message("calls.run.matrix", name=name), "bad-setting", Message("calls.run.leave_out_hint")
                 )
         for text in self.tracked:
             if system.named[text].size > 1 or system.follows_time[system.named[text]].any():
-                hint = "track totals of counts, such as I or sum(h * I); record anything else"
-                raise SettingError(f"{text!r} differs by cell or moves between events", "bad-setting", hint)
+                hint = Message("calls.run.untrackable_hint")
+                raise SettingError(Message("calls.run.untrackable", text=text), "bad-setting", hint)
 
     @cached_property
     def watches(self) -> Ints:

@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 import epimarkov as em
-from epimarkov._language.words import Text
+from epimarkov._language.words import Message, Text
 from epimarkov._reports.blocks import Panel, Table
 from epimarkov._studies.audit import SEED, Audit, word
 from epimarkov._studies.readings import curves, rate_into
@@ -55,18 +55,18 @@ def calculator(values: Any) -> Table:
 
 
 def _checked(values: Any) -> dict[str, float]:
-    hint = "give R (the reproduction number), L (the days infectious) or N (the population)"
+    hint = Message("calls.study.inputs_hint")
     if not isinstance(values, Mapping):
-        raise em.SettingError("values takes names and numbers, as in {'R': 12}", "bad-setting", hint)
+        raise em.SettingError(Message("calls.study.values"), "bad-setting", hint)
     for name, value in values.items():
         if name not in DATA:
-            raise em.SettingError(f"{name!r:.40} is not an input of the calculator", "unknown-name", hint)
+            raise em.SettingError(Message("calls.study.no_input", name=name), "unknown-name", hint)
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 1e-15 <= value <= 1e15:  # type: ignore[operator]
-            message = f"{name} must be a positive number up to 1e15, not {value!r:.40}"
+            message = Message("calls.study.not_positive", name=name, value=value)
             raise em.SettingError(message, "bad-setting", hint)
         if name == "N" and value != math.floor(value):
-            hint = "write it with no thousands marks"
-            raise em.SettingError(f"N must be a whole number of people, not {value}", "bad-setting", hint)
+            hint = Message("calls.study.not_whole_hint")
+            raise em.SettingError(Message("calls.study.not_whole", value=value), "bad-setting", hint)
     return {name: float(value) for name, value in values.items()}
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 import epimarkov as em
 from epimarkov._errors import check_language
 from epimarkov._kinds.results import Result
-from epimarkov._language.words import Text, say
+from epimarkov._language.words import Message, Text, say
 from epimarkov._reports import pages
 from epimarkov._reports.blocks import Block, Card, Page, Paragraph, Table, Tally
 from epimarkov._reports.notebook import displayed
@@ -67,15 +67,15 @@ def reproduce(name: str, *, lang: str = "en", values: Mapping[str, float] | None
 def check_request(name: Any, lang: Any, values: Any) -> None:
     if not isinstance(name, str) or name not in _AUDITS:
         raise em.SettingError(
-            f"there is no study {name!r:.60}", "unknown-name", f"choose from {', '.join(STUDIES)}"
+            Message("calls.study.unknown", name=name),
+            "unknown-name",
+            Message("errors.hint.choose_from", words=list(STUDIES)),
         )
     check_language(lang)
     if values is not None:
         if name != "measles-sir":
-            hint = (
-                f"only measles-sir has a calculator; to try other values, simulate the bundled model {name}"
-            )
-            raise em.SettingError(f"the study {name} takes no values", "bad-setting", hint)
+            hint = Message("calls.study.no_values_hint", name=name)
+            raise em.SettingError(Message("calls.study.no_values", name=name), "bad-setting", hint)
         measles_sir.calculator(values)
 
 

@@ -101,8 +101,7 @@ class Sheet:
         message = Message(
             "sheets.file.cell", subject=subject, heading=clipped(heading) or cell.column + 1, problem=problem
         )
-        # A problem that is only in English leaves the whole sentence so.
-        error = self.error(cell.line, str(message) if type(problem) is str else message, code, hint)
+        error = self.error(cell.line, message, code, hint)
         if self.gathered:
             error.place = self._place(cell.line, cell)
         return error

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 from pathlib import Path
 
-from epimarkov._errors import LimitError, Place, SettingError
+from epimarkov._errors import LimitError, Place, SettingError, reason_of
 from epimarkov._language.words import Message
 from epimarkov._sources import note_input
 
@@ -28,13 +28,21 @@ def first_bytes(path: Path, count: int) -> bytes:
     place = Place(file=str(path))
     try:
         if path.exists() and not path.is_file():
-            raise SettingError("this is not a file", "unreadable-file", "give the path of a file", place)
+            raise SettingError(
+                Message("storage.reading.no_file"),
+                "unreadable-file",
+                Message("storage.reading.no_file_hint"),
+                place,
+            )
         with path.open("rb") as file:
             return file.read(count)
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or str(error)
+        reason = reason_of(error)
         raise SettingError(
-            f"cannot read the file: {reason}", "unreadable-file", "check its path", place
+            Message("storage.reading.unread", reason=reason),
+            "unreadable-file",
+            Message("storage.reading.path_hint"),
+            place,
         ) from None
 
 

@@ -10,7 +10,7 @@ from epimarkov._deterministic.thresholds.frozen import Frozen
 from epimarkov._deterministic.thresholds.invasion import Invasion
 from epimarkov._deterministic.thresholds.susceptibles import names_of
 from epimarkov._errors import SettingError, suggest
-from epimarkov._language.words import Text, message_of
+from epimarkov._language.words import Message, Text, message_of
 from epimarkov._model.process import Process
 
 AT_TIME_ZERO = Text("notes.threshold.at_time_zero")
@@ -21,7 +21,9 @@ _PLACES = ("equilibrium", "susceptible")
 
 def check_at(at: object) -> str:
     if not isinstance(at, str) or at not in _PLACES:
-        raise SettingError(f"at cannot be {at!r}", "bad-setting", suggest(at, _PLACES))
+        raise SettingError(
+            Message("calls.option.cannot_be", name="at", given=at), "bad-setting", suggest(at, _PLACES)
+        )
     return at
 
 

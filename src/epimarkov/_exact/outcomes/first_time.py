@@ -127,7 +127,7 @@ class FirstTime(Result):
         if not all(
             isinstance(level, numbers.Real) and _EDGE <= float(level) <= 1 - _EDGE for level in levels
         ):
-            raise SettingError(f"q must lie between 1e-9 and 1 - 1e-9, not {q!r}", "bad-setting")
+            raise SettingError(Message("calls.law.far_quantile", q=q), "bad-setting")
         if if_ever:
             self._check_possible()
         found = [self._when(level * self.ever if if_ever else level) for level in levels]

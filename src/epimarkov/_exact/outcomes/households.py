@@ -11,6 +11,7 @@ from epimarkov._exact.outcomes.final_size import check_bounded
 from epimarkov._exact.outcomes.question import Question
 from epimarkov._exact.outcomes.steps import Steps
 from epimarkov._kernels.state_table import numbered
+from epimarkov._language.words import Message
 from epimarkov._system.system import MAX_RATE, Kind
 
 _MAX_BRANCHES = 1_000_000
@@ -19,7 +20,7 @@ _MAX_BRANCHES = 1_000_000
 def chain_law(question: Question) -> dict[str, float]:
     """A chain is the first cases, then the new cases of each step up to the last, then one 0."""
     if not question.method.chained:
-        raise SettingError("chains count the cases in each step", "unsupported", "use the method 'binomial'")
+        raise SettingError(Message("calls.law.chains"), "unsupported", Message("calls.law.chains_hint"))
     check_bounded(question)
     question.check_listable()
     stop, system, steps = question.need_infected(), question.system, Steps(question)
@@ -38,8 +39,8 @@ def chain_law(question: Question) -> dict[str, float]:
             return law
         states, mass, prefixes = states[~over], mass[~over], prefixes[~over]
         if len(states) * (question.most_infections + 1) > _MAX_BRANCHES:
-            message = f"there are too many chains to list: about 2^{question.most_infections:.0f} or more"
-            raise LimitError(message, "too-large", "chains suit households; drop by_chain=True for the total")
+            message = Message("calls.law.many_chains", power=question.most_infections)
+            raise LimitError(message, "too-large", Message("calls.law.many_chains_hint"))
         origin, after, cases, chances = steps.outcomes(states)
         pairs, longer = numbered(np.column_stack([prefixes[origin], cases]))
         names = [f"{names[prefix]}-{count}" for prefix, count in pairs.tolist()]
@@ -51,7 +52,7 @@ def chain_law(question: Question) -> dict[str, float]:
 
 def _endless() -> SettingError:
     return SettingError(
-        "there is no end to the possible chains, as a case can arise after any number of steps",
+        Message("calls.law.endless_chains"),
         "no-answer",
-        "give the infected a fixed stay, with 'after', and no infection from outside; or drop by_chain=True",
+        Message("calls.law.endless_chains_hint"),
     )

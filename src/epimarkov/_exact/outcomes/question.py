@@ -57,8 +57,8 @@ class Question:
         system = system_of(self.model, dt=self.dt if self.method.chained else None, totals=self._texts)
         for text in self._texts:
             if system.named[text].size > 1:
-                hint = "it reads totals over all cells: put what is by group inside sum(...)"
-                raise SettingError(f"{text!r} differs from cell to cell", "bad-condition", hint)
+                hint = Message("calls.law.total_hint")
+                raise SettingError(Message("calls.law.by_cell", text=text), "bad-condition", hint)
         values = start(system)
         if not system.events or any(e.condition is not None or values[e.times].any() for e in system.events):
             return system

@@ -117,7 +117,7 @@ class ObservedData:
         """With rows at these later times, in which everything is missing."""
         longer = np.append(self.times, tidy(np.asarray(times, float)))
         if not (np.isfinite(longer).all() and (np.diff(longer) > 0).all()):
-            message = f"the times ahead must increase, from after the data's last row at {self.label(-1)}"
+            message = Message("calls.data.ahead", last=self.label(-1))
             raise SettingError(message, "bad-setting")
         more = ((0, len(longer) - len(self.times)), (0, 0))
         values = {name: np.pad(found, more, constant_values=np.nan) for name, found in self.values.items()}

@@ -66,8 +66,8 @@ def as_table(data: Any, series: Collection[str]) -> pd.DataFrame:
     import pandas as pd
 
     if isinstance(data, str | os.PathLike):
-        hint = "pass read_counts(file), which says what it found there"
-        raise SettingError("the data must be a table, not the name of a file", "bad-data", hint)
+        hint = Message("calls.data.file_hint")
+        raise SettingError(Message("calls.data.file"), "bad-data", hint)
     if hasattr(data, "data_vars"):
         data = pd.DataFrame(_one_run(data, series))
         data.attrs["cumulative"] = False
@@ -77,10 +77,10 @@ def as_table(data: Any, series: Collection[str]) -> pd.DataFrame:
         try:
             data = pd.DataFrame(dict(data))
         except (TypeError, ValueError):
-            raise SettingError("the data's columns must be lists of one length", "bad-data") from None
+            raise SettingError(Message("calls.data.ragged"), "bad-data") from None
     if not isinstance(data, pd.DataFrame):
-        hint = "give a DataFrame with a time or date column, such as read_counts returns"
-        raise SettingError(f"the data must be a table, not a {type(data).__name__}", "bad-data", hint)
+        hint = Message("calls.data.no_table_hint")
+        raise SettingError(Message("calls.data.no_table", kind=type(data).__name__), "bad-data", hint)
     table = data.copy(deep=False)
     table.columns = [_heading(column) for column in table.columns]
     if table.index.name is None and isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
@@ -126,7 +126,7 @@ def _numbered(table: pd.DataFrame, meaning: Meaning, system: System) -> Rows:
     length = days / own if days and own else 1.0
     times = tidy(meaning.times * length) + 0.0
     if not np.isfinite(times).all():
-        raise SettingError(f"row {int(np.isinf(times).argmax()) + 1} has an infinite time", "bad-data")
+        raise SettingError(Message("calls.data.infinite", row=int(np.isinf(times).argmax()) + 1), "bad-data")
     if system.start_date and days and meaning.unit in ("week", "month"):
         _check_counted_from_start(float(meaning.times.min()), meaning.unit, days, system.start_date)
     notes = [Message("fitting.data.time_column", heading=heading)] * (heading.casefold() != "time")
@@ -193,10 +193,10 @@ def _heading(column: Any) -> str:
 def _one_run(paths: Any, series: Collection[str]) -> dict[str, Any]:
     """The reported series of a simulation, as wide columns."""
     if paths.sizes.get("run", 1) != 1:
-        message = f"the data hold {paths.sizes['run']} runs, and a likelihood is of one"
-        raise SettingError(message, "bad-data", "choose one with paths.sel(run=0)")
+        message = Message("calls.data.runs", runs=paths.sizes["run"])
+        raise SettingError(message, "bad-data", Message("calls.data.runs_hint"))
     if "time" not in paths.dims:
-        raise SettingError("the data have no dimension of time", "no-time")
+        raise SettingError(Message("calls.data.timeless"), "no-time")
     paths = paths.squeeze("run") if "run" in paths.dims else paths
     columns = {"time": paths["time"].to_numpy()}
     for variable, found in paths.data_vars.items():

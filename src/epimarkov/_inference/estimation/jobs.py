@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from epimarkov._errors import Place, SettingError
+from epimarkov._errors import Place, SettingError, reason_of
 from epimarkov._inference.estimation.surface import Surface
 from epimarkov._language.words import Message
 from epimarkov._model.settings import Progress
@@ -33,7 +33,7 @@ _OPENING = b'{"epimarkov": "checkpoint"'
 class Checkpoint:
     def __init__(self, path: Any) -> None:
         if not isinstance(path, str | os.PathLike) or not str(path).strip():
-            raise SettingError(f"checkpoint must be a file's path, not {path!r:.60}", "bad-setting")
+            raise SettingError(Message("storage.checkpoint.path", path=path), "bad-setting")
         self._path = Path(os.path.expanduser(path))  # noqa: PTH111 - Path.expanduser raises on "~draft".
         self._lines: list[Any] = []
         self._length = 0
@@ -71,11 +71,16 @@ class Checkpoint:
 
     def _read(self) -> None:
         if not self._path.is_file():
-            raise OSError("it is a folder or a device")
+            raise OSError(Message("storage.writing.not_a_file"))
         with self._path.open("rb") as file:
             if not _OPENING.startswith(file.read(len(_OPENING))):
-                message = "this file is not a checkpoint, so it is left as it is"
-                raise SettingError(message, "other-checkpoint", "choose another name", Place(str(self._path)))
+                message = Message("storage.checkpoint.other")
+                raise SettingError(
+                    message,
+                    "other-checkpoint",
+                    Message("storage.checkpoint.other_hint"),
+                    Place(str(self._path)),
+                )
             file.seek(0)
             with contextlib.suppress(ValueError, RecursionError):
                 for line in file:
@@ -89,8 +94,10 @@ class Checkpoint:
         try:
             yield
         except (OSError, ValueError) as error:
-            message = f"cannot use the checkpoint: {getattr(error, 'strerror', None) or error}"
-            raise SettingError(message, "unwritable-file", "check its path", Place(str(self._path))) from None
+            message = Message("storage.checkpoint.unusable", reason=reason_of(error))
+            raise SettingError(
+                message, "unwritable-file", Message("storage.reading.path_hint"), Place(str(self._path))
+            ) from None
 
 
 @dataclass

@@ -82,8 +82,8 @@ def read_prior(name: str, given: Any) -> Prior:
         return _from_text(name, given)
     pair = list(given) if isinstance(given, tuple | list) or np.ndim(given) == 1 else []
     if len(pair) != 2 or any(isinstance(x, bool) or not isinstance(x, numbers.Real) for x in pair):
-        message = f"to estimate {name!r}, give a pair of bounds or the text of a prior, not {given!r:.60}"
-        raise SettingError(message, "bad-setting", f"write estimate={{{name!r}: (0.1, 5)}}")
+        message = Message("fitting.prior.neither", name=name, given=given)
+        raise SettingError(message, "bad-setting", Message("fitting.prior.neither_hint", name=name))
     low, high = map(float, pair)
     if not (low < high and math.isfinite(high - low)):
         message = Message("fitting.prior.bounds", name=name, low=low, high=high)

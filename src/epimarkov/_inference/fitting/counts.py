@@ -73,7 +73,9 @@ def fit_counts(
     asked, algorithm = algorithm, _algorithm_named(algorithm)
     chained, fixed = algorithm == "mcmc", wants_fixed_path(intervals, chosen)
     if not chained and (chains is not None or samples is not None):
-        raise SettingError("chains and samples are for MCMC", "bad-setting", 'add algorithm="mcmc"')
+        raise SettingError(
+            Message("fitting.fit.for_mcmc"), "bad-setting", Message("fitting.fit.for_mcmc_hint")
+        )
     starts = bounded("starts", starts, STARTS, 1, MAX_STARTS)
     chains = bounded("chains", chains, CHAINS, 2, MAX_CHAINS)
     samples = None if samples is None else bounded("samples", samples, 0, 4, MAX_SAMPLES)
@@ -152,7 +154,9 @@ def fit_counts(
 def _algorithm_named(name: Any) -> str:
     word = "mle" if name is None else str(name).lower()
     if word not in ALGORITHMS:
-        raise SettingError(f"{name!r:.60} is not an algorithm", "bad-setting", suggest(word, ALGORITHMS))
+        raise SettingError(
+            Message("fitting.fit.no_algorithm", name=name), "bad-setting", suggest(word, ALGORITHMS)
+        )
     return word
 
 
@@ -181,8 +185,8 @@ def _settled(likelihood: Likelihood, unknowns: Unknowns, algorithm: str) -> tupl
         kalman = likelihood.scoring is Scoring.KALMAN
         return likelihood, Message("fitting.fit.kalman" if kalman else "fitting.fit.deterministic")
     if likelihood.particles and algorithm == "optimiser":
-        message = "an optimiser cannot climb a likelihood that particles estimate"
-        raise SettingError(message, "bad-setting", "leave out particles, or algorithm")
+        message = Message("fitting.fit.noisy")
+        raise SettingError(message, "bad-setting", Message("fitting.fit.noisy_hint"))
     if likelihood.particles or algorithm == "iterated-filtering":
         swarm = likelihood.with_particles(likelihood.particles or PILOT_PARTICLES)
         return swarm, Message("fitting.fit.particles_asked")

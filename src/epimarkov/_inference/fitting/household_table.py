@@ -11,9 +11,10 @@ import pandas as pd
 
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._language.quoting import clipped
+from epimarkov._language.words import Message, Text, joined
 
 MAX_SIZE = 100
-_COLUMNS = 'give the columns size, initial, households, and chain (as in "1-2-0") or further_cases'
+_COLUMNS = Text("fitting.household.columns_hint")
 
 
 class Household(NamedTuple):
@@ -34,13 +35,19 @@ def read_households(given: Any) -> Counts:
     except (TypeError, ValueError):
         table = None
     if table is None:
-        raise SettingError("the households must be a table, such as a DataFrame", "bad-data", _COLUMNS)
+        raise SettingError(Message("fitting.household.no_table"), "bad-data", _COLUMNS)
     table = table.rename(columns=lambda name: str(name).strip().lower())
     if table.columns.has_duplicates:
-        raise SettingError("the households have two columns of one name", "bad-data", "keep one of them")
+        raise SettingError(
+            Message("fitting.household.twice"), "bad-data", Message("fitting.column.keep_one_hint")
+        )
     for needed in (["size"], ["households"], ["chain", "further_cases"]):
         if not table.columns.isin(needed).any():
-            raise SettingError(f"the households have no column {' or '.join(needed)}", "bad-data", _COLUMNS)
+            raise SettingError(
+                Message("fitting.household.no_column", names=joined(Text("errors.word.or_between"), needed)),
+                "bad-data",
+                _COLUMNS,
+            )
     counts: Counts = {}
     for number, row in enumerate(table.to_dict("records"), 1):
         household, outcome = _outcome(row, number)
@@ -48,31 +55,33 @@ def read_households(given: Any) -> Counts:
         seen[outcome] = seen.get(outcome, 0) + _whole(row, "households", number)
     counts = {kind: seen for kind, seen in counts.items() if any(seen.values()) and kind.size > kind.initial}
     if not counts:
-        raise SettingError("no household had anyone left to infect", "bad-data", "check size and households")
+        raise SettingError(
+            Message("fitting.household.nobody"), "bad-data", Message("fitting.household.nobody_hint")
+        )
     return counts
 
 
 def _outcome(row: dict[str, Any], number: int) -> tuple[Household, Any]:
     size, chain = _whole(row, "size", number), _chain(row, number)
     if size > MAX_SIZE:
-        message = f"row {number} has a household of {size:,}, past the limit of {MAX_SIZE}"
-        raise LimitError(message, "too-large", "size is the number of people in one household")
+        message = Message("fitting.household.too_large", row=number, size=size, most=MAX_SIZE)
+        raise LimitError(message, "too-large", Message("fitting.household.too_large_hint"))
     initial = chain[0] if chain and _empty(row.get("initial")) else _whole(row, "initial", number)
     further = (
         sum(chain[1:]) if chain and _empty(row.get("further_cases")) else _whole(row, "further_cases", number)
     )
     if chain and (chain[0], sum(chain[1:])) != (initial, further):
-        message = f"the chain {row['chain']} in row {number} does not agree with its initial or further_cases"
-        raise SettingError(message, "bad-data", "a chain starts with the initial cases")
+        message = Message("fitting.household.disagrees", chain=row["chain"], row=number)
+        raise SettingError(message, "bad-data", Message("fitting.household.disagrees_hint"))
     if not initial:
         raise SettingError(
-            f"row {number} has no initial case", "bad-data", "leave out households with no case"
+            Message("fitting.household.no_case", row=number),
+            "bad-data",
+            Message("fitting.household.no_case_hint"),
         )
     if initial + further > size:
-        message = f"row {number} has {initial + further} cases in a household of {size}"
-        raise SettingError(
-            message, "bad-data", "size counts everyone, and further_cases leaves out the initial"
-        )
+        message = Message("fitting.household.too_many", row=number, cases=initial + further, size=size)
+        raise SettingError(message, "bad-data", Message("fitting.household.too_many_hint"))
     outcome = re.sub("(-0)+$", "", "-".join(map(str, chain))) + "-0" if chain else further
     return Household(size, initial, bool(chain)), outcome
 
@@ -83,10 +92,10 @@ def _chain(row: dict[str, Any], number: int) -> list[int]:
     text = re.sub("[–−]", "-", str(cell)).strip().removesuffix(".0")
     # A spreadsheet turns 1-2 into a date, and a date's year is too long to pass.
     if not re.fullmatch(r"\d{1,3}( *- *\d{1,3})*", text):
-        hint = (
-            'write the cases of each generation, as in "1-2-0"; in a spreadsheet, format the column as text'
+        hint = Message("fitting.household.no_chain_hint")
+        raise SettingError(
+            Message("fitting.household.no_chain", text=clipped(text), row=number), "bad-data", hint
         )
-        raise SettingError(f"{clipped(text)!r} in row {number} is not a chain", "bad-data", hint)
     return [int(part) for part in text.split("-")]
 
 
@@ -96,7 +105,9 @@ def _empty(cell: Any) -> bool:
 
 def _whole(row: dict[str, Any], column: str, number: int) -> int:
     if _empty(cell := row.get(column)):
-        raise SettingError(f"row {number} has no {column}", "bad-data", _COLUMNS)
+        raise SettingError(
+            Message("fitting.household.blank", row=number, column=column), "bad-data", _COLUMNS
+        )
     try:
         value = math.nan if isinstance(cell, str) and not cell.strip().isdecimal() else float(cell)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
@@ -104,6 +115,8 @@ def _whole(row: dict[str, Any], column: str, number: int) -> int:
     if not (0 <= value < 1e15 and value % 1 == 0):
         code = "negative-count" if value < 0 else "fractional-count" if math.isfinite(value) else "bad-data"
         raise SettingError(
-            f"{column} is {cell!r:.40} in row {number}", code, "it must be a whole number of 0 or more"
+            Message("fitting.household.not_whole", column=column, cell=cell, row=number),
+            code,
+            Message("fitting.household.not_whole_hint"),
         )
     return int(value)

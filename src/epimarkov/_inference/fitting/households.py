@@ -115,8 +115,8 @@ def fit_to_households(
     likelihood = _Likelihood(process, counts, *_places(model))
     unknowns = read_unknowns(model, estimate, whole_people=False, priors=False)
     if clash := [name for name in unknowns.names if name in model.compartments or name == "N"]:
-        message = f"{clash[0]!r} cannot be estimated, as the table gives the people of each household"
-        raise SettingError(message, "bad-setting", "estimate parameters only")
+        message = Message("fitting.household.fixed", name=clash[0])
+        raise SettingError(message, "bad-setting", Message("fitting.household.fixed_hint"))
     if by_chain:
         likelihood = replace(likelihood, process=in_generations(process))
     elif process.automatic and process.method.chained:
@@ -160,12 +160,12 @@ def _places(model: Model) -> tuple[str, str]:
     infections = [declaration_of(model).transitions[name] for name in model.infections]
     sources = {getattr(transition, "source", None) for transition in infections}
     if model.groups or len(sources) != 1 or None in sources:
-        hint = 'use a model without groups, and name its new cases, as in infections = ["infection"]'
-        raise SettingError("a household needs one compartment of susceptibles", "unsupported", hint)
+        hint = Message("fitting.household.susceptibles_hint")
+        raise SettingError(Message("fitting.household.susceptibles"), "unsupported", hint)
     seeded = [name for name in model.infected if model.compartments[name] > 0] or model.infected
     if len(seeded) != 1:
-        hint = "start the model with people in just one infected compartment"
-        raise SettingError("it is not clear where a household's first cases start", "no-infected", hint)
+        hint = Message("fitting.household.first_cases_hint")
+        raise SettingError(Message("fitting.household.first_cases"), "no-infected", hint)
     return str(sources.pop()), seeded[0]
 
 
@@ -174,15 +174,20 @@ def _impossible(likelihood: _Likelihood, unknowns: Unknowns) -> NoReturn:
     for household, seen in likelihood.counts.items():
         law = likelihood.law(household, values)
         for outcome in (outcome for outcome, count in seen.items() if count and not law.get(outcome)):
-            what = f"the chain {outcome}" if household.chains else f"{outcome} further cases"
+            what = (
+                Message("fitting.household.chain", outcome=outcome)
+                if household.chains
+                else Message("fitting.household.further", outcome=outcome)
+            )
             raise SettingError(
-                f"the model cannot produce {what} in a household of {household.size}, at {describe(values)} "
-                "or at any start that was tried",
+                Message(
+                    "fitting.household.impossible", what=what, size=household.size, values=describe(values)
+                ),
                 "zero-likelihood",
-                "check that row, the bounds, and how long a case stays infectious",
+                Message("fitting.household.impossible_hint"),
             )
     raise SettingError(
-        "the likelihood is 0 at every start that was tried", "zero-likelihood", "narrow the bounds"
+        Message("fitting.household.zero"), "zero-likelihood", Message("fitting.household.zero_hint")
     )
 
 

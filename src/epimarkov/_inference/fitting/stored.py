@@ -23,7 +23,7 @@ from epimarkov._inference.estimation.widening import Widening
 from epimarkov._inference.filters.schedule import Clock
 from epimarkov._inference.fitting.result import Fit
 from epimarkov._inference.likelihood import Likelihood
-from epimarkov._language.words import translated, translations
+from epimarkov._language.words import Message, translated, translations
 from epimarkov._methods import METHODS
 from epimarkov._model.model import system_of
 from epimarkov._model.process import Process
@@ -82,15 +82,19 @@ def restore_fit(datasets: Sequence[xr.Dataset]) -> Fit:
     try:
         return _restored(datasets[0])
     except (KeyError, TypeError, ValueError, IndexError):
-        raise SettingError("the saved fit is damaged", "unreadable-file", "fit and save it again") from None
+        raise SettingError(
+            Message("storage.reading.damaged_fit"),
+            "unreadable-file",
+            Message("storage.reading.damaged_fit_hint"),
+        ) from None
 
 
 def _restored(root: xr.Dataset) -> Fit:
     attrs = dict(root.attrs)
     about = json.loads(attrs.pop("fit"))
     if about["format"] > FIT_FORMAT:
-        message = f"this fit has format {about['format']}, and this version reads up to {FIT_FORMAT}"
-        raise SettingError(message, "unknown-format", "upgrade epimarkov")
+        message = Message("storage.reading.later_fit", version=about["format"], known=FIT_FORMAT)
+        raise SettingError(message, "unknown-format", Message("storage.reading.later_hint"))
     unknowns = Unknowns(
         [Unknown(**each | {"prior": read_prior(each["name"], each["prior"])}) for each in about["unknowns"]]
     )

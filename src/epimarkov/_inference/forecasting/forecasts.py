@@ -135,10 +135,8 @@ def outlook_of(
     fit: Any, ahead: Any, *, quantiles: Any, draws: Any, seed: Any, threads: Any, executor: Any, progress: Any
 ) -> Outlook:
     if not isinstance(fit, Fit):
-        hint = "give the result of fit; to run a model that was not fitted, use simulate"
-        raise SettingError(
-            f"a forecast needs a fit to counts, not a {type(fit).__name__}", "bad-setting", hint
-        )
+        hint = Message("fitting.forecast.no_fit_hint")
+        raise SettingError(Message("fitting.forecast.no_fit", kind=type(fit).__name__), "bad-setting", hint)
     surface, levels = surface_of(fit), _levels(quantiles)
     times, likelihood = times_ahead(surface.likelihood, ahead), surface.likelihood
     draws, seed = bounded("draws", draws, usual_draws(likelihood), 1, MAX_DRAWS), checked_seed(seed)
@@ -186,7 +184,7 @@ def _levels(quantiles: Any) -> Floats:
         levels = np.empty(0)
     if not len(levels) or not ((levels > 0) & (levels < 1)).all():
         raise SettingError(
-            "quantiles must be numbers between 0 and 1", "bad-setting", "as in [0.05, 0.5, 0.95]"
+            Message("fitting.forecast.quantiles"), "bad-setting", Message("fitting.forecast.quantiles_hint")
         )
     return levels
 

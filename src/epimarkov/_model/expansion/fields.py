@@ -278,7 +278,7 @@ class Resolver:
         groups = list(self.model.groups)
         for name in names:
             if not isinstance(name, Name) or name.text not in groups:
-                text, span = (name.text, name.span) if isinstance(name, Name) else ("this argument", None)
+                text, span = (name.text, name.span) if isinstance(name, Name) else ("...", None)
                 place = self.model.place(written, span)
                 raise ModelError(
                     Message("errors.groups.unknown", name=text), "unknown-name", suggest(text, groups), place

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from epimarkov._errors import SettingError
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, in_each_language, say
 from epimarkov._model.readers.labelled import labelled_values
 from epimarkov._model.readers.sections import read_setting
 from epimarkov._model.readers.values import TABLE_OPTIONS, ValueReader
@@ -54,13 +55,18 @@ def _rows(read: ValueReader, raw: dict[str, Any], key: Key, path: Path) -> tuple
     if not is_workbook(path):
         if "sheet" in raw:
             raise read.source.error(
-                (*key, "sheet"), f"{path.name} has no sheets", "bad-value", "leave it out"
+                (*key, "sheet"),
+                Message("errors.file.no_sheets", name=path.name),
+                "bad-value",
+                Message("calls.run.leave_out_hint"),
             )
         return str(path), read_rows(path)
     book = Workbook(path)
     if "sheet" not in raw and len(book.visible) != 1:
-        hint = f'add sheet = "{next(iter(book.visible), "")}", or the name of another'
-        raise read.source.error(key, f"{path.name} has {len(book.visible)} sheets", "missing-key", hint)
+        hint = Message("errors.file.sheets_hint", sheet=next(iter(book.visible), ""))
+        raise read.source.error(
+            key, Message("errors.file.sheets", name=path.name, count=len(book.visible)), "missing-key", hint
+        )
     name = book.name_of(raw["sheet"]) if "sheet" in raw else book.visible[0]
     return f"{path} [{name}]", book.rows(name)
 
@@ -76,7 +82,7 @@ def _values_of(read: ValueReader, raw: dict[str, Any], key: Key, folder: Path | 
     path = folder / written.replace("\\", "/")
     column = read.text(raw["column"], (*key, "column")) if "column" in raw else None
     options = {
-        name: read.choice(raw[name], (*key, name), choices, f"a choice for {name!r}")
+        name: read.choice(raw[name], (*key, name), choices, Message("errors.file.choice", name=name))
         for name, choices in _OPTIONS.items()
         if name in raw
     }
@@ -87,11 +93,18 @@ def _values_of(read: ValueReader, raw: dict[str, Any], key: Key, folder: Path | 
     except SettingError as error:
         if error.code != "unreadable-file":
             raise
-        hint = f"{error.hint}; a path starts from the model's folder"
-        raise read.source.error((*key, "file"), f"{path}: {error.message}", error.code, hint) from None
-    values = labelled_values(read, sheet, column, **options)
+        hint = Message("errors.file.path_hint", hint=error.hint or "")
+        raise read.source.error(
+            (*key, "file"), Message("errors.file.unread", path=path, message=error.message), error.code, hint
+        ) from None
+    try:
+        values = labelled_values(read, sheet, column, **options)
+    except SettingError as error:
+        # Its options are keys of the model here, which are written as in Python on every front end.
+        error.hint = error.hint and in_each_language(partial(say, error.hint))
+        raise
     timing = {name: raw[name] for name in TABLE_OPTIONS if name in raw}
     if timing and "times" not in values:
-        message = f"{next(iter(timing))!r} is for values over time, but {path.name} has no times"
-        raise read.source.error(key, message, "bad-table", "head a column 'time' or 'date'")
+        message = Message("errors.file.timeless", key=next(iter(timing)), name=path.name)
+        raise read.source.error(key, message, "bad-table", Message("errors.file.timeless_hint"))
     return values | timing

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from epimarkov._errors import suggest
+from epimarkov._language.words import Message, Text, joined
 from epimarkov._model.calendar import date_lookalike, days_in, looks_like_a_date, time_of
 from epimarkov._model.readers.values import ValueReader
 from epimarkov._tables.dates import looks_like_date, read_dates
@@ -63,14 +64,15 @@ def labelled_values(
     clock = _time_axis(read, sheet, free, decimal, dates)
     axes = [*clock, *_group_axes(read, sheet, finders, free)]
     if not columns and len(free) != 1:
-        hint = f'add column = "{sheet.header[-1]}", or head a column with each label of a group'
-        raise sheet.error(
-            sheet.header_line, "it is not clear which column holds the values", "bad-table", hint
-        )
+        hint = Message("errors.file.which_hint", heading=sheet.header[-1])
+        raise sheet.error(sheet.header_line, Message("errors.file.which"), "bad-table", hint)
     columns = columns or list(free)
     if not axes and not across:
-        hint = f"head a column {' or '.join(map(repr, ['time', 'date', *read.groups]))}"
-        raise sheet.error(sheet.header_line, "no column holds times or a group's labels", "bad-table", hint)
+        hint = Message(
+            "errors.file.no_axis_hint",
+            headings=joined(Text("errors.word.or_between"), map(repr, ["time", "date", *read.groups])),
+        )
+        raise sheet.error(sheet.header_line, Message("errors.file.no_axis"), "bad-table", hint)
     if across and (free := {k for k in free if not is_total(sheet.header[k])}):
         # A leftover column of numbers is a label that the model lacks, and its people would be lost.
         for k in sorted(k for k in free if sheet.rows[0][1][k][:1].isdigit() and sheet.header[k]):
@@ -90,10 +92,17 @@ def labelled_values(
 def _column(sheet: Sheet, name: str) -> int:
     found = sheet.columns_named(name)
     if len(found) > 1:
-        raise sheet.error(sheet.header_line, f"two columns are headed {name!r}", "bad-table", "rename one")
+        raise sheet.error(
+            sheet.header_line,
+            Message("errors.file.heading_twice", heading=name),
+            "bad-table",
+            Message("errors.file.rename_hint"),
+        )
     if not found:
         hint = suggest(name, sheet.header)
-        raise sheet.error(sheet.header_line, f"there is no column {name!r}", "unknown-name", hint)
+        raise sheet.error(
+            sheet.header_line, Message("sheets.column.unknown", heading=name), "unknown-name", hint
+        )
     return found[0]
 
 
@@ -106,13 +115,21 @@ def _across(read: ValueReader, sheet: Sheet, finders: dict[str, _Labels]) -> tup
     for k, heading in enumerate(sheet.header):
         position = finders[group].find(heading)
         if position is not None and columns.setdefault(position, k) != k:
-            message = f"two columns are headed {heading!r}"
-            raise sheet.error(sheet.header_line, message, "duplicate-name", "keep one")
+            message = Message("errors.file.heading_twice", heading=heading)
+            raise sheet.error(
+                sheet.header_line, message, "duplicate-name", Message("calls.scenario.keep_one_hint")
+            )
     for position, label in enumerate(read.groups[group]):
         if position not in columns:
             others = [heading for k, heading in enumerate(sheet.header) if k and k not in columns.values()]
-            hint = f"add it, or mend the heading {others[0]!r}" if others else "add it"
-            raise sheet.error(sheet.header_line, f"there is no column for {label!r}", "missing-label", hint)
+            hint = (
+                Message("errors.file.no_label_mend_hint", heading=others[0])
+                if others
+                else Message("errors.file.no_label_hint")
+            )
+            raise sheet.error(
+                sheet.header_line, Message("errors.file.no_label", label=label), "missing-label", hint
+            )
     return group, [columns[position] for position in sorted(columns)]
 
 
@@ -121,8 +138,8 @@ def _best_fit(sheet: Sheet, finders: dict[str, _Labels], texts: set[str], headin
     best = [group for group, fit in fits.items() if fit and fit == max(fits.values())]
     best = [group for group in best if folded(group) == folded(heading)] or best
     if len(best) > 1:
-        message = f"the labels at {heading!r} could be those of {best[0]!r} or of {best[1]!r}"
-        raise sheet.error(sheet.header_line, message, "bad-table", "use the group's name as their heading")
+        message = Message("errors.file.two_groups", heading=heading, first=best[0], second=best[1])
+        raise sheet.error(sheet.header_line, message, "bad-table", Message("errors.file.two_groups_hint"))
     return best[0] if best else None
 
 
@@ -154,15 +171,18 @@ def _time_axis(
     if read.start_date is None:
         readings = [column for column in readings if isinstance(column[0], float)]
         if not readings:
-            hint = "add start_date, the date of time 0, at the top of the model"
-            raise sheet.error(sheet.header_line, "dates cannot be turned into times", "no-start-date", hint)
+            hint = Message("errors.file.no_start_hint")
+            raise sheet.error(sheet.header_line, Message("errors.file.no_start"), "no-start-date", hint)
     start, unit = read.start_date, days_in(read.time_unit) or 1.0
     times = np.array(
         [[time_of(x, start, unit) if start and not isinstance(x, float) else x for x in r] for r in readings]
     )
     if not np.allclose(times, times[0], rtol=1e-9, atol=1e-4):
-        message = f"the columns {' and '.join(repr(sheet.header[k]) for k in found)} give different times"
-        raise sheet.error(sheet.header_line, message, "bad-table", "keep one, or check start_date")
+        message = Message(
+            "errors.file.times_differ",
+            columns=joined(Text("errors.word.and_between"), (repr(sheet.header[k]) for k in found)),
+        )
+        raise sheet.error(sheet.header_line, message, "bad-table", Message("errors.file.times_differ_hint"))
     _, first, positions = np.unique(times[0], return_index=True, return_inverse=True)
     return [_Axis("time", [readings[0][row] for row in first], positions.tolist())]
 
@@ -178,8 +198,12 @@ def _group_axes(read: ValueReader, sheet: Sheet, finders: dict[str, _Labels], fr
     for group, found in columns.items():
         found.sort(key=lambda k: folded(sheet.header[k]))
         if len(found) > 1 and [folded(sheet.header[k]) for k in found] != ["from", "to"]:
-            message = f"the columns {' and '.join(repr(sheet.header[k]) for k in found)} all hold {group!r}"
-            hint = f"head the right one {group!r}; for a matrix, head its rows 'from' and its columns 'to'"
+            message = Message(
+                "errors.file.group_twice",
+                columns=joined(Text("errors.word.and_between"), (repr(sheet.header[k]) for k in found)),
+                group=group,
+            )
+            hint = Message("errors.file.group_twice_hint", group=group)
             raise sheet.error(sheet.header_line, message, "bad-table", hint)
         free -= set(found)
         for k in found:
@@ -193,11 +217,13 @@ def _position(read: ValueReader, sheet: Sheet, group: str, finder: _Labels, cell
     if position is not None:
         return position
     if not cell.text:
-        raise sheet.bad_cell(cell, "is blank", "blank-cell", f"give every row its {group}")
-    hint = suggest(cell.text, read.groups[group], "add it to [groups], or take it out of the file")
+        raise sheet.bad_cell(
+            cell, Message("errors.file.blank"), "blank-cell", Message("errors.file.blank_hint", group=group)
+        )
+    hint = suggest(cell.text, read.groups[group], Message("errors.file.unknown_label_hint"))
     if _MADE_A_DATE.fullmatch(cell.text):
-        hint = "a spreadsheet may have turned a label such as 5-9 into a date: format the column as text"
-    raise sheet.bad_cell(cell, f"is not a label of the group {group!r}", "unknown-name", hint)
+        hint = Message("errors.file.made_a_date_hint")
+    raise sheet.bad_cell(cell, Message("errors.file.unknown_label", group=group), "unknown-name", hint)
 
 
 def _in_order(sheet: Sheet, axes: list[_Axis]) -> list[tuple[int, list[str]]]:
@@ -211,15 +237,21 @@ def _in_order(sheet: Sheet, axes: list[_Axis]) -> list[tuple[int, list[str]]]:
     for number, row in enumerate(sheet.rows):
         index = tuple(axis.positions[number] for axis in axes)
         if index in rows:
-            message = f"{named(index) or 'the row'} is given twice, here and on line {rows[index][0]}"
-            hint = "keep one; if another column tells them apart, declare it under [groups]"
+            message = Message(
+                "errors.file.row_twice",
+                labels=named(index) or Text("errors.file.the_row"),
+                line=rows[index][0],
+            )
+            hint = Message("errors.file.row_twice_hint")
             raise sheet.error(row[0], message, "duplicate-name", hint)
         rows[index] = row
     ordered = []
     for index in np.ndindex(*(len(axis.labels) for axis in axes)):
         if index not in rows:
-            hint = "add a row for it, with 0 if there is none"
-            raise sheet.error(sheet.header_line, f"there is no row for {named(index)}", "missing-label", hint)
+            hint = Message("errors.file.no_row_hint")
+            raise sheet.error(
+                sheet.header_line, Message("errors.file.no_row", labels=named(index)), "missing-label", hint
+            )
         ordered.append(rows[index])
     return ordered
 
@@ -227,5 +259,5 @@ def _in_order(sheet: Sheet, axes: list[_Axis]) -> list[tuple[int, list[str]]]:
 def _refuse_blanks(sheet: Sheet, cells: Sequence[Cell], numbers: Sequence[float]) -> None:
     for cell, number in zip(cells, numbers, strict=True):
         if math.isnan(number):
-            problem = "is a missing value" if cell.text else "is blank"
-            raise sheet.bad_cell(cell, problem, "blank-cell", "write a number, and 0 if there is none")
+            problem = Message("errors.file.missing") if cell.text else Message("errors.file.blank")
+            raise sheet.bad_cell(cell, problem, "blank-cell", Message("errors.file.missing_hint"))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from epimarkov._errors import LimitError, Place
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Text
 from epimarkov._model.syntax.source import Key, Source
 
 _MAX_NESTING = 20
@@ -34,7 +34,12 @@ def plain(value: Any, source: Source, key: Key = ()) -> Any:
     if type(value) in (str, bool, int, float):
         return value
     if isinstance(value, range) and value[_MAX_ITEMS:]:
-        raise LimitError("the list is too long", "too-large", "check its length", source.place(key))
+        raise LimitError(
+            Message("calls.model.long_list"),
+            "too-large",
+            Message("calls.model.long_list_hint"),
+            source.place(key),
+        )
     if isinstance(value, Mapping):
         return {str(name): plain(item, source, (*key, str(name))) for name, item in value.items()}
     if isinstance(value, list | tuple | range):
@@ -43,7 +48,9 @@ def plain(value: Any, source: Source, key: Key = ()) -> Any:
         return [plain(item, source, (*key, k)) for k, item in enumerate(value)]
     if isinstance(value, datetime.datetime):
         if value != value:
-            raise source.error(key, "a date is missing", "bad-value", "write a date such as 2021-06-01")
+            raise source.error(
+                key, Message("calls.model.no_date"), "bad-value", Message("calls.model.no_date_hint")
+            )
         moment = datetime.datetime.combine(value.date(), value.time())
         return moment if moment.time() != datetime.time() else moment.date()
     if isinstance(value, datetime.date):
@@ -53,8 +60,8 @@ def plain(value: Any, source: Source, key: Key = ()) -> Any:
     # pandas keeps labels in `axes`, and xarray in `dims`.
     labelled = any(list(axis) != list(range(len(axis))) for axis in getattr(value, "axes", ()))
     if hasattr(value, "to_numpy") and (labelled or len(getattr(value, "dims", ())) > 0):
-        message = "a labelled array would be read by position, not by its labels"
-        raise source.error(key, message, "bad-value", "put it in the order of [groups] and pass .to_numpy()")
+        message = Message("calls.model.labelled")
+        raise source.error(key, message, "bad-value", Message("calls.model.labelled_hint"))
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()
     if isinstance(value, np.floating):
@@ -67,10 +74,11 @@ def plain(value: Any, source: Source, key: Key = ()) -> Any:
         return "".join(value)
     if isinstance(value, numbers.Real | decimal.Decimal):
         return float(value)
-    message = f"a model cannot hold {'None' if value is None else 'a ' + type(value).__name__}"
-    raise source.error(
-        key, message, "bad-value", 'write a number, or an expression as text: "beta * S * I / N"'
+    message = Message(
+        "calls.model.foreign",
+        what="None" if value is None else Text("kinds.other", name=type(value).__name__),
     )
+    raise source.error(key, message, "bad-value", Message("calls.model.foreign_hint"))
 
 
 def with_nulls(value: Any) -> Any:

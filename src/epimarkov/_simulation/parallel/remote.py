@@ -11,18 +11,19 @@ from concurrent import futures
 from typing import Any, TypeVar
 
 from epimarkov._errors import Error, SettingError
+from epimarkov._language.words import Message, Text
 
 T = TypeVar("T")
 
 SECONDS_OF_PATIENCE = 30.0
 _SECONDS_BETWEEN_CALLS = 2.0
-_SAME_VERSION = "install the same version of epimarkov for every worker, and restart them"
+_SAME_VERSION = Text("calls.cluster.version_hint")
 
 
 def run_parcel(version: str, parcel: bytes, _unique: str) -> Any:
     """What a worker runs. Every version keeps this name and signature, and looks before it unpacks."""
     if version != _version():
-        message = f"a worker has epimarkov {_version()}, but the job comes from epimarkov {version}"
+        message = Message("calls.cluster.version", theirs=_version(), ours=version)
         raise SettingError(message, "version-mismatch", _SAME_VERSION)
     return pickle.loads(parcel)(None)
 
@@ -48,7 +49,7 @@ def _version() -> str:
 
 def check_executor(executor: Any) -> None:
     if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
-        raise SettingError("executor must be a concurrent.futures.Executor", "bad-setting")
+        raise SettingError(Message("calls.cluster.executor"), "bad-setting")
 
 
 class Remote:
@@ -89,7 +90,7 @@ class Remote:
         except Exception as error:
             lacks_entry = isinstance(error, AttributeError) and run_parcel.__name__ in str(error)
             if lacks_entry or isinstance(error, ImportError):
-                message = f"a worker cannot load epimarkov {_version()}: {error}"
+                message = Message("calls.cluster.unloaded", _version=_version(), error=error)
                 raise SettingError(message, "version-mismatch", _SAME_VERSION) from error
             if type(error).__module__.startswith("distributed."):
                 raise self._failure(error) from error
@@ -104,10 +105,8 @@ class Remote:
         if staffed:
             self._staffed = self._asked
         elif self._asked - self._staffed > SECONDS_OF_PATIENCE:
-            message = f"the cluster has had no workers for {SECONDS_OF_PATIENCE:g} seconds"
-            hint = (
-                "start some with 'dask worker ADDRESS'; in Python, client.wait_for_workers(1) waits for one"
-            )
+            message = Message("calls.cluster.no_workers", seconds=SECONDS_OF_PATIENCE)
+            hint = Message("calls.cluster.no_workers_hint")
             raise Error(message, "no-workers", hint)
 
     def _check_connected(self) -> None:
@@ -118,11 +117,11 @@ class Remote:
         self._check_connected()
         if self._client is not None and isinstance(error, futures.CancelledError | OSError):
             return _scheduler_stopped()
-        message = f"the executor did not finish the work: {str(error) or 'it was cancelled'}"
-        hint = "check that it is still open and that its workers have enough memory, or start a new one"
+        message = Message("calls.cluster.unfinished", reason=str(error) or Text("calls.cluster.cancelled"))
+        hint = Message("calls.cluster.unfinished_hint")
         return Error(message, "executor-failed", hint)
 
 
 def _scheduler_stopped() -> Error:
-    hint = "start it again and connect anew; the same seed gives the same result"
-    return Error("the cluster's scheduler has stopped, or no longer answers", "no-scheduler", hint)
+    hint = Message("calls.cluster.stopped_hint")
+    return Error(Message("calls.cluster.stopped"), "no-scheduler", hint)

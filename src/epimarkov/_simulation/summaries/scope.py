@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import Message
 from epimarkov._methods import METHODS, Method
 from epimarkov._model.model import Model
 from epimarkov._model.provenance import model_of
@@ -50,14 +51,14 @@ def scope_of_model(model: Model, method: Method) -> Scope:
 def as_paths(result: xr.Dataset) -> xr.Dataset:
     """The dataset with its run and time axes, which selecting one run or one time takes away."""
     if not {"model", "method"} <= result.attrs.keys() or not {"run", "time"} <= result.coords.keys():
-        hint = "pass what simulate returned, or a selection from it; sums need keep_attrs=True"
-        raise SettingError("this dataset is not a set of simulated paths", "bad-setting", hint)
+        hint = Message("calls.summary.not_paths_hint")
+        raise SettingError(Message("calls.summary.not_paths"), "bad-setting", hint)
     for axis in ("time", "run"):
         if axis not in result.dims:
             per_run = [name for name in result if axis == "time" and kind_of(result[name]) == "tracked"]
             result = result.drop_vars(per_run).expand_dims(axis)
     if not all(result.sizes.values()):
-        raise SettingError("this selection of paths is empty", "bad-setting", "check what was selected")
+        raise SettingError(Message("calls.summary.empty"), "bad-setting", Message("calls.summary.empty_hint"))
     return result
 
 
@@ -90,8 +91,8 @@ def as_split(by: Any, groups: Split) -> Split:
     names = as_list(by)
     for name in names:
         if name not in groups:
-            hint = suggest(name, groups) if groups else "this result has no groups"
-            raise SettingError(f"{name!r} is not a group", "unknown-name", hint)
+            hint = suggest(name, groups) if groups else Message("calls.summary.no_groups")
+            raise SettingError(Message("calls.summary.no_group", name=name), "unknown-name", hint)
     return tuple(group for group in groups if group in names)
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 
 from epimarkov._errors import SettingError
 from epimarkov._kinds.results import Result
+from epimarkov._language.words import Message, Text, joined
 from epimarkov._model.syntax.plain import with_nulls
 from epimarkov._simulation.summaries.digest import Digest, as_text, digested
 from epimarkov._simulation.summaries.scope import Split, as_split
@@ -65,8 +66,12 @@ class Summary(Result):
         """
         split = as_split(by, groups_of(self))
         if split not in self._tables:
-            hint = "give one group or all of them"
-            raise SettingError(f"this summary is not split by {' and '.join(split)}", "bad-setting", hint)
+            hint = Message("calls.summary.unsplit_hint")
+            raise SettingError(
+                Message("calls.summary.unsplit", groups=joined(Text("errors.word.and_between"), split)),
+                "bad-setting",
+                hint,
+            )
         return self._tables[split]
 
     @property

@@ -56,11 +56,15 @@ def request_of(**given: Any) -> Request:
     for name, choices in _CHOICES.items():
         value = given[name] = given[name].lower() if isinstance(given[name], str) else given[name]
         if value is not None and (not isinstance(value, str) or value not in choices):
-            hint = "choose from " + ", ".join(f'"{choice}"' for choice in choices)
-            raise SettingError(f"{name} cannot be {value!r}", "bad-setting", hint)
+            hint = Message("errors.hint.choose_from", words=[f'"{choice}"' for choice in choices])
+            raise SettingError(Message("calls.option.cannot_be", name=name, given=value), "bad-setting", hint)
     for name in ("line_list", "sort"):
         if not isinstance(given[name], bool):
-            raise SettingError(f"{name} cannot be {given[name]!r}", "bad-setting", "write True or False")
+            raise SettingError(
+                Message("calls.option.cannot_be", name=name, given=given[name]),
+                "bad-setting",
+                Message("calls.option.truth_hint"),
+            )
     if (year := given["year"]) is not None:
         given["year"] = year_of(str(year))
         if given["year"] is None:
@@ -68,7 +72,7 @@ def request_of(**given: Any) -> Request:
             raise SettingError(message, "bad-setting", Message("sheets.title.year_hint"))
     columns, where = given["columns"], {} if given["where"] is None else given["where"]
     if not isinstance(where, Mapping):
-        raise SettingError("where takes headings and labels", "bad-setting", 'write where = {"age": "0-4"}')
+        raise SettingError(Message("calls.option.where"), "bad-setting", Message("calls.option.where_hint"))
     headings = _texts("columns", list(columns) if isinstance(columns, Mapping) else columns)
     names = _texts("columns", list(columns.values())) if isinstance(columns, Mapping) else headings
     given["columns"] = dict(zip(headings, names, strict=True))
@@ -84,7 +88,11 @@ def _texts(option: str, value: Any) -> list[str]:
     many = hasattr(value, "__len__") and not isinstance(value, str | bytes)
     items = [] if value is None else list(value) if many else [value]
     if not all(isinstance(item, str | numbers.Real) for item in items):
-        raise SettingError(f"{option} cannot be {value!r}", "bad-setting", "give text, or a list of it")
+        raise SettingError(
+            Message("calls.option.cannot_be", name=option, given=value),
+            "bad-setting",
+            Message("calls.option.texts_hint"),
+        )
     return [str(item) for item in items]
 
 

@@ -316,8 +316,8 @@ def _from_parts(sheet: Sheet, columns: list[int], request: Request) -> Times:
     unit = unit_of(sheet, rest[0]) or ("month" if mostly(sheet, rest[0], month_named) else None)
     unit = unit or ("week" if request.weeks else "month" if len(rest) > 1 else request.per)
     if len(rest) > 2 or unit is None:
-        message = "the time must be a year with a week, or with a month and perhaps a day"
-        raise SettingError(message, "bad-setting", 'name them in that order, and add per = "week" or "month"')
+        message = Message("sheets.time.parts")
+        raise SettingError(message, "bad-setting", Message("sheets.time.parts_hint"))
     years = _each(sheet, _filled_down(sheet.column(year)), year_of, Text("sheets.time.a_year"))
     cells = sheet.column(rest[0])
     if len(rest) == 1 and unit in ("date", "day"):
