@@ -10,6 +10,7 @@ from epimarkov._version import __version__ as __version__
 if TYPE_CHECKING:
     from epimarkov._api.analyze import analyze as analyze
     from epimarkov._api.backtest import backtest as backtest
+    from epimarkov._api.bifurcation import bifurcation as bifurcation
     from epimarkov._api.check import check as check
     from epimarkov._api.files import read_result as read_result
     from epimarkov._api.fit import fit as fit
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from epimarkov._api.thresholds import growth_rate as growth_rate
     from epimarkov._api.thresholds import herd_immunity as herd_immunity
     from epimarkov._api.thresholds import r0 as r0
+    from epimarkov._api.transition_matrix import transition_matrix as transition_matrix
     from epimarkov._errors import Error as Error
     from epimarkov._errors import LimitError as LimitError
     from epimarkov._errors import ModelError as ModelError
@@ -62,6 +64,7 @@ _HOMES = {
     "SettingError": "_errors",
     "analyze": "_api.analyze",
     "backtest": "_api.backtest",
+    "bifurcation": "_api.bifurcation",
     "check": "_api.check",
     "compare": "_api.scenarios",
     "critical_value": "_api.thresholds",
@@ -95,6 +98,7 @@ _HOMES = {
     "solve": "_api.solve",
     "summarize": "_api.summarize",
     "sweep": "_api.scenarios",
+    "transition_matrix": "_api.transition_matrix",
 }
 __all__ = sorted(_HOMES)
 

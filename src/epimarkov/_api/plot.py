@@ -50,7 +50,9 @@ def plot(
     path : the file to write; by default none is
     show : the compartments, transitions or recorded values to draw; by default the compartments
     by : the group or groups that get a panel for each label; the others are summed over, and [] sums over all
-    style : "paths" (the first 100), "fan", or "both" (the first 5 over the fan); for a law, "heat" or "bars"
+    style : "paths" (the first 100), "fan", or "both" (the first 5 over the fan); "phase" for the
+        plane of the two names in `show`, with the vector field and the equilibria; for a law, "heat" or
+        "bars"; for a bifurcation diagram, "r0" to draw it against R0
     separate : whether each name gets its own panel; by default, when their sizes differ greatly
     ode : whether to draw the deterministic limit on top; by default, wherever there is one
     title : replaces the title; "" removes it

@@ -11,6 +11,7 @@ from epimarkov._cli import (
     backtest,
     check,
     compare,
+    dynamics,
     fit,
     forecast,
     models,
@@ -35,6 +36,8 @@ app = typer.Typer(
 app.command()(simulate.simulate)
 app.command()(solve.solve)
 app.command()(analyze.analyze)
+app.command()(dynamics.bifurcation)
+app.command()(dynamics.matrix)
 app.command()(check.check)
 app.command()(rt.rt)
 app.command()(fit.fit)

@@ -19,6 +19,7 @@ from epimarkov._system.blocks import Formula, Ints
 from epimarkov._system.system import System
 
 Sparse = Any
+_DENSE_SLOTS = 250
 
 
 def change_matrix(system: System) -> Sparse:
@@ -40,6 +41,22 @@ def _matrix(entries: list[tuple[Ints, Ints, Floats]], height: int, width: int) -
     places = (rows[entry] + lane * height, columns[entry] + lane * width)
     lanes = amounts.shape[1]
     return sparse.csr_array((amounts[entry, lane], places), shape=(lanes * height, lanes * width))
+
+
+def _dense(entries: list[tuple[Ints, Ints, Floats]], height: int, width: int) -> Floats:
+    """The same as a stack of arrays."""
+    rows, columns, amounts = (np.concatenate(part) for part in zip(*entries, strict=True))
+    found = np.zeros((amounts.shape[1], height, width))
+    np.add.at(found, (slice(None), rows, columns), amounts.T)
+    return found
+
+
+def _chained(term: Floats, partials: Floats) -> Floats:
+    found = term
+    with np.errstate(all="ignore"):
+        while (term := term @ partials).any() and np.isfinite(found).all():
+            found = found + term
+    return found
 
 
 def rate_slopes(system: System, values: Floats) -> Sparse:
@@ -67,10 +84,15 @@ def rate_slopes(system: System, values: Floats) -> Sparse:
                 np.full(len(read), system.one) if block.weights is None else np.roll(read, len(block.terms))
             )
             entries.append((owners, read, np.where(follows[read], values[others], 0.0)))
-    partials = _matrix(entries, size, size)
     every, people = np.arange(len(copies)), system.people
     by_pace = (every, copies.pace, np.where(follows[copies.pace], values[people], 0.0))
     by_people = (every, people, np.where(copies.per_person[:, None], values[copies.pace], 0.0))
+    # Small arrays are far quicker, but only sparse products let a 0 cancel an infinite slope.
+    if max(size, len(copies)) * lanes <= _DENSE_SLOTS:
+        dense = _chained(_dense([by_pace, by_people], len(copies), size), _dense(entries, size, size))
+        if np.isfinite(dense).all():
+            return sparse.csr_array(dense.reshape(-1, size)[:, : system.states])
+    partials = _matrix(entries, size, size)
     found = term = _matrix([by_pace, by_people], len(copies), size)
     while (term := term @ partials).nnz:
         found = found + term

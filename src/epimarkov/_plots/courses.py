@@ -17,7 +17,7 @@ from epimarkov._methods import METHODS
 from epimarkov._model.model import Model
 from epimarkov._model.provenance import model_of
 from epimarkov._model.settings import as_list
-from epimarkov._plots.look import check_panels
+from epimarkov._plots.look import Look, check_panels, with_name
 from epimarkov._simulation.summaries.making import table_of_paths, varies_by_run
 from epimarkov._simulation.summaries.scope import Split, as_paths, as_split, kind_of, scope_of_paths, summed
 from epimarkov._simulation.summaries.summary import Summary, groups_of, statistic_axis
@@ -85,7 +85,7 @@ def course_of_paths(paths: xr.Dataset, show: Any, by: Any, style: str | None, li
     else:
         some = paths[names].isel(run=slice(MAX_PATHS))
         values, statistics = {name: summed(some, name, split, scope.groups) for name in names}, None  # type: ignore[assignment]
-    comparable = scope.all_cells and scope.unbroken and not varies_by_run(paths)
+    comparable = scope.unbroken and share_one_ode(paths)
     course = _course(
         paths, values, statistics, names, split, scope.groups, runs, paths.attrs, limit, comparable
     )
@@ -96,8 +96,12 @@ def course_of_paths(paths: xr.Dataset, show: Any, by: Any, style: str | None, li
     return replace(course, singles={name: summed(first, name, split, scope.groups) for name in names})
 
 
+def share_one_ode(paths: xr.Dataset) -> bool:
+    return scope_of_paths(paths).all_cells and not varies_by_run(paths)
+
+
 def course_of_summary(summary: Summary, show: Any, by: Any, style: str | None, limit: Limit | None) -> Course:
-    if style in ("paths", "both"):
+    if style in ("paths", "both", "phase"):
         raise SettingError(Message("plots.error.no_paths"), "bad-setting", Message("plots.error.plot_paths"))
     groups, attrs = groups_of(summary), summary.attrs
     cells = summary.over_time(groups)
@@ -185,3 +189,14 @@ def _differ_in_scale(variables: Sequence[xr.Variable]) -> bool:
     kinds = [kind_of(variable) for variable in variables]
     tops = [top for v in variables if (top := np.abs(np.nan_to_num(v.values)).max()) > 0]
     return len(set(kinds)) > 1 or "derived" in kinds or min(tops, default=0) < _DWARFED * max(tops, default=0)
+
+
+def title_of(course: Course, look: Look) -> str:
+    method = course.attrs["method"]
+    shown = course.runs if course.statistics else len(next(iter(course.values.values())))
+    runs = "one_run" if course.runs == 1 else "runs" if shown == course.runs else "some_runs"
+    certain = course.runs == 1 and "seed" not in course.attrs
+    parts = [method if certain else look.say(runs, method=method, runs=course.runs, shown=shown)]
+    if course.summed_over:
+        parts.append(look.say("totals", groups=look.say("and").join(course.summed_over)))
+    return with_name(course.attrs, ", ".join(parts))

@@ -19,14 +19,22 @@ from epimarkov._methods import METHODS
 from epimarkov._model.provenance import model_of
 from epimarkov._plots.canvas import FAINT, Figure, finish, panels, pin, set_title
 from epimarkov._plots.colours import colours_in
-from epimarkov._plots.courses import Course, Limit, Panel, arrange, course_of_paths, course_of_summary
-from epimarkov._plots.look import Look, with_name
+from epimarkov._plots.courses import (
+    Course,
+    Limit,
+    Panel,
+    arrange,
+    course_of_paths,
+    course_of_summary,
+    title_of,
+)
+from epimarkov._plots.look import Look
 from epimarkov._plots.request import Request
 from epimarkov._plots.ticks import ROUND_STEPS, mark_dates
 from epimarkov._simulation.summaries.scope import kind_of
 from epimarkov._simulation.summaries.summary import Summary
 
-_STYLES = ("paths", "fan", "both")
+_STYLES = ("paths", "fan", "both", "phase")
 _ODE: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": (0, (4, 2.5))}
 _SINGLE: dict[str, Any] = {"linewidth": 0.55, "alpha": 0.75}
 _BAND_OPACITY = 0.17
@@ -34,6 +42,10 @@ _LARGEST_IN_STEPS = 1000
 
 
 def draw_paths(paths: xr.Dataset, request: Request) -> Figure:
+    if request.style == "phase":
+        from epimarkov._plots.phase import draw_phase
+
+        return draw_phase(paths, request)
     return _draw_course(course_of_paths(paths, *_choices(request)), request)
 
 
@@ -73,7 +85,7 @@ def _draw_course(course: Course, request: Request) -> Figure:
     x_label = look.say("date") if dated else look.time_label(course.attrs)
     finish(
         drawing,
-        request.titled(_title(course, look)),
+        request.titled(title_of(course, look)),
         x_label,
         _y_label(course, names, look),
         key,
@@ -192,14 +204,3 @@ def _y_label(course: Course, names: list[str], look: Look) -> str:
         else "value"
     )
     return f"{look.say(word)}: {names[0]}" if len(names) == 1 else look.say(word)
-
-
-def _title(course: Course, look: Look) -> str:
-    method = course.attrs["method"]
-    shown = course.runs if course.statistics else len(next(iter(course.values.values())))
-    runs = "one_run" if course.runs == 1 else "runs" if shown == course.runs else "some_runs"
-    certain = course.runs == 1 and "seed" not in course.attrs
-    parts = [method if certain else look.say(runs, method=method, runs=course.runs, shown=shown)]
-    if course.summed_over:
-        parts.append(look.say("totals", groups=look.say("and").join(course.summed_over)))
-    return with_name(course.attrs, ", ".join(parts))

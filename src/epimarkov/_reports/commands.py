@@ -26,7 +26,8 @@ def arguments_of(call: Call, subject: list[str], model: Model) -> list[str]:
     arguments += [call.data["file"], *_reading(call.data["options"], model)] if call.data else []
     arguments += subject[1:]
     if "between" in keywords:
-        arguments += ["--least", f"{keywords.pop('parameter')}={_range(keywords.pop('between'))}"]
+        arguments += ["--least"] * ("goal" in keywords)
+        arguments.append(f"{keywords.pop('parameter')}={_range(keywords.pop('between'))}")
     for name, value in keywords.items():
         arguments += [part for pair in _options(name, value, model) for part in pair]
     return arguments

@@ -249,7 +249,8 @@ class Flows:
             return np.nan_to_num(moved.T / nudges, posinf=0.0, neginf=0.0)
         found = change_matrix(self.system) @ rate_slopes(self.system, self.values)
         found.data = np.nan_to_num(found.data, posinf=0.0, neginf=0.0)
-        found = found.multiply(~held[:, None]).multiply(~held[None, :])
+        if held.any():
+            found = found.multiply(~held[:, None]).multiply(~held[None, :])
         return found.toarray() if len(states) <= _DENSE_STATES else found.tocsc()
 
     def outflows(self) -> Floats:

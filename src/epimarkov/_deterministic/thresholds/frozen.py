@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,6 +36,12 @@ class Frozen:
     def dt(self) -> float | None:
         return self.process.dt
 
+    def at(self, pinned: Mapping[str, float]) -> Frozen:
+        """With new values of the names that were pinned. Nothing is expanded or compiled again."""
+        values, own = self.values.copy(), len(self.plain.literals)
+        values[:own] = first_values(self.declared, pinned=pinned)[:own]
+        return replace(self, values=values)
+
     def without(self, stopped: Flags) -> Frozen:
         """The same process without some copies of `system`, which then compete with no others."""
         plain = _without_copies(self.plain, stopped[: len(self.plain.transitions)])
@@ -52,25 +59,32 @@ class Frozen:
         values[: len(states)] = states
         return values
 
-    def growth(self, eigenvalues: np.ndarray) -> float:
-        """The fastest exponential rate among modes with these eigenvalues."""
+    def rates_of(self, eigenvalues: np.ndarray) -> Floats:
+        """The exponential rates of modes with these eigenvalues."""
         with np.errstate(divide="ignore"):
-            rates = eigenvalues.real if self.dt is None else np.log(abs(1 + self.dt * eigenvalues)) / self.dt
-        return float(rates.max(initial=-np.inf))
+            return eigenvalues.real if self.dt is None else np.log(abs(1 + self.dt * eigenvalues)) / self.dt
+
+    def growth(self, eigenvalues: np.ndarray) -> float:
+        """The fastest of them."""
+        return float(self.rates_of(eigenvalues).max(initial=-np.inf))
 
 
-def freeze(process: Process) -> Frozen:
-    declared = system_of(process.model, dt=process.dt)
-    if not declared.infected:
+def freeze(process: Process, pinned: Collection[str] = ()) -> Frozen:
+    """For a model that says who is infected."""
+    if not system_of(process.model, dt=process.dt).infected:
         hint = Message("running.infected.unclear_hint")
         raise SettingError(Message("running.infected.unclear"), "no-infected", hint)
-    start = first_values(declared)
-    return _stepped(process, declared, _without_time(declared), start)
+    return stop_the_clock(process, pinned)
 
 
-def first_values(system: System, *, whole: bool = False) -> Floats:
+def stop_the_clock(process: Process, pinned: Collection[str] = ()) -> Frozen:
+    declared = system_of(process.model, dt=process.dt, pinned=pinned)
+    return _stepped(process, declared, _without_time(declared), first_values(declared))
+
+
+def first_values(system: System, *, whole: bool = False, pinned: Mapping[str, float] | None = None) -> Floats:
     """The slots after the events of time 0."""
-    values = timeline.start(system, whole=whole)
+    values = timeline.start(system, whole=whole, pinned=pinned)
     timeline.pass_instant(system, values, whole=whole)
     return values[:, 0]
 

@@ -141,10 +141,10 @@ def refuse_two_readings(invasion: Invasion) -> None:
 
 def _rest(frozen: Frozen, roles: Roles, at: str) -> Rest:
     states = roles.returned(everyone=at == "susceptible")
-    return _disease_free(frozen, roles, states) if at == "equilibrium" else Rest(states)
+    return disease_free(frozen, roles, states) if at == "equilibrium" else Rest(states)
 
 
-def _disease_free(frozen: Frozen, roles: Roles, start: Floats) -> Rest:
+def disease_free(frozen: Frozen, roles: Roles, start: Floats) -> Rest:
     pools = Pools(frozen)
     balance = pools.balance(roles.touching, start)
     values = balance.values[:, None].copy()

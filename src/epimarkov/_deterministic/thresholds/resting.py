@@ -52,6 +52,10 @@ class Balance:
         self.matters = influential(system)
         self._touches = abs(change_matrix(system))
 
+    def take_values(self, values: Floats) -> None:
+        """New values of the first slots."""
+        self.values[: len(values)] = self.flows.values[: len(values)] = values
+
     def slopes(self, states: Floats) -> Floats:
         self.flows.empty[:] = states <= 0
         return self.flows.slopes(0.0, states)

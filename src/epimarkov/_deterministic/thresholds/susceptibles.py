@@ -73,10 +73,10 @@ class Roles:
         homes = self._homes[np.unique(self.compartment_of[self.infected])]
         return bool((homes[:, self.doubtful].any(axis=1) & homes[:, ~self.doubtful].any(axis=1)).any())
 
-    def returned(self, *, everyone: bool) -> Floats:
+    def returned(self, *, everyone: bool, start: Floats | None = None) -> Floats:
         """The starting states, with the infected, or everyone, sent home. Reservoirs are emptied."""
         system = self._frozen.system
-        states = self._frozen.values[: system.states].copy()
+        states = (self._frozen.values if start is None else start)[: system.states].copy()
         slots = [states_of.reshape(system.cells, -1) for states_of in system.compartments.values()]
         counts = np.array([states[own].sum(axis=1) for own in slots])
         for k, own in enumerate(slots):
