@@ -7,7 +7,17 @@ import errno
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from epimarkov._language.words import LANGUAGES, Message, Text, Words, entry, message_of, printable, say
+from epimarkov._language.words import (
+    LANGUAGES,
+    Message,
+    Sentence,
+    Text,
+    Words,
+    entry,
+    message_of,
+    printable,
+    say,
+)
 
 
 @dataclass(frozen=True)
@@ -50,7 +60,7 @@ class Error(Exception):
     """
 
     def __init__(
-        self, message: Words, code: str = "error", hint: Words | None = None, place: Place | None = None
+        self, message: Sentence, code: str = "error", hint: Sentence | None = None, place: Place | None = None
     ) -> None:
         self.message, self.code, self.place = _worded(message), code, place
         self.hint = None if hint is None else _worded(hint)
@@ -77,7 +87,7 @@ class SettingError(Error):
 class UnknownName(SettingError, KeyError):
     """A wrong name in square brackets. It is a KeyError too, on which `get` and `in` rely."""
 
-    def __init__(self, message: Words, hint: Words | None = None) -> None:
+    def __init__(self, message: Sentence, hint: Sentence | None = None) -> None:
         super().__init__(message, "unknown-name", hint)
 
 
@@ -90,12 +100,12 @@ class ModelWarning(UserWarning):
 
     _finding: object = None
 
-    def __init__(self, message: str, code: str = "") -> None:
+    def __init__(self, message: Message, code: str = "") -> None:
         super().__init__(message)
         self.message, self.code = message, code
 
 
-def suggest(wrong: object, known: Iterable[str], otherwise: Words | None = None) -> str:
+def suggest(wrong: object, known: Iterable[str], otherwise: Sentence | None = None) -> Message:
     """A hint that names the closest of the known words, or else lists them."""
     words = list(known)
     folded = {word.casefold(): word for word in words}
@@ -115,7 +125,7 @@ def reason_of(error: Exception) -> Words:
     return error.args[0] if ours else getattr(error, "strerror", None) or str(error)
 
 
-def _worded(words: Words) -> str:
+def _worded(words: Sentence) -> Message:
     return message_of(words) if isinstance(words, Text) else words
 
 

@@ -91,7 +91,7 @@ def read_counts(
     options = dict(locals())
     if not isinstance(options.pop("path"), str | os.PathLike):
         message = Message("calls.option.path", kind=type(path).__name__)
-        raise SettingError(message, "bad-setting", 'write read_counts("cases.xlsx")')
+        raise SettingError(message, "bad-setting", Message("calls.option.path_hint"))
     del options["quiet"]
     request = request_of(**options)
     from epimarkov._tables.counts.table import read_table

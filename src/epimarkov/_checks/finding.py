@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from epimarkov._errors import Error, Place
-from epimarkov._language.words import Text, Words
+from epimarkov._language.words import Message, Text, Words
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,8 +23,8 @@ class Finding:
     """
 
     code: str
-    message: str
-    hint: str
+    message: Message
+    hint: Message
     place: Place
     serious: bool = False
 

@@ -36,7 +36,7 @@ def check(
     """Look for likely slips in a model. The exit status is 1 if there are any."""
     loaded, step = options.load_model(model, assignments), options.number("--dt", dt)
     if (state or time or seed) and not (state and time):
-        hint = "write --state S=56 --state R=5 --time 52"
+        hint = Message("commands.check.both_hint")
         raise SettingError(Message("commands.check.both"), "bad-setting", hint)
     from epimarkov._api.check import check as check_model
 

@@ -127,7 +127,7 @@ def compare(
         verb, given["ranges"] = verbs.sensitivity, ranges_from(question, sensitivity or ())
     elif question == "--least":
         if goal is None or outcome is not None:
-            hint = 'write --goal "peak(I) < 650"'
+            hint = Message("commands.compare.least_hint")
             raise SettingError(Message("commands.compare.least"), "bad-setting", hint)
         verb, given["goal"] = verbs.least_value, goal
         given["parameter"], given["between"] = ranges_from(question, [str(least)]).popitem()

@@ -84,11 +84,15 @@ def forecast(
         ]:
             raise SettingError(Message("briefing.for_counts", flags=flags), "bad-setting")
         if score is None and any(how.values()):
-            raise SettingError(Message("commands.fit.no_data"), "bad-setting", "add --score cases.csv")
+            raise SettingError(
+                Message("commands.fit.no_data"), "bad-setting", Message("commands.fit.no_data_hint")
+            )
         check_targets((out, "forecast", 0), (plot, "figure", 0), lang=lang)
         fitted = saved_fit(fit)
         if ahead is None:
-            raise SettingError(Message("commands.fit.no_end"), "bad-setting", "add --ahead 28")
+            raise SettingError(
+                Message("commands.fit.no_end"), "bad-setting", Message("commands.fit.no_end_hint")
+            )
         came = None if score is None else read_truth(score, fitted.model, **how)
         from epimarkov._api import forecast as verbs
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from epimarkov._cli import options
 from epimarkov._errors import SettingError
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Text
 
 if TYPE_CHECKING:
     from epimarkov._model.model import Model
 
-_SCENARIO = 'write --scenario "double: nu=0.004, I=50", or the name of a scenario in the model'
+_SCENARIO = Text("commands.scenario.form_hint")
 _USUAL_POINTS = 21
 
 

@@ -62,6 +62,8 @@ def check_shaping(flags: str, given: Any, out: str | None, plot: str | None) -> 
     drawn = plot is not None or is_report(out)
     if given and not drawn:
         raise SettingError(
-            Message("commands.option.no_figure", flags=flags), "bad-setting", "add --plot figure.png"
+            Message("commands.option.no_figure", flags=flags),
+            "bad-setting",
+            Message("commands.option.no_figure_hint"),
         )
     return drawn

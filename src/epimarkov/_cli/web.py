@@ -20,7 +20,9 @@ def app(
 ) -> None:
     """Open the web app in a browser. It runs on this computer, and needs no network."""
     if port is not None and not (port.isdecimal() and len(port) < 6 and int(port) < 2**16):
-        raise SettingError(Message("commands.option.port", port=port), "bad-setting", "try 8750")
+        raise SettingError(
+            Message("commands.option.port", port=port), "bad-setting", Message("commands.option.port_hint")
+        )
     import_extra("app")
     from epimarkov._web.serving import serve
 

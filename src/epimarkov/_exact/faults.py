@@ -8,7 +8,7 @@ from epimarkov._deterministic.steps.conservation import pools_of
 from epimarkov._errors import Error, SettingError
 from epimarkov._exact.meter import too_many_counts
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import Message, Text, Words
+from epimarkov._language.words import Message, Sentence, Text, Words
 from epimarkov._methods import Method
 from epimarkov._system.drifting import refuse_drift
 from epimarkov._system.noises import refuse_noise_section
@@ -62,7 +62,7 @@ def step_too_long(system: System, values: Floats, cell: int, total: float, dt: f
     )
 
 
-def _refuse_any(system: System, faulty: np.ndarray, problem: Words, hint: Words) -> None:
+def _refuse_any(system: System, faulty: np.ndarray, problem: Words, hint: Sentence) -> None:
     if faulty.any():
         name = system.name_of(faulty.argmax())
         raise SettingError(

@@ -12,7 +12,7 @@ from typing import NoReturn
 from epimarkov._errors import LimitError, ModelError, Place, suggest
 from epimarkov._expressions.tree import COMPARISONS, Call, Expression, Name, Number, Span
 from epimarkov._language.quoting import clipped
-from epimarkov._language.words import Message, Text, Words
+from epimarkov._language.words import Message, Sentence, Text
 
 MAX_DEPTH = 50
 MAX_LENGTH = 100_000
@@ -117,7 +117,7 @@ class _Parser:
         self.position += 1
         return token
 
-    def fail(self, message: str, hint: Words, span: Span, code: str = "syntax") -> NoReturn:
+    def fail(self, message: Sentence, hint: Sentence, span: Span, code: str = "syntax") -> NoReturn:
         raise ModelError(message, code, hint, place_in(self.text, span))
 
     def too_deep(self) -> NoReturn:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from epimarkov._errors import Place, SettingError, reason_of
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Sentence, Text
 from epimarkov._sources import check_no_input, note_saved
 
 # In seconds, between tries.
@@ -137,7 +137,7 @@ def _explained(path: Path) -> Iterator[None]:
         raise _refusal(path, reason_of(error), hint) from None
 
 
-def _refusal(path: Path, reason: str, hint: str) -> SettingError:
+def _refusal(path: Path, reason: Text | str, hint: Sentence) -> SettingError:
     return SettingError(
         Message("storage.writing.unwritten", reason=reason),
         "unwritable-file",

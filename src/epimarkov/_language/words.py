@@ -64,11 +64,11 @@ def _message(said: dict[str, str], settings: tuple[Setting, ...] = ()) -> Messag
 
 def in_each_language(write: Callable[[str], str], naming: Any = None) -> Message:
     """`naming` holds the sentences that `write` says, if they may name settings."""
-    said, settings = {}, settings_in(naming)
+    said: dict[str, str] = {}
     for front in FRONTS if _varies(naming) else FRONTS[:1]:
         with speaking_for(front):
             said |= {lang if front == FRONTS[0] else f"{lang} {front}": write(lang) for lang in LANGUAGES}
-    return _message(said, settings)
+    return _message(said, settings_in(naming))
 
 
 def message_of(what: Any) -> Message:
@@ -110,11 +110,11 @@ def translations(sentences: Iterable[str]) -> dict[str, dict[str, str]]:
     return {str(sentence): sentence._said for sentence in sentences if isinstance(sentence, Message)}
 
 
-def translated(english: str, known: Mapping[str, Mapping[str, str]]) -> str:
-    """A message again, if it is among these `translations`."""
-    if english not in known:
-        return english
-    return _message(dict.fromkeys(LANGUAGES, english) | {k: str(text) for k, text in known[english].items()})
+def translated(english: str, known: Mapping[str, Mapping[str, str]]) -> Message:
+    """A message again. One that is not among these `translations` is the same in every language."""
+    return _message(
+        dict.fromkeys(LANGUAGES, english) | {k: str(text) for k, text in known.get(english, {}).items()}
+    )
 
 
 def joined(separator: Words, parts: Iterable[Words]) -> Message:

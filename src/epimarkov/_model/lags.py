@@ -20,7 +20,7 @@ _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _GAMMA = re.compile(rf"gamma\((mean|sd)=({_NUMBER}),(?!\1)(mean|sd)=({_NUMBER})\)")
 
 
-def read_lag(name: str, given: Any, refusal: Callable[[str, str], Error]) -> Lag:
+def read_lag(name: str, given: Any, refusal: Callable[[Message, Message], Error]) -> Lag:
     """`refusal` makes the error from its message and its hint."""
     if isinstance(given, str):
         if found := _GAMMA.fullmatch("".join(given[:200].lower().split())):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from epimarkov._errors import SettingError
-from epimarkov._language.words import Message, Text, Words
+from epimarkov._language.words import Message, Sentence, Text, Words
 from epimarkov._methods import Method
 from epimarkov._system.drifting import refuse_drift
 from epimarkov._system.noises import refuse_noise_section
@@ -16,7 +16,7 @@ def check_meaning(method: Method, system: System) -> None:
     """Refuse a model that has no meaning under this method."""
     copies = system.transitions
 
-    def refuse(faulty: np.ndarray, problem: Words, hint: Words) -> None:
+    def refuse(faulty: np.ndarray, problem: Words, hint: Sentence) -> None:
         if faulty.any():
             name = system.name_of(faulty.argmax())
             message = Message("running.method.unsupported", method=method.name, name=name, problem=problem)

@@ -35,7 +35,7 @@ def label_of(element: Any) -> str:
     return Message("sbml.file.named", kind=kind, name=name) if name else kind
 
 
-def unsupported(element: Any, problem: str, hint: str) -> ModelError:
+def unsupported(element: Any, problem: Sentence, hint: Sentence) -> ModelError:
     return ModelError(
         Message("sbml.file.fault", element=label_of(element), problem=problem),
         "sbml-unsupported",
@@ -44,7 +44,7 @@ def unsupported(element: Any, problem: str, hint: str) -> ModelError:
     )
 
 
-def invalid(element: Any, problem: str, hint: Sentence | None = None) -> ModelError:
+def invalid(element: Any, problem: Sentence, hint: Sentence | None = None) -> ModelError:
     hint = hint or Message("sbml.file.mend_hint")
     return ModelError(
         Message("sbml.file.fault", element=label_of(element), problem=problem),
@@ -65,7 +65,8 @@ def read_document(text: str) -> Any:
         if error.isError() or error.isFatal():
             detail = " ".join(error.getMessage().split("Reference:")[-1].split("\n", 1)[-1].split())
             message = Message("sbml.file.invalid", reason=error.getShortMessage())
-            raise ModelError(message, "bad-sbml", detail[:300] or None, Place(line=error.getLine() or None))
+            hint = Message("sbml.file.invalid_hint", detail=detail[:300]) if detail else None
+            raise ModelError(message, "bad-sbml", hint, Place(line=error.getLine() or None))
     if document.getModel() is None:
         raise ModelError(Message("sbml.file.no_model"), "bad-sbml", Message("sheets.file.too_large_hint"))
     return document
@@ -94,7 +95,7 @@ class _Screen:
     def _here(self) -> Place:
         return Place(line=self._parser.CurrentLineNumber)
 
-    def _limit(self, count: int, most: int, what: str, code: str = "too-large") -> None:
+    def _limit(self, count: int, most: int, what: Sentence, code: str = "too-large") -> None:
         if count > most:
             hint = Message("sheets.file.too_large_hint")
             raise LimitError(Message("sbml.file.too_large", most=most, what=what), code, hint, self._here)
@@ -129,7 +130,10 @@ class _Screen:
             raise ModelError(message, "bad-sbml", Message("sbml.file.not_sbml_hint"), self._here)
         if attributes.get("level", "").strip() == "1":
             raise ModelError(
-                Message("sbml.file.level_one"), "sbml-unsupported", "use Level 2 or 3", self._here
+                Message("sbml.file.level_one"),
+                "sbml-unsupported",
+                Message("sbml.file.level_one_hint"),
+                self._here,
             )
         for key, value in attributes.items():
             if key.endswith(" required") and value.strip() in ("true", "1"):

@@ -84,5 +84,4 @@ def in_scenario(error: Error, name: str) -> Error:
 
 def in_context(error: Error, context: str) -> Error:
     message = Message("errors.word.within", context=context, message=error.message)
-    translated = isinstance(error.message, Message)
-    return type(error)(message if translated else str(message), error.code, error.hint, error.place)
+    return type(error)(message, error.code, error.hint, error.place)

@@ -12,7 +12,7 @@ import numpy as np
 
 from epimarkov._errors import SettingError, suggest
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import Message, Text
+from epimarkov._language.words import Message, Sentence, Text
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._simulation.outputs import WATCHED
 
@@ -85,7 +85,7 @@ def _read_measure(model: Model, text: str) -> Outcome:
         return replace(_read_measure(model, call[2].strip()), text=text, so_far=True)
     measure, inner = (call[1], call[2].strip()) if call else ("total", text)
     if measure not in _MEASURES or not inner or (not call and re.search(r"[<>=()]", text)):
-        hint: str = Message("running.scenario.outcome_hint", forms=_FORMS)
+        hint: Sentence = Message("running.scenario.outcome_hint", forms=_FORMS)
         raise SettingError(Message("running.scenario.outcome", text=text), "bad-setting", hint)
     if measure in WATCHED:
         return Outcome(text, measure, inner)

@@ -7,7 +7,7 @@ from typing import Any
 
 from epimarkov._errors import LimitError, SettingError, suggest
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import Message, Text
+from epimarkov._language.words import Message, Sentence, Text
 from epimarkov._model.model import Model, declaration_of, keys_of, scenarios_of, with_additions, with_scenario
 from epimarkov._model.names import baseline_name
 from epimarkov._model.readers.scenario_keys import MAX_SCENARIOS
@@ -27,7 +27,7 @@ def read_scenarios(model: Model, given: Any) -> dict[str, dict[str, Any]]:
         names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         for name in names:
             if not isinstance(name, str) or name not in own:
-                message: str = Message("running.scenario.no_such", name=name)
+                message: Sentence = Message("running.scenario.no_such", name=name)
                 raise SettingError(message, "unknown-name", suggest(name, own) if own else _EXAMPLE)
         given = {name: own[name] for name in names}
     if not given:

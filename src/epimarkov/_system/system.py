@@ -26,7 +26,7 @@ from numpy.typing import NDArray
 from epimarkov._errors import Place
 from epimarkov._expressions.tree import Expression
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import Words
+from epimarkov._language.words import Sentence, Words
 from epimarkov._system.blocks import Formula, Ints, Lookup, Total
 from epimarkov._system.lags import Delay
 from epimarkov._system.switches import Switch
@@ -120,8 +120,8 @@ class Obstacle:
     """Pins that, once they hold a number, leave an event without effect; and the words that refuse it."""
 
     pins: Ints
-    message: Words
-    hint: Words
+    message: Sentence
+    hint: Sentence
     place: Place
 
 
@@ -222,7 +222,7 @@ class ObservationLaw:
     name: str
     arguments: tuple[str, ...]
     domain: Callable[..., Flags]
-    needs: Words
+    needs: Sentence
     mean: Expression
     variance: Expression
     log_density: Callable[..., float]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from epimarkov._errors import Place, SettingError
 from epimarkov._language.quoting import clipped
-from epimarkov._language.words import Message, Words
+from epimarkov._language.words import Message, Sentence
 from epimarkov._tables.text import MAX_BYTES, read_text
 
 # A row's line in the file, and its cells.
@@ -86,7 +86,7 @@ class Sheet:
         exact = [k for k, heading in enumerate(self.header) if heading in names]
         return exact or [k for k, heading in enumerate(self.header) if folded(heading) in map(folded, names)]
 
-    def error(self, line: int, message: str, code: str, hint: Words) -> SettingError:
+    def error(self, line: int, message: Sentence, code: str, hint: Sentence) -> SettingError:
         return SettingError(message, code, hint, self._place(line))
 
     def _place(self, line: int, cell: Cell | None = None) -> Place:
@@ -95,7 +95,7 @@ class Sheet:
         cells = next((row for row in rows if cell is None or row[cell.column] == cell.text), self.header)
         return Place(file, int(line), text=" | ".join(cells))
 
-    def bad_cell(self, cell: Cell, problem: Words, code: str, hint: Words) -> SettingError:
+    def bad_cell(self, cell: Cell, problem: Sentence, code: str, hint: Sentence) -> SettingError:
         subject = repr(clipped(cell.text)) if cell.text else Message("sheets.file.the_cell")
         heading = self.header[cell.column]
         message = Message(

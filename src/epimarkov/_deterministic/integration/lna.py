@@ -22,7 +22,7 @@ from epimarkov._deterministic.integration.stepping import Instant, Stepper
 from epimarkov._deterministic.slopes import change_matrix, rate_slopes
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.values import Floats, evaluate
-from epimarkov._language.words import Message, Text, Words
+from epimarkov._language.words import Message, Sentence, Text
 from epimarkov._model.settings import ODE_TOLERANCE, Progress
 from epimarkov._system import timeline
 from epimarkov._system.blocks import Ints
@@ -90,7 +90,7 @@ def solve_lna(
     return found
 
 
-def check_events(system: System, code: str, hint: Words) -> None:
+def check_events(system: System, code: str, hint: Sentence) -> None:
     """Refuse events through which the noise is not linear."""
     for event in system.events:
         if event.condition is not None and system.follows_state[event.condition]:

@@ -17,7 +17,7 @@ import numpy as np
 from epimarkov._deterministic.steps.conservation import Pools
 from epimarkov._errors import ModelError, SettingError
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import Message, Text, Words
+from epimarkov._language.words import Message, Sentence, Text
 from epimarkov._system.rates import rate_error
 from epimarkov._system.step_grid import on_grid
 from epimarkov._system.system import MAX_RATE, Kind, System
@@ -52,7 +52,7 @@ def largest_dt(system: System) -> StepBound | None:
     return _known[system]
 
 
-def required_bound(system: System, hint: Words) -> StepBound:
+def required_bound(system: System, hint: Sentence) -> StepBound:
     bound = largest_dt(system)
     if bound is None:
         message = Message("running.step.no_bound")

@@ -9,7 +9,7 @@ from epimarkov._exact.law import Law, law_of
 from epimarkov._exact.outcomes.absorption import Absorption
 from epimarkov._exact.outcomes.listing import chain_of, share_off_list
 from epimarkov._exact.outcomes.question import Question
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Sentence
 
 
 def quasi_stationary_law(question: Question) -> Law:
@@ -45,5 +45,5 @@ def quasi_stationary_law(question: Question) -> Law:
     return law
 
 
-def _none(reason: str, hint: str) -> SettingError:
+def _none(reason: str, hint: Sentence) -> SettingError:
     return SettingError(Message("running.endemic.none", reason=reason), "no-answer", hint)

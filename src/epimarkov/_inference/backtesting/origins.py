@@ -131,7 +131,7 @@ class History:
         return past
 
 
-def _how_to_give(dated: bool) -> str:
+def _how_to_give(dated: bool) -> Message:
     return Message("backtest.origins.dated_hint" if dated else "backtest.origins.numbered_hint")
 
 

@@ -22,7 +22,7 @@ _WIDEN = Text("fitting.warning.widen")
 class FitWarning(UserWarning):
     """A reason to doubt a fit. Its `code` is listed in docs/fitting.md."""
 
-    def __init__(self, message: str, code: str = "") -> None:
+    def __init__(self, message: Message, code: str = "") -> None:
         super().__init__(message)
         self.message, self.code = message, code
 

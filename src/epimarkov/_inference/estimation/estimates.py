@@ -146,7 +146,7 @@ class Estimation:
         if self.jobs.refusal:
             self._warn(Message("fitting.warning.not_computed", refusal=self.jobs.refusal), "not-computed")
 
-    def _warn(self, message: str, code: str) -> None:
+    def _warn(self, message: Message, code: str) -> None:
         self.warnings.append(FitWarning(message, code))
 
 

@@ -29,7 +29,7 @@ from epimarkov._inference.estimation.surface import Surface, describe
 from epimarkov._inference.estimation.unknowns import Unknowns, read_unknowns
 from epimarkov._inference.fitting.household_table import Counts, Household, read_households
 from epimarkov._inference.fitting.result import Estimated
-from epimarkov._language.words import Message, Text
+from epimarkov._language.words import Message, Sentence, Text
 from epimarkov._methods import BINOMIAL, Verb
 from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.process import Process
@@ -155,7 +155,7 @@ def fit_to_households(
 def _places(model: Model) -> tuple[str, str]:
     """The compartments of a household's susceptibles and of its first cases."""
     if model.population:
-        hint: str = Message("errors.shares.household_hint")
+        hint: Sentence = Message("errors.shares.household_hint")
         raise SettingError(Message("errors.shares.household"), "unsupported", hint)
     infections = [declaration_of(model).transitions[name] for name in model.infections]
     sources = {getattr(transition, "source", None) for transition in infections}

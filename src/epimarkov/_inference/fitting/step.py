@@ -12,6 +12,7 @@ from epimarkov._inference.estimation.search import search
 from epimarkov._inference.estimation.surface import Surface
 from epimarkov._inference.estimation.unknowns import Unknowns
 from epimarkov._inference.likelihood import make_likelihood
+from epimarkov._language.words import Message
 from epimarkov._methods import CTMC, ODE, Method
 from epimarkov._model.model import Model, system_of
 from epimarkov._model.process import Process
@@ -49,7 +50,7 @@ def _first_estimates(model: Model, data: Any, unknowns: Unknowns) -> dict[str, f
     """From a quick fit in continuous time; or the model's own values, if none can be had."""
 
     def impossible() -> NoReturn:
-        raise SettingError("", "zero-likelihood")
+        raise SettingError(Message("codes.zero-likelihood"), "zero-likelihood")
 
     def by(method: Method) -> dict[str, float] | None:
         try:

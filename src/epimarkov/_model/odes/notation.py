@@ -11,7 +11,7 @@ from epimarkov._errors import Error, LimitError, ModelError, Place
 from epimarkov._expressions.latex import GREEK_LETTERS
 from epimarkov._expressions.parser import FUNCTIONS, MAX_DEPTH, MAX_LENGTH, RAISED, place_in, plain_signs
 from epimarkov._expressions.tree import Span
-from epimarkov._language.words import Message, Words
+from epimarkov._language.words import Message, Sentence
 from epimarkov._model.syntax.source import Key, Source
 
 # Ends a name without being a space, as the brace does in \beta_{h}S.
@@ -63,7 +63,7 @@ class Pasted:
         command = _COMMAND.match(self.written, end - 1)
         return _place(self.written, (start, command.end() if command else end), self.source, self.key)
 
-    def error(self, span: Span, message: Words, code: str, hint: Words) -> Error:
+    def error(self, span: Span, message: Sentence, code: str, hint: Sentence) -> Error:
         return ModelError(message, code, hint, self.place(span))
 
     def excerpt(self, span: Span) -> str:

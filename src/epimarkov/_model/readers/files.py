@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from epimarkov._errors import SettingError
-from epimarkov._language.words import Message, in_each_language, say
+from epimarkov._language.words import Message, Sentence, in_each_language, say
 from epimarkov._model.readers.labelled import labelled_values
 from epimarkov._model.readers.sections import read_setting
 from epimarkov._model.readers.values import TABLE_OPTIONS, ValueReader
@@ -74,10 +74,10 @@ def _rows(read: ValueReader, raw: dict[str, Any], key: Key, path: Path) -> tuple
 def _values_of(read: ValueReader, raw: dict[str, Any], key: Key, folder: Path | None) -> dict[str, Any]:
     read.table(raw, key, ("file", "sheet", "column", *TABLE_OPTIONS, *_OPTIONS))
     if folder is None:
-        hint: str = Message("errors.model.no_folder_hint")
+        hint: Sentence = Message("errors.model.no_folder_hint")
         raise read.source.error(key, Message("errors.model.no_folder"), "no-folder", hint)
     if has_escapes(written := read.text(raw["file"], (*key, "file"))):
-        message: str = Message("errors.toml.path", path=json.dumps(written, ensure_ascii=False)[:200])
+        message: Sentence = Message("errors.toml.path", path=json.dumps(written, ensure_ascii=False)[:200])
         raise read.source.error((*key, "file"), message, "unreadable-file", Message("errors.toml.path_hint"))
     path = folder / written.replace("\\", "/")
     column = read.text(raw["column"], (*key, "column")) if "column" in raw else None

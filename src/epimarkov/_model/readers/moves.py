@@ -8,7 +8,7 @@ from typing import Any
 
 from epimarkov._errors import ModelError, suggest
 from epimarkov._expressions.parser import NAME_PATTERN, canonical, place_in, plain_signs
-from epimarkov._language.words import Message, Text
+from epimarkov._language.words import Message, Sentence, Text
 from epimarkov._model.calendar import as_date
 from epimarkov._model.declaration import Event, Movement, Transfer, Transition
 from epimarkov._model.readers.values import ValueReader, shown
@@ -27,13 +27,13 @@ def _arrow(
 ) -> tuple[dict[str, int], dict[str, int], int | None]:
     """What "2 A + B -> C : rate" takes and gives, and where its rate begins."""
 
-    def fail(message: str, code: str, hint: str, start: int, end: int) -> ModelError:
+    def fail(message: Sentence, code: str, hint: Sentence, start: int, end: int) -> ModelError:
         return ModelError(message, code, hint, read.source.place(key, place_in(text, (start, end))))
 
     head, colon, _ = plain_signs(text).partition(":")
     arrows = list(_ARROW.finditer(head))
     if len(arrows) != 1:
-        hint: str = Message("errors.transition.arrow_hint")
+        hint: Sentence = Message("errors.transition.arrow_hint")
         raise fail(Message("errors.transition.arrow", text=shown(text)), "syntax", hint, 0, len(head))
     spellings = {canonical(name): name for name in compartments}
     sides: list[dict[str, int]] = [{}, {}]

@@ -8,7 +8,7 @@ from typing import Any
 
 from epimarkov._errors import Error, ModelError, Place, suggest
 from epimarkov._expressions.parser import canonical, place_in, plain_signs
-from epimarkov._language.words import Message, Text
+from epimarkov._language.words import Message, Sentence, Text
 from epimarkov._model.declaration import Observation, Written
 from epimarkov._model.readers.reporting import with_reporting
 from epimarkov._model.readers.values import ValueReader, shown
@@ -48,7 +48,7 @@ def read_observation(read: ValueReader, name: str, raw: Any) -> Observation:
 
 
 def _law(read: ValueReader, text: str, key: Key) -> tuple[ObservationLaw, tuple[Written, ...]]:
-    def fail(message: str, code: str, hint: str, span: tuple[int, int]) -> ModelError:
+    def fail(message: Sentence, code: str, hint: Sentence, span: tuple[int, int]) -> ModelError:
         return ModelError(message, code, hint, read.source.place(key, place_in(text, span)))
 
     signs = plain_signs(text)

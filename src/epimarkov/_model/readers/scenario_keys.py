@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from epimarkov._errors import LimitError, suggest
-from epimarkov._language.words import Message, Text
+from epimarkov._language.words import Message, Sentence, Text
 from epimarkov._model.declaration import Declaration, Value, Written, names_used
 from epimarkov._model.names import baseline_name, check_names, value_uses
 from epimarkov._model.readers.date_slips import check_times
@@ -41,7 +41,7 @@ def check_scenarios(read: ValueReader, model: Declaration, keys: dict[str, Any])
 def _check_scenario(read: ValueReader, model: Declaration, keys: dict[str, Any], raw: Any, key: Key) -> None:
     for name in read.table(raw, key):
         if name not in _KEYS and model.spelling(name) in model.settable:
-            hint: str = Message("errors.scenario.outside_set_hint", name=name)
+            hint: Sentence = Message("errors.scenario.outside_set_hint", name=name)
             raise read.source.error(
                 (*key, name), Message("errors.scenario.outside_set", name=name), "unknown-key", hint
             )

@@ -16,7 +16,7 @@ from epimarkov._expressions.parser import parse, place_in, plain_signs
 from epimarkov._expressions.tree import Name, Number, walk
 from epimarkov._expressions.values import evaluate
 from epimarkov._language.quoting import clipped
-from epimarkov._language.words import Message, Text, Words
+from epimarkov._language.words import Message, Sentence, Text, Words
 from epimarkov._model.calendar import (
     UNIT_HINT,
     as_date,
@@ -64,7 +64,7 @@ class ValueReader:
     start_date: datetime.date | None = None
     time_unit: str = "day"
 
-    def wrong(self, raw: object, key: Key, wanted: Words, hint: Words | None = None) -> Error:
+    def wrong(self, raw: object, key: Key, wanted: Words, hint: Sentence | None = None) -> Error:
         name = next((part for part in reversed(key) if isinstance(part, str)), Message("errors.kind.model"))
         message = Message("errors.value.wrong", name=name, wanted=wanted, found=shown(raw))
         hint = _MISPLACED if len(key) == 2 and name in TOP_KEYS and name != "population" else hint

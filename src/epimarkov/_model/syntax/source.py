@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from epimarkov._errors import Error, ModelError, Place
-from epimarkov._language.words import Words
+from epimarkov._language.words import Sentence
 from epimarkov._model.syntax.toml_shape import masked
 
 Key = tuple[str | int, ...]
@@ -35,7 +35,7 @@ class Source:
     before: Source | None = None
     implied: tuple[tuple[Key, Place], ...] = ()
 
-    def error(self, key: Key, message: Words, code: str, hint: Words | None = None) -> ModelError:
+    def error(self, key: Key, message: Sentence, code: str, hint: Sentence | None = None) -> ModelError:
         return ModelError(message, code, hint, self.place(key))
 
     def locate(self, error: Error, key: Key) -> Error:

@@ -201,12 +201,12 @@ def _explain(reason: str, text: str, file: str | None) -> ModelError:
     return ModelError(_invalid(reason), "syntax", hint, place)
 
 
-def _invalid(reason: str) -> str:
+def _invalid(reason: str) -> Message:
     for pattern, known in _REASONS.items():
         if re.match(pattern, reason):
             return Message("errors.toml.invalid", reason=known)
-    # As a plain string, it is not taken for a translation.
-    return str(Message("errors.toml.invalid", reason=reason[:1].lower() + reason[1:200]))
+    # The parser's own words, which are rare, are quoted in every language.
+    return Message("errors.toml.invalid", reason=reason[:1].lower() + reason[1:200])
 
 
 def write_toml(keys: Mapping[str, Any]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epimarkov._language.quoting import clipped
-from epimarkov._language.words import Message, Words
+from epimarkov._language.words import Message, Sentence
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.cells import looks_like_time, mostly, sample_of, unit_of
 from epimarkov._tables.counts.request import Request, column_named, listed
@@ -28,9 +28,9 @@ _REPORTING = ("reporting", "reported", "observed", "melapor", "dilaporkan")
 
 @dataclass(frozen=True)
 class Fault:
-    problem: Words
+    problem: Sentence
     code: str
-    hint: Words
+    hint: Sentence
 
 
 @dataclass

@@ -10,7 +10,7 @@ from typing import Any
 
 from epimarkov._errors import SettingError
 from epimarkov._language.quoting import clipped
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Sentence
 from epimarkov._tables.counts import headings
 from epimarkov._tables.counts.request import Request, column_named
 from epimarkov._tables.counts.times import Times
@@ -132,7 +132,9 @@ def _shown(time: Any) -> str:
     return Message("errors.word.time", time=time) if isinstance(time, float) else str(time)
 
 
-def _jump(sheet: Sheet, rows: Sequence[int], values: Sequence[Any], cause: str, hint: str) -> SettingError:
+def _jump(
+    sheet: Sheet, rows: Sequence[int], values: Sequence[Any], cause: str, hint: Sentence
+) -> SettingError:
     rising = 2 * sum(a < b for a, b in pairwise(values)) >= len(values) - 1
     k = next((k for k, (a, b) in enumerate(pairwise(values), 1) if (a > b if rising else a < b)), 1)
     message = Message(
