@@ -11,6 +11,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 
 from harness import best_seconds
 from playwright.sync_api import Page, sync_playwright
@@ -52,14 +53,26 @@ def library_alone() -> None:
 def main() -> None:
     (alone,) = best_seconds(library_alone)
     command = [sys.executable, "-m", "epimarkov", "app", "--port", "0", "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, sync_playwright() as driver:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, text=True, env=os.environ | {"EPIMARKOV_DATA_DIR": folder}
+        ) as server,
+        sync_playwright() as driver,
+    ):
         try:
             program = os.environ.get("EPIMARKOV_CHROMIUM") or shutil.which("chromium")
             page = driver.chromium.launch(executable_path=program).new_page()
             page.goto(server.stdout.readline().split()[-1])
             for _ in range(3):
                 move(page, at_rest=True)
-            for label, at_rest in (("at rest", True), ("while solving the last", False)):
+            cases = {"at rest": True, "while solving the last": False, "saving 9 MB at each move": True}
+            for label, at_rest in cases.items():
+                if "saving" in label:
+                    # The file is only read once its tab is in view.
+                    file = {"name": "large.csv", "mimeType": "text/csv", "buffer": b"day,cases\n" * 900_000}
+                    page.locator("[data-upload=data]").set_input_files(file)
+                    page.locator("#listing", has_text="large.csv").wait_for(state="attached")
                 seconds = [move(page, at_rest=at_rest) for _ in range(MOVES)]
                 median = statistics.median(seconds)
                 print(

@@ -118,7 +118,6 @@ def test_shiny_keeps_the_rendered_page_whose_scripts_the_guard_allows():
     [
         ("www/shared/shiny.js", "data-shiny-no-bind-input"),
         ("www/shared/shiny.js", "shiny-disconnected-overlay"),
-        ("www/shared/shiny.js", "shiny-html-output"),
         ("ui/busy_indicators.py", "shinyBusySpinners"),
         ("ui/busy_indicators.py", "shinyBusyPulse"),
     ],

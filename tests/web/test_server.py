@@ -1,10 +1,14 @@
 """The command, and what its server refuses. Foreign names appear only in headers sent to our own port."""
 
 import http.client
+import os
+import queue
 import socket
 import subprocess
 import sys
+from pathlib import Path
 from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import pytest
 
@@ -19,7 +23,9 @@ UPGRADE = {
 
 
 def ask(address, path="/", method="GET", **headers):
-    port = urlsplit(address).port
+    """With the cookie that the address sets, unless another is given."""
+    port, token = urlsplit(address).port, address.rpartition("=")[2]
+    headers = {"Cookie": f"epimarkov-{port}={token}"} | headers
     connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
     try:
         connection.request(method, path, headers={k: v.format(port=port) for k, v in headers.items()})
@@ -54,6 +60,43 @@ def test_a_foreign_host_or_origin_is_refused(address, headers):
     assert ask(address, **headers).status == 403
     assert ask(address, "/static/app.js", **headers).status == 403
     assert ask(address, "/websocket/", **headers, **UPGRADE).status == 403
+
+
+@pytest.mark.parametrize("cookie", ["", "epimarkov-{port}=", "epimarkov-{port}=é", "epimarkov-1=TOKEN"])
+def test_without_the_token_everything_is_refused(address, cookie):
+    cookie = cookie.replace("TOKEN", address.rpartition("=")[2])
+    for path in ("/", "/?token=", "/?token=%ff0", "/static/app.js", "/blocks.css", "/session/1/download/2"):
+        assert (response := ask(address, path, Cookie=cookie)).status == 403
+        assert response.getheader("Set-Cookie") is None
+    assert ask(address, "/session/1/upload/2", "POST", Cookie=cookie).status == 403
+    assert ask(address, "/websocket/", Cookie=cookie, **UPGRADE).status == 403
+
+
+def test_the_printed_address_sets_a_cookie_for_its_own_port(address):
+    found = urlsplit(address)
+    response = ask(address, f"/?{found.query}", Cookie="")
+    cookie, *rules = response.getheader("Set-Cookie").split("; ")
+    assert (response.status, cookie) == (200, f"epimarkov-{found.port}={found.query.removeprefix('token=')}")
+    assert "HttpOnly" in rules
+
+
+def test_the_browser_is_given_a_private_file_and_not_the_token(monkeypatch):
+    pytest.importorskip("shiny")
+    opened = queue.Queue()
+
+    def serve(_, announce):
+        announce("http://127.0.0.1:8750/?token=secret")
+        given = opened.get(timeout=60)
+        assert "secret" not in given
+        page = Path(url2pathname(urlsplit(given).path))
+        assert "url=http://127.0.0.1:8750/?token=secret" in page.read_text()
+        assert os.name == "nt" or page.stat().st_mode & 0o077 == 0
+        opened.put(page)
+
+    monkeypatch.setattr("webbrowser.open", opened.put)
+    monkeypatch.setattr("epimarkov._web.serving.serve", serve)
+    assert main(["app"]) == 0
+    assert not opened.get_nowait().exists()
 
 
 def test_nothing_can_be_posted(address):

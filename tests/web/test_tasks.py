@@ -9,9 +9,10 @@ import epimarkov as em
 from epimarkov._language.words import chapter
 from epimarkov._model.loading import bundled_names
 from epimarkov._web import fields, limits
-from epimarkov._web.choices import Choices
+from epimarkov._web.choices import Choices, with_entries
 from epimarkov._web.markup import bundled_texts, part
 from epimarkov._web.outline import outline_of
+from epimarkov._web.project import project_of
 from epimarkov._web.showing import View, show
 from epimarkov._web.tasks.answers import Estimates
 from epimarkov._web.tasks.comparison import Comparison
@@ -29,9 +30,14 @@ def quiet(_):
     pass
 
 
+def outline_for(text):
+    return outline_of(text, text, quiet)
+
+
 def as_picked(name, **changed):
-    run = outline_of(TEXTS[name], quiet).run
-    return Choices(TEXTS[name], {key: str(value) for key, value in (run | {"seed": 1} | changed).items()})
+    """A bundled model or a text, with these entries in the side panel."""
+    typed = {key: str(value) for key, value in changed.items()}
+    return Choices.of(with_entries(project_of(TEXTS.get(name, name)), typed))
 
 
 def test_every_bundled_model_is_offered():
@@ -40,22 +46,22 @@ def test_every_bundled_model_is_offered():
 
 @pytest.mark.parametrize("name", TEXTS)
 def test_a_bundled_model_starts_within_the_limits_and_in_both_languages(name):
-    outline, choices = outline_of(TEXTS[name], quiet), as_picked(name)
+    outline, choices = outline_for(TEXTS[name]), as_picked(name)
     assert _spacing(choices.model(), choices.settings()) in (None, 2)
     assert {outline.description, *(s.note for s in outline.sliders if s.note)} <= set(chapter("bundled"))
     assert all(0 <= slider.value <= slider.most >= 5 * slider.step for slider in outline.sliders)
-    assert part("forms.controls", "id", outline, "", True).count('type="range"') == len(outline.sliders)
+    assert part("forms.controls", "id", outline, True).count('type="range"') == len(outline.sliders)
 
 
 def test_a_value_that_follows_others_has_no_slider():
-    outline = outline_of(TEXTS["measles-sir"], quiet)
+    outline = outline_for(TEXTS["measles-sir"])
     assert [slider.name for slider in outline.sliders] == ["R0", "L", "S", "I", "R"]
     assert outline.fixed == ["beta", "gamma"]
     assert as_picked("measles-sir", **{"value:R0": "18"}).model().parameters["beta"] == 2
 
 
 def test_a_slider_stops_at_1_for_a_chance_and_takes_whole_steps_for_people():
-    sliders = {slider.name: slider for slider in outline_of(TEXTS["reed-frost"], quiet).sliders}
+    sliders = {slider.name: slider for slider in outline_for(TEXTS["reed-frost"]).sliders}
     assert (sliders["p"].most, sliders["periods"].step, sliders["S"].step) == (1, 1, 1)
 
 
@@ -109,11 +115,11 @@ def test_the_form_writes_an_observation_for_a_model_with_groups():
 
 def test_a_model_that_runs_under_lna_is_offered_for_simulation_as_a_diffusion():
     text = em.Model(compartments={"I": 9}, transitions={"r": "I -> : I"}, run={"method": "lna"}).to_toml()
-    assert outline_of(text, quiet).run["method"] == "sde"
+    assert outline_for(text).run["method"] == "sde"
 
 
 def test_a_fraction_is_shown_as_it_was_written():
-    sliders = outline_of(TEXTS["covid-sirv"], quiet).sliders
+    sliders = outline_for(TEXTS["covid-sirv"]).sliders
     shown = {slider.name: slider.fraction for slider in sliders if slider.fraction}
     assert fields.number(shown, "gamma", "gamma") == 1 / 14
 
@@ -131,7 +137,7 @@ def counts_of(text, **options):
 
 
 def test_the_form_answers_the_readers_questions():
-    assert all(f'name="{name}"' in part("forms.reading", "id", [], "") for name in ("year", "prevalence"))
+    assert all(f'name="{name}"' in part("forms.reading", "id", []) for name in ("year", "prevalence"))
     text = "Bulan,Dirawat\n" + "".join(f"{month},100\n" for month in range(1, 13))
     for answer, value in (({"prevalence": "Dirawat"}, 100), ({"no_prevalence": "on"}, 1200)):
         counts, _ = counts_of(text, year="2021", per="year", **answer)
@@ -184,7 +190,7 @@ def test_numbered_weeks_are_fitted_as_weeks():
 def test_a_scenario_that_the_model_undoes_says_so():
     text = TEXTS["sir"] + "[[events]]\nat = 10\nset = { beta = 0.25 }\n"
     form = {"kind:A": "value", "parameter:A": "beta", "value:A": "0", "at:A": "5"}
-    task = Comparison(Choices(text, as_picked("sir", runs=2).fields), form)
+    task = Comparison(as_picked(text, runs=2), form)
     (notice,) = show(Done(task), View("en", narrow=False), quiet).done.notices
     assert "also sets beta" in str(notice)
 
@@ -197,7 +203,7 @@ def test_a_count_with_a_thousands_mark_is_refused():
 
 def test_any_compartment_and_any_step_can_be_shown():
     text = TEXTS["sir"].replace("R = 0", "R = 0\nQ = 0") + f"dt = {1 / 24}\n"
-    assert f'value="{1 / 24}"' in part("forms.controls", "en", outline_of(text, quiet), "", True)
+    assert f'value="{1 / 24}"' in part("forms.controls", "en", outline_for(text), True)
 
 
 @pytest.mark.parametrize(
@@ -212,13 +218,13 @@ def test_the_editor_marks_what_would_stop_a_run(old, new, code, line):
 def test_a_value_set_on_a_date_acts_on_that_day():
     text = "start_date = 2021-01-01\n" + TEXTS["sir"]
     form = {"kind:A": "value", "parameter:A": "beta", "value:A": "0", "at:A": "2021-01-02"}
-    found = Comparison(Choices(text, as_picked("sir", runs=2).fields), form).compute(quiet)
+    found = Comparison(as_picked(text, runs=2), form).compute(quiet)
     assert found.loc["A", "mean"] == 0 < found.loc["baseline", "mean"]
 
 
 def test_a_share_has_a_slider_in_parts_of_1():
     text = "population = 5000\n" + TEXTS["sir"].replace("S = 990", "S = 0.99").replace("I = 10", "I = 0.01")
-    outline = outline_of(text, quiet)
+    outline = outline_for(text)
     assert outline.people == 5000
     assert all(s.step <= 0.01 and s.most <= 1 for s in outline.sliders if s.name in outline.compartments)
 
@@ -228,14 +234,14 @@ def test_the_fits_form_starts_from_the_models_estimate_and_a_miss_needs_its_box(
         TEXTS["sir"] + '[observe]\ncases = "negbin(infection, 5)"\n[estimate]\nbeta = [0.1, 1]\nI = "auto"\n'
     )
     counts, facts = counts_of("day,cases\n" + "".join(f"{day},5000\n" for day in range(1, 9)))
-    shown = part("forms.fit", "en", outline_of(text, quiet), facts, ["ode"], "ode")
+    shown = part("forms.fit", "en", outline_for(text), facts, ["ode"], "ode")
     assert re.findall(r'name="estimate:(\w+)" checked', shown) == ["beta", "I"]
     form = {"method": "ode", "series:cases": "cases", "estimate:I": "on", "low:I": "", "high:I": ""}
-    task = Fit(Choices(text, as_picked("sir").fields), counts, form)
+    task = Fit(as_picked(text), counts, form)
     with pytest.warns(em.FitWarning):
         fit = task.compute(quiet)
     assert 'name="anyway"' in part("forms.forecast", "id", task.facts(fit))
-    done = Done(task, pickle.dumps(fit))
+    done = Done(task, at_hand=pickle.dumps(fit))
     with pytest.raises(em.SettingError, match="more cases"):
         Forecast(done, {"ahead": "1"}).compute(quiet)
     assert len(Forecast(done, {"ahead": "1", "anyway": "on"}).compute(quiet))
@@ -244,7 +250,7 @@ def test_the_fits_form_starts_from_the_models_estimate_and_a_miss_needs_its_box(
 def test_plans_for_a_fit_that_drifts_start_at_its_last_report():
     text = re.sub(r"(?m)^beta = .*", "beta = { start = 0.3, drift = 0.05 }", TEXTS["sir"])
     text += '[observe]\ncases = { law = "poisson(infection)", delay = [0.7, 0.3] }\n'
-    choices = Choices(text, as_picked("sir", runs=5).fields)
+    choices = as_picked(text, runs=5)
     counts = Counts(Upload("cases.csv", b"day,cases\n1,2\n2,4\n3,3\n4,6\n5,5\n6,8\n"), {})
     fit = Done(
         Fit(

@@ -54,6 +54,7 @@ def simulate(
     by: Annotated[
         list[str] | None, option("--by", "GROUP", "A panel for each label of this group.", _FIGURE)
     ] = None,
+    style: Annotated[str | None, option("--style", "NAME", "Draw paths, a fan, or both.", _FIGURE)] = None,
     lang: options.Lang = "en",
     as_json: options.Json = False,
 ) -> None:
@@ -79,7 +80,10 @@ def simulate(
     from epimarkov._simulation.plan import make_plan
 
     plan = make_plan(loaded, method, **settings)
-    shown, drawn = options.listed(show), check_shaping("--show and --by", show or by, out, plot)
+    shown, drawn = (
+        options.listed(show),
+        check_shaping("--show, --by and --style", show or by or style, out, plot),
+    )
     split = _split_to_plot(plan, shown, options.listed(by)) if drawn else ()
     rows = len(plan.times) * plan.system.cells
     check_targets(
@@ -94,17 +98,18 @@ def simulate(
     log = None if event_log is None else _log_of(plan, settings["dt"], event_log)
     # Only the groups that are asked for are summarised: every cell of a large model is slow to do.
     splits = None if summary_file else list(dict.fromkeys([(), split]))
+    keep = (out is not None and not is_report(out)) or style in ("paths", "both")
     with executor_at(cluster) as executor:
         plan = replace(plan, executor=executor)
-        paths, summary = _run(plan, splits, keep=out is not None and not is_report(out), plotted=drawn)
+        paths, summary = _run(plan, splits, keep=keep, plotted=drawn)
     subject = summary if paths is None else paths
     if is_report(out):
-        save_to(out, subject, lang, show=shown, by=split)
+        save_to(out, subject, lang, show=shown, by=split, style=style)
     elif out is not None:
         save_to(out, paths.drop_vars([name for name in paths if paths[name].attrs["kind"] == "tracked"]))
     save_to(summary_file, summary, lang)
     save_to(event_log, log)
-    plot_to(plot, subject, lang, show=shown, by=split)
+    plot_to(plot, subject, lang, show=shown, by=split, style=style)
     _print(summary, as_json=as_json)
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import tempfile
 import threading
 import webbrowser
+from pathlib import Path
 from typing import Annotated
 
 from epimarkov._cli import options, printing
@@ -30,6 +32,11 @@ def app(
         printing.show(f"The app is at {address}")
         printing.notify("Keep this window open. Press Ctrl-C to stop.")
         if not no_browser:
-            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+            # Other accounts can read a browser's command line, but not this folder.
+            page = Path(folder, "open-epimarkov.html")
+            page.touch(0o600)
+            page.write_text(f'<!DOCTYPE html><meta http-equiv="refresh" content="0;url={address}">', "utf-8")
+            threading.Thread(target=webbrowser.open, args=(page.as_uri(),), daemon=True).start()
 
-    serve(None if port is None else int(port), announce)
+    with tempfile.TemporaryDirectory(prefix="epimarkov-", ignore_cleanup_errors=True) as folder:
+        serve(None if port is None else int(port), announce)

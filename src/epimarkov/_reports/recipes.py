@@ -6,13 +6,13 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
 from epimarkov._errors import SettingError
-from epimarkov._language.words import Words
+from epimarkov._language.words import Words, in_each_language
 from epimarkov._model.loading import bundled_names, load
 from epimarkov._model.model import Model, keys_of, scenarios_of
 from epimarkov._model.provenance import fit_behind, model_of
@@ -30,6 +30,7 @@ class Recipe:
     """`command` is empty where no line would be both right and safe, and then one of the `notes` says so.
 
     `model_text` is to be saved as `model_file`, which is None where a bundled model serves, or none is used.
+    The lines are messages: said in a language, they ask for a report in it.
     """
 
     command: str
@@ -39,7 +40,8 @@ class Recipe:
     notes: Sequence[Words]
 
 
-def recipe_of(result: Any) -> Recipe:
+def recipe_of(result: Any, figure: Mapping[str, str] | None = None, restated: Collection[str] = ()) -> Recipe:
+    """`figure` has options of its figure. The lines set the `restated` values, whatever the file has."""
     if "settings" not in result.attrs:
         raise SettingError("this table does not say how it was made", "bad-setting")
     calls = calls_of(result)
@@ -57,28 +59,56 @@ def recipe_of(result: Any) -> Recipe:
     # A result can come from a fit of which it holds no record.
     text, lost = model.to_toml(), calls[0].of_fit
     # The name follows the content, so that the lines cannot run on another version of the model.
-    mark = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:6]
+    mark = hashlib.sha256("".join([text, *restated]).encode(errors="replace")).hexdigest()[:6]
     file = None if changes is not None else f"{stem or 'model'}-{mark}.toml"
     notes += [word("repeat.save_model", name=file)] if file else []
+    values = keys_of(model).get("parameters", {}) | keys_of(model)["compartments"]
+    changes = changes or {
+        name: values[name] for name in restated if type(values.get(name)) in (int, float, str)
+    }
     try:
         if lost:
             raise NoCommand("lost_fit")
-        command = _command(calls, model, file or model.name, changes or {})
+        command = _command(calls, model, file or model.name, changes, figure or {})
     except NoCommand as refusal:
         command = ""
         notes.append(word(f"repeat.{refusal}"))
-    python = _python(calls, file or model.name, changes or {}, lost)
+    python = _python(calls, file or model.name, changes, figure or {}, lost)
     return Recipe(command, python, file, text, notes)
 
 
 def _of_data_alone(call: Call, notes: list[Words]) -> Recipe:
     try:
-        command = command_line([*arguments_without_model(call), "--out", _REPORT])
+        command = _reporting([arguments_without_model(call)])
     except NoCommand as refusal:
         command, notes = "", [*notes, word(f"repeat.{refusal}")]
     lines = [data_statement(call.data), statement(call.gives, call.verb, ["data"], call.keywords)]
-    python = ["import epimarkov as em", "", *lines, f"em.save({call.gives}, {literal(_REPORT)})"]
-    return Recipe(command, "\n".join(python), None, "", notes)
+    return Recipe(command, _saving(["import epimarkov as em", "", *lines], call.gives, {}), None, "", notes)
+
+
+def _reporting(lines: Sequence[Sequence[str]]) -> str:
+    """The commands, of which the last writes the report."""
+
+    def write(lang: str) -> str:
+        last = [*lines[-1], *(() if lang == "en" else ("--lang", lang)), "--out", _REPORT]
+        return "\n".join(map(command_line, [*lines[:-1], last]))
+
+    return in_each_language(write)
+
+
+def _saving(lines: Sequence[str], result: str, figure: Mapping[str, str]) -> str:
+    """The Python lines, and then those that write the report and a figure that has options."""
+
+    def write(lang: str) -> str:
+        def call(verb: str, file: str, options: Mapping[str, str]) -> str:
+            keywords = {**options, **({} if lang == "en" else {"lang": lang})}
+            parts = [result, literal(file), *(f"{key}={literal(value)}" for key, value in keywords.items())]
+            return f"em.{verb}({', '.join(parts)})"
+
+        drawing = [call("plot", "figure.png", figure)] if figure else []
+        return "\n".join([*lines, *drawing, call("save", _REPORT, {})])
+
+    return in_each_language(write)
 
 
 def _with_scenarios(model: Model, call: Call) -> tuple[Model, Call]:
@@ -118,15 +148,19 @@ def _changes_from_bundled(model: Model) -> dict[str, float] | None:
     return changes if same else None
 
 
-def _command(calls: Sequence[Call], model: Model, source: str, changes: Mapping[str, float]) -> str:
-    subject = [source, *(part for name, value in changes.items() for part in ("--set", f"{name}={value!r}"))]
+def _command(
+    calls: Sequence[Call], model: Model, source: str, changes: Mapping[str, Any], figure: Mapping[str, str]
+) -> str:
+    subject = [source, *(part for name, value in changes.items() for part in ("--set", f"{name}={value}"))]
     *before, last = calls
     lines = [[*arguments_of(call, subject, model), "--out", _FIT] for call in before]
-    lines.append([*arguments_of(last, [_FIT] if before else subject, model), "--out", _REPORT])
-    return "\n".join(map(command_line, lines))
+    shaping = [part for name, value in figure.items() for part in (f"--{name}", value)]
+    return _reporting([*lines, [*arguments_of(last, [_FIT] if before else subject, model), *shaping]])
 
 
-def _python(calls: Sequence[Call], source: str, changes: Mapping[str, float], lost: bool) -> str:
+def _python(
+    calls: Sequence[Call], source: str, changes: Mapping[str, Any], figure: Mapping[str, str], lost: bool
+) -> str:
     changed = f".with_values({literal(changes)})" if changes else ""
     lines = ["import epimarkov as em", "", f"model = em.load({literal(source)}){changed}"]
     lines = [*lines[:2], f"fit = em.read_result({literal(_FIT)})"] if lost else lines
@@ -138,7 +172,7 @@ def _python(calls: Sequence[Call], source: str, changes: Mapping[str, float], lo
             arguments.append("data")
         subject = call.gives
         lines.append(statement(subject, call.verb, arguments, call.keywords))
-    return "\n".join([*lines, f"em.save({subject}, {literal(_REPORT)})"])
+    return _saving(lines, subject, figure)
 
 
 def data_statement(data: Mapping[str, Any] | None) -> str:

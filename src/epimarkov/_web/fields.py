@@ -6,6 +6,7 @@ import datetime
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from epimarkov._errors import SettingError
 from epimarkov._language.quoting import clipped
@@ -13,6 +14,7 @@ from epimarkov._language.words import Message, Text, Words
 
 Fields = Mapping[str, str]
 
+FRACTION = re.compile(r"([1-9]\d{0,2}) */ *([1-9]\d{0,4})", re.ASCII)
 _DECIMAL = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 # 10.000 and 1,500 may have thousands marks. As in a model file, 1.125 is taken as it stands,
 # except where a large number is expected.
@@ -48,6 +50,21 @@ def needed(fields: Fields, name: str, label: Words | None = None, *, large: bool
         message = Message("app.error.blank", label=label or Text(f"app.field.{name}"))
         raise SettingError(message, "bad-setting", Message("app.error.write_a_number"))
     return value
+
+
+def as_written(fields: Fields, name: str, label: Words, *, large: bool) -> int | float | str:
+    """For a model's text, in which a fraction stays one."""
+    value = needed(fields, name, label, large=large)
+    return " / ".join(found.groups()) if (found := FRACTION.fullmatch(fields[name].strip())) else value
+
+
+def typed(value: Any, *, exact: bool = False) -> str:
+    """A number as it would be typed: whole, or else to six figures unless it must be exact."""
+    if not isinstance(value, int | float):
+        return str(value)
+    if value % 1 == 0 and abs(value) < 1e16:
+        return f"{value:.0f}"
+    return (repr(value) if exact else f"{value:.6g}").replace("e-0", "e-")
 
 
 def moment(fields: Fields, name: str, label: Words | None = None) -> int | float | datetime.date | None:

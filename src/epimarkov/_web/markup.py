@@ -14,6 +14,7 @@ from epimarkov._language.templating import escaping_templates
 from epimarkov._language.words import LANGUAGES, Text, Words, entry, own_words, say
 from epimarkov._version import __version__
 from epimarkov._web import limits
+from epimarkov._web.fields import typed
 
 PAPERS = ("measles-sir", "covid-sirv", "tb-seis", "measles-svir", "reed-frost")
 EXAMPLE = resources.files("epimarkov._web") / "example"
@@ -38,14 +39,8 @@ def bundled_texts() -> dict[str, str]:
 
 
 def document() -> str:
-    models = bundled_texts()
-    shelves = {"own": [], "usual": [name for name in models if name not in PAPERS], "papers": PAPERS}
-    given = {
-        "models": models,
-        "mostCharacters": limits.MODEL_CHARACTERS,
-        "mostBytes": limits.UPLOAD_MB * 10**6,
-    }
-    values = {"shelves": shelves, "given": given, "examples": _SYNTAX, "version": __version__}
+    given = {"mostCharacters": limits.MODEL_CHARACTERS}
+    values = {"papers": PAPERS, "given": given, "examples": _SYNTAX, "version": __version__}
     return _unbound(_templates().get_template("page.html").render(lang=LANGUAGES[0], limits=limits, **values))
 
 
@@ -69,17 +64,8 @@ def _macros(file: str, lang: str) -> Any:
 def _templates() -> jinja2.Environment:
     templates = escaping_templates("epimarkov._web")
     templates.globals.update(LANGUAGES=LANGUAGES, Text=Text, say=say, explain=explain)
-    templates.globals.update(translated=own_words, typed=_typed, unit=_unit, meaning=_meaning)
+    templates.globals.update(translated=own_words, typed=typed, unit=_unit, meaning=_meaning)
     return templates
-
-
-def _typed(value: Any, *, exact: bool = False) -> str:
-    """A number as it would be typed: whole, or else to six figures unless it must be exact."""
-    if not isinstance(value, int | float):
-        return str(value)
-    if value % 1 == 0 and abs(value) < 1e16:
-        return f"{value:.0f}"
-    return (repr(value) if exact else f"{value:.6g}").replace("e-0", "e-")
 
 
 def _meaning(compartment: str) -> Words:

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from epimarkov._errors import Error
 from epimarkov._language.words import Words
-from epimarkov._methods import DEFAULT, METHODS, Method, Verb, methods_of
+from epimarkov._methods import Method, Verb, methods_of
 from epimarkov._web import limits
-from epimarkov._web.choices import model_of
+from epimarkov._web.choices import USUAL_END, method_of, model_of, people_in, usual_runs
+from epimarkov._web.fields import FRACTION
 from epimarkov._web.worker import Progress
 
 if TYPE_CHECKING:
     import epimarkov as em
-
-# People x runs that are simulated in about a quarter of a second.
-_QUICK = 20_000_000
-_USUAL_END = 100
 
 
 @dataclass(frozen=True)
@@ -47,9 +46,12 @@ class Estimable:
 
 @dataclass(frozen=True)
 class Outline:
-    """`fixed` names the values with no slider, and `run` has the settings to start from."""
+    """`fixed` names the values with no slider, and `run` has the settings to start from.
 
-    text: str
+    If it was the side panel that spoilt the model, this is of the model as it was written, with that `fault`.
+    """
+
+    fault: Error | None
     name: str
     description: str
     time_unit: str
@@ -70,29 +72,37 @@ class Outline:
     run: dict[str, Any]
 
 
-def outline_of(text: str, _: Progress) -> Outline:
-    import numpy as np
-
+def outline_of(text: str, written: str, _: Progress) -> Outline:
     from epimarkov._model.model import declaration_of, scenarios_of
     from epimarkov._system.observation_laws import OFFERS
 
-    model = model_of(text)
-    people = float(sum(np.sum(count) for count in model.compartments.values()))
-    sliders = _sliders(model, text, people)[: limits.SLIDERS]
-    people *= model.population or 1
-    runs = 10 ** math.floor(math.log10(min(max(_QUICK / max(people, 1), 10), 1000)))
-    method = METHODS.get(model.run.get("method", ""), DEFAULT).for_verb(Verb.SIMULATE)
+    try:
+        model, fault = model_of(text), None
+    except Error as error:
+        model, fault = model_of(written), error
+    sliders = steady = _sliders(model)
+    with contextlib.suppress(Error):
+        # A slider keeps its ends while it is moved.
+        steady = _sliders(model_of(written))
+    usual = {slider.name: slider.most for slider in steady}
+    bounded = [
+        replace(slider, most=most)
+        if (most := usual.get(slider.name, 0)) / 100 <= slider.value <= most
+        else slider
+        for slider in sliders
+    ]
+    run = {"until": USUAL_END, "dt": "", "runs": usual_runs(model)} | model.run
     return Outline(
-        text=text,
+        fault=fault,
         name=model.name,
         description=model.description,
         time_unit=model.time_unit,
         dated=model.start_date is not None,
         grouped=bool(model.groups),
-        people=people,
-        sliders=sliders,
-        estimable=_estimable(model, sliders),
-        fixed=[n for n in (*model.parameters, *model.compartments) if n not in {s.name for s in sliders}],
+        people=people_in(model),
+        sliders=steady,
+        estimable=_estimable(model, bounded),
+        fixed=[n for n in (*model.parameters, *model.compartments) if n not in {s.name for s in steady}],
         compartments=list(model.compartments),
         infected=list(model.infected),
         transitions=list(model.transitions),
@@ -101,11 +111,11 @@ def outline_of(text: str, _: Progress) -> Outline:
         observation_laws={name: offer.title for name, offer in OFFERS.items()},
         scenarios=list(scenarios_of(model)),
         methods=methods_of(Verb.SIMULATE),
-        run={"until": _USUAL_END, "dt": "", "runs": runs} | model.run | {"method": method.name},
+        run=run | {"method": method_of(model).name},
     )
 
 
-def _sliders(model: em.Model, text: str, people: float) -> list[Slider]:
+def _sliders(model: em.Model) -> list[Slider]:
     """One for each value that is a single number. What is defined from others has to follow them."""
     import numpy as np
 
@@ -114,7 +124,8 @@ def _sliders(model: em.Model, text: str, people: float) -> list[Slider]:
     from epimarkov._model.names import value_uses
     from epimarkov._plots.colours import colours_of
 
-    declared, colours, lines = declaration_of(model), colours_of(model.compartments), text.split("\n")
+    declared, colours = declaration_of(model), colours_of(model.compartments)
+    lines, people = declared.source.text.split("\n"), people_in(model) / (model.population or 1)
     chances = {
         name
         for transition in declared.transitions.values()
@@ -139,11 +150,11 @@ def _sliders(model: em.Model, text: str, people: float) -> list[Slider]:
         line = declared.source.place(written.key).line
         comment = re.search(r"#([^\"']*)$|^[^\"]*#(.*)$", lines[line - 1]) if line else None
         note = (comment[2] or comment[1] or "").strip() if comment else ""
-        fraction = written.text if re.fullmatch(r"\d{1,3} */ *\d{1,5}", written.text) else ""
+        fraction = written.text if FRACTION.fullmatch(written.text) else ""
         sliders.append(
             Slider(name, value, fraction, most, max(step, whole), note[:200], colours.get(name), chance)
         )
-    return sliders
+    return sliders[: limits.SLIDERS]
 
 
 def _estimable(model: em.Model, sliders: list[Slider]) -> list[Estimable]:

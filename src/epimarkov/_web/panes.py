@@ -26,44 +26,51 @@ class Pane:
         self.name, self._session, self._pool, self._turns = name, session, pool, turns
         self.outcome: reactive.Value[Any] = reactive.Value(None)
         self.busy = reactive.Value(False)
+        # The result that it is to show, which a download is made of.
+        self.wanted: Done | None = None
         self._work: asyncio.Task[None] | None = None
         self._job: Job | None = None
+        self._then: Callable[[Any], None] | None = None
         self._waiting = False
-        self._asked: tuple[Task, View] | None = None
+        self._asked: object = None
         session.on_ended(self._drop)
         reactive.effect(self._report_state)
 
     def shown(self) -> Shown | None:
         return outcome if isinstance(outcome := self.outcome(), Shown) else None
 
-    def run(self, function: Callable[..., Any], *arguments: Any) -> None:
+    def fault(self) -> Error | None:
+        return outcome if isinstance(outcome := self.outcome(), Error) else None
+
+    def run(
+        self, function: Callable[..., Any], *arguments: Any, then: Callable[[Any], None] | None = None
+    ) -> None:
+        """A worker calls the function, with a `Progress` last. `then` is given its value, if it succeeds."""
+        self._asked, self._then = (function, arguments), then
         self._start(functools.partial(function, *arguments))
 
-    def show(self, task: Task, view: View, *, later: bool = False) -> None:
+    def ask(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """As `run`, unless this is what was last asked."""
+        if self._asked != (function, arguments):
+            self.run(function, *arguments)
+
+    def show(self, what: Task | Done, view: View, *, later: bool = False) -> None:
         """Do the task, unless it has been asked for already; in another view, only draw it again.
 
         With `later`, the pane is busy, but the work waits for a call without it.
         """
-        if self._asked != (task, view):
-            self._asked = task, view
+        done = what if isinstance(what, Done) else Done(what)
+        if self._asked != (done, view):
+            self._asked = done, view
             with reactive.isolate():
                 shown = self.shown()
-            known = shown.done if shown and shown.done.task.work() == task.work() else Done(task)
+            if shown and shown.done.work() == done.work():
+                done = replace(shown.done, task=done.task)
             self._drop()
-            self._job, self._waiting = functools.partial(show, replace(known, task=task), view), True
+            self.wanted, self._job, self._waiting = done, functools.partial(show, done, view), True
             self.busy.set(True)
         if self._waiting and not later:
             self.retry()
-
-    def show_afresh(self, task: Task, view: View) -> None:
-        self.clear()
-        self.show(task, view)
-
-    def follow(self, view: View) -> None:
-        """Keep a result that was asked for by a button in the present language and width."""
-        if not self.busy() and (shown := self.shown()) and shown.view != view:
-            self._asked = None
-            self.show(shown.done.task, view)
 
     def retry(self) -> None:
         if self._job:
@@ -77,7 +84,7 @@ class Pane:
         self._end(error)
 
     def clear(self) -> None:
-        self._asked = None
+        self._asked = self._job = self.wanted = None
         self._end(None)
 
     def _start(self, job: Job) -> None:
@@ -92,6 +99,8 @@ class Pane:
 
     def _end(self, outcome: Any) -> None:
         self._drop()
+        if isinstance(outcome, Shown):
+            self.wanted = outcome.done
         self.outcome.set(outcome)
         self.busy.set(False)
 
@@ -106,6 +115,9 @@ class Pane:
         async with reactive.lock():
             self._work = None
             self._end(outcome)
+            if self._then and not isinstance(outcome, Error):
+                with reactive.isolate():
+                    self._then(outcome)
             await reactive.flush()
 
     async def _report_state(self) -> None:

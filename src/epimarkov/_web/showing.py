@@ -6,7 +6,7 @@ import pickle
 import tempfile
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -56,9 +56,10 @@ def show(done: Done, view: View, progress: Progress) -> Shown:
     task, began = done.task, time.perf_counter()
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = done.result(progress)
-    if done.kept is None:
+    if done.at_hand is None:
         slow = time.perf_counter() - began > _SECONDS_WORTH_KEEPING
-        done = Done(task, pickle.dumps(result) if slow else None, _notices(caught or []))
+        notices = done.notices or notices_among(caught or [])
+        done = replace(done, at_hand=pickle.dumps(result) if slow else None, notices=notices)
     with warnings.catch_warnings(action="ignore"):
         sections = task.sections(result)
         offered = task.offers(result, [block for _, blocks in sections for block in blocks])
@@ -70,25 +71,30 @@ def show(done: Done, view: View, progress: Progress) -> Shown:
         view,
         drawn,
         downloads=offered,
-        lines={"command": recipe.command, "python": recipe.python} if recipe else {},
+        lines={"command": say(recipe.command, view.lang), "python": say(recipe.python, view.lang)}
+        if recipe
+        else {},
         notes=[say(note, view.lang) for note in recipe.notes] if recipe else [],
         facts=task.facts(result),
     )
 
 
-def export(done: Done, what: str, lang: str, progress: Progress) -> tuple[str, bytes]:
-    """A file's name and content."""
+def export(done: Done, what: str, lang: str, text: str, progress: Progress) -> tuple[str, bytes]:
+    """A file's name and content. `text` is that of the project's model."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         with warnings.catch_warnings(action="ignore"):
-            result = done.result(progress)
-            done.task.write(result, what, path := Path(folder, what), lang)
+            result, path = done.result(progress), Path(folder, what)
+            if what == "model.toml":
+                path.write_text(done.task.model_text(result, text), encoding="utf-8")
+            else:
+                done.task.write(result, what, path, lang)
         if path.stat().st_size > limits.DOWNLOAD_MB * 10**6:
             message = Message("app.error.large_download", most=limits.DOWNLOAD_MB)
             raise em.LimitError(message, "too-large", Message("app.error.use_the_command"))
         return done.task.file_name(result, what), path.read_bytes()
 
 
-def _notices(caught: list[warnings.WarningMessage]) -> tuple[Warning, ...]:
+def notices_among(caught: list[warnings.WarningMessage]) -> tuple[Warning, ...]:
     """The library's own, less a fit's, which are among its blocks."""
     ours = (w.message for w in caught if type(w.message) in (UserWarning, em.ModelWarning))
     return tuple(

@@ -1,4 +1,4 @@
-"""A file from the page. It is held in memory, and is on disk only while a worker reads it."""
+"""A file from the page. It has a path of its own only while a worker reads it."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from pathlib import Path
 import epimarkov as em
 from epimarkov._language.words import Message
 from epimarkov._web import limits
-from epimarkov._web.choices import check_length
 from epimarkov._web.worker import Progress
 
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d|conin\$|conout\$) *(\.|$)", re.IGNORECASE)
@@ -25,10 +24,13 @@ class Upload:
     content: bytes = field(repr=False)
 
     @classmethod
-    def received(cls, name: str, encoded: str) -> Upload:
-        content = base64.b64decode(encoded)
-        if len(content) > limits.UPLOAD_MB * 10**6:
-            raise em.LimitError(Message("app.error.large_upload", most=limits.UPLOAD_MB), "too-large")
+    def received(cls, name: str, encoded: str, most_mb: int = limits.UPLOAD_MB) -> Upload:
+        if len(content := base64.b64decode(encoded)) > most_mb * 10**6:
+            raise em.LimitError(Message("app.error.large_upload", most=most_mb), "too-large")
+        return cls.named(name, content)
+
+    @classmethod
+    def named(cls, name: str, content: bytes) -> Upload:
         # The name can hold a report's date, so it is kept, less what could lead out of a folder.
         name = (
             re.sub(r'[\\/:*?"<>|\x00-\x1f\ud800-\udfff]', "_", name).encode()[-150:].decode(errors="ignore")
@@ -54,7 +56,7 @@ def model_text_of(upload: Upload, _: Progress) -> str:
         from epimarkov._sbml.importing import model_from_sbml
 
         text = model_from_sbml(text, path.name, path.stem).to_toml()
-    return check_length(text)
+    return limits.check_length(text)
 
 
 def sheets_of(upload: Upload, _: Progress) -> list[str]:

@@ -122,7 +122,8 @@ class _Writer:
                 name = "enumerate" if block.numbered else "itemize"
                 return _within(name, r"\setlength{\itemsep}{0pt}", *items) if items else ""
             case Listing():
-                lines = " \\\\\n".join(rf"\mbox{{}}{code_line(line)}" for line in block.code.split("\n"))
+                code = say(block.code, self.lang).split("\n")
+                lines = " \\\\\n".join(rf"\mbox{{}}{code_line(line)}" for line in code)
                 title = self.text(Styled(block.title, italic=False))
                 return f"{title}\\nopagebreak\n" + _within("flushleft", r"\ttfamily\footnotesize", lines)
             case Formula():

@@ -84,7 +84,8 @@ class _Writer:
                 yield from (_paragraph(style, self.runs(item), count=count) for item in block.items)
             case Listing():
                 yield _paragraph("Normal", self.runs(Styled(block.title, italic=False)), keep=True)
-                yield from (_paragraph("Code", [_run(line)]) for line in block.code.expandtabs(4).split("\n"))
+                lines = say(block.code, self.lang).expandtabs(4).split("\n")
+                yield from (_paragraph("Code", [_run(line)]) for line in lines)
             case Formula():
                 yield self.display(str(block.latex))
             case Table():

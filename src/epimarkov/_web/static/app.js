@@ -1,5 +1,7 @@
 import "./words.js";
 import "./tabs.js";
 import "./forms.js";
-import "./models.js";
+import "./editor.js";
+import "./files.js";
+import "./projects.js";
 import "./panes.js";

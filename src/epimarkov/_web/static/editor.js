@@ -1,11 +1,12 @@
-// The model's text: line numbers, and each error or finding beside its line.
+// The model's text: its way to the project and back, line numbers, and each error or finding beside its line.
 
-import { byId, whenDrawn } from "./link.js";
+import { save } from "./files.js";
+import { act, byId, forGood, given, hear, project, sendSoon, whenDrawn, whenOffline } from "./link.js";
 
 const [text, gutter, remarks] = ["text", "gutter", "findings"].map(byId);
 const MOST_NUMBERED = 5000;
 
-export function redraw() {
+function redraw() {
   const count = Math.min(text.value.split("\n").length, MOST_NUMBERED);
   text.rows = count + 1;
   while (gutter.children.length > count) gutter.lastChild.remove();
@@ -37,6 +38,40 @@ remarks.addEventListener("click", ({ target }) => {
   text.focus({ preventScroll: true });
   gutter.children[line - 1]?.scrollIntoView({ block: "nearest" });
 });
-text.addEventListener("input", redraw);
+
+// `over` is the text that the typing began from, and `sent` the number of the act that holds the latest of it.
+let [over, sent, unsaved, draft] = ["", 0, false, null];
+// Half of a pair of surrogates could not be encoded.
+export const sendable = (model) => model.slice(0, 2 * given.mostCharacters).replace(/\p{Cs}/gu, "\ufffd");
+
+function send() {
+  const written = sendable(text.value);
+  sent = act("write", { text: written, over });
+  over = written;
+}
+
+// With no server to save it, the browser keeps the text as a draft, which the next visit makes a project of.
+const keepDraft = () => draft && unsaved && forGood.set(draft, text.value);
+whenOffline(() => {
+  draft = `draft.${Date.now()}`;
+  keepDraft();
+});
+hear("standing", ({ saved }) => (unsaved &&= !saved || sent > project.seen));
+
+text.addEventListener("input", () => {
+  [sent, unsaved] = [Infinity, true];
+  sendSoon(send, 450);
+  keepDraft();
+  redraw();
+});
+hear("project", () => {
+  text.disabled = false;
+  if (sent > project.seen || over === project.text) return;
+  const { selectionStart, selectionEnd } = text;
+  text.value = over = project.text;
+  text.setSelectionRange(selectionStart, selectionEnd);
+  redraw();
+});
+byId("save-text").addEventListener("click", () => save(`${project.name}.toml`, text.value));
 whenDrawn((output) => output === remarks && placeRemarks());
 new ResizeObserver(placeRemarks).observe(text);

@@ -1,7 +1,6 @@
 // Uploads and downloads. Both go over the socket, so they have progress, limits and errors like other work.
 
-import { forgetTyping } from "./forms.js";
-import { act, byId, given, hear } from "./link.js";
+import { act, byId, hear } from "./link.js";
 
 export function save(name, content) {
   const link = document.createElement("a");
@@ -23,12 +22,12 @@ for (const input of document.querySelectorAll("[data-upload]")) {
     const [file] = input.files;
     if (!file) return;
     byId("unread").hidden = true;
-    byId("large-upload").hidden = file.size <= given.mostBytes;
-    if (file.size <= given.mostBytes) {
+    const fits = file.size <= input.dataset.most * 1e6;
+    byId(`large-${input.dataset.upload}`).hidden = fits;
+    if (fits) {
       const reader = new FileReader();
       reader.onload = () => {
         const content = reader.result.split(";base64,")[1] ?? "";
-        forgetTyping("fit");
         act(`upload_${input.dataset.upload}`, { name: file.name, content });
       };
       reader.onerror = () => (byId("unread").hidden = false);

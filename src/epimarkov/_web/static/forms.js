@@ -1,82 +1,93 @@
-// A form is one value: its fields by name. It is sent as it changes; with data-submit, also as a request.
+// Forms that are part of the project. A field shows what was last typed in it, or else its default.
 
-import { act, debounced, tell, whenDrawn } from "./link.js";
+import { act, hear, project, sendSoon, whenDrawn } from "./link.js";
 
-function fieldsOf(form) {
-  const fields = Object.fromEntries(new FormData(form));
-  // 1 / 14 is shown rounded, so a value that was left alone stays as the model has it.
-  for (const input of form.querySelectorAll("[data-if-changed]")) {
-    if (input.value === input.defaultValue) delete fields[input.name];
+// Entries that the server has not yet taken in, each with the number of the act that holds it.
+const pending = new Map();
+// The field that is being typed in. "0," must not turn into "0" meanwhile.
+let inHand = null;
+let turn = 0;
+
+const keyOf = (form, name) => `${form} ${name}`;
+const fieldsOf = (form) => [...form.elements].filter((field) => field.name);
+const entryOf = (field) => (field.type === "checkbox" && !field.checked ? null : field.value.replace(/\p{Cs}/gu, "\ufffd"));
+
+function send() {
+  const unsent = [...pending.values()].filter(({ number }) => number === Infinity);
+  for (const form of new Set(unsent.map((each) => each.form))) {
+    const own = unsent.filter((each) => each.form === form);
+    const number = act("type", { form, fields: Object.fromEntries(own.map(({ name, entry }) => [name, entry])) });
+    for (const each of own) each.number = number;
   }
-  return fields;
 }
 
-function showWhatApplies(form) {
+function fill(field, entry) {
+  if (field.type === "checkbox") {
+    field.checked = entry === undefined ? field.defaultChecked : entry !== null;
+  } else if (field.options) {
+    const options = [...field.options];
+    const chosen = options.find(({ value }) => value === entry) ?? options.find((option) => option.defaultSelected);
+    field.selectedIndex = chosen?.index ?? 0;
+  } else if (field !== inHand) {
+    field.value = entry ?? field.defaultValue;
+  }
+}
+
+function showWhatFollows(form) {
   for (const part of form.querySelectorAll("[data-when]")) {
     const [name, values] = part.dataset.when.split("=");
     part.hidden = !values.split("|").includes(form.elements[name].value);
   }
-}
-
-function keepInStep({ target }) {
-  const [range, field] = target.closest(".slider")?.querySelectorAll("input") ?? [];
-  if (target === range) field.value = Number(Number(range.value).toPrecision(12));
-  if (target === field) {
+  for (const slider of form.querySelectorAll(".slider")) {
+    const [range, field] = slider.querySelectorAll("input");
     const [top, bottom = 1] = field.value.replaceAll(",", ".").split("/");
     if (Number.isFinite(top / bottom)) range.value = top / bottom;
   }
 }
 
-// The server redraws a form when the model or the data change. What was typed into it is put back.
-const typed = new Map();
-const partOf = (field) => (field.type === "checkbox" ? "checked" : "value");
-export const forgetTyping = (...forms) => forms.forEach((form) => typed.delete(form));
-
-function remember(form) {
-  const { input } = form.dataset;
-  for (const field of form.elements) {
-    const value = typed.get(input)?.get(field.name);
-    const offered = !field.options || [...field.options].some((option) => option.value === value);
-    if (value !== undefined && offered) field[partOf(field)] = value;
+function fillAll(within) {
+  for (const form of within.querySelectorAll("form[data-input]")) {
+    const { input } = form.dataset;
+    const entries = new Map(Object.entries(project.forms[input] ?? {}));
+    for (const field of fieldsOf(form)) {
+      const own = pending.get(keyOf(input, field.name));
+      fill(field, own ? own.entry : entries.get(field.name));
+    }
+    showWhatFollows(form);
   }
-  form.addEventListener("input", ({ target }) => {
-    typed.set(input, (typed.get(input) ?? new Map()).set(target.name, target[partOf(target)]));
-  });
 }
 
-function connect(form) {
-  const { input } = form.dataset;
-  const submits = "submit" in form.dataset;
-  if (submits) remember(form);
-  const send = () => {
-    if (!form.isConnected) return;
-    showWhatApplies(form);
-    tell(input, fieldsOf(form));
-  };
-  const [afterSliding, afterTyping] = [debounced(80, send), debounced(700, send)];
-  form.addEventListener("input", (event) => {
-    keepInStep(event);
-    (event.target.type === "text" ? afterTyping : afterSliding)();
-  });
-  form.addEventListener("change", send);
-  form.addEventListener("reset", afterSliding);
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    send();
-    if (submits) act(input, { fields: fieldsOf(form) });
-  });
+whenDrawn(fillAll);
+hear("project", () => {
+  for (const [key, { number }] of pending) if (number <= project.seen || turn !== project.turn) pending.delete(key);
+  if (turn !== project.turn) [turn, inHand] = [project.turn, null];
+  fillAll(document);
+});
+
+document.addEventListener("input", ({ target }) => {
+  const form = target.form?.dataset.input;
+  if (!form) return;
+  let field = target;
+  if (target.type === "range") {
+    field = target.closest(".slider").querySelector("[name]");
+    field.value = Number(Number(target.value).toPrecision(12));
+  }
+  inHand = target.type === "text" ? target : null;
+  pending.set(keyOf(form, field.name), { form, name: field.name, entry: entryOf(field), number: Infinity });
+  showWhatFollows(target.form);
+  sendSoon(send, inHand ? 700 : 80);
+});
+
+document.addEventListener("change", ({ target }) => {
+  if (!target.form?.dataset.input) return;
+  inHand = null;
   send();
-}
+});
+document.addEventListener("focusout", () => (inHand = null));
 
-document.querySelectorAll("form").forEach(connect);
-whenDrawn((output) => output.querySelectorAll("form").forEach(connect));
-
-document.addEventListener("click", ({ target }) => {
-  const values = target.closest("[data-values]")?.dataset.values;
-  for (const [name, value] of Object.entries(JSON.parse(values ?? "{}"))) {
-    const field = document.querySelector("[data-input=choices]")?.elements[name];
-    if (!field) continue;
-    field.value = value;
-    for (const type of ["input", "change"]) field.dispatchEvent(new Event(type, { bubbles: true }));
-  }
+document.addEventListener("submit", (event) => {
+  event.preventDefault();
+  const form = event.target;
+  const fields = Object.fromEntries(fieldsOf(form).map((field) => [field.name, entryOf(field)]));
+  if ("submit" in form.dataset) act(form.dataset.input, { fields });
 });

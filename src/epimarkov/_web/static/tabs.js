@@ -1,6 +1,6 @@
 // The tabs, by mouse and by arrow keys, and what a narrow screen changes.
 
-import { byId, debounced, forThisTab, tell } from "./link.js";
+import { act, byId, debounced, forThisTab, tell } from "./link.js";
 
 const tabs = [...document.querySelectorAll("[role=tab]")];
 
@@ -35,6 +35,20 @@ for (const [place, tab] of tabs.entries()) {
 // On a narrow screen the side panel is folded, so that the results come first.
 byId("unfold").addEventListener("click", ({ currentTarget: button }) => {
   button.setAttribute("aria-expanded", button.getAttribute("aria-expanded") === "false");
+});
+
+const { elements: papers } = document.querySelector(".studies");
+function choosePaper() {
+  forThisTab.set("study", papers.name.value);
+  tell("study", papers.name.value);
+}
+papers.name.value = forThisTab.get("study");
+for (const paper of papers) paper.addEventListener("change", choosePaper);
+choosePaper();
+byId("try-study").addEventListener("click", () => {
+  act("open", { key: papers.name.value });
+  go("simulate");
+  byId("picker").focus();
 });
 
 const measure = () => tell("narrow", window.innerWidth < 640);

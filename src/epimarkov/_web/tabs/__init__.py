@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from epimarkov._web.tabs import audits, compare, model, simulate
+from epimarkov._web.tabs import audits, compare, model, projects, simulate
 from epimarkov._web.tabs.fit import FitTab
 from epimarkov._web.tabs.side_panel import SidePanel
 from epimarkov._web.visit import Visit
 
 
 def connect_tabs(visit: Visit) -> None:
+    projects.connect(visit)
     side = SidePanel(visit)
     runs = simulate.connect(visit, side)
     model.connect(visit, side, runs)
-    compare.connect(visit, side, FitTab(visit, side))
+    FitTab(visit, side)
+    compare.connect(visit, side)
     audits.connect(visit)

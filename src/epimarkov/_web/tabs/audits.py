@@ -13,5 +13,7 @@ def connect(visit: Visit) -> None:
 
     @reactive.effect
     def _() -> None:
+        # Opening another project clears every pane.
+        visit.project()
         if visit.input("tab") == "audits":
-            pane.show(Audit(str(visit.input("study")["name"])), visit.view())
+            pane.show(Audit(str(visit.input("study"))), visit.view())

@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
-from shiny import reactive
-
-from epimarkov._web.fields import Fields
-from epimarkov._web.tabs.fit import FitTab
+from epimarkov._web.choices import Choices
+from epimarkov._web.keeping import Keeping
+from epimarkov._web.project import Project
+from epimarkov._web.tabs.fit import FIT
 from epimarkov._web.tabs.side_panel import SidePanel
 from epimarkov._web.tasks.comparison import Comparison
-from epimarkov._web.visit import Act, Part, Visit, fields_of
+from epimarkov._web.tasks.fitting import estimated_in
+from epimarkov._web.visit import Part, Visit
 
 
-def connect(visit: Visit, side: SidePanel, fitting: FitTab) -> None:
-    def task_of(fields: Fields) -> Comparison | None:
-        fit = fitting.current() if "fitted" in fields else None
-        return Comparison(choices, fields, fit) if (choices := side.choices()) else None
+def _comparison_of(project: Project) -> Comparison:
+    # The box is ticked from the moment that there is a fit.
+    fit = FIT.current(project) if project.forms.get("comparison", {}).get("fitted", "on") else None
+    estimated = [f"value:{name}" for name in estimated_in(fit)] if fit else []
+    fields = {name: entry for name, entry in project.fields("comparison").items() if name != "fitted"}
+    return Comparison(Choices.of(project).without(*estimated), fields, fit)
 
-    pane = visit.result_pane("comparison", lambda task: task != task_of(visit.fields("compare")))
 
+COMPARISON = Keeping("comparison", _comparison_of, needs=[FIT])
+
+
+def connect(visit: Visit, side: SidePanel) -> None:
     def form() -> Part:
         if (outline := side.outline()) is None:
-            return "forms.waiting", "model"
-        end = outline.run["until"]
+            return side.waiting()
+        end, project = outline.run["until"], visit.project()
         early = max(1, round(end / 32)) if isinstance(end, int | float) else 7
-        return "forms.scenarios", outline, (early, 4 * early, 0), fitting.current() is not None
+        fit = "current" if FIT.current(project) else "stale" if FIT.made(project) else ""
+        return "forms.scenarios", outline, (early, 4 * early, 0), fit
 
-    def start(act: Act) -> None:
-        if task := task_of(fields_of(act["fields"])):
-            pane.show_afresh(task, visit.view())
-
+    visit.kept_pane(COMPARISON, "compare")
     visit.draw("scenario_form", form)
-    visit.on("compare", start)
-    reactive.effect(lambda: pane.follow(visit.view()))

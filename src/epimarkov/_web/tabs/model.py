@@ -6,31 +6,43 @@ from shiny import reactive
 
 from epimarkov._errors import Error
 from epimarkov._web.panes import Pane
+from epimarkov._web.project import project_of
 from epimarkov._web.tabs.side_panel import SidePanel
 from epimarkov._web.tasks.equations import Equations, findings_of
 from epimarkov._web.uploads import model_text_of
-from epimarkov._web.visit import Part, Visit
+from epimarkov._web.visit import Act, Part, Visit
 
 
 def connect(visit: Visit, side: SidePanel, runs: Pane) -> None:
     findings, opening, equations = (
         visit.pane("findings"),
         visit.pane("opening"),
-        visit.result_pane("equations"),
+        visit.result_pane("equations", after=[side.pane]),
     )
 
-    @reactive.effect
-    def _check() -> None:
-        findings.clear()
-        if (outline := side.outline()) and visit.input("tab") == "model":
-            findings.run(findings_of, outline.text)
+    workspace = visit.workspace
 
     @reactive.effect
-    def _describe() -> None:
-        if (outline := side.outline()) is None:
+    def _() -> None:
+        text = visit.project().text
+        if side.fault():
+            findings.clear()
             equations.clear()
         elif visit.input("tab") == "model":
-            equations.show(Equations(outline.text), visit.view())
+            findings.ask(findings_of, text)
+            equations.show(Equations(text), visit.view())
+
+    def write(act: Act) -> None:
+        """`over` is the text that the page had. If another tab has changed that since, both are kept."""
+        workspace.refresh()
+        project, text = visit.project(), str(act["text"])
+        if project.text in (act["over"], text):
+            visit.change(lambda now: now.with_text(text))
+        else:
+            workspace.open(workspace.holdings.start(project.with_text(text), parted=True))
+
+    def opened(text: str) -> None:
+        workspace.open(workspace.holdings.start(project_of(text).with_data_of(visit.project())))
 
     def remarks() -> Part:
         if fault := side.fault():
@@ -43,15 +55,10 @@ def connect(visit: Visit, side: SidePanel, runs: Pane) -> None:
             found = [("error", fault), *found]
         return "results.findings", sorted(found, key=lambda remark: _line_of(remark[1]))
 
-    @reactive.effect
-    async def _open() -> None:
-        if isinstance(text := opening.outcome(), str):
-            await visit.session.send_custom_message("opened", {"model": text})
-            opening.clear()
-
+    visit.on("write", write)
     visit.draw("findings", remarks)
     visit.draw("opening", lambda: visit.trouble(opening))
-    visit.on_upload("model", opening, lambda upload: opening.run(model_text_of, upload))
+    visit.on_upload("model", opening, lambda upload: opening.run(model_text_of, upload, then=opened))
 
 
 def _line_of(error: Error) -> int:

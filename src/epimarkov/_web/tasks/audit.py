@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import epimarkov as em
-from epimarkov._language.words import Words
+from epimarkov._language.words import Words, in_each_language
 from epimarkov._web.tasks.task import Task
 from epimarkov._web.worker import Progress
 
@@ -37,8 +37,14 @@ class Audit(Task):
     def recipe(self, result: Any) -> Recipe:
         from epimarkov._reports.recipes import Recipe
 
-        python = f'import epimarkov as em\n\nem.save(em.reproduce("{result.name}"), "report.html")'
-        return Recipe(f"epimarkov reproduce {result.name} --out pages", python, None, "", ())
+        def command(lang: str) -> str:
+            return f"epimarkov reproduce {result.name} --out pages" + f" --lang {lang}" * (lang != "en")
+
+        def python(lang: str) -> str:
+            arguments = f'"{result.name}"' + f', lang="{lang}"' * (lang != "en")
+            return f'import epimarkov as em\n\nem.save(em.reproduce({arguments}), "report.html")'
+
+        return Recipe(in_each_language(command), in_each_language(python), None, "", ())
 
     def file_name(self, result: Any, what: str) -> str:
         return f"{self.name}-{what}"

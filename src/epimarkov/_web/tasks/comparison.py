@@ -6,15 +6,20 @@ import datetime
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import epimarkov as em
 from epimarkov._language.words import Message, Text
 from epimarkov._web import fields, limits
 from epimarkov._web.choices import Choices, is_large
+from epimarkov._web.editing import keys_in
 from epimarkov._web.fields import Fields
+from epimarkov._web.tasks.fitting import estimated_in, fitted_keys
 from epimarkov._web.tasks.task import FIGURES, TABLES, Done, Task
 from epimarkov._web.worker import Progress
+
+if TYPE_CHECKING:
+    from epimarkov._reports.recipes import Recipe
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,8 @@ class Comparison(Task):
 
         fit = self.fit and self.fit.result(progress)
         model, settings = fit.model if fit else self.choices.model(), self.choices.settings()
-        scenarios = {name: keys for name, keys in scenarios_of(model).items() if f"own:{name}" in self.fields}
+        own = scenarios_of(self.choices.model())
+        scenarios = {name: keys for name, keys in own.items() if f"own:{name}" in self.fields}
         for letter in fields.named_with(self.fields, "kind:"):
             if self.fields[f"kind:{letter}"] != "none":
                 if (name := self.fields.get(f"name:{letter}", "").strip() or letter) in scenarios:
@@ -56,6 +62,16 @@ class Comparison(Task):
             anyway="anyway" in self.fields,
             **settings,
         )
+
+    def recipe(self, result: Any) -> Recipe:
+        from epimarkov._reports.recipes import recipe_of
+
+        return recipe_of(result, restated=estimated_in(self.fit) if self.fit else ())
+
+    def model_keys(self, result: Any, keys: dict[str, Any]) -> dict[str, Any]:
+        keys = fitted_keys(self.fit.result(lambda _: None), keys) if self.fit else keys
+        scenarios = keys_in(self.recipe(result).model_text).get("scenarios")
+        return keys | {"scenarios": scenarios} if scenarios else keys
 
     def _scenario(self, letter: str, model: em.Model, until: Any) -> dict[str, Any]:
         from epimarkov._model.model import declaration_of

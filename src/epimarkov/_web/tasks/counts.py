@@ -21,7 +21,7 @@ _AS_TYPED = ("sheet", "region", "year", "dates", "weeks", "per", "invalid")
 
 @dataclass(frozen=True)
 class TableFacts:
-    """`headings` are those of numbers, with the `running` totals last. `start` suits time 0 of dated rows."""
+    """`headings` are those of numbers, likely new cases first. `start` suits time 0 of dated rows."""
 
     headings: list[str]
     running: list[str]
@@ -54,10 +54,14 @@ class Counts(Task):
             return read(cumulative=[renamed.get(name, name) for name in read().attrs["cumulative"]] or None)
 
     def facts(self, result: Any) -> TableFacts:
+        from epimarkov._tables.counts.headings import is_prevalent, may_be_prevalent
         from epimarkov._tables.frames import meaning_of
 
         times, running, start = result.iloc[:, 0], result.attrs["cumulative"], None
-        headings = sorted(map(str, result.iloc[:, 1:].select_dtypes("number")), key=running.__contains__)
+        headings = sorted(
+            map(str, result.iloc[:, 1:].select_dtypes("number")),
+            key=lambda name: (name in running, is_prevalent(name) or may_be_prevalent(name)),
+        )
         if times.name == "date":
             if (first := meaning_of(result).first) is not None:
                 start = first.min().item() - datetime.timedelta(1)

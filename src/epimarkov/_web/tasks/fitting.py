@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import epimarkov as em
 from epimarkov._language.words import Message, Text
@@ -15,8 +16,11 @@ from epimarkov._web.choices import Choices, is_large
 from epimarkov._web.fields import Fields
 from epimarkov._web.tasks.counts import Counts
 from epimarkov._web.tasks.task import FIGURES, TABLES, Done, Task
-from epimarkov._web.uploads import Upload
 from epimarkov._web.worker import Progress
+
+if TYPE_CHECKING:
+    from epimarkov._reports.blocks import Block
+    from epimarkov._reports.recipes import Recipe
 
 # A fit that must use particles is too slow for a page, and a rounded path has no slope to climb.
 FIT_METHODS = [
@@ -39,22 +43,35 @@ class _FromData(Task):
     """A task whose lines need the uploaded file, so that it is among the downloads."""
 
     @abstractmethod
-    def upload(self) -> Upload: ...
+    def fitting(self) -> Fit: ...
+
+    def offers(self, result: Any, blocks: Sequence[Block]) -> list[str]:
+        return [what for what in super().offers(result, blocks) if what != "data" or self.fitting().counts]
+
+    def recipe(self, result: Any) -> Recipe:
+        from epimarkov._reports.recipes import recipe_of
+
+        # The model file has the estimates, so the lines say where the search began.
+        return recipe_of(result, restated=self.fitting().estimated)
 
     def file_name(self, result: Any, what: str) -> str:
-        return {"data": self.upload().name, "fit.nc": what}.get(what) or super().file_name(result, what)
+        if what == "data" and (counts := self.fitting().counts):
+            return counts.upload.name
+        return what if what == "fit.nc" else super().file_name(result, what)
 
     def write(self, result: Any, what: str, path: Path, lang: str) -> None:
-        if what == "data":
-            path.write_bytes(self.upload().content)
+        if what == "data" and (counts := self.fitting().counts):
+            path.write_bytes(counts.upload.content)
         else:
             super().write(result, what, path, lang)
 
 
 @dataclass(frozen=True)
 class Fit(_FromData):
+    """One that was opened from a file has no `counts`."""
+
     choices: Choices
-    counts: Counts
+    counts: Counts | None
     fields: Fields
 
     downloads = ("report.html", *FIGURES, *TABLES, "fit.nc", "model.toml", "data")
@@ -62,6 +79,8 @@ class Fit(_FromData):
     def compute(self, progress: Progress) -> Any:
         from epimarkov._model.model import keys_of, with_additions
 
+        if self.counts is None:
+            raise em.SettingError(Message("app.waiting.data"), "bad-setting")
         model, given = self.choices.model(), self.fields
         estimate = self._bounds(model)
         keys, method = keys_of(model), given.get("method", DEFAULT.name)
@@ -82,22 +101,32 @@ class Fit(_FromData):
             estimate=estimate,
             algorithm="mcmc" if given.get("algorithm") == "mcmc" else None,
             seed=self.choices.seed,
-            dt=self.choices.step(method, Verb.FIT),
+            dt=self.choices.step(method),
             progress=progress,
         )
 
     def facts(self, result: Any) -> FitFacts:
-        # 123.456 would be refused there, as it could have a thousands mark.
+        people = _people_among(result.model)
+        # Five figures, as 123.456 could have a thousands mark.
         estimates = {
-            f"value:{name}": f"{value:.4g}" if value < 1 else f"{value:.4f}" if value % 1 else f"{value:.0f}"
+            f"value:{name}": fields.typed(
+                max(round(value), int(value > 0)) if name in people or value >= 1e5 else float(f"{value:.5g}")
+            )
             for name, value in result.estimates["estimate"].items()
         }
         return FitFacts(
             result.model.time_unit, estimates, any(w.code == "misses-data" for w in result.warnings)
         )
 
-    def upload(self) -> Upload:
-        return self.counts.upload
+    def fitting(self) -> Fit:
+        return self
+
+    @property
+    def estimated(self) -> list[str]:
+        return fields.named_with(self.fields, "estimate:")
+
+    def model_keys(self, result: Any, keys: dict[str, Any]) -> dict[str, Any]:
+        return fitted_keys(result, keys)
 
     def _bounds(self, model: em.Model) -> dict[str, Any]:
         from epimarkov._model.model import estimate_of
@@ -155,6 +184,28 @@ class Fit(_FromData):
         return bounds
 
 
+def estimated_in(fit: Done) -> list[str]:
+    return cast("Fit", fit.task).estimated
+
+
+def fitted_keys(fit: Any, keys: dict[str, Any]) -> dict[str, Any]:
+    """The project's keys with the fit's estimates, its method, and what its form added to the model."""
+    from epimarkov._model.model import keys_of
+    from epimarkov._model.provenance import model_of
+
+    fitted = keys_of(model_of(fit.attrs).with_values(fit.estimates["estimate"].to_dict()))
+    own = {name: keys[name] for name in ("description", "scenarios") if name in keys}
+    return fitted | own | {"run": keys.get("run", {}) | {"method": fit.attrs["method"]}}
+
+
+def _people_among(model: em.Model) -> set[str]:
+    """The names that count people at the start: compartments, and a parameter that is all that one holds."""
+    from epimarkov._model.model import is_in_shares, keys_of
+
+    counts = {} if is_in_shares(model) else keys_of(model)["compartments"]
+    return {*counts, *(count.strip() for count in counts.values() if isinstance(count, str))}
+
+
 @dataclass(frozen=True)
 class Forecast(_FromData):
     fit: Done
@@ -162,8 +213,11 @@ class Forecast(_FromData):
 
     downloads = ("report.html", *FIGURES, *TABLES, "model.toml", "data")
 
-    def upload(self) -> Upload:
-        return cast("Fit", self.fit.task).upload()
+    def fitting(self) -> Fit:
+        return cast("Fit", self.fit.task)
+
+    def model_keys(self, result: Any, keys: dict[str, Any]) -> dict[str, Any]:
+        return fitted_keys(self.fit.result(lambda _: None), keys)
 
     def compute(self, progress: Progress) -> Any:
         fit = self.fit.result(progress)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import epimarkov as em
 from epimarkov._language.words import Message
@@ -14,9 +14,6 @@ from epimarkov._web import limits
 from epimarkov._web.choices import Choices
 from epimarkov._web.tasks.task import FIGURES, TABLES, Task
 from epimarkov._web.worker import Progress
-
-if TYPE_CHECKING:
-    from epimarkov._reports.blocks import Block
 
 # With fewer output times, a curve would be a poor picture of the runs.
 _FEWEST_OUTPUTS = 100
@@ -49,11 +46,10 @@ class Simulation(Runs):
     def work(self) -> object:
         return self.choices
 
-    def blocks(self, result: Any) -> Sequence[Block]:
-        from epimarkov._reports.report import result_blocks
-
-        style = self.style if result.sizes["run"] > 1 else None
-        return result_blocks(result, style=style, show=self.show or None)
+    def options(self, result: Any) -> Mapping[str, Any]:
+        # What was chosen may since have left the model.
+        shown = {"show": self.show} if self.show in result.data_vars else {}
+        return shown | ({"style": self.style} if result.sizes["run"] > 1 else {})
 
 
 def _spacing(model: em.Model, settings: dict[str, Any]) -> float | None:

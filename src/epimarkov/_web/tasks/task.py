@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import pickle
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import epimarkov as em
 from epimarkov._language.words import Words
+from epimarkov._web.editing import keys_in, rewritten
+from epimarkov._web.result_files import result_in
 from epimarkov._web.worker import Progress
 
 if TYPE_CHECKING:
@@ -35,10 +37,14 @@ class Task(ABC):
         """What decides the result. Tasks that agree in this differ only in how it is drawn."""
         return self
 
+    def options(self, result: Any) -> Mapping[str, Any]:
+        """Those of its figure: on the page, in the report, and in the lines that repeat it."""
+        return {}
+
     def blocks(self, result: Any) -> Sequence[Block]:
         from epimarkov._reports.report import result_blocks
 
-        return result_blocks(result)
+        return result_blocks(result, **self.options(result))
 
     def sections(self, result: Any) -> Sequence[tuple[Words, Sequence[Block]]]:
         return [("", self.blocks(result))]
@@ -46,7 +52,7 @@ class Task(ABC):
     def recipe(self, result: Any) -> Recipe | None:
         from epimarkov._reports.recipes import recipe_of
 
-        return recipe_of(result) if "model.toml" in self.downloads else None
+        return recipe_of(result, self.options(result)) if "model.toml" in self.downloads else None
 
     def facts(self, result: Any) -> Any:
         """What the server needs of the result, as plain data."""
@@ -64,15 +70,23 @@ class Task(ABC):
             return recipe.model_file
         return f"{type(self).__name__.lower()}-{what}"
 
+    def model_keys(self, result: Any, keys: dict[str, Any]) -> dict[str, Any]:
+        """What its model file holds. `keys` are the project's."""
+        return keys
+
+    def model_text(self, result: Any, text: str) -> str:
+        """The project's own text, comments and all, with whatever the result adds to it."""
+        return rewritten(text, self.model_keys(result, keys_in(text)))
+
     def write(self, result: Any, what: str, path: Path, lang: str) -> None:
         if what in FIGURES:
             from epimarkov._reports.figures import draw
 
             em.save(draw(self._figures(result)[0], lang), path)
-        elif what == "model.toml" and (recipe := self.recipe(result)):
-            path.write_text(recipe.model_text, encoding="utf-8")
         else:
-            em.save(result, path, lang=lang)
+            from epimarkov._reports.saving import save_in
+
+            save_in(lang, result, path, **({} if what in TABLES else self.options(result)))
 
     def _figures(self, result: Any) -> list[Drawn]:
         from epimarkov._reports.blocks import Drawn
@@ -82,11 +96,20 @@ class Task(ABC):
 
 @dataclass(frozen=True)
 class Done:
-    """A result that was slow to get is `kept`, pickled. One that was quick is not worth moving about."""
+    """`content` is the result as its project stores it.
+
+    One that was slow to get is `at_hand`, pickled by our own worker. A quick one is not worth moving about.
+    """
 
     task: Task
-    kept: bytes | None = field(default=None, compare=False)
+    content: bytes | None = field(default=None, repr=False)
+    at_hand: bytes | None = field(default=None, compare=False, repr=False)
     notices: tuple[Warning, ...] = field(default=(), compare=False)
 
+    def work(self) -> object:
+        return self.task.work(), self.content
+
     def result(self, progress: Progress) -> Any:
-        return self.task.compute(progress) if self.kept is None else pickle.loads(self.kept)
+        if self.at_hand is not None:
+            return pickle.loads(self.at_hand)
+        return self.task.compute(progress) if self.content is None else result_in(self.content)

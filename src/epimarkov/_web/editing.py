@@ -1,0 +1,94 @@
+"""Changing a model's text, while its comments and layout stay. This needs valid TOML, not a valid model."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import InlineTable
+
+from epimarkov._model.syntax.toml_shape import outside_strings
+from epimarkov._model.syntax.toml_text import _with_keys_quoted, read_toml, write_toml
+
+Keys = dict[str, Any]
+
+
+@functools.lru_cache(maxsize=16)
+def _read(text: str) -> tuple[Keys, str]:
+    return read_toml(text.lstrip("\ufeff"), "model")
+
+
+def keys_in(text: str) -> Keys:
+    """A copy, which may be changed and given to `rewritten`."""
+    return copy.deepcopy(_read(text)[0])
+
+
+def edited(text: str, changes: Mapping[tuple[str, ...], Any]) -> str:
+    """With each key, such as ("parameters", "beta"), set to its value, or removed if that is None."""
+    keys = keys_in(text)
+    for (*path, name), value in changes.items():
+        table = keys
+        for part in path:
+            if not isinstance(table.get(part), dict) and value is not None:
+                table[part] = {}
+            table = table[part] if isinstance(table.get(part), dict) else {}
+        if value is None:
+            table.pop(name, None)
+        else:
+            table[name] = value
+    return rewritten(text, keys)
+
+
+def rewritten(text: str, keys: Mapping[str, Any]) -> str:
+    """The text that has these keys, in their order. Only the lines that must change do."""
+    old, mended = _read(text)
+    if _same(old, keys):
+        return text
+    try:
+        document = tomlkit.parse(mended if mended.isascii() else outside_strings(mended, _with_keys_quoted))
+        _update(document, old, keys, ())
+        if _same(_read(new := tomlkit.dumps(document))[0], keys):
+            return new
+    except TOMLKitError:
+        pass
+    # A layout that cannot be followed, such as a table in several pieces, loses its comments but no value.
+    return write_toml(keys)
+
+
+def _update(table: Any, old: Mapping[str, Any], new: Mapping[str, Any], path: tuple[str, ...]) -> None:
+    for name in old.keys() - new.keys():
+        del table[name]
+    # The order of compartments and transitions has meaning, so what follows a newcomer is moved behind it.
+    staying, in_place = [name for name in old if name in new], True
+    for place, (name, value) in enumerate(new.items()):
+        in_place = in_place and (not path or staying[place : place + 1] == [name])
+        if name in old and not in_place:
+            item = table.item(name)
+            del table[name]
+            table[name] = item
+        if name in old and isinstance(value, dict) and isinstance(old[name], dict):
+            _update(table[name], old[name], value, (*path, name))
+        elif name not in old or not _same(old[name], value):
+            headed = path in ((), ("scenarios",)) and not isinstance(table, InlineTable)
+            table[name] = _item(value, (*path, name), headed=headed)
+
+
+def _item(value: Any, path: tuple[str, ...], *, headed: bool) -> Any:
+    """As `write_toml` lays it out."""
+    written: Any = {"value": {"value": value}}
+    if headed:
+        written = functools.reduce(lambda inner, name: {name: inner}, reversed(path), value)
+    document = tomlkit.parse(write_toml(written))
+    *tables, name = path if headed else ("value", "value")
+    return functools.reduce(lambda table, name: table[name], tables, document).item(name)  # type: ignore[arg-type,return-value]
+
+
+def _same(one: Any, other: Any, *, ordered: bool = False) -> bool:
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        names = list(one) == list(other) if ordered else one.keys() == other.keys()
+        return names and all(_same(one[name], other[name], ordered=True) for name in one)
+    return repr(one) == repr(other)
