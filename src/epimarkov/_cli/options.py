@@ -62,7 +62,7 @@ Set = Annotated[
 Anyway = Annotated[bool, switch("--anyway", "Go on from a fit that misses its data.")]
 Plot = Annotated[str | None, option("--plot", "FILE", "Save a figure: .png, .svg or .pdf.", FILES)]
 Lang = Annotated[
-    str, option("--lang", "CODE", "Of reports and figures: en (the default), or id for Indonesian.", FILES)
+    str, option("--lang", "CODE", "Of reports, figures and saved tables: en (the default), or id.", FILES)
 ]
 Json = Annotated[bool, switch("--json", "Print one JSON document in place of the table.")]
 

@@ -44,7 +44,8 @@ def save_to(path: str | None, result: Any, lang: str = "en", **options: Any) -> 
         from epimarkov._reports.saving import save_in
 
         with progress_bar("Saving") as progress:
-            save_in(lang, result, path, progress, **options)
+            # In English, a command's tables are for programs, and its report is for people.
+            save_in(None if lang == "en" else lang, result, path, progress, **options)
         notify(f"Saved {path}")
 
 

@@ -17,44 +17,53 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"[+-]\d+(\.\d*)?([eE][+-]?\d+)?")
 
 
-def write_csv(table: Table, path: Path, progress: Progress) -> None:
+def write_csv(table: Table, path: Path, progress: Progress, *, decimal_comma: bool = False) -> None:
+    """Where the decimal mark is a comma, a spreadsheet expects semicolons between the cells."""
+    between, mark = (b";", ",") if decimal_comma else (b",", ".")
     with path.open("wb") as file:
-        if not all(text.isascii() for text in (*table.header, *table.labels)):
+        if decimal_comma or not all(text.isascii() for text in (*table.header, *table.labels)):
             file.write(codecs.BOM_UTF8)  # Without it, Excel reads the file in the local code page.
-        file.write(b",".join(map(_text, table.header)) + b"\n")
+        file.write(between.join(map(_text, table.header)) + b"\n")
         for columns, done in table.pieces():
-            file.write(_lines([_cells(column) for column in columns]))
+            file.write(_lines([_cells(column, mark) for column in columns], between))
             progress(done)
 
 
-def _lines(columns: list[np.ndarray]) -> bytes:
+def _lines(columns: list[np.ndarray], between: bytes) -> bytes:
     layout = [
         (f"{part}{k}", kind) for k, c in enumerate(columns) for part, kind in (("c", c.dtype), ("e", "S1"))
     ]
     lines = np.empty(len(columns[0]), layout)
     for k, cells in enumerate(columns):
-        lines[f"c{k}"], lines[f"e{k}"] = cells, b"," if k < len(columns) - 1 else b"\n"
+        lines[f"c{k}"], lines[f"e{k}"] = cells, between if k < len(columns) - 1 else b"\n"
     return lines.tobytes().translate(None, b"\0")
 
 
-def _cells(column: Column) -> np.ndarray:
+def _cells(column: Column, mark: str) -> np.ndarray:
     values, picks = column.values, column.picks
     if picks is None and values.dtype.kind in "iu" and int(values.max()) - int(values.min()) < len(values):
         values, picks = np.arange(int(values.min()), int(values.max()) + 1), values - values.min()
-    cells = _formatted(values)
+    cells = _formatted(values, mark)
     cells = cells.astype(f"S{max(1, np.strings.str_len(cells).max())}")
     return cells if picks is None else cells[picks]
 
 
-def _formatted(values: np.ndarray) -> np.ndarray:
+def _formatted(values: np.ndarray, mark: str) -> np.ndarray:
     if values.dtype.kind in "iu":
         return values.astype("S")
     if values.dtype.kind == "f":
-        return np.array([b"" if x != x else repr(x).removesuffix(".0").encode() for x in values.tolist()])
+        return np.array(
+            [
+                b"" if x != x else repr(x).removesuffix(".0").replace(".", mark).encode()
+                for x in values.tolist()
+            ]
+        )
     if values.dtype.kind == "M":
         days = values.astype("datetime64[D]")
         return (days if (days == values).all() else values.astype("datetime64[s]")).astype("S")
-    return np.array([_text(value) for value in values.tolist()])
+    return np.array(
+        [_text(x).replace(b".", mark.encode()) if isinstance(x, float) else _text(x) for x in values.tolist()]
+    )
 
 
 def _text(value: Any) -> bytes:

@@ -9,6 +9,7 @@ import pandas as pd
 from epimarkov._files.tables import Table, table_of_frame
 from epimarkov._inference.checking.accuracy import accuracy_table
 from epimarkov._inference.fitting.result import drift_table, predictions_of
+from epimarkov._language.words import Message
 
 
 def tables_of_fit(fit: Any) -> dict[str, Table]:
@@ -17,7 +18,11 @@ def tables_of_fit(fit: Any) -> dict[str, Table]:
 
 
 def _tables(fit: Any, **more: pd.DataFrame) -> dict[str, Table]:
-    notes = [f"AIC {fit.aic:.2f}", *fit.notes, *(f"Warning: {found.message}" for found in fit.warnings)]
+    notes = [
+        f"AIC {fit.aic:.2f}",
+        *fit.notes,
+        *(Message("headings.warning", message=found.message) for found in fit.warnings),
+    ]
     sheets = {"estimates": fit.estimates, **more, "notes": pd.DataFrame({"note": notes})}
     return {name: table_of_frame(frame) for name, frame in sheets.items()}
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,12 +23,27 @@ from epimarkov._sources import note_input
 Report = Callable[[Any, Path], dict[str, bytes]]
 
 
+class Sheets(NamedTuple):
+    """A workbook's tables, of which a CSV file gets the first, and what its last sheet says of the result."""
+
+    tables: Mapping[str, Any]
+    about: Mapping[str, Any]
+    about_name: str = "provenance"
+    decimal_comma: bool = False
+
+
+def _for_programs(result: Any, kind: Kind) -> Sheets:
+    assert kind.tables is not None
+    return Sheets(kind.tables(result), worth_keeping(result.attrs))
+
+
 class _Job(NamedTuple):
     result: Any
     draft: Path
     target: Path
     progress: Progress
     report: Report | None
+    sheets: Callable[[], Sheets]
 
 
 class _Format(NamedTuple):
@@ -63,9 +79,13 @@ def _check_format(target: Path, kind: Kind, rows: int = 0) -> None:
 
 
 def save_result(
-    result: Any, path: Any, progress: Progress | None = None, report: Report | None = None
+    result: Any,
+    path: Any,
+    progress: Progress | None = None,
+    report: Report | None = None,
+    sheets: Callable[[Any, Kind], Sheets] | None = None,
 ) -> Path:
-    """`report` is needed for HTML, Word and LaTeX alone."""
+    """`report` is needed for HTML, Word and LaTeX alone. `sheets` words the tables for people."""
     if isinstance(result, str | Path):
         message = Message("kinds.not_saved", what=words_for(result))
         raise SettingError(message, "bad-setting", Message("kinds.result_first"))
@@ -73,7 +93,8 @@ def save_result(
     _check_format(target := as_path(path), kind)
     form = _FORMATS[target.suffix.lower()]
     with written_whole(target, kind.name) as draft:
-        form.write(form.part(kind), _Job(result, draft, target, progress or (lambda _: None), report))
+        tables = partial(sheets or _for_programs, result, kind)
+        form.write(form.part(kind), _Job(result, draft, target, progress or (lambda _: None), report, tables))
     return target
 
 
@@ -104,13 +125,15 @@ def _suffixes(kind: Kind) -> list[str]:
 def _write_csv(tables: Any, job: _Job) -> None:
     from epimarkov._files.csv_text import write_csv
 
-    write_csv(next(iter(tables(job.result).values())), job.draft, job.progress)
+    sheets = job.sheets()
+    write_csv(next(iter(sheets.tables.values())), job.draft, job.progress, decimal_comma=sheets.decimal_comma)
 
 
 def _write_workbook(tables: Any, job: _Job) -> None:
     from epimarkov._files.workbook import write_workbook
 
-    write_workbook(tables(job.result), worth_keeping(job.result.attrs), job.draft, job.progress)
+    sheets = job.sheets()
+    write_workbook(sheets.tables, sheets.about, job.draft, job.progress, sheets.about_name)
 
 
 def _write_netcdf(stored: Any, job: _Job) -> None:

@@ -39,7 +39,11 @@ def check_fits(rows: int, columns: int = 1) -> None:
 
 
 def write_workbook(
-    tables: Mapping[str, Table], provenance: Mapping[str, Any], path: Path, progress: Progress
+    tables: Mapping[str, Table],
+    provenance: Mapping[str, Any],
+    path: Path,
+    progress: Progress,
+    provenance_name: str,
 ) -> None:
     import xlsxwriter
 
@@ -59,7 +63,7 @@ def write_workbook(
                     progress(0.9 * (written + row) / rows)
                 written += table.rows
             if provenance:
-                _fill_provenance(book.add_worksheet("provenance"), provenance, styles["header"])
+                _fill_provenance(book.add_worksheet(provenance_name), provenance, styles["header"])
             book.close()
         except xlsxwriter.exceptions.FileCreateError as error:
             raise error.args[0] from None
@@ -77,8 +81,9 @@ def _sheet_name(name: str, book: Any) -> str:
 def _fill(sheet: Any, table: Table, styles: Mapping[Any, Any]) -> Any:
     """Write the table, yielding the number of rows done now and then."""
     sheet.freeze_panes(1, 0)
+    first = table.columns_between(0, min(table.rows, 100)) if table.rows else []
     for k, name in enumerate(table.header):
-        sheet.set_column(k, k, 19 if name in ("date", "outcome") else min(max(len(name) + 2, 11), 40))
+        sheet.set_column(k, k, min(max(len(name) + 2, _width(first[k]) if first else 0, 11), 60))
         sheet.write_string(0, k, name, styles["header"])
     row = 0
     for columns, _ in table.pieces():
@@ -95,6 +100,13 @@ def _fill(sheet: Any, table: Table, styles: Mapping[Any, Any]) -> Any:
                 elif cell is not None and not (kind is float and math.isnan(cell)):
                     sheet.write_string(row, k, str(cell))
         yield row
+
+
+def _width(column: Column) -> int:
+    """Room for its words and dates. A number is rounded to fit."""
+    return max(
+        (len(str(cell)) + 2 for cell in _cells(column) if isinstance(cell, str | datetime.date)), default=0
+    )
 
 
 def _cells(column: Column) -> list[Any]:

@@ -70,6 +70,7 @@ class Kind:
     ----------
     held : None for a subclass of `Result`, which names its kind itself
     tables : the sheets of a workbook, by name; a CSV file gets the first
+    shown : the names of the tables among its blocks that come before those, when it is saved for people
     document : plain data for JSON
     digest : the table and notes that a command prints
     blocks : what a report, the app and a notebook show; it takes the options of its figure
@@ -83,6 +84,7 @@ class Kind:
     name: str
     held: Held | None = None
     tables: Part | None = None
+    shown: tuple[str, ...] = ()
     document: Part | None = None
     stored: Stored | None = None
     figure: Drawing | None = None

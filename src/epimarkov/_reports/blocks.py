@@ -71,6 +71,8 @@ class Table:
     columns: Sequence[Rich]
     rows: Sequence[Sequence[Any]]
     figures_from: int | None = None
+    # Too many for a page, but saved with the rest.
+    rows_left_off: Sequence[Sequence[Any]] = ()
 
 
 @dataclass(frozen=True)

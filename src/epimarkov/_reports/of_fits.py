@@ -132,7 +132,15 @@ def forecast_blocks(forecast: pd.DataFrame, **options: Any) -> list[Block]:
             forecast,
             options,
         ),
-        Table("quantiles", word("forecast.title"), caption, headings, rows[:_MOST_ROWS], len(columns)),
+        Table(
+            "quantiles",
+            word("forecast.title"),
+            caption,
+            headings,
+            rows[:_MOST_ROWS],
+            len(columns),
+            rows[_MOST_ROWS:],
+        ),
         Paragraph(word("forecast.assumes")),
     ]
 

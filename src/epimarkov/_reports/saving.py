@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from epimarkov._errors import check_language
-from epimarkov._files.saving import save_result
+from epimarkov._files.saving import Sheets, save_result
+from epimarkov._kinds.kind import Kind
 from epimarkov._kinds.results import language_of
 from epimarkov._model.settings import Progress
 
@@ -30,7 +31,9 @@ def save(result: Any, path: str | os.PathLike[str], *, lang: str | None = None) 
     ----------
     result : a model, a figure, or what a function of epimarkov returned
     path : the file to write
-    lang : "en", or "id" for Indonesian; by default "en", or a study's or a paper's own
+    lang : "en", or "id" for Indonesian; by default "en", or a study's or a paper's own. Given for .csv or
+        .xlsx, it lays the tables out for people: the report's table first, and headings in words. An
+        Indonesian CSV file has semicolons and decimal commas. Leave it out for a file that programs read.
 
     Returns
     -------
@@ -45,16 +48,23 @@ def save(result: Any, path: str | os.PathLike[str], *, lang: str | None = None) 
     ...     em.load(pathlib.Path(folder, "mine.toml")).parameters
     {'beta': 0.3, 'gamma': 0.1}
     """
-    save_in(language_of(result) if lang is None else lang, result, path)
+    save_in(lang, result, path)
 
 
-def save_in(lang: str, result: Any, path: Any, progress: Progress | None = None, **options: Any) -> None:
-    """`options` shape a report's figure."""
+def save_in(
+    lang: str | None, result: Any, path: Any, progress: Progress | None = None, **options: Any
+) -> None:
+    """`options` shape a report's figure. With no language, tables are laid out for programs."""
+    said = check_language(language_of(result) if lang is None else lang)
 
     def report(result: Any, target: Path) -> dict[str, bytes]:
         from epimarkov._reports.documents.formats import files_of
 
-        return files_of(result, target.name, lang, **options)
+        return files_of(result, target.name, said, **options)
 
-    check_language(lang)
-    save_result(result, path, progress, report)
+    def for_people(result: Any, kind: Kind) -> Sheets:
+        from epimarkov._reports.readable import sheets_for_people
+
+        return sheets_for_people(result, kind, said)
+
+    save_result(result, path, progress, report, None if lang is None else for_people)

@@ -15,6 +15,7 @@ from epimarkov._files import tables as flat
 from epimarkov._kinds.results import part_for
 from epimarkov._language.words import Message, Text
 from epimarkov._reports.blocks import Page, Paragraph, Section, Table
+from epimarkov._reports.readable import full_tables
 from epimarkov._reports.report import page_of
 
 # Some hundreds of pages.
@@ -29,7 +30,7 @@ def files_of(result: Any, name: str, lang: str, **options: Any) -> dict[str, byt
         from epimarkov._reports.pages import render
 
         return {name: render(page_of(result, **options), lang).encode()}
-    page = _report_or_tables(result, options)
+    page = _report_or_tables(result, lang, options)
     if suffix == ".docx":
         from epimarkov._reports.documents.word import word_file
 
@@ -39,7 +40,7 @@ def files_of(result: Any, name: str, lang: str, **options: Any) -> dict[str, byt
     return tex_files(page, lang, name)
 
 
-def _report_or_tables(result: Any, options: dict[str, Any]) -> Page:
+def _report_or_tables(result: Any, lang: str, options: dict[str, Any]) -> Page:
     kind = part_for(result, lambda kind: kind if kind.page or kind.tables else None, "not_saved")
     try:
         return page_of(result, **options)
@@ -47,7 +48,7 @@ def _report_or_tables(result: Any, options: dict[str, Any]) -> Page:
         # A table that does not say how it was made has no report. Any other fault is the caller's to see.
         if not kind.tables or (kind.page and "version" in result.attrs):
             raise
-    tables = kind.tables(result)
+    tables = full_tables(result, kind, lang)
     if (cells := sum((table.rows + 1) * len(table.header) for table in tables.values())) > MOST_CELLS:
         message = Message("documents.too_large", cells=cells, most=MOST_CELLS)
         raise LimitError(message, "too-large", Message("documents.too_large_hint"))
