@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from epimarkov._errors import SettingError as SettingError
     from epimarkov._inference.estimation.cautions import FitWarning as FitWarning
     from epimarkov._model.model import Model as Model
+    from epimarkov._reports.paper.result import paper as paper
     from epimarkov._reports.saving import save as save
     from epimarkov._studies.study import reproduce as reproduce
 
@@ -81,6 +82,7 @@ _HOMES = {
     "least_value": "_api.scenarios",
     "load": "_api.load",
     "loglik": "_api.loglik",
+    "paper": "_reports.paper.result",
     "peak": "_api.outcomes",
     "plausibility": "_api.plausibility",
     "plot": "_api.plot",

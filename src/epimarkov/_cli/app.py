@@ -15,6 +15,7 @@ from epimarkov._cli import (
     fit,
     forecast,
     models,
+    paper,
     profile,
     reproduce,
     rt,
@@ -46,6 +47,7 @@ app.command()(forecast.forecast)
 app.command()(score.score)
 app.command()(backtest.backtest)
 app.command()(compare.compare)
+app.command()(paper.paper)
 app.command()(reproduce.reproduce)
 app.command()(web.app)
 app.add_typer(models.app, name="models")

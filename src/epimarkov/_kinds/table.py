@@ -291,6 +291,11 @@ _ALL = (
         notebook=Lazy("epimarkov._studies.study:for_notebook"),
     ),
     Kind(
+        "paper",
+        page=Lazy("epimarkov._reports.paper.result:page_of_paper"),
+        notebook=Lazy("epimarkov._reports.paper.result:for_notebook"),
+    ),
+    Kind(
         "data",
         Held((_FRAME,), stamped=True),
         tables=_ONE_TABLE,

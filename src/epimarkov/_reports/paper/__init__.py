@@ -1,0 +1,1 @@
+"""The mathematics of a paper about a model."""
