@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from epimarkov._expressions.latex import latex_name, latex_words
@@ -11,6 +12,7 @@ _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(9)
 _BINDING = {"or": _OR, "and": _AND, "not": _NOT, "+": _SUM, "*": _PRODUCT, "/": _PRODUCT}
 _BINDING |= {"neg": _SIGNED, "^": _POWER} | dict.fromkeys(COMPARISONS, _COMPARISON)
 _LATEX_SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\land", "or": r"\lor"}
+_WORD = r"\\text\{[^{}]*\}"
 _LATEX_BRACKETS = {
     "sqrt": (r"\sqrt{", "}"),
     "abs": (r"\left\lvert ", r"\right\rvert "),
@@ -94,9 +96,13 @@ def to_latex(tree: Expression) -> str:
             left, right = _latex_part(a, _PRODUCT), _latex_factor(b)
             # Side by side, a number and a fraction would read as a mixed number.
             dotted = right[0].isdigit() or (right.startswith(r"\frac") and left[-1].isdigit())
+            # With only a thin space, two long names would read as one phrase.
+            dotted = dotted or bool(re.search(f"{_WORD}$", left) or re.match(_WORD, right))
             return left + (r" \cdot " if dotted else r"\,") + right
         case "/":
-            return rf"\frac{{{to_latex(a)}}}{{{to_latex(b)}}}"
+            above = to_latex(a)
+            sign = "-" if above.startswith("-") and _binding(a) >= _PRODUCT else ""
+            return rf"{sign}\frac{{{above.removeprefix(sign)}}}{{{to_latex(b)}}}"
         case "^":
             base = to_latex(a)
             base = rf"\left({base}\right)" if _binding(a) < _ATOM or "^" in base else base

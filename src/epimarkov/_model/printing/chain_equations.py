@@ -45,7 +45,7 @@ def chain_binomial(model: Declaration, flows: list[Flow]) -> list[Piece]:
     draws: list[list[Entry]] = []
     for source, leaving in exits.items():
         if len(leaving) == 1 and not isinstance(leaving[0].declared, Movement):
-            law = ["Binomial", *bracketed([[source], _chance_over_a_step(leaving[0], source)])]
+            law = ["Binomial", *bracketed([[source], [Signs("1 - ", "1 -"), *_staying(leaving[0], source)]])]
             draws.append([[_moved(leaving[0])], [drawn, *law]])
             continue
         everyone = Indexed("h", index=to_text(source))
@@ -76,6 +76,31 @@ def chain_binomial(model: Declaration, flows: list[Flow]) -> list[Piece]:
     return [intro, Rows(draws + rows), Rows(updates), Rows([[[binomial]]])]
 
 
+def binomial_chances(model: Declaration, flows: list[Flow], dt: float) -> list[list[Entry]]:
+    """The probability of each number that leaves a compartment with one exit. For LaTeX alone."""
+    taken = {*model.compartments, *model.parameters, *model.derived}
+    k = Signs(next((letter for letter in "kxmz" if letter not in taken), r"\ell"))
+    rows: list[list[Entry]] = []
+    for flow in flows:
+        source, declared = flow.source, flow.declared
+        if not source or isinstance(declared, Movement) or declared.form in ("after", "count"):
+            continue
+        if declared.noise or sum(other.source == source for other in flows) > 1:
+            continue
+        staying = _staying(flow, source)
+        if dt == 1 and _is_a_plain_chance(flow, source):
+            staying = [complement(flow.amount)]
+        ways: Entry = [Signs(r"\binom{"), source, Signs("}{"), k, Signs("}")]
+        going: Entry = [Signs(r"\left[1 -"), *staying, Signs(r"\right]^{"), k, Signs("}")]
+        if len(staying) == 1:
+            going = [Signs(r"\left["), flow.amount, Signs(r"\right]^{"), k, Signs("}")]
+        rest: Entry = [Signs(r"\left["), *staying, Signs(r"\right]^{"), source, Signs("-"), k, Signs("}")]
+        rows.append(
+            [[Signs(r"\Pr\{"), _moved(flow), EQUALS, k, Signs(r"\}")], [EQUALS, *ways, *going, *rest]]
+        )
+    return rows
+
+
 def only_in(model: Declaration, where: Where) -> Entry:
     return [phrase("only_where", condition=where_text(model, where))] if where else []
 
@@ -96,13 +121,12 @@ def _over_destinations(flow: Flow, value: Expression) -> Expression:
     return call("over", Name("j"), value) if isinstance(flow.declared, Movement) else value
 
 
-def _chance_over_a_step(flow: Flow, source: Name) -> Entry:
-    if flow.declared.form == "chance" and not flow.declared.where and not isinstance(source, Indexed):
-        power = Signs(")^dt", r"\right)^{\Delta t}")
-        return [Signs("1 - (", r"1 - \left("), complement(flow.amount), power]
-    return [
-        Signs("1 - exp(-", r"1 - \exp\left(-"),
-        *factor(_hazard(flow, source)),
-        DT,
-        Signs(")", r"\right)"),
-    ]
+def _is_a_plain_chance(flow: Flow, source: Name) -> bool:
+    return flow.declared.form == "chance" and not flow.declared.where and not isinstance(source, Indexed)
+
+
+def _staying(flow: Flow, source: Name) -> Entry:
+    """The chance that one person does not take this exit in a step."""
+    if _is_a_plain_chance(flow, source):
+        return [Signs("(", r"\left("), complement(flow.amount), Signs(")^dt", r"\right)^{\Delta t}")]
+    return [Signs("exp(-", r"\exp\left(-"), *factor(_hazard(flow, source)), DT, Signs(")", r"\right)")]

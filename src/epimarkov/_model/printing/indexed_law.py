@@ -13,7 +13,7 @@ from epimarkov._model.printing.equations import rate_before
 from epimarkov._model.printing.flows import Flow, all_states, flows_of, travel_rate
 from epimarkov._model.printing.notation import DT, Entry, Piece, Rows, Signs, factor, listed, phrase
 
-_MOST_STATES, _MOST_TERMS = 6, 3
+_MOST_STATES, _MOST_TERMS = 8, 3
 _COMMA, _IS, _PLUS, _TIMES = Signs(","), Signs("="), Signs("+"), Signs(r"\,")
 _NOW, _LATER, _SMALL = Signs("(t)"), Signs(r"(t + \Delta t)"), Signs(r"o(\Delta t)")
 
@@ -74,10 +74,17 @@ class IndexedLaw:
         ]
         pieces: list[Piece] = [_say("in_a_cell" if self.model.groups else "cases")]
         if self.small and not self.model.groups:
+            named: Entry = []
             later, now = (self._vector([[x, when] for x in self.states]) for when in (_LATER, _NOW))
+            if len(self.states) > _MOST_TERMS:
+                # Such long vectors would break the line within the braces.
+                state = Signs(r"\mathbf{X}")
+                named = [state, _NOW, _IS, *now]
+                later, now = [state, _LATER], [state, _NOW]
             event = [*later, _IS, *primed, Signs(r"\mid"), *now, _IS, *self._state({})]
             meaning = Rows([[[*chance, _IS, Signs(r"\Pr\{"), *event, Signs(r"\}")]]])
-            pieces = [_say("defined"), meaning, _say("then")]
+            pieces = [_say("state"), Rows([[named]])] if named else []
+            pieces += [_say("defined"), meaning, _say("then")]
         pieces.append(Rows(cases, equals=chance))
         if len(self.flows) > _MOST_TERMS:
             pieces += [_say("total"), Rows([[[self.total, _IS, self._sum(self.flows)]]])]

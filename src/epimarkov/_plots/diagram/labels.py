@@ -16,7 +16,6 @@ MATH_FONT = "dejavusans"
 # In inches.
 _WIDEST_FORMULA, _TALLEST_FORMULA, _WIDEST_WORDS = 1.7, 0.5, 1.3
 _MOST_NODES = 30
-_WORD = r"\\text\{[^{}]*\}"
 
 
 @dataclass(frozen=True)
@@ -42,8 +41,6 @@ def formula(tree: Expression, before: str = "") -> Label:
     """Empty if it would be too large, or has a letter or a sign that Matplotlib cannot set."""
     if sum(1 for _ in walk(tree)) > _MOST_NODES or not (latex := to_latex(tree)).isascii():
         return ()
-    # A thin space would make two long names read as one phrase.
-    latex = re.sub(rf"({_WORD})\\,|\\,(?={_WORD})", lambda found: rf"{found[1] or ''}\cdot ", latex)
     latex = re.sub(r"\\(le|ge|ne)\b", r"\\\1q", latex)
     if r"\frac" not in latex:
         latex = latex.replace(r"\left(", "(").replace(r"\right)", ")")

@@ -58,6 +58,9 @@ def within(latex: str, ems: float) -> str:
 def displays_within(latex: str, ems: float) -> list[str]:
     """One display; or several, if it ends in a list of equations or of cases too long for a page."""
     line = _parsed(latex)
+    if _is_a_list(line) and len(line[0].rows) == 1 and _is_aligned(line[0].rows[0]):
+        line = [node for cell in line[0].rows[0] for node in cell]
+        latex = _written(line)
     *head, last = line or [_Node("")]
     if not last.is_array or "matrix" in last.token or _height(_fitted(line, ems)) <= _MOST_LINES:
         return [within(latex, ems)]
@@ -67,6 +70,25 @@ def displays_within(latex: str, ems: float) -> list[str]:
         parts += [[]] * bool(parts[-1] and _height(longer) > _MOST_LINES)
         parts[-1].append(row)
     return [_written(_fitted([*head, replace(last, rows=rows)], ems)) for rows in parts]
+
+
+def aligned(latex: str) -> str:
+    """A list of equations in amsmath's environment for it, whose rows keep apart however tall they are."""
+    line = _parsed(latex)
+    if not _is_a_list(line) or not all(map(_is_aligned, line[0].rows)):
+        return latex
+    rows = [[[n for n in cell if n.token != r"\displaystyle"] for cell in row] for row in line[0].rows]
+    body = " \\\\\n".join(" & ".join(map(_written, [[], *row][-2:])).strip() for row in rows)
+    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
+
+
+def _is_a_list(line: _Line) -> bool:
+    return len(line) == 1 and line[0].token in (r"\begin{array}{l}", r"\begin{array}{ll}")
+
+
+def _is_aligned(row: Sequence[_Line]) -> bool:
+    """Whether it is one cell, or two with a relation between."""
+    return len(row) == 1 or bool(_RELATIONS & {node.token for node in row[1][:2]})
 
 
 def _parsed(latex: str) -> _Line:
@@ -161,7 +183,7 @@ def _terms(line: _Line, ems: float) -> Iterator[_Line]:
         opens = signed or node.token in _RELATIONS or before.token in (",", r"\quad")
         terms += [[]] * bool(opens and depth <= 0 and terms[-1])
         terms[-1].append(node)
-        depth += (node.token == "(") - (node.token == ")")
+        depth += (node.token in ("(", r"\{")) - (node.token in (")", r"\}"))
     for term in terms:
         if _width(term) <= ems:
             yield term

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ PADDING = 4.0
 _LONGEST_WORD, _LONGEST_FORMULA = 13.0, 17.0
 # Word processors set the mathematics of a cell larger than its text.
 _MATH = 1.2
+# In lines: about half a page.
+_SHORT = 20
 
 Cell = list[Span]
 
@@ -33,6 +36,18 @@ class Grid:
     to_the_right: Sequence[bool]
     header: Sequence[Cell]
     rows: Sequence[Sequence[Cell]]
+
+    @property
+    def is_short(self) -> bool:
+        """Whether to keep it on one page."""
+
+        def lines(cell: Cell, width: float) -> float:
+            stacked = sum(str(span.latex).count(r"\\") for span in cell if isinstance(span, Math))
+            return 2 * stacked + max(math.ceil(self.size * sum(map(_ems, cell)) / width), 1)
+
+        whole = [sum(self.widths)]
+        heights = (max(map(lines, row, self.widths if len(row) > 1 else whole)) for row in self.rows)
+        return sum(heights) <= _SHORT
 
 
 def grids_of(table: Table, lang: str) -> Iterator[Grid]:

@@ -52,9 +52,9 @@ def caption_of(block: Drawn) -> Rich:
 
 
 def printed_width(figure: Any) -> float:
-    """In points. A figure is never enlarged, and leaves room on its page for a caption."""
+    """In points. Its lettering comes out a little smaller than the text, and it leaves room on its page."""
     wide, high = (72 * inches for inches in figure.get_size_inches())
-    return float(min(wide, TEXT_WIDTH, wide * 0.8 * TEXT_HEIGHT / high))
+    return float(min(0.85 * wide, TEXT_WIDTH, wide * 0.75 * TEXT_HEIGHT / high))
 
 
 def _plain(block: Block, lang: str) -> Iterator[Plain]:

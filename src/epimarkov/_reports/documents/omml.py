@@ -48,6 +48,14 @@ def _row(nodes: Sequence[Element]) -> list[Any]:
             end = closing
             fenced = _fenced(sign, nodes[k + 1 : end], _sign(nodes[end]))
             found.append(_scripted(nodes[end], [fenced]) if nodes[end].tag in _SCRIPTS else fenced)
+        elif sign in ("{", "}") and not len(node):
+            # Its partner is on another line. As text, LibreOffice would show it with a backslash.
+            end = len(nodes) - 1 if sign == "{" else k
+            found = (
+                [*found, _fenced(sign, nodes[k + 1 :], "")]
+                if sign == "{"
+                else [*found, _fenced("", [], sign)]
+            )
         elif sign in _SUMS:
             while end + 1 < len(nodes) and _sign(nodes[end + 1]) not in _BETWEEN - set("×·⋅"):
                 end = (_sign(nodes[end + 1]) in _OPENING and _closing(nodes, end + 1)) or end + 1

@@ -27,7 +27,7 @@ from epimarkov._reports.blocks import (
     Subheading,
     Table,
 )
-from epimarkov._reports.documents.breaking import width_of, within
+from epimarkov._reports.documents.breaking import aligned, width_of, within
 from epimarkov._reports.documents.grids import PADDING, Cell, Grid, grids_of
 from epimarkov._reports.documents.manuscript import (
     FORMULA_EMS,
@@ -59,11 +59,14 @@ _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \setlength{\parskip}{6pt plus 2pt}
 \setlength{\LTcapwidth}{\textwidth}
 \raggedbottom
+\renewcommand{\topfraction}{0.9}
+\renewcommand{\bottomfraction}{0.9}
+\renewcommand{\textfraction}{0.07}
+\renewcommand{\floatpagefraction}{0.8}
 \newcolumntype{L}[1]{>{\raggedright\arraybackslash}p{#1}}
 \newcolumntype{R}[1]{>{\raggedleft\arraybackslash}p{#1}}
 \newcommand{\wrap}{\penalty500\relax}
 \newcommand{\fitted}[2]{\sbox0{$\displaystyle #2$}\ifdim\wd0>#1\resizebox{#1}{!}{\usebox0}\else\usebox0\fi}"""
-_SHORT = 15
 
 
 def tex_files(page: Page, lang: str, name: str) -> dict[str, bytes]:
@@ -129,6 +132,7 @@ class _Writer:
             case Formula():
                 latex = in_language(str(block.latex), self.lang)
                 wide = width_of(latex) > 0.9 * FORMULA_EMS or not latex.isascii()
+                latex = aligned(latex)
                 return _within("equation", rf"\fitted{{0.92\linewidth}}{{{latex}}}" if wide else latex)
             case Table():
                 return self.table(block)
@@ -162,33 +166,37 @@ class _Writer:
 
     def table(self, block: Table) -> str:
         first, *others = grids_of(block, self.lang)
+        caption = self.caption(block, block.title)
+        note = [rf"{{\centering\footnotesize {self.text(block.caption)}\par}}"] * bool(block.caption)
+        if not others and first.is_short:
+            body = self.grid(first, None) + r"\par\smallskip"
+            return _within("table", r"\centering", caption, body, *note, argument="[H]")
         continued = rf"\caption*{{{self.text(Text('documents.continued'))}}}"
-        parts = [self.grid(first, self.caption(block, block.title))]
+        parts = [self.grid(first, caption)]
         parts += ["\\addtocounter{table}{-1}\n" + self.grid(grid, continued) for grid in others]
-        note = rf"\vspace{{-1em}}{{\footnotesize {self.text(block.caption)}\par}}"
-        return "\n".join([*parts, *[note] * bool(block.caption)])
+        return "\n".join([*parts, *[r"\vspace{-1em}"] * len(note), *note])
 
-    def grid(self, grid: Grid, caption: str) -> str:
-        def row(cells: Sequence[Cell], end: str, form: str = "{}") -> str:
+    def grid(self, grid: Grid, caption: str | None) -> str:
+        """With a caption of its own, it can run over pages."""
+
+        def row(cells: Sequence[Cell], form: str = "{}") -> str:
             shown = " & ".join(form.format(self.set(cell, in_cell=True)) for cell in cells)
             if len(cells) < len(grid.widths):
                 room = _length(sum(grid.widths) - 2 * PADDING)
                 shown = rf"\multicolumn{{{len(grid.widths)}}}{{L{{{room}}}}}{{\bfseries {shown}}}"
-            return f"{shown} {end}"
+            return rf"{shown} \\"
 
         columns = "".join(
             f"{'R' if right else 'L'}{{{_length(width - 2 * PADDING)}}}"
             for width, right in zip(grid.widths, grid.to_the_right, strict=True)
         )
-        heading = "\n".join([r"\toprule", row(grid.header, r"\\", r"\textbf{{{}}}"), r"\midrule"])
-        rows = [row(cells, r"\\*" if len(grid.rows) <= _SHORT else r"\\") for cells in grid.rows]
-        table = _within(
-            "longtable",
-            rf"{caption} \\",
-            *(heading, r"\endfirsthead", heading, r"\endhead", r"\bottomrule", r"\endfoot"),
-            *rows,
-            argument=f"{{{columns}}}",
-        )
+        heading = "\n".join([r"\toprule", row(grid.header, r"\textbf{{{}}}"), r"\midrule"])
+        rows = map(row, grid.rows)
+        if caption is None:
+            table = _within("tabular", heading, *rows, r"\bottomrule", argument=f"{{{columns}}}")
+        else:
+            ends = (heading, r"\endfirsthead", heading, r"\endhead", r"\bottomrule", r"\endfoot")
+            table = _within("longtable", rf"{caption} \\", *ends, *rows, argument=f"{{{columns}}}")
         size = rf"\fontsize{{{grid.size}}}{{{1.2 * grid.size:g}}}\selectfont"
         return f"{{{size}\\setlength{{\\tabcolsep}}{{{PADDING:g}pt}}\\def\\arraystretch{{1.25}}\n{table}}}"
 
@@ -203,7 +211,9 @@ class _Writer:
             name = f"{self.stem}-figure-{self.numbering.of(block).value}.pdf"
             self.figures[name] = figure_bytes(figure, "pdf")
             shown = rf"\includegraphics[width={_length(printed_width(figure))}]{{{name}}}"
-        return _within("figure", r"\centering", shown, self.caption(block, caption_of(block)), argument="[H]")
+        return _within(
+            "figure", r"\centering", shown, self.caption(block, caption_of(block)), argument="[!htbp]"
+        )
 
 
 def _within(environment: str, *lines: str, argument: str = "") -> str:

@@ -44,8 +44,6 @@ from epimarkov._reports.documents.word_styles import empty_document
 from epimarkov._reports.spans import Math, Mention, Span, Styled, spans
 
 _NUMBER_WIDTH = 30.0
-# A table of up to so many rows is kept on one page.
-_SHORT = 15
 
 
 def word_file(page: Page, lang: str) -> bytes:
@@ -149,7 +147,7 @@ class _Writer:
         for part, grid in enumerate(grids_of(block, self.lang)):
             if part:
                 yield _paragraph("Caption", self.runs(Text("documents.continued")), keep=True)
-            kept = len(grid.rows) - (not block.caption) if len(grid.rows) <= _SHORT else 2
+            kept = len(grid.rows) - (not block.caption) if grid.is_short else 2
             rows = [self.row(grid, row, keep=k < kept) for k, row in enumerate(grid.rows)]
             heading = self.row(grid, grid.header, keep=True, heads=True)
             look = tag("w:tblLook", val="0020", firstRow=1)

@@ -23,10 +23,10 @@ _STYLES = {
     "Subtitle": (12, False, Align.CENTER, 0, 12),
     "Heading 1": (13, True, None, 16, 6),
     "Heading 2": (FONT_SIZE, True, None, 12, 4),
-    "Caption": (10, False, Align.CENTER, 8, 6),
+    "Caption": (10, False, Align.CENTER, 10, 6),
     "Figure": (FONT_SIZE, False, Align.CENTER, 8, 0),
     "Equation": (FONT_SIZE, False, None, 4, 8),
-    "Table Note": (9, False, None, 4, 8),
+    "Table Note": (9, False, Align.CENTER, 4, 10),
     "Code": (9, False, None, 0, 0),
     **{f"Table Text {size}": (size, False, None, 2, 2) for size in SIZES},
 }
@@ -46,6 +46,10 @@ def empty_document(title: str, lang: str) -> Any:
     # Without this, Word opens the file as one of Word 2010.
     for setting in document.settings.element.xpath("//w:compatSetting[@w:name='compatibilityMode']"):
         setting.attrib.update(tag("w:compatSetting", val=15).attrib)
+    # The template's picture of itself, and its second copy of the styles, which would contradict ours.
+    for links in (document.part.rels, document.part.package.rels):
+        for key in [k for k, link in links.items() if link.reltype.endswith(("WithEffects", "thumbnail"))]:
+            del links[key]
     about = document.core_properties
     about.title, about.language = fit_for_xml(title)[:255], _LOCALES[lang]
     about.author = about.comments = about.last_modified_by = ""

@@ -19,7 +19,7 @@ from epimarkov._reports.phrases import figure
 from epimarkov._reports.spans import Joined, Rich
 
 # More transitions than this are left to their table.
-_MOST_TOLD = 14
+_MOST_TOLD = 20
 
 
 def assumptions_of(model: Model) -> list[Rich]:
@@ -27,7 +27,9 @@ def assumptions_of(model: Model) -> list[Rich]:
     told = declared.transitions.values() if len(declared.transitions) <= _MOST_TOLD else ()
     return [
         *_population(model, declared),
+        *([_assume("paired")] if declared.odes else []),
         *(_transition(declared, transition) for transition in told),
+        *([] if told else [_assume("many", count=len(declared.transitions))]),
         *_dead_ends(declared),
         *_time(declared),
     ]
@@ -102,5 +104,5 @@ def _time(model: Declaration) -> Iterator[Rich]:
         yield _assume("events")
     if model.noise:
         yield _assume("noise", names=symbols(model.noise))
-    if not (changing or model.events or model.noise):
+    if not (changing or drifting or model.events or model.noise):
         yield _assume("steady")

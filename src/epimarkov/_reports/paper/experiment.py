@@ -17,7 +17,7 @@ from epimarkov._exact.law import Law
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message
 from epimarkov._methods import ODE
-from epimarkov._model.model import Model, system_of
+from epimarkov._model.model import Model, declaration_of, system_of
 from epimarkov._model.process import Process
 from epimarkov._model.settings import Progress, part_of
 from epimarkov._process.resolve import with_outputs
@@ -59,7 +59,8 @@ def run_experiment(
     except Error as error:
         if not process.method.random:
             raise
-        found.leave_out("ode", reason_of(error))
+        stays = any(each.form == "after" for each in declaration_of(model).transitions.values())
+        found.leave_out("ode", Message("paper.left_out.fixed_stay") if stays else reason_of(error))
     if process.method.random:
         _draw_runs(found, runs, seed, part_of(progress, 0.0, 0.5))
     found.marks = _marks(found)
@@ -141,12 +142,16 @@ def _work_of_a_run(found: Experiment, seed: int) -> float:
 
 
 def _marks(found: Experiment) -> list[float]:
-    """The middle, the end, and when most are infected on average."""
-    marks = {len(found.times) // 2, len(found.times) - 1}
-    source = found.ode if found.paths is None else found.paths
-    if source is not None and (infected := found.process.model.infected):
-        marks.add(int(np.argmax(sum(total_of(source[name]).mean("run").values for name in infected))))
-    return [float(found.times[k]) for k in sorted(marks) if k or len(found.times) == 1]
+    """When the infected first near their peak, when runs differ most in them, and the end."""
+    source, infected = found.ode if found.paths is None else found.paths, found.process.model.infected
+    last = len(found.times) - 1
+    marks = {last}
+    if source is not None and infected:
+        counts = np.sum([total_of(source[name]).values for name in infected], axis=0)
+        for course, share in ((counts.mean(axis=0), 0.99), (counts.std(axis=0), 0.9)):
+            marks.add(int(np.argmax(course >= share * course.max())))
+    marks -= {0}
+    return [float(found.times[k]) for k in sorted(marks if len(marks) > 1 else {(last + 1) // 2, last})]
 
 
 def _solve(found: Experiment, progress: Progress | None) -> None:

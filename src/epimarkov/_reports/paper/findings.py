@@ -20,7 +20,7 @@ from epimarkov._reports.of_fits import fit_blocks
 from epimarkov._reports.of_runs import paths_blocks
 from epimarkov._reports.paper.experiment import Experiment, total_of
 from epimarkov._reports.paper.references import WORKS, Bibliography
-from epimarkov._reports.paper.wording import prose, sentence, symbol, symbols, table_of
+from epimarkov._reports.paper.wording import method_name, number, prose, sentence, symbol, symbols, table_of
 from epimarkov._reports.phrases import figure, span, unit_of, word
 from epimarkov._reports.spans import Joined, Mention
 from epimarkov._simulation.summaries.digest import mean_and_error
@@ -39,7 +39,7 @@ def estimation_blocks(fit: Fit, sources: Bibliography) -> list[Block]:
         sentence("fit.file", file=file) if file else None,
         sentence(
             f"fit.{name}",
-            method=Text(f"methods.{method.name}.title"),
+            method=method_name(method),
             count=fit.particles,
             source=sources.cite(name) if name in WORKS else "",
         ),
@@ -77,14 +77,17 @@ def simulation_blocks(found: Experiment, sources: Bibliography) -> list[Block]:
         blocks = _runs(found, sources)
     elif found.ode is not None:
         caption = sentence("runs.ode_caption")
-        blocks = [Plot("runs", caption, caption, found.ode, {"title": ""})]
+        blocks = [
+            prose(sentence("runs.solved", figure=Mention("runs"))),
+            Plot("runs", caption, caption, found.ode, {"title": ""}),
+        ]
     else:
         blocks = []
     blocks = [*(Paragraph(why) for what, why in found.left_out.items() if what == "runs"), *blocks]
     compared = _comparison(found, sources)
     reasons = [why for what, why in found.left_out.items() if what != "runs"]
     heading = [Subheading(sentence("heading.comparison"))] if found.paths is not None else []
-    return [*blocks, *heading, *compared, *([prose(*reasons)] if reasons else [])]
+    return [*blocks, *heading, *([prose(*reasons)] if reasons else []), *compared]
 
 
 def _runs(found: Experiment, sources: Bibliography) -> list[Block]:
@@ -107,14 +110,19 @@ def _runs(found: Experiment, sources: Bibliography) -> list[Block]:
         ]
     )
     opening = sentence(
-        "runs.opening",
+        "runs.opening" if runs > 1 else "runs.once",
         runs=runs,
         until=span(found.times[-1], paths.attrs, 10),
         how=how,
         seed=str(paths.attrs["seed"]),
         figure=Mention("runs"),
     )
-    return [Paragraph(opening), replace(drawn, caption=caption), *rest]
+    tabled = any(isinstance(block, Table) for block in rest)
+    return [
+        prose(opening, sentence("runs.outcomes", table=Mention("outcomes")) if tabled else None),
+        replace(drawn, caption=caption),
+        *rest,
+    ]
 
 
 def _comparison(found: Experiment, sources: Bibliography) -> list[Block]:
@@ -127,7 +135,7 @@ def _comparison(found: Experiment, sources: Bibliography) -> list[Block]:
     blocks: list[Block] = []
     if law is not None:
         solved = sentence("law.projection", source=sources.cite("projection"))
-        error = sentence("law.about" if law.error_is_estimate else "law.within", error=figure(law.error, 2))
+        error = sentence("law.about" if law.error_is_estimate else "law.within", error=number(law.error, 2))
         blocks.append(
             prose(
                 solved,

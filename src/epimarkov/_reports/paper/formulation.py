@@ -2,32 +2,45 @@
 
 from __future__ import annotations
 
-import numbers
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
+from epimarkov._expressions.printing import to_latex
 from epimarkov._expressions.tree import Number
+from epimarkov._expressions.values import Floats
 from epimarkov._language.words import own_words
-from epimarkov._model.declaration import Declaration, Transition, Value, Written
+from epimarkov._model.declaration import Declaration, Grid, Part, Transition, Value, Written
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._model.names import all_uses, timed_names, value_uses
 from epimarkov._model.printing import equations
-from epimarkov._model.printing.chain_equations import chain_binomial
+from epimarkov._model.printing.chain_equations import binomial_chances, chain_binomial
 from epimarkov._model.printing.description import parts_apart
 from epimarkov._model.printing.flows import flows_of
 from epimarkov._model.printing.in_people import in_people
 from epimarkov._model.printing.indexed_law import IndexedLaw
-from epimarkov._model.printing.notation import phrase
+from epimarkov._model.printing.notation import Rows, phrase
 from epimarkov._model.process import Process
 from epimarkov._reports.blocks import Block, Formula, Items, Plot, Subheading, Table
 from epimarkov._reports.of_model import flow_alt
 from epimarkov._reports.paper.assumptions import assumptions_of
 from epimarkov._reports.paper.references import Bibliography
-from epimarkov._reports.paper.wording import DT, blocks_of, inline, prose, sentence, symbol, table_of
-from epimarkov._reports.phrases import figure
+from epimarkov._reports.paper.wording import (
+    DT,
+    blocks_of,
+    inline,
+    number,
+    prose,
+    sentence,
+    series,
+    symbol,
+    table_of,
+)
 from epimarkov._reports.spans import Joined, Math, Mention
 
-_MOST_USES = 4
+_MOST_USES, _MOST_ENTRIES = 4, 6
 _GENERAL = {
     False: r"\frac{dp_{x}(t)}{dt} = \sum_{k} a_{k}(x - v_{k})\,p_{x - v_{k}}(t) - p_{x}(t) \sum_{k} a_{k}(x)",
     True: r"p_{x}(t + \Delta t) = \sum_{y} p_{x,y}(\Delta t)\,p_{y}(t)",
@@ -57,7 +70,9 @@ def model_blocks(model: Model, estimated: Collection[str]) -> list[Block]:
         ("parameters", declared.parameters, model.parameters, parts.parameters),
     ):
         cells = {
-            key: _value(value, found.get(key), inline(row[1][1:]), key in estimated)
+            key: sentence("estimated", value=number(found[key]))
+            if key in estimated and np.ndim(found[key]) == 0
+            else _value(declared, key, value, found[key], inline(row[1][1:]))
             for (key, value), row in zip(values.items(), shown.rows, strict=True)
         }
         blocks += [_values(name, declared, values, cells)] if values else []
@@ -72,15 +87,32 @@ def _columns(*keys: str) -> list[Any]:
     return [sentence(f"column.{key}") for key in keys]
 
 
-def _value(value: Value, found: Any, written: Joined, estimated: bool) -> Any:
-    if not isinstance(value, Written) or not isinstance(found, numbers.Real):
+def _value(model: Declaration, name: str, value: Value, found: Any, written: Joined) -> Any:
+    """As it was written, and then as a number, unless time changes it."""
+    if isinstance(value, Written) and isinstance(value.tree, Number):
+        return Joined([number(value.tree.value, 12)])
+    if isinstance(value, Grid) and not value.formulas and (matrix := _matrix(value.numbers, 12)):
+        return Joined([matrix, sentence("by", groups=series(value.by)) if value.by else None])
+    if not isinstance(value, Written | Grid | Part) or name in timed_names(model):
         return written
-    if estimated:
-        return sentence("estimated", value=figure(float(found)))
-    if isinstance(value.tree, Number):
-        return Joined([figure(value.tree.value, 12)])
-    short = figure(float(found))
-    return Joined([written, "=" if float(f"{found:.4g}") == found or found % 1 == 0 else "≈", short])  # type: ignore[operator]
+    numbers = np.asarray(found, float)
+    if np.ptp(numbers) == 0:
+        shown = number(float(numbers.flat[0]))
+    elif len(model.groups) > 1 or not (shown := _matrix(numbers, 4)):
+        return written
+    exact = all(math.isclose(_rounded(each, 4), each, rel_tol=1e-12) for each in numbers.flat)
+    return Joined([written, "=" if exact else "≈", shown])
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}") if abs(value) < 10**digits else float(round(value))
+
+
+def _matrix(numbers: Floats, digits: int) -> Math | None:
+    if numbers.ndim > 2 or max(numbers.shape, default=0) > _MOST_ENTRIES:
+        return None
+    rows = [[to_latex(Number(_rounded(each, digits))) for each in row] for row in np.atleast_2d(numbers)]
+    return Math(r"\begin{pmatrix}" + r" \\ ".join(map(" & ".join, rows)) + r"\end{pmatrix}")
 
 
 def _values(name: str, model: Declaration, values: Mapping[str, Value], cells: Mapping[str, Any]) -> Table:
@@ -99,7 +131,7 @@ def _values(name: str, model: Declaration, values: Mapping[str, Value], cells: M
         users = [[user for user, names in reads.items() if key in names] for key in values]
         columns["used_in"] = [each[:_MOST_USES] + ["…"] * (len(each) > _MOST_USES) for each in users]
     kept = {key: column for key, column in columns.items() if any(column)}
-    note = sentence("in_each_cell") if model.groups else ""
+    note = sentence("in_each_cell", table=Mention("groups")) if model.groups else ""
     return Table(
         name, sentence(f"table.{name}"), note, _columns(*kept), list(zip(*kept.values(), strict=True))
     )
@@ -126,8 +158,14 @@ def ode_blocks(process: Process, sources: Bibliography) -> list[Block]:
     noisy = declared.noise or any(getattr(t, "noise", None) for t in declared.transitions.values())
     return [
         prose(sentence("odes.no_noise") if noisy else None, opening),
-        *blocks_of(equations.odes(declared)[:1]),
+        *blocks_of(equations.odes(declared)[: 2 if _can_run_dry(declared) else 1]),
     ]
+
+
+def _can_run_dry(model: Declaration) -> bool:
+    """Whether some rate takes no account of how many are left in its source."""
+    paced = [t for t in model.transitions.values() if isinstance(t, Transition) and t.form != "chance"]
+    return any(t.form == "count" or set(t.losses) - _read_by(model, t) for t in paced)
 
 
 def chain_blocks(process: Process, sources: Bibliography) -> list[Block]:
@@ -140,7 +178,7 @@ def chain_blocks(process: Process, sources: Bibliography) -> list[Block]:
         blocks += blocks_of([phrase("in_people", population=declared.population), *definitions])
     timed = any(_read_by(declared, t) & timed_names(declared) for t in declared.transitions.values())
     in_time = sentence("chain.integral") if method.steps and (timed or declared.events) else None
-    forward = None
+    forward, where = None, sentence("chain.each_cell") if declared.groups else ""
     if method.chained:
         noisy = any(getattr(t, "noise", None) for t in declared.transitions.values())
         blocks += [
@@ -150,8 +188,10 @@ def chain_blocks(process: Process, sources: Bibliography) -> list[Block]:
                 )
             ),
             table_of("transitions", parts_apart(counted).transitions),
-            *blocks_of(chain_binomial(counted, flows_of(counted))),
+            *blocks_of(chain_binomial(counted, flows := flows_of(counted))[:-1]),
         ]
+        if chances := binomial_chances(counted, flows, process.dt or 0):
+            blocks += [prose(sentence("chain.drawn")), *blocks_of([Rows(chances)])]
         noise = sentence("chain.gamma", source=sources.cite("gamma noise")) if noisy else None
         blocks += [prose(in_time, noise)] if in_time or noise else []
     else:
@@ -160,7 +200,7 @@ def chain_blocks(process: Process, sources: Bibliography) -> list[Block]:
             "chain.steps" if method.steps else "chain.instants",
             dt=DT,
             table=Mention("events"),
-            where=sentence("chain.each_cell") if declared.groups else "",
+            where=where,
             source=sources.cite("chains"),
         )
         blocks += [
@@ -176,10 +216,16 @@ def chain_blocks(process: Process, sources: Bibliography) -> list[Block]:
     if forward:
         closing = prose(sentence("forward.start"), *ending)
         return [*blocks, prose(sentence(f"forward.{kind}")), *blocks_of(forward), closing]
-    stays = any(transition.form in ("after", "count") for transition in declared.transitions.values())
-    letters = {"x": Math("x"), "y": Math("y"), "k": Math("k"), "a": Math("a_{k}"), "v": Math("v_{k}")}
-    letters |= {"step": Math(r"p_{x,y}(\Delta t)"), "table": Mention("events")}  # type: ignore[dict-item]
-    meaning = sentence(f"forward.general_{kind}", **letters)
+    stays = method.chained and any(t.form in ("after", "count") for t in declared.transitions.values())
+    letters: dict[str, Any] = {
+        "x": Math("x"),
+        "y": Math("y"),
+        "k": Math("k"),
+        "a": Math("a_{k}"),
+        "v": Math("v_{k}"),
+    }
+    letters |= {"step": Math(r"p_{x,y}(\Delta t)"), "table": Mention("events")}
+    meaning = sentence(f"forward.general_{kind}", where=where, **letters)
     return [
         *blocks,
         prose(sentence(f"forward.{kind}")),

@@ -12,7 +12,7 @@ from epimarkov._checks.findings import warn_of_slips
 from epimarkov._errors import SettingError, check_language
 from epimarkov._inference.fitting.result import Fit, data_of
 from epimarkov._kinds.results import Result, words_for
-from epimarkov._language.words import Message, Text, message_of, own_words, say
+from epimarkov._language.words import Message, message_of, own_words, say
 from epimarkov._methods import ODE, SDE, Method, Verb
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, is_in_shares, system_of
@@ -25,7 +25,7 @@ from epimarkov._reports.paper.experiment import run_experiment
 from epimarkov._reports.paper.findings import estimation_blocks, simulation_blocks
 from epimarkov._reports.paper.formulation import chain_blocks, model_blocks, ode_blocks
 from epimarkov._reports.paper.references import Bibliography
-from epimarkov._reports.paper.wording import DT, prose, sentence
+from epimarkov._reports.paper.wording import DT, method_name, prose, sentence
 from epimarkov._reports.phrases import span
 from epimarkov._reports.report import check_blocks
 from epimarkov._simulation.plan import checked_seed
@@ -170,13 +170,10 @@ def _process_of(model: Model, fit: Fit | None, method: Any, dt: Any) -> tuple[Me
 
 
 def _preface(named: Method, process: Process, fit: Fit | None, attrs: Mapping[str, Any]) -> Block:
-    title = Text(f"methods.{process.method.name}.title")
     step = sentence("with_step", dt=DT, value=span(process.dt, attrs, 10)) if process.dt else ""
     return prose(
-        sentence("process", method=title, step=step),
-        sentence("behind", method=Text(f"methods.{named.name}.title"))
-        if named is not process.method
-        else None,
+        sentence("process", method=method_name(process.method), step=step),
+        sentence("behind", method=method_name(named)) if named is not process.method else None,
         None if process.method.random else sentence("left_out.shares"),
         sentence("at_estimates") if fit else None,
         sentence("software", version=attrs["version"]),

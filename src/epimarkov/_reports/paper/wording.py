@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from epimarkov._errors import Error
 from epimarkov._expressions.latex import latex_name
+from epimarkov._expressions.printing import to_latex
+from epimarkov._expressions.tree import Number
 from epimarkov._language.messages import explain
-from epimarkov._language.words import Message, Text, in_each_language
+from epimarkov._language.words import Message, Text, in_each_language, say
+from epimarkov._methods import Method
 from epimarkov._model.printing.notation import (
     Entry,
     Heading,
@@ -20,6 +24,7 @@ from epimarkov._model.printing.notation import (
     rows_latex,
 )
 from epimarkov._reports.blocks import Block, Formula, Paragraph, Subheading, Table
+from epimarkov._reports.phrases import figure
 from epimarkov._reports.spans import Joined, Math, Rich
 
 DT = Math(r"\Delta t")
@@ -32,6 +37,23 @@ def sentence(key: str, /, **values: Any) -> Text:
 def prose(*sentences: Any) -> Paragraph:
     """None is no sentence."""
     return Paragraph(Joined(sentences))
+
+
+def number(value: float, digits: int = 4) -> Any:
+    """A very small or large one has its power of ten written out."""
+    shown = figure(value, digits)
+    powered = isinstance(shown, Message) and math.isfinite(value)
+    return Math(to_latex(Number(float(f"{value:.{digits}g}")))) if powered else shown
+
+
+def method_name(method: Method) -> Message:
+    """As it stands within a sentence."""
+
+    def said(lang: str) -> str:
+        title = say(Text(f"methods.{method.name}.title"), lang)
+        return title[0].lower() + title[1:]
+
+    return in_each_language(said)
 
 
 def symbol(name: str) -> Math:
@@ -69,13 +91,13 @@ def table_of(name: str, rows: Rows, header: Sequence[Rich] = (), caption: Rich =
 def inline(entry: Entry) -> Joined:
     """Its words stay words, between stretches of mathematics."""
 
-    def math(items: Entry) -> Math:
+    def formula(items: Entry) -> Math:
         return Math(in_each_language(lambda lang: entry_latex(_said(Rows([[items]]), lang).rows[0][0])))
 
     stretches = (
         (words, list(items)) for words, items in itertools.groupby(entry, lambda i: isinstance(i, str))
     )
-    return Joined([part for words, items in stretches for part in (items if words else [math(items)])], "")
+    return Joined([part for words, items in stretches for part in (items if words else [formula(items)])], "")
 
 
 def _said(rows: Rows, lang: str) -> Rows:
