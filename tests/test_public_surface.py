@@ -91,6 +91,7 @@ def results():
         "sweep": em.sweep(SMALL, {"beta": [1, 2]}, runs=9, seed=1),
         "least_value": em.least_value(SMALL, "gamma", "peak(I) < 4", between=(0, 9), runs=20, seed=1),
         "sensitivity": em.sensitivity(SMALL, ranges, samples=16, runs=20, seed=1),
+        "paper": em.paper(SMALL, runs=9, seed=1),
         "study": (study := em.reproduce("reed-frost")),
         "study.claims": study.claims,
         "error": error.value,

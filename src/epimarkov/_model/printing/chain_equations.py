@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from epimarkov._expressions.algebra import (
     complement,
     multiple,
@@ -76,8 +78,10 @@ def chain_binomial(model: Declaration, flows: list[Flow]) -> list[Piece]:
     return [intro, Rows(draws + rows), Rows(updates), Rows([[[binomial]]])]
 
 
-def binomial_chances(model: Declaration, flows: list[Flow], dt: float) -> list[list[Entry]]:
-    """The probability of each number that leaves a compartment with one exit. For LaTeX alone."""
+def binomial_chances(
+    model: Declaration, flows: list[Flow], names: Collection[str], dt: float | None
+) -> list[list[Entry]]:
+    """The law of each transition named, if it is its source's one exit. For LaTeX alone."""
     taken = {*model.compartments, *model.parameters, *model.derived}
     k = Signs(next((letter for letter in "kxmz" if letter not in taken), r"\ell"))
     rows: list[list[Entry]] = []
@@ -85,7 +89,7 @@ def binomial_chances(model: Declaration, flows: list[Flow], dt: float) -> list[l
         source, declared = flow.source, flow.declared
         if not source or isinstance(declared, Movement) or declared.form in ("after", "count"):
             continue
-        if declared.noise or sum(other.source == source for other in flows) > 1:
+        if declared.name not in names or declared.noise or sum(other.source == source for other in flows) > 1:
             continue
         staying = _staying(flow, source)
         if dt == 1 and _is_a_plain_chance(flow, source):

@@ -13,7 +13,9 @@ from epimarkov._model.printing.equations import rate_before
 from epimarkov._model.printing.flows import Flow, all_states, flows_of, travel_rate
 from epimarkov._model.printing.notation import DT, Entry, Piece, Rows, Signs, factor, listed, phrase
 
-_MOST_STATES, _MOST_TERMS = 8, 3
+# Past these, a state is not written out; it is a vector in the cases; and a sum or a condition gets a letter.
+_MOST_STATES, _MOST_SPELT, _MOST_TERMS = 8, 4, 3
+_VECTOR, _RANDOM_VECTOR = Signs(r"\mathbf{x}"), Signs(r"\mathbf{X}")
 _COMMA, _IS, _PLUS, _TIMES = Signs(","), Signs("="), Signs("+"), Signs(r"\,")
 _NOW, _LATER, _SMALL = Signs("(t)"), Signs(r"(t + \Delta t)"), Signs(r"o(\Delta t)")
 
@@ -56,8 +58,12 @@ class IndexedLaw:
         travel = self._travel() if self.travels else []
         if not self.fits or (self.model.groups and not self.steps):
             return [_say("rest_of_step" if self.steps else "rest"), *travel]
-        primed = self._vector([[self._valued(x), Signs("'")] for x in self.states])
-        chance: Entry = [self.p, Signs("_{"), *primed, _COMMA, *self._state({}), Signs(r"}(\Delta t)")]
+        primed, present = self._vector([[self._valued(x), Signs("'")] for x in self.states]), self._state({})
+        named: list[Entry] = []
+        if len(self.states) > _MOST_SPELT:
+            named = [[_VECTOR, _IS, *present]]
+            primed, present = [_VECTOR, Signs("'")], [_VECTOR]
+        chance: Entry = [self.p, Signs("_{"), *primed, _COMMA, *present, Signs(r"}(\Delta t)")]
         alike: dict[object, list[Flow]] = {}
         for flow in self.flows:
             alike.setdefault(frozenset(flow.change.items()), []).append(flow)
@@ -69,22 +75,20 @@ class IndexedLaw:
             for flows in alike.values()
         ]
         cases += [
-            [[Signs("1 -"), *self._leaving(), DT, *self.rest, _COMMA], [*primed, _IS, *self._state({})]],
+            [[Signs("1 -"), *self._leaving(), DT, *self.rest, _COMMA], [*primed, _IS, *present]],
             [[Signs("0") if self.steps else _SMALL, _COMMA], [phrase("equations.otherwise")]],
         ]
         pieces: list[Piece] = [_say("in_a_cell" if self.model.groups else "cases")]
         if self.small and not self.model.groups:
-            named: Entry = []
             later, now = (self._vector([[x, when] for x in self.states]) for when in (_LATER, _NOW))
             if len(self.states) > _MOST_TERMS:
-                # Such long vectors would break the line within the braces.
-                state = Signs(r"\mathbf{X}")
-                named = [state, _NOW, _IS, *now]
-                later, now = [state, _LATER], [state, _NOW]
-            event = [*later, _IS, *primed, Signs(r"\mid"), *now, _IS, *self._state({})]
+                named.insert(0, [_RANDOM_VECTOR, _NOW, _IS, *now])
+                later, now = [_RANDOM_VECTOR, _LATER], [_RANDOM_VECTOR, _NOW]
+            event = [*later, _IS, *primed, Signs(r"\mid"), *now, _IS, *present]
             meaning = Rows([[[*chance, _IS, Signs(r"\Pr\{"), *event, Signs(r"\}")]]])
-            pieces = [_say("state"), Rows([[named]])] if named else []
-            pieces += [_say("defined"), meaning, _say("then")]
+            pieces = [_say("defined"), meaning, _say("then")]
+        if named:
+            pieces = [_say("state"), Rows([[listed(named, Signs(r",\quad"))]]), *pieces]
         pieces.append(Rows(cases, equals=chance))
         if len(self.flows) > _MOST_TERMS:
             pieces += [_say("total"), Rows([[[self.total, _IS, self._sum(self.flows)]]])]

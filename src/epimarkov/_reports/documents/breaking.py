@@ -77,18 +77,32 @@ def aligned(latex: str) -> str:
     line = _parsed(latex)
     if not _is_a_list(line) or not all(map(_is_aligned, line[0].rows)):
         return latex
-    rows = [[[n for n in cell if n.token != r"\displaystyle"] for cell in row] for row in line[0].rows]
+
+    def plain(cell: _Line) -> _Line:
+        # A broken equation starts on the line of its left side.
+        hung = r"\begin{array}[t]{@{}l}"
+        kept = [node for node in cell if node.token != r"\displaystyle"]
+        return [replace(kept[0], token=hung)] if _is_a_stack(kept) else kept
+
+    rows = [list(map(plain, row)) for row in line[0].rows]
     body = " \\\\\n".join(" & ".join(map(_written, [[], *row][-2:])).strip() for row in rows)
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
 
 
+def _is_a_stack(line: _Line) -> bool:
+    return len(line) == 1 and line[0].token == r"\begin{array}{l}"
+
+
 def _is_a_list(line: _Line) -> bool:
-    return len(line) == 1 and line[0].token in (r"\begin{array}{l}", r"\begin{array}{ll}")
+    return len(line) == 1 and (_is_a_stack(line) or line[0].token == r"\begin{array}{ll}")
 
 
 def _is_aligned(row: Sequence[_Line]) -> bool:
     """Whether it is one cell, or two with a relation between."""
-    return len(row) == 1 or bool(_RELATIONS & {node.token for node in row[1][:2]})
+    start = [node for node in row[-1][:2] if node.token != r"\displaystyle"][:1]
+    return len(row) == 1 or any(
+        n.token in _RELATIONS or (n.is_array and _is_aligned([[], n.rows[0][0]])) for n in start
+    )
 
 
 def _parsed(latex: str) -> _Line:

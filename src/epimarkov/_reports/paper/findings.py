@@ -20,7 +20,16 @@ from epimarkov._reports.of_fits import fit_blocks
 from epimarkov._reports.of_runs import paths_blocks
 from epimarkov._reports.paper.experiment import Experiment, total_of
 from epimarkov._reports.paper.references import WORKS, Bibliography
-from epimarkov._reports.paper.wording import method_name, number, prose, sentence, symbol, symbols, table_of
+from epimarkov._reports.paper.wording import (
+    method_name,
+    number,
+    prose,
+    sentence,
+    symbol,
+    symbols,
+    table_of,
+    within_a_sentence,
+)
 from epimarkov._reports.phrases import figure, span, unit_of, word
 from epimarkov._reports.spans import Joined, Mention
 from epimarkov._simulation.summaries.digest import mean_and_error
@@ -46,7 +55,7 @@ def estimation_blocks(fit: Fit, sources: Bibliography) -> list[Block]:
         sentence("fit.step", dt=span(fit.attrs["dt"], fit.attrs, 10)) if "dt" in fit.attrs else None,
         sentence(
             "fit.by",
-            algorithm=word(f"fit.by.{fit.algorithm.replace(' ', '_')}"),
+            algorithm=within_a_sentence(word(f"fit.by.{fit.algorithm.replace(' ', '_')}")),
             source=sources.cite(fit.algorithm),
         )
         if fit.algorithm in WORKS

@@ -11,7 +11,7 @@ import numpy as np
 from epimarkov._expressions.printing import to_latex
 from epimarkov._expressions.tree import Number
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import own_words
+from epimarkov._language.words import Message, own_words
 from epimarkov._model.declaration import Declaration, Grid, Part, Transition, Value, Written
 from epimarkov._model.model import Model, declaration_of
 from epimarkov._model.names import all_uses, timed_names, value_uses
@@ -188,10 +188,13 @@ def chain_blocks(process: Process, sources: Bibliography) -> list[Block]:
                 )
             ),
             table_of("transitions", parts_apart(counted).transitions),
-            *blocks_of(chain_binomial(counted, flows := flows_of(counted))[:-1]),
         ]
-        if chances := binomial_chances(counted, flows, process.dt or 0):
-            blocks += [prose(sentence("chain.drawn")), *blocks_of([Rows(chances)])]
+        *draws, binomial = chain_binomial(counted, flows_of(counted))
+        chances = binomial_chances(counted, flows_of(counted), process.model.infections, process.dt)
+        drawn = [Message("paper.chain.drawn"), *(Rows([row]) for row in chances)]
+        blocks += blocks_of(
+            [*draws, *drawn] if chances else [*draws, Message("paper.chain.any_draw"), binomial]
+        )
         noise = sentence("chain.gamma", source=sources.cite("gamma noise")) if noisy else None
         blocks += [prose(in_time, noise)] if in_time or noise else []
     else:
@@ -211,7 +214,7 @@ def chain_blocks(process: Process, sources: Bibliography) -> list[Block]:
         forward = law.forward()
     blocks.append(Subheading(phrase("heading.forward")))
     kind = "steps" if method.steps else "instants"
-    ending = [phrase("equations.between_events") if declared.events else None]
+    ending = [sentence("forward.between") if declared.events else None]
     ending += [sentence("forward.given_drift") if declared.drifts else None]
     if forward:
         closing = prose(sentence("forward.start"), *ending)

@@ -10,7 +10,7 @@ from typing import Any
 from epimarkov._api.fit import fit as fit_model
 from epimarkov._checks.findings import warn_of_slips
 from epimarkov._errors import SettingError, check_language
-from epimarkov._inference.fitting.result import Fit, data_of
+from epimarkov._inference.fitting.result import Fit
 from epimarkov._kinds.results import Result, words_for
 from epimarkov._language.words import Message, message_of, own_words, say
 from epimarkov._methods import ODE, SDE, Method, Verb
@@ -113,7 +113,7 @@ def paper(
     assert isinstance(subject, Model)
     named, process = _process_of(subject, fit, method, dt)
     if fit and until is None and "until" not in subject.run:
-        until = float(data_of(fit)[0][-1])
+        until = float(fit._likelihood.observed_data.times[-1])
     warn_of_slips(subject, process)
     found = run_experiment(process, until, runs, seed, settings.reporter(settings.part_of(report, 0.0, 0.7)))
     process, sources = found.process, Bibliography()

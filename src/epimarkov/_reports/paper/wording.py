@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -47,13 +48,12 @@ def number(value: float, digits: int = 4) -> Any:
 
 
 def method_name(method: Method) -> Message:
-    """As it stands within a sentence."""
+    return within_a_sentence(Text(f"methods.{method.name}.title"))
 
-    def said(lang: str) -> str:
-        title = say(Text(f"methods.{method.name}.title"), lang)
-        return title[0].lower() + title[1:]
 
-    return in_each_language(said)
+def within_a_sentence(title: Text) -> Message:
+    """Without its first capital, unless it starts with an abbreviation."""
+    return in_each_language(lambda lang: re.sub("^.(?=[a-z])", lambda c: c[0].lower(), say(title, lang)))
 
 
 def symbol(name: str) -> Math:
