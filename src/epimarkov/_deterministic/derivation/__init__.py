@@ -1,0 +1,1 @@
+"""A model's mathematics as formulas, each checked against the numerical engines before it is given."""
