@@ -73,6 +73,7 @@ class Kind:
     shown : the names of the tables among its blocks that come before those, when it is saved for people
     document : plain data for JSON
     digest : the table and notes that a command prints
+    text : all of it, as `print` shows it
     blocks : what a report, the app and a notebook show; it takes the options of its figure
     page : the whole report
     call : the call that repeats it
@@ -89,6 +90,7 @@ class Kind:
     stored: Stored | None = None
     figure: Drawing | None = None
     digest: Part | None = None
+    text: Part | None = None
     blocks: Part | None = None
     page: Part | None = None
     call: Part | None = None

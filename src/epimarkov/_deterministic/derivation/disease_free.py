@@ -12,7 +12,7 @@ import numpy as np
 import sympy
 
 from epimarkov._deterministic.derivation.elimination import Solution, eliminate
-from epimarkov._deterministic.derivation.functions import Chance, Expr, Values, followed
+from epimarkov._deterministic.derivation.functions import Branch, Chance, Expr, Values, followed
 from epimarkov._deterministic.derivation.limits import NoFormula, no_formula
 from epimarkov._deterministic.derivation.symbolic import TIME, exact
 from epimarkov._deterministic.derivation.trials import Trial, require_close
@@ -72,7 +72,9 @@ class Background:
         if start in own and math.isclose(own[start], people):
             yield start
         members, occupied = ({symbolic.counts[k] for k in part} for part in (pool, np.flatnonzero(rest)))
-        yield from (s for s, f in symbolic.sums.items() if members <= {*f.args} and {*f.args} & occupied <= members)
+        yield from (
+            s for s, f in symbolic.sums.items() if members <= {*f.args} and {*f.args} & occupied <= members
+        )
         first = symbolic.counts[pool[0]].name
         alike = [s for s in own if s.name[0] in "Nn" and math.isclose(own[s], people)]
         yield from sorted(alike, key=lambda symbol: symbol.name[-1].lower() != first[-1].lower())
@@ -89,6 +91,12 @@ class Background:
     @cached_property
     def own(self) -> dict[Expr, float]:
         return self.point(self.work.own)
+
+    @cached_property
+    def left_free(self) -> list[Expr]:
+        """The totals and the counts in the state's formulas, which the parameters do not settle."""
+        used = set().union(*(formula.free_symbols for formula in self.state.values()))
+        return [symbol for symbol in self.own if symbol in used and symbol not in self.work.own.point]
 
     @cached_property
     def held(self) -> set[Expr]:
@@ -116,7 +124,9 @@ class Background:
     def early(self) -> tuple[list[Expr], dict[Expr, bool]]:
         """`rates_at` the start of an outbreak."""
         rates, taken = self.rates_at(self.seeded(self.work.own))
-        nobody = {self.work.symbolic.counts[k]: sympy.S.Zero for k in self.work.symbolic.system.infected_states}
+        nobody = {
+            self.work.symbolic.counts[k]: sympy.S.Zero for k in self.work.symbolic.system.infected_states
+        }
         # A step's chance (1 - exp(-x)) / x is 1 where x vanishes with the infection.
         brief = {
             part: part.args[0]
@@ -156,7 +166,7 @@ def holds(tests: dict[Expr, bool], values: Values) -> bool:
 
 def background(work: Work, at: str) -> Background:
     """With as few ties as give the state that the engine finds."""
-    bare = Background(work, at, _powers(work), {})
+    bare = Background(work, at, _powers(work) | _on_edges(work), {})
     rest = bare.invasion.rest
     try:
         if at == "equilibrium" and (rest.drift or rest.outgrowing):
@@ -168,7 +178,9 @@ def background(work: Work, at: str) -> Background:
                 raise
             found = _solved(replace(bare, ties=bare.ties | ties))
             for symbol in list(ties)[:_MOST_TIES]:
-                found = _solved_or(replace(bare, ties={s: v for s, v in found.ties.items() if s != symbol}), found)
+                found = _solved_or(
+                    replace(bare, ties={s: v for s, v in found.ties.items() if s != symbol}), found
+                )
         for trial, values in found.trials():
             states = trial.invasion(at).rest.states
             require_close(values.array(list(found.state.values())), states, 10 * states.sum())
@@ -195,6 +207,14 @@ def _powers(work: Work) -> dict[Expr, Expr]:
     return {symbol: exact(value) for symbol, value in work.own.point.items() if symbol in used}
 
 
+def _on_edges(work: Work) -> dict[Expr, Expr]:
+    """Parameters of 0 that put a rate on the edge of a branch, as a chance of 0 does in a step."""
+    symbolic, none = work.symbolic, zeros(work)
+    tests = (branch.args[0] for rate in symbolic.rates for branch in rate.atoms(Branch))
+    edges = [test for test in tests if test.xreplace(none) == 0]
+    return {symbol: zero for symbol, zero in none.items() if any(test.has(symbol) for test in edges)}
+
+
 def zeros(work: Work) -> dict[Expr, Expr]:
     return {s: sympy.S.Zero for s, value in work.own.point.items() if not value and s in work.acting}
 
@@ -204,12 +224,18 @@ def _coincidences(work: Work) -> dict[Expr, Expr]:
     symbolic, found = work.symbolic, zeros(work)
     acting = [s for s in work.own.point if s in work.acting and s not in found]
     for symbol in acting:
-        if (uses := symbolic.definitions.get(symbol, TIME).free_symbols) <= {*acting} - {*symbolic.definitions}:
+        if (uses := symbolic.definitions.get(symbol, TIME).free_symbols) <= {*acting} - {
+            *symbolic.definitions
+        }:
             found |= {symbol: symbolic.definitions[symbol]} if uses else {}
     kept = set().union(*(value.free_symbols for value in found.values()))
     acting.sort(key=lambda symbol: (symbol not in kept, -sum(rate.has(symbol) for rate in symbolic.rates)))
     for first, second in itertools.combinations(acting, 2):
-        if work.own.point[first] == work.own.point[second] and not {first, second} & {*found} and second not in kept:
+        if (
+            work.own.point[first] == work.own.point[second]
+            and not {first, second} & {*found}
+            and second not in kept
+        ):
             found[second] = first
     return found
 
@@ -235,7 +261,9 @@ def _solved(bare: Background) -> Background:
     ):
         raise no_formula("imports")
     resting = bare.at == "equilibrium"
-    slopes = bare.slopes([r * int(resting and not t) for r, t in zip(bare.early[0], touching, strict=True)], present)
+    slopes = bare.slopes(
+        [r * int(resting and not t) for r, t in zip(bare.early[0], touching, strict=True)], present
+    )
     unknown = [k for k in reversed(present) if bare.matters[k]]
     others = {count: count if rest[k] else sympy.S.Zero for k, count in enumerate(counts)}
 

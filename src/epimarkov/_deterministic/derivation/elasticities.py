@@ -11,7 +11,7 @@ import sympy
 
 from epimarkov._deterministic.derivation.disease_free import Background, background
 from epimarkov._deterministic.derivation.functions import Expr, Values, followed
-from epimarkov._deterministic.derivation.limits import no_formula
+from epimarkov._deterministic.derivation.limits import SECONDS, Clock, no_formula
 from epimarkov._deterministic.derivation.reproduction import reproduction
 from epimarkov._deterministic.derivation.symbolic import TIME
 from epimarkov._deterministic.derivation.trials import Parameters
@@ -31,7 +31,9 @@ def elasticities(work: Work) -> dict[Expr, Expr]:
     if any(math.isclose(own(s.number), own(first.number)) and s.number != first.number for s in others):
         raise no_formula("tie")
     definitions, formulas = _definitions(rest), {}
-    order = list(graphlib.TopologicalSorter({s: f.free_symbols for s, f in definitions.items()}).static_order())
+    order = list(
+        graphlib.TopologicalSorter({s: f.free_symbols for s, f in definitions.items()}).static_order()
+    )
     for symbol in work.own.point:
         if rest.ties.get(symbol, 0) != 0:
             continue
@@ -56,18 +58,26 @@ def _definitions(rest: Background) -> dict[Expr, Expr]:
         if total.is_Symbol and total not in rest.work.own.point:
             candidates.append((total, sympy.Add(*(symbolic.starts[k] for k in pool))))
         candidates += [(symbolic.counts[k], symbolic.starts[k] + more) for k in pool for more in (cases, 0)]
-    found = {s: followed(f.xreplace({TIME: sympy.S.Zero}), own, {}) for s, f in candidates if math.isclose(own(s), own(f))}
+    found = {
+        s: followed(f.xreplace({TIME: sympy.S.Zero}), own, {})
+        for s, f in candidates
+        if math.isclose(own(s), own(f))
+    }
     # Rounding to whole people has no slope to speak of.
     return {s: f.replace(sympy.floor, lambda x: x) for s, f in found.items() if f.free_symbols}
 
 
-def _check(rest: Background, formulas: dict[Expr, Expr], definitions: dict[Expr, Expr], number: Expr, r0: Expr) -> None:
+def _check(
+    rest: Background, formulas: dict[Expr, Expr], definitions: dict[Expr, Expr], number: Expr, r0: Expr
+) -> None:
     """Against the engine's slope in a random direction, at the model's own values and at random ones."""
     parameters, checked = rest.work.symbolic.parameters, 0
     fixed = {*definitions, *rest.ties, *rest.held, *rest.work.deciding}
     free = [s for s in formulas if s not in fixed and (s in rest.work.acting or formulas[s] != 0)]
     free += [s for s in formulas if s not in {*fixed, *free} and any(f.has(s) for f in definitions.values())]
-    free += [s for s in formulas if s not in {*fixed, *free} and any(f.has(s) for f in rest.work.symbolic.starts)]
+    free += [
+        s for s in formulas if s not in {*fixed, *free} and any(f.has(s) for f in rest.work.symbolic.starts)
+    ]
     for draw in (None, *range(1, 8)):
         rest.work.clock.check()
         base = {s: rest.own[s] for s in free} if draw is None else parameters.drawn(free, draw)
@@ -97,12 +107,13 @@ def _tied(rest: Background, values: Mapping[Expr, float]) -> dict[Expr, float]:
 
 def measured_elasticities(work: Work) -> dict[Expr, float]:
     """By differences, where there is no formula. One is nan where R0 has a corner or cannot be had."""
-    parameters = Parameters(work.process)
+    parameters, clock = Parameters(work.process), Clock(max(work.clock.seconds, SECONDS))
     middle, found = parameters.own.invasion(_AT).number(), {}
     if not 0 < middle < math.inf:
         raise no_formula("infinite" if middle else "zero")
     for symbol, value in parameters.own.point.items():
-        work.clock.check()
+        # A short allowance for the algebra must not cost the numbers too.
+        clock.check()
         sides = []
         for step in (-_NUDGE, _NUDGE) if value else ():
             try:

@@ -14,7 +14,7 @@ import sympy
 
 from epimarkov._deterministic.derivation.factoring import Writer
 from epimarkov._deterministic.derivation.functions import Expr, RealRoot
-from epimarkov._deterministic.derivation.limits import no_formula
+from epimarkov._deterministic.derivation.limits import NoFormula, no_formula
 from epimarkov._deterministic.derivation.rational import Polynomial, Ratio
 
 _Steps = tuple[tuple[int, Ratio], ...]
@@ -45,15 +45,23 @@ class Solution:
             return None
         constant, slope = self.ring.coefficients(self.polynomial, last)
         root = self.ring.ratio(-constant, slope)
-        return {symbol: ratio.where(last, root) for symbol, ratio in self.known.items()} | {self.left[0]: root}
+        return {symbol: ratio.where(last, root) for symbol, ratio in self.known.items()} | {
+            self.left[0]: root
+        }
 
     def roots(self) -> list[dict[Expr, Expr]]:
         """The formulas of the unknowns, for each root from the largest down."""
         write = self.ring.write
-        if (closed := self.closed()) is not None:
-            return [{symbol: write(ratio) for symbol, ratio in closed.items()}]
+        try:
+            if (closed := self.closed()) is not None:
+                return [{symbol: write(ratio) for symbol, ratio in closed.items()}]
+        except NoFormula:
+            if self.polynomial is None:
+                raise
         terms = list(map(write, self.coefficients()))
-        if len(terms) == 3:
+        if len(terms) == 2:
+            roots = [-terms[1] / terms[0]]
+        elif len(terms) == 3:
             a, b, c = terms
             roots = [(-b + sign * sympy.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1)]
         else:
@@ -74,7 +82,9 @@ def eliminate(ring: Writer, equations: Sequence[Expr], unknowns: Sequence[Expr])
         for variable, value in reversed(steps):
             known[variable] = reduce(lambda ratio, step: ratio.where(*step), known.items(), value)
         names = ring.variables
-        solution = Solution(ring, {names[k]: known[k] for k in known}, tuple(names[k] for k in left), polynomial)
+        solution = Solution(
+            ring, {names[k]: known[k] for k in known}, tuple(names[k] for k in left), polynomial
+        )
         found[str((polynomial, sorted((k, str(r.top), str(r.bottom)) for k, r in known.items())))] = solution
     return list(found.values())
 
@@ -84,7 +94,9 @@ class _Search:
         self._ring = ring
         self._negative = [k for k, variable in enumerate(ring.variables) if not ring.values(variable) >= 0]
 
-    def _may_vanish(self, polynomial: Polynomial, left: list[int], nonzero: list[Polynomial]) -> list[Polynomial]:
+    def _may_vanish(
+        self, polynomial: Polynomial, left: list[int], nonzero: list[Polynomial]
+    ) -> list[Polynomial]:
         def may(factor: Polynomial) -> bool:
             degrees = factor.degrees()
             mixed = min(factor.coeffs()) < 0 or any(degrees[k] for k in self._negative)
@@ -126,7 +138,9 @@ class _Search:
             degree = equation.degrees()[variable]
             return degree == 1 or (degree > 1 and sum(e.degrees()[variable] >= degree for e in equations) > 1)
 
-        choices = [(equation, variable) for equation in equations for variable in left if usable(equation, variable)]
+        choices = [
+            (equation, variable) for equation in equations for variable in left if usable(equation, variable)
+        ]
         if not choices:
             raise no_formula("nested")
         equation, variable = min(choices, key=cost)
@@ -144,7 +158,9 @@ class _Search:
         value, left = ring.ratio(-lower[0], slope), [k for k in left if k != variable]
         barred = [ring.cleared(each, variable, value)[0] for each in nonzero]
         if not any(each.is_zero() for each in barred):
-            factors = {str(f): f for each in barred for f in ring.factors(each) if any(f.degrees()[k] for k in left)}
+            factors = {
+                str(f): f for each in barred for f in ring.factors(each) if any(f.degrees()[k] for k in left)
+            }
             equations = [ring.cleared(other, variable, value)[0] for other in others]
             yield from self.solve(equations, left, list(factors.values()), (*steps, (variable, value)))
 

@@ -6,6 +6,7 @@ With q = 1 - w, the chances w that a line survives are the positive root of the 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import sympy
@@ -20,9 +21,15 @@ from epimarkov._deterministic.derivation.reproduction import components, lineari
 from epimarkov._deterministic.derivation.symbolic import exact
 from epimarkov._deterministic.derivation.trials import require_close
 from epimarkov._deterministic.derivation.work import Work
-from epimarkov._deterministic.thresholds.branching import first_cases, log_extinction, minor_outbreak
+from epimarkov._deterministic.thresholds.branching import (
+    first_cases,
+    generating_functions,
+    log_extinction,
+    minor_outbreak,
+)
 from epimarkov._deterministic.thresholds.susceptibles import reachable
 from epimarkov._errors import Error
+from epimarkov._system.blocks import Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,20 @@ class Offspring:
     arguments: list[Expr]
     functions: list[Expr]
 
+    @cached_property
+    def _renamed(self) -> dict[Expr, Expr]:
+        starting = self.rest.left_free if self.rest.at == "start" else []
+        return {symbol: sympy.Symbol(f"{symbol.name}(0)") for symbol in starting}
+
+    @property
+    def start(self) -> dict[Expr, float]:
+        """The counts that the first cases meet, where those are not the equilibrium's."""
+        return {new: self.rest.own[old] for old, new in self._renamed.items()}
+
+    def at_start(self, formula: Expr) -> Expr:
+        """With S(0) for S, which has another value at the equilibrium."""
+        return formula.xreplace(self._renamed)
+
 
 @dataclass(frozen=True)
 class Extinction:
@@ -47,6 +68,10 @@ class Extinction:
     shown: list[Expr]
     cases: list[int]
     chance: Expr
+
+    @property
+    def chances(self) -> list[Expr]:
+        return list(map(at_most_one, self.from_one))
 
 
 def measured_extinction(work: Work) -> float:
@@ -71,30 +96,52 @@ def offspring(work: Work) -> Offspring:
     slopes = found.slopes.applyfunc(lambda slope: work.written(slope.xreplace(rest.state), None, rest.own))
     changes = symbolic.changes[found.types]
     arguments = [work.fresh(f"u_{k + 1}" if len(found.types) > 1 else "u") for k in range(len(found.types))]
-    functions = []
-    for k, own in enumerate(arguments):
-        fates: dict[Expr, Expr] = {}
-        for rate, change in zip(slopes[:, k], changes.T, strict=True):
-            if rate != 0:
-                fate = own * sympy.Mul(*(u ** int(n) for u, n in zip(arguments, change, strict=True)))
-                fates[fate] = fates.get(fate, 0) + rate
-        terms = sympy.Add(*(work.written(rate) * fate for fate, rate in fates.items()))
-        functions.append(terms / sympy.Add(*map(work.written, fates.values())) if fates else own)
+    step = exact(work.process.dt) if work.process.dt else None
+    functions = [
+        _function(work, own, slopes[:, k], changes, arguments, step) for k, own in enumerate(arguments)
+    ]
     for trial, _ in rest.trials():
-        invasion, point = trial.invasion(rest.at), rest.point(trial)
-        u = np.random.default_rng(0).uniform(0.1, 1, len(arguments))
-        values, places = Values(point | dict(zip(arguments, u.tolist(), strict=True))), np.searchsorted(found.types, invasion.types)
-        for k, rates in zip(places, invasion.slopes.toarray().T, strict=True):
-            if rates.any():
-                require_close(values(functions[k]), u[k] * (rates @ np.prod(u[:, None] ** changes, axis=0)) / rates.sum())
+        invasion, u = trial.invasion(rest.at), np.random.default_rng(0).uniform(0.1, 1, len(arguments))
+        values = Values(rest.point(trial) | dict(zip(arguments, u.tolist(), strict=True)))
+        spreading = np.searchsorted(found.types, invasion.types[invasion.spreading])
+        # The engine follows only the types that can spread.
+        followed = dict.fromkeys(arguments, 1.0) | {arguments[k]: values(arguments[k]) for k in spreading}
+        if len(spreading):
+            given = Values(rest.point(trial) | followed).array([functions[k] for k in spreading])
+            require_close(given, generating_functions(invasion, u[spreading]))
+        require_close(Values(rest.point(trial) | dict.fromkeys(arguments, 1)).array(functions), 1.0)
     return Offspring(rest, found.types, arguments, functions)
+
+
+def _function(work: Work, own: Expr, rates: Expr, changes: Ints, arguments: list[Expr], step: Expr) -> Expr:
+    """In a step, a case has one fate, and a Poisson number of new cases besides."""
+    fates: dict[Expr, Expr] = {}
+    arrivals = sympy.S.Zero
+    for rate, change in zip(rates, changes.T, strict=True):
+        others = sympy.Mul(*(u ** int(n) for u, n in zip(arguments, change, strict=True)))
+        if step and change.min(initial=0) >= 0:
+            arrivals += step * rate * (1 - others)
+        elif rate != 0:
+            fates[own * others] = fates.get(own * others, 0) + rate
+    if step:
+        staying = 1 - step * sympy.Add(*fates.values())
+        terms = sympy.Add(*(work.written(step * rate) * fate for fate, rate in fates.items()))
+        return (terms + work.written(staying) * own) * sympy.exp(-arrivals)
+    terms = sympy.Add(*(work.written(rate) * fate for fate, rate in fates.items()))
+    return terms / sympy.Add(*map(work.written, fates.values())) if fates else own
 
 
 def extinction(work: Work) -> Extinction:
     found = work.once(offspring)
     rest, arguments = found.rest, found.arguments
-    links = np.array([[f.has(u) for u in arguments] for f in found.functions], bool).reshape(len(arguments), -1)
-    cycles = [p for p in components(links) if len(p) > 1 or (links[p[0], p[0]] and found.functions[p[0]] != arguments[p[0]])]
+    links = np.array([[f.has(u) for u in arguments] for f in found.functions], bool).reshape(
+        len(arguments), -1
+    )
+    cycles = [
+        p
+        for p in components(links)
+        if len(p) > 1 or (links[p[0], p[0]] and found.functions[p[0]] != arguments[p[0]])
+    ]
     new = work.once(linearised, rest.at).F
     cycles = [part for part in cycles if any(new[i, j] != 0 for i in part for j in part)]
     numbers = numbers_of(work) if rest.at == "equilibrium" else {}
@@ -125,14 +172,19 @@ def extinction(work: Work) -> Extinction:
     cases = np.zeros(len(arguments))
     cases[np.searchsorted(found.types, start.types)] = first_cases(start)
     parts = zip(exact_form.values(), cases.tolist(), strict=True)
-    counts = {count: exact(float(f"{rest.own[count]:.12g}")) for count in work.symbolic.counts}
-    chance = sympy.Mul(*(at_most_one(work.written(q.xreplace(counts))) ** exact(n) for q, n in parts if n and q != 1))
+    counts = {
+        count: exact(float(f"{rest.own[count]:.12g}"))
+        for count in (rest.left_free if rest.at == "start" else work.symbolic.counts)
+    }
+    chance = sympy.Mul(
+        *(at_most_one(work.written(q.xreplace(counts))) ** exact(n) for q, n in parts if n and q != 1)
+    )
     require_close(Values(rest.own)(chance), expected := work.once(measured_extinction), 1e5 * expected)
     return Extinction(list(exact_form.values()), list(shown.values()), cases.tolist(), chance)
 
 
 def at_most_one(chance: Expr) -> Expr:
-    return sympy.Min(1, chance, evaluate=False) if chance != 1 else chance
+    return sympy.Min(1, chance, evaluate=False) if chance.free_symbols else sympy.Min(1, chance)
 
 
 _Forms = tuple[dict[Expr, Expr], dict[Expr, Expr]]
@@ -146,7 +198,11 @@ def _agreeing(found: Offspring, candidates: list[_Forms], numbers: dict[Expr, Ex
         for trial, values in rest.trials():
             invasion, point = trial.invasion(rest.at), rest.point(trial)
             point |= {name: values.precise(formula) for name, formula in numbers.items()}
-            expected = dict(zip(invasion.types[invasion.spreading].tolist(), np.exp(log_extinction(invasion)), strict=True))
+            expected = dict(
+                zip(
+                    invasion.types[invasion.spreading].tolist(), np.exp(log_extinction(invasion)), strict=True
+                )
+            )
             for form in forms:
                 chances = {u: Values(point)(form.get(u, sympy.S.One)) for u in found.arguments}
                 there = Values(point | chances)

@@ -44,9 +44,9 @@ class Writer(Ring):
         """Each variable for which the sum can stand in, with what that variable then is."""
         for term in value.args:
             sign, variable = term.as_coeff_Mul()
-            if abs(sign) == 1 and variable.is_Symbol and not (value - term).has(variable):
-                if (rest := self((mark - value + term) * sign)).bottom.is_one():
-                    yield self.index[variable], rest
+            alone = abs(sign) == 1 and variable.is_Symbol and not (value - term).has(variable)
+            if alone and (rest := self((mark - value + term) * sign)).bottom.is_one():
+                yield self.index[variable], rest
 
     def write(self, ratio: Ratio) -> Expr:
         return self._product(ratio.top, ratio.bottom).xreplace(self._meanings)
@@ -59,6 +59,12 @@ class Writer(Ring):
                 factor, number = -factor, number * (-1) ** (power % 2)
                 turned += [len(parts)] if power == 1 else []
             parts.append((factor, int(power)))
+        marks = [self.index[mark] for mark in self._numbers]
+        turned += [
+            k
+            for k, (f, n) in enumerate(parts)
+            if n == 1 and len(f) == 2 and min(f.coeffs()) < 0 and any(f.degrees()[m] for m in marks)
+        ]
         if number < 0 and turned:
             parts[turned[0]], number = (-parts[turned[0]][0], 1), -number
         return sympy.Mul(number, *(self._irreducible(f, with_sums) ** power for f, power in parts))
@@ -68,7 +74,24 @@ class Writer(Ring):
             factor = self._with_sums(factor)
         return self.values(self.expanded(factor)) < 0
 
+    def _with_complements(self, polynomial: Polynomial) -> Polynomial:
+        """With (1 - p) X for each X - p X."""
+        for mark, total in self._sums.items():
+            if (share := self.index.get(1 - total)) is None or polynomial.degrees()[share] != 1:
+                continue
+            without, slope = (dict(c.terms()) for c in self.coefficients(polynomial, share))
+            common = self.context.from_dict(
+                {
+                    term: min(n, -slope[term], key=abs)
+                    for term, n in without.items()
+                    if n * slope.get(term, 0) < 0
+                }
+            )
+            polynomial += common * (self(mark) - self(total)).top
+        return polynomial
+
     def _with_sums(self, polynomial: Polynomial) -> Polynomial:
+        polynomial = self._with_complements(polynomial)
         while True:
             degrees = polynomial.degrees()
             ways = (way for ways in self._rewritings for way in ways if degrees[way[0]] > 0)

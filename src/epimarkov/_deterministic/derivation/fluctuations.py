@@ -22,6 +22,7 @@ from epimarkov._deterministic.derivation.work import Work
 from epimarkov._deterministic.slopes import change_matrix, rate_slopes
 from epimarkov._deterministic.thresholds.frozen import first_values
 from epimarkov._expressions.values import Floats
+from epimarkov._system.noises import loadings
 from epimarkov._system.rates import rates
 
 MAX_MOMENT_STATES = 12
@@ -80,7 +81,9 @@ def drift(work: Work) -> Expr:
     found = sympy.ImmutableMatrix([_gathered(work, _sum(row, symbolic.rates)) for row in symbolic.changes])
     for trial, values in _samples(work):
         flows, changes = rates(trial.system, values)[:, 0], change_matrix(trial.system)
-        require_close(_at(work, trial, values[:, 0]).array(found)[:, 0], changes @ flows, abs(changes) @ abs(flows))
+        require_close(
+            _at(work, trial, values[:, 0]).array(found)[:, 0], changes @ flows, abs(changes) @ abs(flows)
+        )
     return found
 
 
@@ -104,12 +107,16 @@ class Diffusion:
 
 def _environment(work: Work) -> tuple[bool, list[list[Expr]]]:
     """Whether the events' own chance counts; and what each Wiener process of the environment adds."""
-    return True, []
+    noises = work.symbolic.declared.noises
+    columns = [[_gathered(work, entry) for entry in column] for column in work.symbolic.noise]
+    return noises is None or noises.demographic, columns
 
 
 def _covariance(trial: Trial, values: Floats) -> Floats:
-    changes = change_matrix(trial.system).toarray()
-    return changes * rates(trial.system, values[:, None])[:, 0] @ changes.T
+    system = trial.system
+    changes, outside = change_matrix(system).toarray(), loadings(system, values)
+    own = changes * rates(system, values[:, None])[:, 0] @ changes.T
+    return own * (system.noises is None or system.noises.demographic) + outside @ outside.T
 
 
 def _second_moments(work: Work, flows: list[Expr]) -> Expr:
@@ -125,7 +132,11 @@ def _second_moments(work: Work, flows: list[Expr]) -> Expr:
 
 def diffusion(work: Work) -> Diffusion:
     symbolic, (demographic, columns) = work.symbolic, _environment(work)
-    moving = [(change, rate) for change, rate in zip(symbolic.changes.T, symbolic.rates, strict=True) if change.any()]
+    moving = [
+        (change, rate)
+        for change, rate in zip(symbolic.changes.T, symbolic.rates, strict=True)
+        if change.any()
+    ]
     own = [[int(n) * sympy.sqrt(rate) for n in change] for change, rate in moving if demographic]
     every = [entry for column in own + columns for entry in column]
     found = Diffusion(
@@ -159,7 +170,10 @@ def _guarded(work: Work) -> list[Expr]:
     for copy, rate in enumerate(symbolic.rates):
         for slot, amount in symbolic.system.transitions.needs[copy]:
             people = symbolic.slot(slot)
-            if any(rate.xreplace({people: sympy.Integer(n)}) != 0 for n in range(min(amount, 9))) or amount > 9:
+            if (
+                any(rate.xreplace({people: sympy.Integer(n)}) != 0 for n in range(min(amount, 9)))
+                or amount > 9
+            ):
                 rate = Branch(people - amount + 1, rate, 0)
         found.append(rate)
     return found
@@ -170,9 +184,15 @@ def moments(work: Work) -> Moments:
     counts, changes = symbolic.counts, symbolic.changes
     if len(counts) > MAX_MOMENT_STATES:
         raise no_formula("moments", most=MAX_MOMENT_STATES)
-    if system.drifts or any(e.condition is not None or system.follows_state[e.new_values].any() for e in system.events):
+    if system.drifts or any(
+        e.condition is not None or system.follows_state[e.new_values].any() for e in system.events
+    ):
         raise no_formula("random_parameters")
-    steady = not any(event.moves for event in system.events if any(m.sources is None or m.targets is None for m in event.moves))
+    steady = not any(
+        event.moves
+        for event in system.events
+        if any(m.sources is None or m.targets is None for m in event.moves)
+    )
     noise = _environment(work)[1]
     found = Moments()
     found.totals = {
@@ -184,7 +204,10 @@ def moments(work: Work) -> Moments:
     }
     constant = {total: name for name, total in found.totals.items()}
     if system.population:
-        constant |= {total / exact(system.population): name / exact(system.population) for total, name in constant.items()}
+        constant |= {
+            total / exact(system.population): name / exact(system.population)
+            for total, name in constant.items()
+        }
     flows = [rate.xreplace(constant) for rate in _guarded(work)]
     slopes = [_sum(row, flows) for row in changes]
     second = _second_moments(work, flows).xreplace(constant)
@@ -202,7 +225,9 @@ def moments(work: Work) -> Moments:
                 yield fixed, varying
 
     def covariance(x: Expr, y: Expr) -> Expr:
-        return Cov(*sorted((x, y), key=counts.index)) if y in counts else Cov(x, y) if y != 1 else sympy.S.Zero
+        return (
+            Cov(*sorted((x, y), key=counts.index)) if y in counts else Cov(x, y) if y != 1 else sympy.S.Zero
+        )
 
     def mean(y: Expr) -> Expr:
         pair = [y.base] * 2 if y.is_Pow and y.exp == 2 else list(sympy.Mul.make_args(y))
@@ -237,7 +262,9 @@ def _check_moments(work: Work, found: Moments) -> None:
         states = values[: len(counts)] = values[: len(counts), :1] + 9 + steps
         system.evaluate(values)
         lanes = [_at(work, trial, lane) for lane in values.T]
-        point = trial.point | {TIME: values[system.time, 0]} | {s: lanes[0](f) for s, f in found.totals.items()}
+        point = (
+            trial.point | {TIME: values[system.time, 0]} | {s: lanes[0](f) for s, f in found.totals.items()}
+        )
         for term in (*found, *found.unclosed):
             taken = np.array([[at(part.xreplace(found.totals)) for at in lanes] for part in term.args])
             point[term] = taken.mean() if term.func is E else np.cov(taken, bias=True)[0, 1]

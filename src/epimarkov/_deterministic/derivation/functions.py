@@ -92,6 +92,8 @@ class Values:
 
     def __init__(self, point: Point) -> None:
         self._known = {symbol: _MP.convert(value) for symbol, value in point.items()}
+        # Formulas may hold a reproduction number in any power, where the point has only its square.
+        self._known |= {key.base: _MP.root(v, int(key.exp)) for key, v in self._known.items() if key.is_Pow}
 
     def precise(self, formula: Expr) -> Any:
         """It may be complex, and is nan where there is none."""
@@ -141,6 +143,11 @@ def plain(formula: Expr) -> Expr:
     if formula.has(Chance):
         formula = formula.replace(Chance, lambda x: 1 - sympy.exp(-x))
     return formula.replace(Branch, piecewise) if formula.has(Branch) else formula
+
+
+def with_branches(formula: Expr) -> Expr:
+    """The way back from `plain`."""
+    return formula.replace(sympy.Piecewise, lambda yes, no: Branch(yes[1].lhs, yes[0], no[0]))
 
 
 def as_text(formula: Expr) -> str:

@@ -19,10 +19,14 @@ SECONDS = 10.0
 class NoFormula(SettingError):
     """Why something has no formula."""
 
+    reason: Words = ""
+
 
 def no_formula(reason: str, hint: Words | None = None, /, **values: Any) -> NoFormula:
-    message = Message("derive.none", reason=Message(f"derive.why.{reason}", **values))
-    return NoFormula(message, "no-formula", hint)
+    why = Message(f"derive.why.{reason}", **values)
+    error = NoFormula(Message("derive.none", reason=why), "no-formula", hint)
+    error.reason = why
+    return error
 
 
 class Clock:

@@ -112,7 +112,9 @@ class Ring:
     def expanded(self, polynomial: Polynomial) -> Expr:
         return sympy.Add(
             *(
-                sympy.Mul(int(number), *(v ** int(n) for v, n in zip(self.variables, powers, strict=False) if n))
+                sympy.Mul(
+                    int(number), *(v ** int(n) for v, n in zip(self.variables, powers, strict=False) if n)
+                )
                 for powers, number in polynomial.terms()
             )
         )
@@ -139,7 +141,9 @@ class Ratio:
         return self + -other
 
     def __mul__(self, other: Ratio) -> Ratio:
-        return self.ring.ratio(self.ring.times(self.top, other.top), self.ring.times(self.bottom, other.bottom))
+        return self.ring.ratio(
+            self.ring.times(self.top, other.top), self.ring.times(self.bottom, other.bottom)
+        )
 
     def __truediv__(self, other: Ratio) -> Ratio:
         return self * Ratio(self.ring, other.bottom, other.top)
@@ -147,7 +151,9 @@ class Ratio:
     def where(self, variable: int, value: Ratio) -> Ratio:
         if max(self.top.degrees()[variable], self.bottom.degrees()[variable]) <= 0:
             return self
-        top, bottom = (self.ring.ratio(*self.ring.cleared(p, variable, value)) for p in (self.top, self.bottom))
+        top, bottom = (
+            self.ring.ratio(*self.ring.cleared(p, variable, value)) for p in (self.top, self.bottom)
+        )
         return top / bottom
 
 

@@ -18,6 +18,7 @@ from epimarkov._deterministic.derivation.limits import NoFormula, no_formula
 from epimarkov._deterministic.derivation.rational import Ratio, solve_linear
 from epimarkov._deterministic.derivation.trials import require_close
 from epimarkov._deterministic.derivation.work import Work
+from epimarkov._deterministic.thresholds.invasion import Invasion, invasion_of, refuse_two_readings
 from epimarkov._deterministic.thresholds.susceptibles import reachable
 from epimarkov._language.words import Message
 from epimarkov._model.process import Process
@@ -58,6 +59,13 @@ class Reproduction:
         return {s.symbol**s.power: s.raised for s in self.strains if s.raised.is_rational_function()}
 
 
+def invasion(work: Work) -> Invasion:
+    """The engine's own answer, which needs no algebra."""
+    found = invasion_of(work.process, "equilibrium")
+    refuse_two_readings(found)
+    return found
+
+
 def linearised(work: Work, at: str) -> Linearised:
     rest, symbolic = work.once(background, at), work.symbolic
     trials = list(rest.trials())
@@ -70,12 +78,16 @@ def linearised(work: Work, at: str) -> Linearised:
     slopes = sympy.Matrix(len(symbolic.rates), len(types), each)
     matrices = []
     for sign, part in ((1, roles.new_infections), (-1, ~roles.new_infections)):
-        changes = sympy.Matrix(len(types), len(part), (sign * symbolic.changes[types] * part).ravel().tolist())
-        matrix = (changes * slopes).applyfunc(lambda entry: work.written(entry.xreplace(rest.state), None, rest.own))
+        changes = sympy.Matrix(
+            len(types), len(part), (sign * symbolic.changes[types] * part).ravel().tolist()
+        )
+        matrix = (changes * slopes).applyfunc(
+            lambda entry: work.written(entry.xreplace(rest.state), None, rest.own)
+        )
         for trial, values in trials:
-            invasion = trial.invasion(at)
-            places = np.searchsorted(types, invasion.types)
-            expected = sign * invasion.part(part).toarray()
+            known = trial.invasion(at)
+            places = np.searchsorted(types, known.types)
+            expected = sign * known.part(part).toarray()
             _require_same(work, values.array(matrix)[np.ix_(places, places)], expected)
         matrices.append(sympy.ImmutableMatrix(matrix))
     return Linearised(types, slopes, *matrices)
@@ -106,7 +118,9 @@ def reproduction(work: Work, at: str) -> Reproduction:
     if np.isinf(rest.invasion.number()):
         raise no_formula("infinite")
     new = pattern(found.F)
-    spreading = np.flatnonzero(reachable(sparse.csr_array(1.0 * pattern(found.V).T), new.any(axis=0))).tolist()
+    spreading = np.flatnonzero(
+        reachable(sparse.csr_array(1.0 * pattern(found.V).T), new.any(axis=0))
+    ).tolist()
     entries = [k for k in spreading if new[k].any()]
     strains: list[Strain] = []
     if entries:
@@ -114,7 +128,10 @@ def reproduction(work: Work, at: str) -> Reproduction:
         leaving = [[ring(found.V[i, j]) for j in spreading] for i in spreading]
         stays = solve_linear(leaving, [[ring(int(i == j)) for j in entries] for i in spreading])
         matrix = [
-            [reduce(add, (ring(found.F[i, k]) * row[j] for k, row in zip(spreading, stays, strict=True))) for j in range(len(entries))]
+            [
+                reduce(add, (ring(found.F[i, k]) * row[j] for k, row in zip(spreading, stays, strict=True)))
+                for j in range(len(entries))
+            ]
             for i in entries
         ]
         for part in components(np.array([list(map(bool, row)) for row in matrix])):

@@ -19,8 +19,9 @@ from epimarkov._deterministic.thresholds.frozen import first_values
 from epimarkov._expressions.tree import Expression, Number, Operand
 from epimarkov._expressions.values import evaluate
 from epimarkov._model.model import declaration_of, system_of
-from epimarkov._model.names import adds_up, definition
+from epimarkov._model.names import definition
 from epimarkov._model.process import Process
+from epimarkov._model.shares import adds_up
 from epimarkov._system.blocks import Formula, Ints, Lookup, Total
 from epimarkov._system.system import MAX_RATE, Kind
 
@@ -77,6 +78,7 @@ def exact(value: float) -> Expr:
 class Symbolic:
     """counts : a symbol for each state
     rates, changes : of each copy, in the mean step of the process; `changes` is (states, copies)
+    noise : for each Wiener process of the environment, what it adds to each count
     definitions : the parameters that are defined from others
     sums : N and the derived values that add up counts, by symbol
     """
@@ -94,8 +96,10 @@ class Symbolic:
         sums += ["N"] * (definition(declared, "N") is None and "N" not in declared.compartments)
         self.parameters = Parameters(process, sums)
         self.declared = self.parameters.trial({}).system
-        # Noise has no closed form in a step. The formula without it is given only where its value is the same.
-        self.system = system = mean_step(self.declared, replace(process.method, random=False), process.dt).system
+        # Noise has no closed form in a step. A formula without it is given only if its value is the same.
+        self.system = system = mean_step(
+            self.declared, replace(process.method, random=False), process.dt
+        ).system
         self._values = np.append(first_values(self.declared), system.literals[len(self.declared.literals) :])
         system.evaluate(self._values[:, None])
         self.counts = [sympy.Symbol(label) for label in system.state_labels]
@@ -112,10 +116,24 @@ class Symbolic:
         paces = zip(system.transitions.pace, system.people, strict=True)
         self.rates = [self.slot(pace) * self.slot(people) for pace, people in paces]
         self.changes = change_matrix(system).toarray().astype(int)
+        self.noise = self._loadings()
         self.starts = list(map(self.slot, system.starts))
         named = (item for name in sums for item in labelled(system, name, system.named[name]).items())
         found = {symbol: self.slot(slot) for symbol, slot in named}
         self.sums = {s: f for s, f in found.items() if f.is_Add and set(f.args) <= set(self.counts)}
+
+    def _loadings(self) -> list[list[Expr]]:
+        noises, changes = self.declared.noises, change_matrix(self.declared).toarray().astype(int)
+        if noises is None:
+            return []
+        found = [[_NO] * len(self.counts) for _ in noises.names]
+        for k, (wiener, copy, people) in enumerate(
+            zip(noises.wiener, noises.copy, noises.people, strict=True)
+        ):
+            term = self.slot(noises.intensity[k]) * self.slot(noises.pace[k]) * self.slot(people)
+            change = changes[:, copy] if copy >= 0 else np.arange(len(changes)) == people
+            found[wiener] = [old + int(n) * term for old, n in zip(found[wiener], change, strict=True)]
+        return found
 
     def slot(self, slot: int) -> Expr:
         # A stack in place of recursion, so that a long chain of definitions is no trouble.
@@ -172,7 +190,11 @@ class Symbolic:
             if parts[0] in self.parameters.pins and parts[1].free_symbols - {TIME}:
                 self.definitions[parts[0]] = parts[1]
             return parts[1] if parts[0] is sympy.nan else parts[0]
-        if expression.op == "/" and parts[1] is sympy.nan and evaluate(expression, self._values[operands]) == 0:
+        if (
+            expression.op == "/"
+            and parts[1] is sympy.nan
+            and evaluate(expression, self._values[operands]) == 0
+        ):
             # The flat piece of a table is endless.
             return _NO
         if expression.op == "^" and parts[1].is_number and max(map(abs, parts[1].as_numer_denom())) > 1000:

@@ -14,6 +14,7 @@ from epimarkov._deterministic.derivation.limits import no_formula
 from epimarkov._deterministic.thresholds.frozen import Frozen, first_values, freeze
 from epimarkov._deterministic.thresholds.invasion import Invasion, invasion_in
 from epimarkov._deterministic.thresholds.susceptibles import Roles
+from epimarkov._errors import Error
 from epimarkov._expressions.values import Floats
 from epimarkov._model.declaration import Written
 from epimarkov._model.model import declaration_of, system_of
@@ -35,7 +36,7 @@ class Trial:
 
     @cached_property
     def frozen(self) -> Frozen:
-        return freeze(self.process, self.system)
+        return freeze(self.process).with_system(self.system)
 
     @cached_property
     def _invasions(self) -> dict[str, Invasion]:
@@ -63,10 +64,13 @@ class Parameters:
         self.system = system_of(process.model, dt=process.dt, pinned=names, by_cell=list(sums))
         values, point = first_values(own), {}
         self.pins: dict[Expr, int] = {}
+        self._ways: dict[Expr, int] = {}
         self._named: dict[Expr, int] = {}
         for name in filter(self.system.pins.__contains__, names):
             pins = self.system.pins[name]
-            numbers, named = (np.resize(a, pins.shape) for a in (values[own.named[name]], self.system.named[name]))
+            numbers, named = (
+                np.resize(a, pins.shape) for a in (values[own.named[name]], self.system.named[name])
+            )
             for (symbol, pin), number, slot in zip(
                 labelled(own, name, pins).items(), numbers.flat, named.flat, strict=True
             ):
@@ -92,7 +96,18 @@ class Parameters:
         random, reach = np.random.default_rng(draw), 0.4 / 2 ** max(draw - 1, 0)
         small = min([0.1, *(abs(value) for value in self.own.point.values() if value)])
         shares = dict(zip(self.pins, reach * random.uniform(0.1, 1, len(self.pins)), strict=True))
-        return {s: self.own.point[s] * (1 - shares[s]) or small * shares[s] for s in symbols}
+        ways = {s: self._way(s) if draw > 1 and self.own.point[s] else -1 for s in symbols}
+        return {s: self.own.point[s] * (1 + way * shares[s]) or small * shares[s] for s, way in ways.items()}
+
+    def _way(self, symbol: Expr) -> int:
+        """Up, for a parameter that has no room below, such as a capacity that the population fills."""
+        if symbol not in self._ways:
+            try:
+                self.trial({symbol: 0.8 * self.own.point[symbol]}).invasion("equilibrium")
+                self._ways[symbol] = -1
+            except Error:
+                self._ways[symbol] = 1
+        return self._ways[symbol]
 
 
 def labelled(system: System, name: str, slots: Ints) -> dict[Expr, int]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,8 +18,10 @@ from epimarkov._deterministic.derivation.functions import Branch, Expr, Point, V
 from epimarkov._deterministic.derivation.limits import SECONDS, Clock, NoFormula, no_formula
 from epimarkov._deterministic.derivation.symbolic import TIME, Symbolic
 from epimarkov._deterministic.derivation.trials import Trial
+from epimarkov._deterministic.steps.mean_step import travels_after_events
 from epimarkov._errors import Error
-from epimarkov._model.model import declaration_of
+from epimarkov._methods import CTMC
+from epimarkov._model.model import declaration_of, system_of
 from epimarkov._model.names import free_name
 from epimarkov._model.process import Process
 
@@ -51,6 +55,14 @@ class Work:
     def symbolic(self) -> Symbolic:
         return self.once(_symbolic)
 
+    @cached_property
+    def has_own_step(self) -> bool:
+        """Whether the mean of a step is other than Euler's step of the ODE."""
+        method, dt = self.process.method, self.process.dt
+        return dt is not None and (
+            method.chained or travels_after_events(system_of(self.process.model), method)
+        )
+
     @property
     def own(self) -> Trial:
         return self.symbolic.parameters.own
@@ -65,7 +77,9 @@ class Work:
         """Each state's total of the constant rates of leaving it, where that is a sum."""
         symbolic, found = self.symbolic, {}
         for count, changes in zip(symbolic.counts, symbolic.changes, strict=True):
-            each = [rate / count for rate, change in zip(symbolic.rates, changes, strict=True) if change == -1]
+            each = [
+                rate / count for rate, change in zip(symbolic.rates, changes, strict=True) if change == -1
+            ]
             total = sympy.Add(*(rate for rate in each if not rate.has(*symbolic.counts, TIME)))
             found[self.written(total, [])] = None
         return [total for total in found if total.is_Add]
@@ -78,6 +92,11 @@ class Work:
         constant = {part for part in typed if not part.has(*symbolic.counts, TIME)}
         return [*self.exits, *sorted((constant | typed & {*symbolic.sums.values()}) - {*self.exits}, key=str)]
 
+    @cached_property
+    def shares(self) -> list[Expr]:
+        """The parameters p for which a rate has 1 - p."""
+        return [1 - total for total in self._sums if 0 <= self.own.point.get(1 - total, -1) <= 1]
+
     def writer(
         self, formulas: Iterable[Expr], point: Point | None = None, numbers: Mapping[Expr, Expr] | None = None
     ) -> Writer:
@@ -86,7 +105,9 @@ class Work:
     def written(self, formula: Expr, sums: Sequence[Expr] | None = None, point: Point | None = None) -> Expr:
         """In factors; or as it is, if it is too long for that."""
         try:
-            ring = Writer([formula], self.clock, self._sums if sums is None else sums, point or self.own.point)
+            ring = Writer(
+                [formula], self.clock, self._sums if sums is None else sums, point or self.own.point
+            )
             return ring.write(ring(formula))
         except NoFormula:
             self.clock.check()
@@ -94,8 +115,9 @@ class Work:
 
     @cached_property
     def acting(self) -> set[Expr]:
-        """The parameters in the rates."""
-        return set().union(*(rate.free_symbols for rate in self.symbolic.rates)) & set(self.own.point)
+        """The parameters in the rates and the noise."""
+        formulas = itertools.chain(self.symbolic.rates, *self.symbolic.noise)
+        return set().union(*(formula.free_symbols for formula in formulas)) & set(self.own.point)
 
     @cached_property
     def deciding(self) -> set[Expr]:
@@ -131,6 +153,23 @@ class Work:
                     return
         if not made:
             raise no_formula("unchecked")
+
+
+class Works:
+    """The processes that the parts of a derivation speak of.
+
+    continuous : the model's rates in continuous time
+    steady : for equilibria and R0. It is the continuous one unless the method's mean step has other rates.
+    branching : for the first cases. Events that come one at a time have the same order whatever the clock.
+    """
+
+    def __init__(self, process: Process, seconds: float) -> None:
+        self.process, own = process, Work(process, seconds)
+        timeless = replace(process, method=process.method if not process.method.chained else CTMC, step=None)
+        self.continuous = own if process.dt is None else Work(timeless, seconds)
+        self.own = own
+        self.steady = own if own.has_own_step else self.continuous
+        self.branching = own if process.method.chained else self.continuous
 
 
 def _symbolic(work: Work) -> Symbolic:

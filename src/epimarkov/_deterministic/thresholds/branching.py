@@ -42,10 +42,7 @@ def minor_outbreak(process: Process) -> float:
     invasion = invasion_of(process, "start")
     refuse_imports(invasion)
     warn_if_time_varying(invasion.frozen)
-    cases = invasion.frozen.values[invasion.types]
-    if process.model.population or 0 < cases.sum() < 1:
-        # Shares are rounded as in a run. Less than one case, as in percentages or millions, is refused.
-        cases = first_values(invasion.frozen.declared, whole=True)[invasion.types]
+    cases = first_cases(invasion)
     if not cases.any():
         return 1.0
     with np.errstate(all="ignore"):
@@ -54,7 +51,26 @@ def minor_outbreak(process: Process) -> float:
         if not cases.any():
             return 1.0
         refuse_shared_luck(invasion)
-        return float(np.exp(cases[cases > 0] @ _Offspring(invasion).log_extinction()[cases > 0]))
+        return float(np.exp(cases[cases > 0] @ log_extinction(invasion)[cases > 0]))
+
+
+def first_cases(invasion: Invasion) -> Floats:
+    """How many there are of each type."""
+    cases = invasion.frozen.values[invasion.types]
+    if invasion.frozen.process.model.population or 0 < cases.sum() < 1:
+        # Shares are rounded as in a run. Less than one case, as in percentages or millions, is refused.
+        return first_values(invasion.frozen.declared, whole=True)[invasion.types]
+    return cases
+
+
+def log_extinction(invasion: Invasion) -> Floats:
+    """Of the line of one case, for each type that can spread."""
+    return _Offspring(invasion).log_extinction()
+
+
+def generating_functions(invasion: Invasion, arguments: Floats) -> Floats:
+    """G at these values, for each type that can spread."""
+    return 1 - _Offspring(invasion).escape_and_slopes(1 - arguments)[0]
 
 
 class _Offspring:
@@ -94,7 +110,7 @@ class _Offspring:
     def log_extinction(self) -> Floats:
         escape = np.ones(self._fates.shape[0])
         for _ in range(200):
-            mapped, slopes = self._escape_and_slopes(escape)
+            mapped, slopes = self.escape_and_slopes(escape)
             system = sparse.csc_array(sparse.eye_array(len(escape)) * (1 + 2e-16) - slopes)
             lowered = np.clip(escape - spsolve(system, escape - mapped), 0.0, escape)
             escape, fall = lowered, escape - lowered
@@ -113,7 +129,7 @@ class _Offspring:
     def _log_no_arrival(self, logs: Floats) -> Floats:
         return self._arrivals @ np.expm1(self._born @ np.maximum(logs, np.log(_LEAST)))
 
-    def _escape_and_slopes(self, escape: Floats) -> tuple[Floats, Sparse]:
+    def escape_and_slopes(self, escape: Floats) -> tuple[Floats, Sparse]:
         """1 - G(1 - u), and the Jacobian of G."""
         logs = np.maximum(np.log1p(-escape), np.log(_LEAST))
         by_fate, log_quiet = self._fates @ -np.expm1(self._left @ logs), self._log_no_arrival(logs)

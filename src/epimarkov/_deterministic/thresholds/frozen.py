@@ -48,6 +48,10 @@ class Frozen:
         rest = _stepped(self.process, self.declared, plain, self.values)
         return replace(rest, system=_without_copies(rest.system, stopped))
 
+    def with_system(self, declared: System) -> Frozen:
+        """The same process in another system of its model, such as one with other values."""
+        return _stepped(self.process, declared, _without_time(declared), first_values(declared))
+
     @property
     def changes_with_time(self) -> bool:
         declared = self.declared

@@ -172,7 +172,9 @@ def _linearised(frozen: Frozen, roles: Roles, at: str, rest: Rest) -> Invasion:
     def seeded(where: Flags, level: float) -> tuple[Floats, Sparse]:
         values = evaluated(where, level)
         found = rates(system, values, whole=False)
-        check_rates(system, np.where(abs(values) <= FEW, 0.0, values), found)
+        # Rounding can leave a net rate, such as logistic growth at its capacity, just below 0.
+        rounding = ~roles.touching[:, None] & (abs(found) < 1e-9 * rest.states.sum())
+        check_rates(system, np.where(abs(values) <= FEW, 0.0, values), np.where(rounding, 0.0, found))
         able = sparse.diags_array(1.0 * (enabled(system, values, whole=False)[:, 0] & roles.touching)).tocsr()
         able.eliminate_zeros()
         return found[:, 0], able @ rate_slopes(system, values[:, 0])

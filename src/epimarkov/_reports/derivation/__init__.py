@@ -1,0 +1,1 @@
+"""The sections of a derivation, a module for each subject."""
