@@ -195,11 +195,13 @@ class Odes:
     """What [odes] came to: `transitions` as a model file would hold them.
 
     `could_replace` says that births balance deaths, and the user has not said whether they are one event.
+    The pairing rests on how the `tied` parameters are defined, so it is redone if one takes another value.
     """
 
     transitions: Mapping[str, Any]
     slips: tuple[Slip, ...]
     could_replace: bool
+    tied: frozenset[str]
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from epimarkov._expressions.algebra import total
 from epimarkov._expressions.tree import Expression, Name
-from epimarkov._model.odes.pairing import Flow
+from epimarkov._model.odes.pairing import Flow, Pairing
 from epimarkov._model.odes.terms import PRIME, Algebra, Term, term_of
 
 
@@ -31,6 +31,12 @@ def replacements(flows: Sequence[Flow], algebra: Algebra) -> dict[Term, list[Ter
                     for name in members
                 ]
     return found
+
+
+def with_replacements(flows: Sequence[Flow], balanced: Mapping[Term, list[Term]], algebra: Algebra) -> list[Flow]:
+    deaths = [flow for flow in flows if not flow.gives]
+    terms = [*(flow.term for flow in deaths), *(term for parts in balanced.values() for term in parts)]
+    return [f for f in flows if f not in deaths and f.term not in balanced] + Pairing(algebra, ()).run(terms)
 
 
 def _populations(flows: Sequence[Flow], algebra: Algebra) -> list[list[str]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,6 +17,7 @@ from epimarkov._model.odes.formulas import Scope, read_formula
 from epimarkov._model.odes.notation import Pasted, pasted
 from epimarkov._model.odes.products import Vocabulary
 from epimarkov._model.odes.statements import Gives, Statement, left_side, statements, trimmed
+from epimarkov._model.odes.terms import Term
 from epimarkov._model.odes.travel import Travel, without_travel
 from epimarkov._model.readers.values import ValueReader
 from epimarkov._model.syntax.source import Key
@@ -40,6 +42,9 @@ class Equations:
     derivatives: dict[str, Formula] = field(default_factory=dict)
     definitions: dict[str, Formula] = field(default_factory=dict)
     movements: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def place(self, term: Term) -> Place:
+        return self.derivatives[term.compartment].place(term.span)
 
     @property
     def derived(self) -> dict[str, str]:
@@ -161,9 +166,10 @@ def _subject(text: Pasted, statement: Statement, scope: Scope) -> str:
         hint = Message("odes.read.value_hint", section=section)
         raise text.error(statement.left, Message("odes.read.value", name=statement.name), "bad-value", hint)
     if statement.gives is Gives.DERIVATIVE and (len(names) != 1 or names[0] not in scope.compartments):
-        declare = Message("errors.transition.declare_hint", name=statement.name)
+        whole = re.fullmatch(r"N(?:_\w+|\w?)", statement.name)
+        declare = Message("odes.read.total_hint" if whole else "errors.transition.declare_hint", name=statement.name)
         message = Message("odes.read.not_compartment", name=statement.name[:100])
         raise text.error(
-            statement.left, message, "unknown-name", suggest(statement.name, scope.compartments, declare)
+            statement.left, message, "unknown-name", declare if whole else suggest(statement.name, scope.compartments, declare)
         )
     return names[0]

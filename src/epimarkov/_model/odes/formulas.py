@@ -140,6 +140,8 @@ class _Formula:
         if function and (word == function or word not in known):
             self.product(word.removesuffix(function), span[0])
             self.add(Token("function", _FUNCTIONS[function], (span[1] - len(function), span[1])))
+        elif word in ("exp", "log", "ln", "sin", "cos", "sqrt") and not self.scope.vocabulary.readings(word):
+            raise self.refuse("argument", "syntax", span)
         elif word in LOGICAL and word not in known:
             self.add(Token("sign", word, span))
         elif word in self.scope.groups and self.calls[-1:] in (["sum"], ["mix"]):

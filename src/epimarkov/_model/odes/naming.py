@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from epimarkov._expressions.parser import canonical
-from epimarkov._expressions.tree import names_in
+from epimarkov._expressions.tree import Name, names_in
 from epimarkov._model.names import free_name
 from epimarkov._model.odes.pairing import Flow
 from epimarkov._model.odes.products import spellings_of
@@ -37,44 +37,53 @@ def letter(compartment: str) -> str:
 
 
 def is_infection(flow: Flow, algebra: Algebra) -> bool:
-    if len(flow.takes) != 1 or not flow.gives or flow.term.replaces or letter(flow.gives[0]) in "SVRQTHD":
+    if not flow.gives or flow.term.replaces or letter(flow.gives[0]) in "SVRQTHD":
         return False
+    if not flow.takes:
+        # As in beta * I * (N - I), where the susceptible have no equation.
+        rests = [f for f in flow.term.above if flow.gives[0] in algebra.taken_from(f)]
+        return bool(rests) and any(algebra.counts_in(f) for f in flow.term.above if f not in rests)
     drivers = algebra.drivers(replace(flow.term, compartment=flow.takes[0]))
     return flow.takes[0] in drivers and len(drivers) > 1
 
 
 def merged(flows: Sequence[Flow], algebra: Algebra) -> list[Flow]:
-    """Infection by several sources is one event, and so are births into one compartment."""
+    """Infection by several sources is one event. So are births into one compartment, and parts of one rate."""
     alike: dict[object, list[Flow]] = {}
     for flow in flows:
         one = is_infection(flow, algebra) or not flow.takes
-        alike.setdefault((*flow.takes, "->", *flow.gives) if one else flow, []).append(flow)
+        rate = None if one else (flow.term.span, flow.term.replaces, *_parameters(flow, algebra)[:1])
+        alike.setdefault((flow.move, rate), []).append(flow)
     return [replace(same[0], term=algebra.factored([f.term for f in same])) for same in alike.values()]
 
 
 def named(flows: Sequence[Flow], algebra: Algebra, taken: Collection[str]) -> dict[str, Flow]:
     """Infections come first, then other moves, births and deaths. No name is one of those `taken`."""
     order = list(algebra.compartments)
+    uses = Counter(name for flow in flows for name in _parameters(flow, algebra))
+    kinds = {flow: _kind(flow, algebra) for flow in flows}
 
-    def rank(flow: Flow) -> tuple[int, int]:
-        kind = 3 if not flow.gives or flow.term.replaces else 2 if not flow.takes else 1
-        return 0 if is_infection(flow, algebra) else kind, order.index([*flow.takes, *flow.gives][0])
+    def rank(flow: Flow) -> tuple[int, int, int]:
+        """Of two deaths, the natural one has the rate that most compartments share."""
+        dying = not flow.gives or kinds[flow] == "death"
+        stage = 0 if kinds[flow] == "infection" else 3 if dying else 1 if flow.takes else 2
+        shared = min((uses[name] for name in _parameters(flow, algebra)), default=0)
+        return stage, order.index([*flow.takes, *flow.gives][0]), -shared * dying
 
-    flows = sorted(flows, key=rank)
-    uses = Counter(name for flow in flows if rank(flow)[0] == 3 for name in _parameters(flow, algebra))
-    wishes = {flow: _wishes(flow, algebra, uses) for flow in flows}
-    # Each flow moves on to a longer name while it shares its present one.
-    for _ in range(4):
+    wishes = {(kinds[flow], flow.move): _wishes(flow, kinds[flow]) for flow in flows}
+    # Each moves on to a longer name while it shares its present one.
+    for _ in range(2):
         wanted = Counter(names[0] for names in wishes.values())
-        for flow, names in wishes.items():
+        for key, names in wishes.items():
             if len(names) > 1 and (wanted[names[0]] > 1 or names[0] in taken):
-                wishes[flow] = names[1:]
+                wishes[key] = names[1:]
     found: dict[str, Flow] = {}
-    for flow, names in wishes.items():
-        name, count = names[0][:90], 1
-        while name in found:
-            name, count = f"{names[0][:90]}_{count + 1}", count + 1
-        found[free_name(name, taken)] = flow
+    for flow in sorted(flows, key=rank):
+        stem = wishes[kinds[flow], flow.move][0][:60]
+        others = _parameters(found[stem], algebra) if stem in found else []
+        endings = [*(p[:30] for p in _parameters(flow, algebra) if p not in others), *range(2, len(found) + 2)]
+        name = next(name for name in (stem, *(f"{stem}_{end}" for end in endings)) if name not in found)
+        found[free_name(name, {*taken, *found})] = flow
     return found
 
 
@@ -82,20 +91,27 @@ def _parameters(flow: Flow, algebra: Algebra) -> list[str]:
     return [name for name in names_in(flow.term.size) if name not in algebra.compartments]
 
 
-def _wishes(flow: Flow, algebra: Algebra, uses: Counter[str]) -> list[str]:
+def _kind(flow: Flow, algebra: Algebra) -> str:
+    if is_infection(flow, algebra):
+        return "infection"
+    if not flow.takes:
+        born = letter(flow.gives[0]) in "SV" or algebra.drivers(flow.term) == {flow.gives[0]}
+        return "birth" if born else "inflow"
+    source, rates = flow.takes[0], _parameters(flow, algebra)
+    spellings = spellings_of(rates[0]) if len(rates) == 1 else set()
+    if not flow.gives:
+        return "removal" if "γ" in spellings else "death"
+    if flow.term.replaces or ("μ" in spellings and letter(flow.gives[0]) == "S"):
+        return "death"
+    customs = (name for old, new, name in _CUSTOMS if letter(source) in old and letter(flow.gives[0]) in new)
+    kind, linear = next(customs, ""), algebra.shape(flow.term.size) == algebra.shape(Name(source))
+    return "treatment" if kind == "recovery" and not linear else kind
+
+
+def _wishes(flow: Flow, kind: str) -> list[str]:
     """Its names, from the shortest to the one that tells most."""
-    source, target, rates = "_".join(flow.takes), "_".join(flow.gives[:1]), _parameters(flow, algebra)
-    if not source:
-        kind = "birth" if letter(target) in "SV" or algebra.drivers(flow.term) <= {target} else "inflow"
-        return [kind, f"{kind}_{target}"]
-    if not target or flow.term.replaces:
-        kind = "removal" if len(rates) == 1 and "γ" in spellings_of(rates[0]) else "death"
-        # The rate that several compartments share is that of natural death, which keeps the short name.
-        natural = all(uses[rate] > 1 for rate in rates)
-        ending = target if natural or not rates else next(rate for rate in rates if uses[rate] < 2)
-        others = [f"{kind}_{source}_{ending}"] if ending else []
-        return [f"{kind}_{source}", *others]
-    move = f"{source}_to_{target}"
-    customs = (name for old, new, name in _CUSTOMS if letter(source) in old and letter(target) in new)
-    kind = "infection" if is_infection(flow, algebra) else next(customs, "")
-    return [kind, f"{kind}_{source}", f"{kind}_{move}"] if kind else [move]
+    source, target = "_".join(flow.takes), "_".join(flow.gives[:1])
+    move = f"{source}_to_{target}" if source and target else source or target
+    names = [kind, f"{kind}_{source or target}", f"{kind}_{move}"]
+    leaving = kind in ("death", "removal") and letter(target or "?") != "D"
+    return names[leaving:] if kind else [move]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 from epimarkov._errors import Error, LimitError, ModelError, Place
@@ -73,7 +73,10 @@ class Pasted:
 def _place(text: str, span: Span, source: Source, key: Key) -> Place:
     first = text.rfind("\n", 0, span[0]) + 1
     line = text[first:].partition("\n")[0]
-    return source.place(key, place_in(line, (span[0] - first, min(span[1] - first, len(line)))))
+    within = place_in(line, (span[0] - first, min(span[1] - first, len(line))))
+    if text is source.text:
+        return replace(within, file=source.file, line=text.count("\n", 0, first) + 1)
+    return source.place(key, within)
 
 
 def pasted(text: str, source: Source, key: Key) -> Pasted:

@@ -9,10 +9,11 @@ import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from epimarkov._expressions.tree import ONE, ZERO, Expression, Name, Number, call
+from epimarkov._expressions.tree import ONE, ZERO, Expression, Name, Number, call, names_in
 from epimarkov._model.odes.terms import (
     MAX_TERMS,
     PRIME,
+    ROUNDING,
     Algebra,
     Term,
     is_sum,
@@ -24,7 +25,6 @@ from epimarkov._model.odes.terms import (
 
 # The most sets of terms that are tried as the parts of a split.
 _MAX_SETS = 5_000
-_ROUNDING = 1e-12
 
 
 @dataclass(eq=False)
@@ -35,17 +35,23 @@ class Flow:
     # Gains that repeat the flow, with no loss of their own.
     repeats: list[Term] = field(default_factory=list)
 
+    @property
+    def move(self) -> str:
+        return f"{' + '.join(self.takes)} -> {' + '.join(self.gives)}".strip()
+
 
 class TwoPairings(Exception):
-    def __init__(self, losses: Sequence[Term], gains: Sequence[Term]) -> None:
-        self.losses, self.gains = losses, gains
+    """With `together`, the losses could also be one event."""
+
+    def __init__(self, losses: Sequence[Term], gains: Sequence[Term], *, together: bool) -> None:
+        self.losses, self.gains, self.together = losses, gains, together
 
 
 class Pairing:
     """`pairs` are the sources and targets that the user has named. `derived` names may be written out."""
 
     def __init__(
-        self, algebra: Algebra, derived: Collection[str], pairs: Collection[tuple[str, str]] = ()
+        self, algebra: Algebra, derived: Collection[str], pairs: Collection[tuple[Sequence[str], str]] = ()
     ) -> None:
         self.algebra, self.derived, self.pairs = algebra, derived, pairs
         self.flows: list[Flow] = []
@@ -53,6 +59,8 @@ class Pairing:
 
     def run(self, terms: Iterable[Term]) -> list[Flow]:
         self.left = self.spread(terms, self.is_whole)
+        offspring = self.offspring()
+        self.left = [term for term in self.left if term not in offspring]
         self.match(self.is_sound)
         self.left = self.spread(self.left, self.stays_whole)
         self.match(self.is_sound)
@@ -62,6 +70,7 @@ class Pairing:
         self.share_out()
         self.net_returns()
         self.attach_repeats()
+        self.left += offspring
         alone = [Flow([t.compartment] * (t.sign < 0), [t.compartment] * (t.sign > 0), t) for t in self.left]
         return [flow for flow in (*self.flows, *alone) if flow.takes != flow.gives]
 
@@ -86,13 +95,13 @@ class Pairing:
         others = replace(term, above=tuple(f for f in term.above if f is not factor))
         if self.algebra.counts_in(factor) and not self.algebra.counts_in(others.size):
             return self.is_rest(term, factor)
-        return not self.algebra.least(factor) < -_ROUNDING
+        return not self.algebra.least(factor) < -ROUNDING
 
     def stays_whole(self, term: Term, factor: Expression) -> bool:
         parts = parts_of(factor)
         if not self.algebra.counts_in(factor) and any(p.sign < 0 for p in parts):
             ones = any(p.sign > 0 and p.size == ONE for p in parts)
-            return ones and not self.algebra.least(factor) < -_ROUNDING
+            return ones and not self.algebra.least(factor) < -ROUNDING
         return self.is_own_total(term, factor) or self.is_rest(term, factor)
 
     def is_own_total(self, term: Term, factor: Expression) -> bool:
@@ -101,19 +110,27 @@ class Pairing:
             return False
         return not any(self.algebra.counts_in(f) for f in term.above if f is not factor)
 
+    def offspring(self) -> list[Term]:
+        """Beside births of b * (S + R), the gain (1 - q) * b * I is births too."""
+        found = []
+        for birth in self.left:
+            rate = replace(birth, above=tuple(f for f in birth.above if not self.is_own_total(birth, f)))
+            if birth.above != rate.above and names_in(rate.size):
+                gains = (t for t in self.left if t.sign > 0 and t.compartment == birth.compartment)
+                found += [gain for gain in gains if self.is_born_at(gain, rate)]
+        return found
+
+    def is_born_at(self, gain: Term, rate: Term) -> bool:
+        bare = tuple(f for f in gain.above if getattr(f, "text", "") not in self.algebra.compartments)
+        return len(bare) == len(gain.above) - 1 and self.algebra.ratio(replace(gain, above=bare), rate) is not None
+
     def is_rest(self, term: Term, factor: Expression) -> bool:
         """Whether it is those who have no equation, as N - I is in an SIS. They cannot fall below 0."""
-        parts = parts_of(self.algebra.opened(factor))
-        inside = {getattr(p.size, "text", "") for p in parts[1:] if p.sign < 0}
-        if term.sign < 0 or term.compartment not in inside or len(inside) != len(parts) - 1:
-            return False
-        whole = parts[0].size
-        if not inside <= set(self.algebra.compartments) or self.algebra.counts_in(whole):
-            return False
-        if parts[0].sign < 0 or (whole != ONE and not getattr(whole, "text", "").startswith("N")):
+        inside = self.algebra.taken_from(factor)
+        if term.sign < 0 or term.compartment not in inside:
             return False
         alone = not any(self.algebra.counts_in(f) for f in term.above if f is not factor)
-        if (alone and len(inside) == 1) or not self.algebra.least(factor) >= -_ROUNDING:
+        if (alone and len(inside) == 1) or self.algebra.least(factor) < -ROUNDING:
             return False
         entering = any(inside & set(f.gives) and not inside & set(f.takes) for f in self.flows)
         gains = (t for t in self.left if t.sign > 0 and t.compartment in inside)
@@ -150,16 +167,20 @@ class Pairing:
         """Losses and gains that add up to the same."""
         ends = self.ends()
         for losses, gains in list(self.by_shape(usable)):
-            for source, target in self.pairs:
-                own = [t for t in losses if t.compartment == source]
-                self.balance(own, [t for t in gains if t.compartment == target], ends)
-            self.match_rivals(losses, gains)
+            for sources, target in self.pairs:
+                own, wanted = [t for t in losses if t.compartment in sources], [t for t in gains if t.compartment == target]
+                if len(sources) == 1:
+                    self.balance(own, wanted, ends)
+                for lost, gained in self.rivals(own, wanted):
+                    self.move(lost, gained)
+            for lost, gained in self.rivals(losses, gains):
+                raise TwoPairings(lost, gained, together=len(gained) == 1 and all(map(self.is_sound, lost)))
             for source in dict.fromkeys(loss.compartment for loss in losses):
                 own = [t for t in losses if t.compartment == source]
                 self.balance(own, [t for t in gains if t.compartment != source or t.replaces], ends)
 
-    def match_rivals(self, losses: Sequence[Term], gains: Sequence[Term]) -> None:
-        """Where several compartments lose the same."""
+    def rivals(self, losses: Sequence[Term], gains: Sequence[Term]) -> Iterator[tuple[list[Term], list[Term]]]:
+        """The same loss from several compartments, with the gains that equal it."""
         for mark in dict.fromkeys(self.algebra.mark(loss.size) for loss in losses):
             lost, gained = (
                 list(
@@ -171,9 +192,7 @@ class Pairing:
             )
             gained = [t for t in gained if t.compartment not in (loss.compartment for loss in lost)]
             if len(lost) > 1 and gained:
-                if len(gained) > 1 or not all(map(self.is_sound, lost)):
-                    raise TwoPairings(lost, gained)
-                self.move(lost, gained)
+                yield lost, gained
 
     def balance(self, losses: Sequence[Term], gains: Sequence[Term], ends: Collection[str]) -> None:
         while True:
@@ -241,13 +260,7 @@ class Pairing:
         signed = [*(replace(t, sign=1) for t in wholes), *(replace(t, sign=-1) for t in parts)]
         found = self.algebra.factored(signed)
         inner = found.above[0] if not self.algebra.counts_in(found.above[0]) else found.above[-1]
-        least = self.algebra.least(inner)
-        if least < -_ROUNDING:
-            return None
-        # Shares that add up to 1 may leave a rounding error.
-        if least < 0:
-            return replace(found, above=tuple(call("max", ZERO, f) if f is inner else f for f in found.above))
-        return found
+        return None if self.algebra.least(inner) < -ROUNDING else found
 
     def reduce_births(self) -> None:
         """In mu * N - p * mu * I, the second term is no loss of people: fewer are born here."""

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import graphlib
+import json
 import re
-from collections.abc import Iterator, Mapping
+from itertools import islice, permutations
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,16 +17,19 @@ from epimarkov._expressions.printing import to_text
 from epimarkov._expressions.tree import ONE, ZERO, Expression, Name, call, names_in, replace_leaves
 from epimarkov._language.words import Message, Text
 from epimarkov._model.declaration import Odes, Slip, Value, Written
-from epimarkov._model.odes.births import replacements
+from epimarkov._model.odes.births import replacements, with_replacements
+from epimarkov._model.names import reached
+from epimarkov._model.odes.totals import totals
 from epimarkov._model.odes.equations import Equations
 from epimarkov._model.odes.naming import merged, named
 from epimarkov._model.odes.pairing import Flow, Pairing, TwoPairings
-from epimarkov._model.odes.slips import doubts
-from epimarkov._model.odes.terms import Algebra, Term, parts_of, terms_of
+from epimarkov._model.odes.slips import Doubt, doubts
+from epimarkov._model.odes.terms import PRIME, ROUNDING, Algebra, Term, parts_of, terms_of
 from epimarkov._model.readers.values import ValueReader
 from epimarkov._model.syntax.source import Key, Source
 
 REPLACE = "births_replace_deaths"
+_MAX_ANSWERS = 6
 
 
 def check_form(source: Source, keys: Mapping[str, Any]) -> None:
@@ -37,15 +42,20 @@ def check_form(source: Source, keys: Mapping[str, Any]) -> None:
             )
 
 
+class PairingQuestion(ModelError):
+    """Each of `answers` is a value for `pairs`."""
+
+    answers: Sequence[Sequence[str]] = ()
+
+
 def paired(
-    read: ValueReader,
-    keys: Mapping[str, Any],
-    equations: Equations,
-    sections: Mapping[str, Mapping[str, Value]],
+    read: ValueReader, keys: Mapping[str, Any], equations: Equations, sections: Mapping[str, Mapping[str, Value]]
 ) -> tuple[Odes, list[tuple[Key, Place]]]:
     """The transitions, and where the term of each was written."""
     try:
-        return _paired(read, keys, equations, sections)
+        return _paired(read, keys, equations, _algebra(keys, sections), sections["derived"])
+    except TwoPairings as asked:
+        raise _question(asked, equations.place(asked.gains[0])) from None
     except RecursionError:
         message, hint = Message("errors.size.nesting"), Message("errors.size.nesting_hint")
         raise LimitError(message, "too-deep", hint, read.source.place(("odes",))) from None
@@ -55,36 +65,16 @@ def paired(
 
 
 def _paired(
-    read: ValueReader,
-    keys: Mapping[str, Any],
-    equations: Equations,
-    sections: Mapping[str, Mapping[str, Value]],
+    read: ValueReader, keys: Mapping[str, Any], equations: Equations, algebra: Algebra, derived: Collection[str]
 ) -> tuple[Odes, list[tuple[Key, Place]]]:
-    def place(term: Term) -> Place:
-        return equations.derivatives[term.compartment].place(term.span)
-
-    algebra = _algebra(keys, sections)
-    written = [t for name in algebra.compartments for t in terms_of(name, equations.derivatives[name].tree)]
-    pairs = list(_pairs(read, keys.get("pairs", []), algebra))
-    pairing = Pairing(algebra, [*sections["derived"]], pairs)
-    try:
-        flows = pairing.run(written)
-    except TwoPairings as asked:
-        raise _question(asked, place(asked.gains[0])) from None
-    for source, target in pairs:
-        if not any(source in flow.takes and target in flow.gives for flow in flows):
-            message = Message("odes.pair.no_such", source=source, target=target)
-            raise read.source.error(("pairs",), message, "bad-value", Message("odes.pair.no_such_hint"))
-    slips = tuple(
-        Slip(
-            doubt.code,
-            Text(f"odes.slip.{doubt.words}", **doubt.values),
-            Text(f"odes.slip.{doubt.words}_hint", **doubt.values),
-            place(doubt.term),
-            doubt.serious,
-        )
-        for doubt in doubts(flows, written, algebra)
-    )
+    trees = {name: equations.derivatives[name].tree for name in algebra.compartments}
+    for name, members in totals(trees).items():
+        values = {"name": name, "total": " + ".join(members)}
+        message, hint = Message("odes.pair.total", **values), Message("odes.pair.total_hint", **values)
+        raise ModelError(message, "separate-total", hint, equations.derivatives[name].place())
+    written = [term for name, tree in trees.items() for term in terms_of(name, tree)]
+    flows = _flows(read, keys.get("pairs", []), written, algebra, derived)
+    slips = tuple(_slip(doubt, equations.place(doubt.term)) for doubt in doubts(flows, written, algebra))
     balanced = replacements(flows, algebra)
     if not isinstance(keys.get(REPLACE, False), bool):
         raise read.wrong(keys[REPLACE], (REPLACE,), Text("errors.kind.boolean"))
@@ -92,21 +82,57 @@ def _paired(
         if not balanced:
             message, hint = Message("odes.pair.unbalanced"), Message("odes.pair.unbalanced_hint")
             raise read.source.error((REPLACE,), message, "bad-value", hint)
-        deaths = [f for f in flows if not f.gives]
-        terms = [*(f.term for f in deaths), *(term for parts in balanced.values() for term in parts)]
-        others = [f for f in flows if f not in deaths and f.term not in balanced]
-        flows = others + Pairing(algebra, ()).run(terms)
-    taken = {*algebra.values, *read.groups, *equations.movements}
-    found = named(merged(flows, algebra), algebra, taken)
+        flows = with_replacements(flows, balanced, algebra)
+    found = named(merged(flows, algebra), algebra, {*algebra.values, *read.groups, *equations.movements})
     transitions = {name: _text(flow, algebra, shares="population" in keys) for name, flow in found.items()}
     if not transitions and not equations.movements:
-        raise read.source.error(
-            ("odes",), Message("odes.pair.none"), "missing-key", Message("odes.pair.none_hint")
-        )
-    odes = Odes(transitions | equations.movements, slips, bool(balanced) and REPLACE not in keys)
-    places = {name: place(flow.term) for name, flow in found.items()}
+        raise read.source.error(("odes",), Message("odes.pair.none"), "missing-key", Message("odes.pair.none_hint"))
+    could_replace = bool(balanced) and REPLACE not in keys
+    odes = Odes(transitions | equations.movements, slips, could_replace, _tied(flows, trees, algebra, derived))
+    places = {name: equations.place(flow.term) for name, flow in found.items()}
     places |= dict.fromkeys(equations.movements, read.source.place(("odes",)))
     return odes, [(("transitions", name), place) for name, place in places.items()]
+
+
+def _flows(read: ValueReader, raw: Any, terms: list[Term], algebra: Algebra, derived: Collection[str]) -> list[Flow]:
+    pairs = list(_pairs(read, raw, algebra))
+    flows = Pairing(algebra, derived, pairs).run(terms)
+    for sources, target in pairs:
+        if not any(set(sources) == set(flow.takes) and target in flow.gives for flow in flows):
+            message = Message("odes.pair.no_such", source=" + ".join(sources), target=target)
+            raise read.source.error(("pairs",), message, "bad-value", Message("odes.pair.no_such_hint"))
+    return flows
+
+
+def _slip(doubt: Doubt, place: Place) -> Slip:
+    message, hint = (Text(f"odes.slip.{doubt.words}{end}", **doubt.values) for end in ("", "_hint"))
+    return Slip(doubt.code, message, hint, place, doubt.serious)
+
+
+def _tied(
+    flows: Sequence[Flow], trees: Mapping[str, Expression], algebra: Algebra, derived: Collection[str]
+) -> frozenset[str]:
+    """The parameters that cannot take another value by themselves, or the flows would miss the equations."""
+
+    def gaps(freed: Collection[str]) -> list[int]:
+        kept = {name: tree for name, tree in algebra.definitions.items() if name not in freed}
+        mark = Algebra(algebra.compartments, kept, algebra.values).mark
+        found = {name: mark(tree) for name, tree in trees.items()}
+        for flow in flows:
+            for name, sign in (*((name, 1) for name in flow.takes), *((name, -1) for name in flow.gives)):
+                found[name] += sign * mark(flow.term.size)
+        return [gap % PRIME for gap in found.values()]
+
+    used = reached((name for tree in trees.values() for name in names_in(tree)), algebra.uses)
+    parameters = {name for name in used if name in algebra.values and name not in (*trees, *derived)}
+    kept = reached((name for flow in flows for name in names_in(flow.term.size)), algebra.uses)
+    defined = parameters & algebra.definitions.keys()
+    now = gaps(()) if defined else []
+    if defined and gaps(defined) == now:
+        defined = set()
+    # Constant births that replace deaths are in no rate.
+    lost = parameters - kept if any(flow.term.replaces for flow in flows) else set()
+    return frozenset(lost | {name for name in defined if gaps([name]) != now})
 
 
 def _algebra(keys: Mapping[str, Any], sections: Mapping[str, Mapping[str, Value]]) -> Algebra:
@@ -140,32 +166,35 @@ def _set_by_events(keys: Mapping[str, Any]) -> set[str]:
     return {name for setting in settings if isinstance(setting, dict) for name in setting}
 
 
-def _pairs(read: ValueReader, raw: Any, algebra: Algebra) -> Iterator[tuple[str, str]]:
+def _pairs(read: ValueReader, raw: Any, algebra: Algebra) -> Iterator[tuple[Sequence[str], str]]:
     for item in raw if isinstance(raw, list) else [raw]:
-        ends = [end.strip() for end in re.split("->|→", read.text(item, ("pairs",)))]
+        ends = re.split("->|→", read.text(item, ("pairs",)))
         if len(ends) != 2:
             raise read.wrong(item, ("pairs",), Text("odes.pair.kind"))
-        source, target = read.choices(ends, ("pairs",), algebra.compartments, Text("errors.kind.compartment"))
-        yield source, target
+        names = [name.strip() for name in (*ends[0].split("+"), ends[1])]
+        *sources, target = read.choices(names, ("pairs",), algebra.compartments, Text("errors.kind.compartment"))
+        yield sources, target
 
 
-def _question(asked: TwoPairings, place: Place) -> ModelError:
+def _question(asked: TwoPairings, place: Place) -> PairingQuestion:
     sources, targets = ([term.compartment for term in side] for side in (asked.losses, asked.gains))
-    term = to_text(asked.gains[0].size)[:200]
-    message = Message("odes.pair.question", term=term, sources=sources, targets=targets)
-    example = ", ".join(f'"{source} -> {target}"' for source, target in zip(sources, targets, strict=False))
-    return ModelError(
-        message, "ambiguous-pairing", Message("odes.pair.question_hint", example=example), place
-    )
+    ways = (zip(order, targets, strict=True) for order in permutations(sources, len(targets)))
+    if len(sources) < len(targets):
+        ways = (zip(sources, order, strict=True) for order in permutations(targets, len(sources)))
+    answers = [[f"{' + '.join(sources)} -> {targets[0]}"]] * asked.together
+    answers += [[f"{source} -> {target}" for source, target in way] for way in islice(ways, _MAX_ANSWERS)]
+    message = Message("odes.pair.question", term=to_text(asked.gains[0].size)[:200], sources=sources, targets=targets)
+    first, second = (json.dumps(answer, ensure_ascii=False) for answer in answers[:2])
+    hint = Message("odes.pair.question_hint", first=first, second=second)
+    question = PairingQuestion(message, "ambiguous-pairing", hint, place)
+    question.answers = answers
+    return question
 
 
 def _text(flow: Flow, algebra: Algebra, *, shares: bool) -> str:
     def safe(factor: Expression) -> Expression:
-        """In shares, 1 - i - r can come out a rounding error below 0."""
-        parts = parts_of(algebra.opened(factor))
-        rest = len(parts) > 1 and parts[0].size == ONE and all(p.sign < 0 for p in parts[1:])
-        counts = all(getattr(p.size, "text", "") in algebra.compartments for p in parts[1:])
-        return call("max", ZERO, factor) if shares and rest and counts else factor
+        """Both 1 - p - q and, in shares, 1 - i - r can come out a rounding error below 0."""
+        rounded = not algebra.counts_in(factor) and -ROUNDING < algebra.least(factor) < 0
+        return call("max", ZERO, factor) if rounded or (shares and algebra.taken_from(factor)) else factor
 
-    rate = replace(flow.term, above=tuple(map(safe, flow.term.above))).size
-    return " ".join(filter(None, [" + ".join(flow.takes), "->", " + ".join(flow.gives), ":", to_text(rate)]))
+    return f"{flow.move} : {to_text(replace(flow.term, above=tuple(map(safe, flow.term.above))).size)}"

@@ -10,7 +10,7 @@ from epimarkov._expressions.printing import to_text
 from epimarkov._expressions.tree import ONE, names_in
 from epimarkov._model.odes.naming import letter
 from epimarkov._model.odes.pairing import Flow
-from epimarkov._model.odes.terms import Algebra, Term, is_sum, parts_of
+from epimarkov._model.odes.terms import ROUNDING, Algebra, Term, is_sum, parts_of
 
 
 class Doubt(NamedTuple):
@@ -35,22 +35,29 @@ def doubts(flows: Sequence[Flow], written: Sequence[Term], algebra: Algebra) -> 
 class _Review:
     def __init__(self, flows: Sequence[Flow], algebra: Algebra) -> None:
         self.flows, self.algebra = flows, algebra
-        self.births = [flow.term for flow in flows if not flow.takes]
-        self.deaths = [flow.term for flow in flows if not flow.gives]
         self.moves = [flow for flow in flows if flow.takes and flow.gives]
+        others = [flow for flow in flows if not self.is_total(flow.term.compartment)]
+        self.births = [flow.term for flow in others if not flow.takes]
+        self.deaths = [flow.term for flow in others if not flow.gives]
 
     def doubts(self, written: Sequence[Term]) -> Iterator[Doubt]:
         for term in written:
             for factor in filter(is_sum, term.above):
                 share = parts_of(factor)[0].size == ONE and not self.algebra.counts_in(factor)
-                if share and self.algebra.least(factor) < -1e-12:
+                if share and self.algebra.least(factor) < -ROUNDING:
                     yield Doubt("wrong-sign", "share", term, {"factor": to_text(factor)[:200]})
+        for name in filter(self.is_total, self.algebra.compartments):
+            own = [term for term in written if term.compartment == name]
+            yield from [Doubt("separate-total", "total", term, {}) for term in own[:1]]
         for flow in self.moves:
             yield from self.of_move(flow)
         for term in self.deaths:
             yield from self.of_loss(term)
         for term in self.births:
             yield from self.of_gain(term)
+
+    def is_total(self, name: str) -> bool:
+        return letter(name) == "N" and any(name in names_in(f) for flow in self.moves for f in flow.term.below)
 
     def twin(self, term: Term, among: Sequence[Term]) -> Term | None:
         mark = self.algebra.mark(term.size)
@@ -85,8 +92,11 @@ class _Review:
         elif not drivers and letter(name) == "S" and not self.births:
             yield Doubt("wrong-sign", "steady_loss", term, {}, serious=False)
         elif len(drivers) > 1 and letter(name) in "SV" and any(letter(d) in "IA" for d in drivers):
-            gained = any(self.algebra.drivers(gain) & drivers for gain in self.births)
-            yield from [Doubt("unmatched-loss", "lost", term, {})] * (not gained)
+            gain = next((gain for gain in self.births if self.algebra.drivers(gain) & drivers), None)
+            if gain is None:
+                yield Doubt("unmatched-loss", "lost", term, {})
+            elif name in self.algebra.drivers(gain) and letter(gain.compartment) in "EILA":
+                yield Doubt("unmatched-gain", "differs", gain, {"other": name, "lost": to_text(term.size)[:200]})
 
     def of_gain(self, term: Term) -> Iterator[Doubt]:
         name, drivers = term.compartment, self.algebra.drivers(term)
@@ -119,12 +129,13 @@ class _Review:
 
     def is_shed(self, term: Term, drivers: set[str]) -> bool:
         """Whether it goes to a reservoir, which exchanges nobody with its source but bears on infection."""
+        links = [{*f.takes, *f.gives} for f in self.moves if len(f.takes) == 1]
         apart, before = {term.compartment}, 0
         while len(apart) > before:
             before = len(apart)
-            apart = apart.union(*({*f.takes, *f.gives} for f in self.moves if apart & {*f.takes, *f.gives}))
+            apart = apart.union(*(ends for ends in links if apart & ends))
         if drivers - {term.compartment} <= apart:
             # Eggs and larvae come from the adults that they grow into.
             return letter(term.compartment) not in "SEIRQTHV"
-        acting = (f for f in self.flows if not apart & {*f.takes, *f.gives})
+        acting = (f for f in self.flows if not apart & {*f.takes, *f.gives} or len(f.takes) > 1)
         return any(apart & self.algebra.drivers(flow.term) for flow in acting)

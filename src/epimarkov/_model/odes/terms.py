@@ -27,6 +27,7 @@ from epimarkov._model.declaration import Drift, Grid, Part, Table, Value, Writte
 
 PRIME = 2**127 - 1
 MAX_TERMS = 2_000
+ROUNDING = 1e-12
 _CYCLIC = ("sin", "cos", "log")
 
 
@@ -170,6 +171,9 @@ class Algebra:
             self._counts[tree] = found
         return self._counts[tree]
 
+    def uses(self, name: str) -> Iterable[str]:
+        return names_in(self.definitions.get(name, ZERO))
+
     def opened(self, tree: Expression) -> Expression:
         while isinstance(tree, Name) and tree.text in self.definitions:
             tree = self.definitions[tree.text]
@@ -196,6 +200,15 @@ class Algebra:
             for a in tree.args
         ]
         return list(itertools.chain(*parts)) if all(parts) else []
+
+    def taken_from(self, factor: Expression) -> set[str]:
+        """The compartments that it takes from a whole, if it is like N - S - I or 1 - i."""
+        whole, *parts = parts_of(self.opened(factor)) or [term_of("", ZERO)]
+        names = {getattr(part.size, "text", "") for part in parts if part.sign < 0}
+        named = whole.size == ONE or getattr(whole.size, "text", "").startswith("N")
+        if whole.sign < 0 or not named or self.counts_in(whole.size) or len(names) < len(parts):
+            return set()
+        return names if names.issubset(self.compartments) else set()
 
     def drivers(self, term: Term) -> set[str]:
         """The compartments that it is in proportion to, leaving out the totals that its own is part of."""
