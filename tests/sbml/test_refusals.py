@@ -33,7 +33,7 @@ REFUSED = {
     "reaction 'decay' uses 'delay'": lambda: decay("delay(A, 2)"),
     "reaction 'decay' uses 'arctan'": lambda: decay("arctan(A)"),
     "algebraic rule": lambda: changed(lambda m: fill(m.createAlgebraicRule(), Math="x - 1")),
-    "rate rule 'x'": lambda: decay(rates={"x": "A"}),
+    "rate rule 'x' can take its variable below 0": lambda: decay(rates={"x": "-A"}),
     "constraint": lambda: changed(lambda m: fill(m.createConstraint(), Math="A < 5")),
     "'decay' is fast": lambda: changed(lambda m: m.getReaction(0).setFast(True), level=(3, 1)),
     "'decay' has no kinetic law": lambda: changed(lambda m: m.getReaction(0).unsetKineticLaw()),

@@ -19,7 +19,7 @@ from epimarkov._inference.filters.schedule import Clock, Stop, schedule
 from epimarkov._language.words import Message, Text
 from epimarkov._methods import Method, Scoring, Verb
 from epimarkov._model import settings
-from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._model.model import Model, declaration_of, require_free, system_of
 from epimarkov._model.process import Process
 from epimarkov._process.resolve import meeting, process_for
 from epimarkov._process.support import check_meaning
@@ -289,6 +289,7 @@ def make_likelihood(
             raise SettingError(message, "unknown-name", suggest(name, known))
     check_meaning(chosen, system_of(model))
     start(system_of(model), whole=chosen.whole and not names)
+    require_free(model, names)
     system = system_of(model, dt=process.dt, pinned=list(names), observed=True)
     observed_data = align(model, data, system)
     times = np.concatenate([observed_data.times, *map(observed_data.opens, observed_data.intervals)])

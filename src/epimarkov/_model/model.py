@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import datetime
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from inspect import Parameter, Signature
 from pathlib import Path
@@ -302,6 +302,15 @@ def require_people(model: Model, subject: Words) -> None:
     """Refuse a model in shares that lacks `population`. `subject` is what rests on counting people."""
     if is_in_shares(model) and model.population is None:
         raise missing_population(declaration_of(model), subject)
+
+
+def require_free(model: Model, names: Iterable[str]) -> None:
+    """Refuse to vary, in one flat system, a parameter on whose value the pairing of [odes] rests."""
+    declared = declaration_of(model)
+    for name in names:
+        if declared.odes and name in declared.odes.tied:
+            message, hint = Message("odes.pair.tied", name=name), Message("odes.pair.tied_hint")
+            raise declared.source.error(("parameters", name), message, "unsupported", hint)
 
 
 def keys_of(model: Model) -> dict[str, Any]:

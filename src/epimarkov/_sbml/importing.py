@@ -16,6 +16,7 @@ from epimarkov._model.model import Model, system_of
 from epimarkov._sbml.annotation import annotated_keys
 from epimarkov._sbml.document import read_document, unsupported
 from epimarkov._sbml.events import Event, EventWriter, as_key, read_events
+from epimarkov._sbml.rate_rules import with_rate_rules
 from epimarkov._sbml.reactions import Reaction, read_reaction, transitions_of, with_rates_of_change
 from epimarkov._sbml.symbols import Symbols
 from epimarkov._system.timeline import start
@@ -52,7 +53,7 @@ def _keys(model: Any, name: str) -> dict[str, Any]:
     _write_out_rates(symbols, reactions, events)
     symbols.anchor_initial_values()
     transitions = transitions_of(symbols, reactions)
-    if not transitions:
+    if not transitions and not symbols.slopes:
         raise unsupported(model, Message("sbml.file.no_reaction"), Message("sbml.file.no_reaction_hint"))
     scheduled = EventWriter(symbols).keys(events)
     derived = _derived(symbols)
@@ -71,7 +72,8 @@ def _keys(model: Any, name: str) -> dict[str, Any]:
         "events": scheduled,
         "run": run | ({"also_record": shown} if shown else {}),
     }
-    return {key: value for key, value in keys.items() if value}
+    keys = {key: value for key, value in keys.items() if value}
+    return with_rate_rules(symbols, keys) if symbols.slopes else keys
 
 
 def _write_out_rates(symbols: Symbols, reactions: Mapping[str, Reaction], events: Sequence[Event]) -> None:
@@ -80,7 +82,7 @@ def _write_out_rates(symbols: Symbols, reactions: Mapping[str, Reaction], events
     def written(tree: Expression) -> Expression:
         return with_rates_of_change(symbols, reactions, tree)
 
-    for trees in (symbols.counts, symbols.formulas, *(event.values for event in events)):
+    for trees in (symbols.counts, symbols.formulas, symbols.slopes, *(event.values for event in events)):
         trees.update({name: written(tree) for name, tree in trees.items()})
     for event in events:
         event.trigger, event.priority = written(event.trigger), event.priority and written(event.priority)

@@ -77,6 +77,8 @@ def with_rates_of_change(symbols: Symbols, reactions: Mapping[str, Reaction], tr
         return name in symbols.initial or isinstance(symbols.formulas.get(name), Number)
 
     match tree.args[0]:
+        case Name(name) if name in symbols.slopes:
+            return with_rates_of_change(symbols, reactions, symbols.slopes[name])
         case Name(name) if name in symbols.counts:
             flows = ((r.change[name], id) for id, r in reactions.items() if name in r.change)
             return total([multiple(people, symbols.rate_of(id)) for people, id in flows])

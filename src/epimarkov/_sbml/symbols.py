@@ -26,7 +26,8 @@ _KEYWORDS = (*RESERVED, "and", "or", "not")
 
 class Symbols:
     """
-    counts : the initial amount of each species that no rule sets
+    counts : the initial amount of each species that no assignment rule sets, and of what has a rate rule
+    slopes, rate_rules : the rate of change of each count that has a rate rule, and that rule
     formulas : the definition of every other name
     initial : the formulas that hold at time 0 only
     settable : the names that events assign to
@@ -37,6 +38,8 @@ class Symbols:
         self.model = model
         self.counts: dict[str, Expression] = {}
         self.formulas: dict[str, Expression] = {}
+        self.slopes: dict[str, Expression] = {}
+        self.rate_rules: dict[str, Any] = {}
         self.initial: set[str] = set()
         self.fixed: set[str] = set()
         self.elements = _elements(model)
@@ -223,25 +226,24 @@ class Symbols:
             start = ZERO if start == ZERO else times(start, self._meaning(element.getCompartment(), element))
         else:
             start = number(_attribute(element))
-        if rule is not None:
-            self._clock(name, element, rule, start)
+        if rule is not None and self._is_clock(name, element, slope := self.read(rule)):
+            first = self.define(f"initial_{name}", start)
+            self.initial.add(first.text)
+            self.formulas[name] = call("+", first, call("*", slope, TIME))
+        elif rule is not None:
+            self.counts[name], self.slopes[name] = start, self.as_stored(id, slope, rule)
+            self.rate_rules[name] = rule
         elif species:
             self.counts[name] = start
         else:
             self.formulas[name] = start
             self.initial.add(name)
 
-    def _clock(self, name: str, element: Any, rule: Any, start: Expression) -> None:
-        """A parameter that changes at a constant rate is a function of time. No other rate rule is."""
-        slope = self.read(rule)
+    def _is_clock(self, name: str, element: Any, slope: Expression) -> bool:
+        """A parameter that changes at a constant rate is a function of time."""
         used = [self.elements.get(id) for id in names_in(slope)]
         steady = all(e is not None and e.getElementName() == "parameter" and e.getConstant() for e in used)
-        if element.getElementName() != "parameter" or name in self.settable or not steady:
-            hint = Message("sbml.symbol.rate_rule_hint")
-            raise unsupported(rule, Message("sbml.symbol.rate_rule"), hint)
-        first = self.define(f"initial_{name}", start)
-        self.initial.add(first.text)
-        self.formulas[name] = call("+", first, call("*", slope, TIME))
+        return element.getElementName() == "parameter" and name not in self.settable and steady
 
 
 def has_rate_of(tree: Expression) -> bool:

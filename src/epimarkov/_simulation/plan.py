@@ -16,7 +16,7 @@ from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message
 from epimarkov._methods import Method, Verb
 from epimarkov._model import settings
-from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._model.model import Model, declaration_of, require_free, system_of
 from epimarkov._model.process import Process
 from epimarkov._model.provenance import output_settings
 from epimarkov._model.settable import single_value
@@ -123,6 +123,7 @@ def make_plan(
         raise SettingError(f"the method {chosen.name!r} takes no tolerance", "bad-setting", "it is for 'ode'")
     check_executor(executor)
     check_meaning(chosen, system_of(model))
+    require_free(model, pinned)
     start(system_of(model), whole=chosen.whole and not pinned)
     if pinned and not isinstance(method, Process):
         process = covering(process, [(model, pinned)])

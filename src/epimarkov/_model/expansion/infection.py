@@ -53,6 +53,10 @@ def _infected(drivers: _Drivers, declared: Collection[str] | None) -> set[str]:
     while True:
         driving = _union(drivers[t] for t in candidates)
         at_risk = _union(t.losses for t in candidates) - driving - _latent(drivers, candidates, driving)
+        relapsing = _relapsing(drivers, candidates, driving, at_risk)
+        if relapsing is None:
+            return set()
+        at_risk -= relapsing
         links = [
             (before, after)
             for t in drivers
@@ -79,6 +83,20 @@ def _latent(drivers: _Drivers, candidates: Sequence[Transition], driving: set[st
     chosen = set(candidates)
     links = [(a, b) for t in drivers if t not in chosen for a in t.losses - driving for b in t.gains]
     return _reach(_union(t.gains for t in candidates), links) & _reach(driving, [(b, a) for a, b in links])
+
+
+def _relapsing(
+    drivers: _Drivers, candidates: Sequence[Transition], driving: set[str], at_risk: set[str]
+) -> set[str] | None:
+    """Those at risk who were infected, and can become drivers again by themselves. None if unclear.
+
+    The susceptible can look the same, where some are infected from outside. But they are born so.
+    """
+    moves = [(a, b) for t in drivers if t not in candidates for a in t.losses for b in t.gains]
+    returning = at_risk & _reach(driving, [(b, a) for a, b in moves])
+    fresh, born = at_risk - returning, _union(t.gains for t in drivers if not t.losses)
+    found = (returning & _reach(_union(t.gains for t in candidates if t.losses & fresh), moves)) - born
+    return None if any(a in found and b in fresh for a, b in moves) and not fresh & born else found
 
 
 def _named_infected(model: Declaration, drivers: _Drivers) -> set[str]:

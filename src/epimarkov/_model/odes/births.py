@@ -33,7 +33,9 @@ def replacements(flows: Sequence[Flow], algebra: Algebra) -> dict[Term, list[Ter
     return found
 
 
-def with_replacements(flows: Sequence[Flow], balanced: Mapping[Term, list[Term]], algebra: Algebra) -> list[Flow]:
+def with_replacements(
+    flows: Sequence[Flow], balanced: Mapping[Term, list[Term]], algebra: Algebra
+) -> list[Flow]:
     deaths = [flow for flow in flows if not flow.gives]
     terms = [*(flow.term for flow in deaths), *(term for parts in balanced.values() for term in parts)]
     return [f for f in flows if f not in deaths and f.term not in balanced] + Pairing(algebra, ()).run(terms)

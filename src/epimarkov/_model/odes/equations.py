@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from epimarkov._errors import Error, Place, suggest
+from epimarkov._errors import Error, ModelError, Place, suggest
 from epimarkov._expressions.algebra import times
 from epimarkov._expressions.parser import canonical
 from epimarkov._expressions.printing import to_text
@@ -57,72 +57,78 @@ class Equations:
 
 def read_equations(read: ValueReader, odes: Any, sections: Mapping[str, Mapping[str, Any]]) -> Equations:
     """`sections` are the compartments, parameters and derived values, as they were written."""
+    if not isinstance(odes, str | dict):
+        raise read.wrong(odes, ("odes",), Text("odes.read.kind"))
     compartments, declared = list(sections["compartments"]), [n for part in sections.values() for n in part]
+    found = Equations()
+    if isinstance(odes, dict):
+        plain = {name: _plain(read, ("odes", name), odes.get(name), declared) for name in compartments}
+        found.derivatives = {name: formula for name, formula in plain.items() if formula}
+        odes = {name: raw for name, raw in odes.items() if name not in found.derivatives}
     said, travels = _statements(read, odes, compartments)
     known = Vocabulary(declared)
-    defined = {
-        next(iter(known.meanings.get(s.name, [s.name]))): s.arguments
-        for _, s in said
-        if s.gives is Gives.DEFINITION
-    }
+    defined = {known.spelling(s.name): s.arguments for _, s in said if s.gives is Gives.DEFINITION}
     derived = [*sections["derived"], *defined]
     scope = Scope(Vocabulary([*declared, *defined, "N"]), compartments, derived, read.groups, defined)
-    found = Equations()
+    written: dict[str, Formula] = {}
     for name, raw in sections["derived"].items():
-        if isinstance(raw, str) and not _is_plain(read, name, raw, scope):
+        if formula := _plain(read, ("derived", name), raw, [*scope.vocabulary.names, "pi"]):
+            written[name] = formula
+        elif isinstance(raw, str):
             text = pasted(raw, read.source, ("derived", name))
             span = (0, len(text.plain))
-            found.definitions[name] = Formula(read_formula(text, span, scope), text, span)
+            written[name] = found.definitions[name] = Formula(read_formula(text, span, scope), text, span)
     for text, statement in said:
         name = _subject(text, statement, scope)
         tree = read_formula(text, statement.right, scope, flattened=statement.flattened)
         home = found.derivatives if statement.gives is Gives.DERIVATIVE else found.definitions
-        if statement.gives is Gives.DEFINITION and name in declared:
-            raw = next(part[name] for part in sections.values() if name in part)
-            given = found.definitions.get(name) or (
-                isinstance(raw, str) and read.expression(raw, ("derived", name))
-            )
-            if name in sections["derived"] and given and _same(given.tree, tree):
-                continue
+        if name in written and _same(written[name].tree, tree):
+            continue
         if name in home or (home is found.definitions and name in declared):
             message = Message("odes.read.twice", name=name)
             raise text.error(statement.left, message, "duplicate-name", Message("odes.read.twice_hint"))
         home[name] = Formula(tree, text, statement.right)
     for name in compartments:
         if name not in found.derivatives:
-            message, hint = (
-                Message("odes.read.missing", name=name),
-                Message("odes.read.missing_hint", name=name),
-            )
-            raise read.source.error(("compartments", name), message, "missing-equation", hint)
-    for name, (text, travel) in travels.items():
-        rate = read_formula(text, travel.rate, scope)
-        others = 1 if travel.matrix else len(read.groups.get(travel.group, "ab")) - 1
-        found.movements[name] = {
-            "move": [next(iter(known.meanings.get(who, [who]))) for who in travel.compartments],
-            "along": travel.group,
-            "rate": to_text(times(rate, Number(others))),
-        }
+            raise missing_equation(name, read.source.place(("compartments", name)))
+    found.movements = {name: _movement(text, travel, scope, read) for name, (text, travel) in travels.items()}
     return found
+
+
+def missing_equation(name: str, place: Place) -> ModelError:
+    message, hint = Message("odes.read.missing", name=name), Message("odes.read.missing_hint", name=name)
+    return ModelError(message, "missing-equation", hint, place)
+
+
+def _movement(text: Pasted, travel: Travel, scope: Scope, read: ValueReader) -> dict[str, Any]:
+    others = 1 if travel.matrix else len(read.groups.get(travel.group, "ab")) - 1
+    return {
+        "move": [scope.vocabulary.spelling(who) for who in travel.compartments],
+        "along": travel.group,
+        "rate": to_text(times(read_formula(text, travel.rate, scope), Number(others))),
+    }
 
 
 def _same(first: Expression, second: Expression) -> bool:
     return canonical(to_text(first)) == canonical(to_text(second))
 
 
-def _is_plain(read: ValueReader, name: str, raw: str, scope: Scope) -> bool:
+def _plain(read: ValueReader, key: Key, raw: Any, names: Collection[str]) -> Formula | None:
+    """An ordinary expression over these names means here what it does elsewhere, unless e^x may be exp(x)."""
+    if not isinstance(raw, str) or re.search(r"(?<!\w)e\s*\^\s*[^\s\d]", raw):
+        return None
     try:
-        used = names_in(read.expression(raw, ("derived", name)).tree)
+        tree = read.expression(raw, key).tree
     except Error:
-        return False
-    return set(used) <= {*scope.vocabulary.names, *scope.groups, "t", "time"}
+        return None
+    if set(names_in(tree)).difference(names, read.groups, ("N", "t", "time")):
+        return None
+    return Formula(tree, Pasted(raw, raw, tuple(range(len(raw))), read.source, key), (0, len(raw)))
 
 
 def _statements(
     read: ValueReader, raw: Any, compartments: list[str]
 ) -> tuple[list[tuple[Pasted, Statement]], dict[str, tuple[Pasted, Travel]]]:
-    if not isinstance(raw, str | dict):
-        raise read.wrong(raw, ("odes",), Text("odes.read.kind"))
     said: list[tuple[Pasted, Statement]] = []
     travels: dict[str, tuple[Pasted, Travel]] = {}
     for name, value in raw.items() if isinstance(raw, dict) else [(BLOCK, raw)]:
@@ -167,9 +173,14 @@ def _subject(text: Pasted, statement: Statement, scope: Scope) -> str:
         raise text.error(statement.left, Message("odes.read.value", name=statement.name), "bad-value", hint)
     if statement.gives is Gives.DERIVATIVE and (len(names) != 1 or names[0] not in scope.compartments):
         whole = re.fullmatch(r"N(?:_\w+|\w?)", statement.name)
-        declare = Message("odes.read.total_hint" if whole else "errors.transition.declare_hint", name=statement.name)
+        declare = Message(
+            "odes.read.total_hint" if whole else "errors.transition.declare_hint", name=statement.name
+        )
         message = Message("odes.read.not_compartment", name=statement.name[:100])
         raise text.error(
-            statement.left, message, "unknown-name", declare if whole else suggest(statement.name, scope.compartments, declare)
+            statement.left,
+            message,
+            "unknown-name",
+            declare if whole else suggest(statement.name, scope.compartments, declare),
         )
     return names[0]

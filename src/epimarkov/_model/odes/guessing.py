@@ -23,6 +23,7 @@ class Guesser:
 
     def __init__(self, known: Iterable[str], compartments: Collection[str]) -> None:
         self.vocabulary = Vocabulary(known)
+        self.compartments = Vocabulary(compartments).meanings
         self.indices = {name[1:].lstrip("_") for name in compartments if len(name) <= 3} - {""}
 
     def learn(self, names: Iterable[str]) -> None:
@@ -42,8 +43,14 @@ class Guesser:
 
     def _end_of_name(self, word: str) -> int:
         head = next(_LETTER.finditer(word)).end()
-        known = max((k for k in range(head, len(word) + 1) if word[:k] in self.vocabulary.meanings), default=0)
-        if known and not re.match(r"[\d_]", word[known:]) and (known > head or word[head : head + 1] not in self.indices):
+        known = max(
+            (k for k in range(head, len(word) + 1) if word[:k] in self.vocabulary.meanings), default=0
+        )
+        if (
+            known
+            and not re.match(r"[\d_]", word[known:])
+            and (known > head or word[head : head + 1] not in self.indices)
+        ):
             return known
         if word[head : head + 1] == "_":
             ends = range(head + 2, len(word))
@@ -58,4 +65,9 @@ class Guesser:
         if rest[0].isdigit() or rest[0] == "_":
             return False
         capital = rest[0].isupper() and not index.isupper()
-        return capital or index.isdigit() or not rest[0].isascii() or (len(index) == 1 and bool(self.vocabulary.readings(rest)))
+        return (
+            capital
+            or index.isdigit()
+            or not rest[0].isascii()
+            or (len(index) == 1 and bool(self.vocabulary.readings(rest)))
+        )

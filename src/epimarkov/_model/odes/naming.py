@@ -48,13 +48,14 @@ def is_infection(flow: Flow, algebra: Algebra) -> bool:
 
 
 def merged(flows: Sequence[Flow], algebra: Algebra) -> list[Flow]:
-    """Infection by several sources is one event. So are births into one compartment, and parts of one rate."""
+    """Infection by several sources is one event. So are births into one place, and parts of one rate."""
     alike: dict[object, list[Flow]] = {}
     for flow in flows:
         one = is_infection(flow, algebra) or not flow.takes
         rate = None if one else (flow.term.span, flow.term.replaces, *_parameters(flow, algebra)[:1])
         alike.setdefault((flow.move, rate), []).append(flow)
-    return [replace(same[0], term=algebra.factored([f.term for f in same])) for same in alike.values()]
+    sums = ((same[0], [replace(flow.term, sign=1) for flow in same]) for same in alike.values())
+    return [replace(first, term=algebra.factored(terms)) for first, terms in sums]
 
 
 def named(flows: Sequence[Flow], algebra: Algebra, taken: Collection[str]) -> dict[str, Flow]:
@@ -81,7 +82,10 @@ def named(flows: Sequence[Flow], algebra: Algebra, taken: Collection[str]) -> di
     for flow in sorted(flows, key=rank):
         stem = wishes[kinds[flow], flow.move][0][:60]
         others = _parameters(found[stem], algebra) if stem in found else []
-        endings = [*(p[:30] for p in _parameters(flow, algebra) if p not in others), *range(2, len(found) + 2)]
+        endings = [
+            *(p[:30] for p in _parameters(flow, algebra) if p not in others),
+            *range(2, len(found) + 2),
+        ]
         name = next(name for name in (stem, *(f"{stem}_{end}" for end in endings)) if name not in found)
         found[free_name(name, {*taken, *found})] = flow
     return found
@@ -95,7 +99,7 @@ def _kind(flow: Flow, algebra: Algebra) -> str:
     if is_infection(flow, algebra):
         return "infection"
     if not flow.takes:
-        born = letter(flow.gives[0]) in "SV" or algebra.drivers(flow.term) == {flow.gives[0]}
+        born = letter(flow.gives[0]) == "S" or algebra.drivers(flow.term) <= {flow.gives[0]}
         return "birth" if born else "inflow"
     source, rates = flow.takes[0], _parameters(flow, algebra)
     spellings = spellings_of(rates[0]) if len(rates) == 1 else set()

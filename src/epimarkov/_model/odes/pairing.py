@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from epimarkov._expressions.tree import ONE, ZERO, Expression, Name, Number, call, names_in
+from epimarkov._expressions.tree import ONE, Expression, Name, Number, names_in
 from epimarkov._model.odes.terms import (
     MAX_TERMS,
     PRIME,
@@ -118,11 +118,14 @@ class Pairing:
             if birth.above != rate.above and names_in(rate.size):
                 gains = (t for t in self.left if t.sign > 0 and t.compartment == birth.compartment)
                 found += [gain for gain in gains if self.is_born_at(gain, rate)]
-        return found
+        return list(dict.fromkeys(found))
 
     def is_born_at(self, gain: Term, rate: Term) -> bool:
         bare = tuple(f for f in gain.above if getattr(f, "text", "") not in self.algebra.compartments)
-        return len(bare) == len(gain.above) - 1 and self.algebra.ratio(replace(gain, above=bare), rate) is not None
+        return (
+            len(bare) == len(gain.above) - 1
+            and self.algebra.ratio(replace(gain, above=bare), rate) is not None
+        )
 
     def is_rest(self, term: Term, factor: Expression) -> bool:
         """Whether it is those who have no equation, as N - I is in an SIS. They cannot fall below 0."""
@@ -168,7 +171,10 @@ class Pairing:
         ends = self.ends()
         for losses, gains in list(self.by_shape(usable)):
             for sources, target in self.pairs:
-                own, wanted = [t for t in losses if t.compartment in sources], [t for t in gains if t.compartment == target]
+                own, wanted = (
+                    [t for t in losses if t.compartment in sources],
+                    [t for t in gains if t.compartment == target],
+                )
                 if len(sources) == 1:
                     self.balance(own, wanted, ends)
                 for lost, gained in self.rivals(own, wanted):
@@ -179,7 +185,9 @@ class Pairing:
                 own = [t for t in losses if t.compartment == source]
                 self.balance(own, [t for t in gains if t.compartment != source or t.replaces], ends)
 
-    def rivals(self, losses: Sequence[Term], gains: Sequence[Term]) -> Iterator[tuple[list[Term], list[Term]]]:
+    def rivals(
+        self, losses: Sequence[Term], gains: Sequence[Term]
+    ) -> Iterator[tuple[list[Term], list[Term]]]:
         """The same loss from several compartments, with the gains that equal it."""
         for mark in dict.fromkeys(self.algebra.mark(loss.size) for loss in losses):
             lost, gained = (
@@ -259,22 +267,31 @@ class Pairing:
         """What the parts leave of the wholes, unless that is below 0."""
         signed = [*(replace(t, sign=1) for t in wholes), *(replace(t, sign=-1) for t in parts)]
         found = self.algebra.factored(signed)
-        inner = found.above[0] if not self.algebra.counts_in(found.above[0]) else found.above[-1]
-        return None if self.algebra.least(inner) < -ROUNDING else found
+        return None if any(self.algebra.least(f) < -ROUNDING for f in found.above) else found
 
     def reduce_births(self) -> None:
         """In mu * N - p * mu * I, the second term is no loss of people: fewer are born here."""
         for loss in [t for t in self.left if t.sign < 0 and not self.is_sound(t)]:
             for gain in [t for t in self.left if t.sign > 0 and t.compartment == loss.compartment]:
-                counted = self.algebra.counts_in(loss.size)
-                bare = replace(loss, above=tuple(f for f in loss.above if not self.algebra.counts_in(f)))
-                people = [f for f in gain.above if self.algebra.counts_in(f) or getattr(f, "text", "") == "N"]
-                whole = replace(gain, above=tuple(f for f in gain.above if f not in people))
-                related = whole.above and any(not isinstance(f, Number) for f in whole.above)
-                related = related and (people or not counted) and self.algebra.ratio(bare, whole) is not None
-                if related and (rest := self.rest([gain], [loss])):
+                if self.is_among_born(loss, gain) and (rest := self.rest([gain], [loss])):
                     self.left = [rest if t is gain else t for t in self.left if t is not loss]
                     break
+
+    def is_among_born(self, loss: Term, birth: Term) -> bool:
+        """Whether the loss is a share of the birth rate, for some of those who give birth."""
+        counts_in = self.algebra.counts_in
+        parents = [f for f in birth.above if counts_in(f) or f == Name("N")]
+        rate = replace(birth, above=tuple(f for f in birth.above if f not in parents))
+        some = [f for f in loss.above if counts_in(f)]
+        within = len(some) == len(parents) == 1 and (
+            parents == [Name("N")] or counts_in(some[0]) < counts_in(parents[0])
+        )
+        bare = replace(loss, above=tuple(f for f in loss.above if f not in some))
+        return (
+            bool(names_in(rate.size))
+            and (within or not (some or parents))
+            and self.algebra.ratio(bare, rate) is not None
+        )
 
     def share_out(self) -> None:
         """Gains that are only a part of a loss. The rest of it leaves the model."""

@@ -42,6 +42,10 @@ class Vocabulary:
         self.meanings |= {canonical(name): [name] for name in self.names}
         self._longest = max(map(len, self.meanings), default=0)
 
+    def spelling(self, name: str) -> str:
+        """The declared name that it stands for, or else itself."""
+        return self.meanings.get(name, [name])[0]
+
     def readings(self, word: str) -> list[tuple[str, ...]]:
         """Up to two ways to read the word. A whole name is itself, and no Greek name is cut in two."""
         if word in self.meanings:

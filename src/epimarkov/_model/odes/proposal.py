@@ -8,12 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from epimarkov._expressions.algebra import total
 from epimarkov._expressions.parser import FUNCTIONS, NAME_PATTERN
 from epimarkov._expressions.printing import to_text
 from epimarkov._expressions.tree import LOGICAL, Number, names_in
 from epimarkov._language.words import Message
-from epimarkov._model.declaration import Odes, Slip, Written
-from epimarkov._model.odes.equations import Equations, Formula
+from epimarkov._model.declaration import Odes, Slip, Written, names_used
+from epimarkov._model.odes.equations import Equations, Formula, missing_equation
 from epimarkov._model.odes.formulas import Scope, read_formula
 from epimarkov._model.odes.guessing import Guesser, typed
 from epimarkov._model.odes.naming import letter
@@ -21,6 +22,7 @@ from epimarkov._model.odes.notation import Pasted, pasted
 from epimarkov._model.odes.products import SPELT_OUT, Vocabulary
 from epimarkov._model.odes.section import REPLACE, PairingQuestion, paired
 from epimarkov._model.odes.statements import Gives, Statement, statements
+from epimarkov._model.odes.terms import Algebra
 from epimarkov._model.odes.totals import members_of, totals
 from epimarkov._model.odes.travel import without_travel
 from epimarkov._model.readers.sections import FORMAT
@@ -44,7 +46,7 @@ class Question:
 
 @dataclass(frozen=True)
 class Proposal:
-    """`values` are those that the text gave. There are no `transitions` while a question lacks an answer."""
+    """`values` are those that the text gave. There are no `transitions` while the pairing is in question."""
 
     compartments: tuple[str, ...]
     parameters: tuple[str, ...]
@@ -65,7 +67,9 @@ class Proposal:
             "derived": dict(self.derived),
             "odes": dict(self.odes),
         }
-        return write_toml({"format": FORMAT, **self.settings, **{k: v for k, v in sections.items() if v}, **keys})
+        return write_toml(
+            {"format": FORMAT, **self.settings, **{k: v for k, v in sections.items() if v}, **keys}
+        )
 
 
 def propose(text: str, answers: Mapping[str, str] | None = None) -> Proposal:
@@ -81,7 +85,9 @@ class _Draft:
         self.equations, self.values = Equations(), dict[str, Formula]()
         self.read(list(statements(text)))
 
-    def ask(self, key: str, text: str, options: Sequence[tuple[str, str]], *, guess: bool = True) -> str | None:
+    def ask(
+        self, key: str, text: str, options: Sequence[tuple[str, str]], *, guess: bool = True
+    ) -> str | None:
         """The answer that was given, or else the first option as a guess."""
         known = self.answers.get(key) in dict(options)
         chosen = self.answers[key] if known else options[0][0] if guess else None
@@ -94,16 +100,23 @@ class _Draft:
         guesser.learn([*(s.name for s in said if s.gives is Gives.DEFINITION), "N"])
         self.learn_names(guesser, said)
         known = guesser.vocabulary
-        defined = {known.meanings[s.name][0]: s.arguments for s in said if s.gives is Gives.DEFINITION}
+        defined = {known.spelling(s.name): s.arguments for s in said if s.gives is Gives.DEFINITION}
         scope = Scope(known, compartments, defined, arguments=defined)
         for statement in said:
-            name = known.meanings.get(statement.name, [statement.name])[0]
+            name = known.spelling(statement.name)
             tree = read_formula(self.text, statement.right, scope, flattened=statement.flattened)
             home = self.equations.derivatives if statement.gives is Gives.DERIVATIVE else self.values
-            if name in home or (statement.gives is Gives.DEFINITION and name in compartments and names_in(tree)):
+            if name in home or (
+                statement.gives is Gives.DEFINITION and name in compartments and names_in(tree)
+            ):
                 message, hint = Message("odes.read.twice", name=name), Message("odes.read.twice_hint")
                 raise self.text.error(statement.left, message, "duplicate-name", hint)
             home[name] = Formula(tree, self.text, statement.right)
+        for formula in self.equations.derivatives.values():
+            for used in names_used(formula.tree):
+                customary = used.text[0] in "SEIR" and used.text[1:].lstrip("_") in ("", *guesser.indices)
+                if customary and used.text not in compartments and (used.text not in self.values):
+                    raise missing_equation(used.text, formula.place(used.span))
 
     def words(self, said: Sequence[Statement]) -> Iterator[str]:
         for statement in said:
@@ -118,21 +131,22 @@ class _Draft:
         # Who writes * between factors means a run of letters as one name.
         starred = "*" in self.text.written
         timed = re.search(r"(?:sin|cos|exp)\W|\^", self.text.plain)
-        for word in sorted(dict.fromkeys(self.words(said)), key=lambda word: (len(guesser.factors(word)), len(word))):
+        for word in sorted(
+            dict.fromkeys(self.words(said)), key=lambda word: (len(guesser.factors(word)), len(word))
+        ):
             if guesser.vocabulary.readings(word) and not (starred and word.islower()):
                 continue
             factors = guesser.factors(word)
             ordinary = word.isascii() and len(word) > 2 and re.fullmatch("[A-Z]?[a-z_0-9]+", word)
-            counted = len(factors) < 5 and factors[-1] in self.compartments(said)
+            counted = len(factors) < 5 and factors[-1] in guesser.compartments
             if len(factors) > 1 and word.isascii() and (starred or ordinary):
                 options = [("name", word), ("product", " * ".join(factors))]
                 options.sort(key=lambda option: (option[0] == "name") == (counted and not starred))
-                if self.ask(f"word:{word}", Message("odes.propose.word", word=word), options) == "name":
+                doubtful = counted or len(factors) < 4 - starred
+                question = Message("odes.propose.word", word=word)
+                if not doubtful or self.ask(f"word:{word}", question, options) == "name":
                     factors = [word]
             guesser.learn(name for name in factors if not (timed and name == "t"))
-
-    def compartments(self, said: Sequence[Statement]) -> Sequence[str]:
-        return list(Vocabulary(s.name for s in said if s.gives is Gives.DERIVATIVE).meanings)
 
     def used(self) -> list[str]:
         formulas = (*self.equations.derivatives.values(), *self.values.values())
@@ -140,8 +154,12 @@ class _Draft:
 
     def define(self, name: str, text: str) -> None:
         written = pasted(text, Source(), ("derived", name))
-        scope = Scope(Vocabulary([*self.used(), *self.equations.derivatives, "N"]), self.equations.derivatives)
-        self.values[name] = Formula(read_formula(written, (0, len(written.plain)), scope), written, (0, len(text)))
+        scope = Scope(
+            Vocabulary([*self.used(), *self.equations.derivatives, "N"]), self.equations.derivatives
+        )
+        self.values[name] = Formula(
+            read_formula(written, (0, len(written.plain)), scope), written, (0, len(text))
+        )
 
     def settle_totals(self) -> bool:
         """Define N_h and its like. The answer is whether N is the live total of everyone."""
@@ -153,25 +171,34 @@ class _Draft:
         live = "N" not in (*derivatives, *self.values)
         for name in self.used():
             members = members_of(name, derivatives)
-            if name[0] != "N" or letter(name) != "N" or name in (*derivatives, *self.values) or len(members) < 2:
+            if (
+                name[0] != "N"
+                or letter(name) != "N"
+                or name in (*derivatives, *self.values)
+                or len(members) < 2
+            ):
                 continue
             tallies = [m for m in members if letter(m) in "DC" and m not in self.used()]
             whole = " + ".join(member for member in members if member not in tallies)
-            options = [("live", Message("odes.propose.live", total=whole)), ("fixed", Message("odes.propose.fixed"))]
+            options = [
+                ("live", Message("odes.propose.live", total=whole)),
+                ("fixed", Message("odes.propose.fixed")),
+            ]
             # Where some have no equation, as R often has not, the others do not add up to N.
-            if not self.is_whole(members):
-                options.reverse()
-            if self.ask(f"total:{name}", Message("odes.propose.total", name=name), options) == "fixed":
+            everyone = any(letter(member) == "R" for member in members) or self.is_closed(members)
+            if (
+                self.ask(f"total:{name}", Message("odes.propose.total", name=name), options, guess=everyone)
+                != "live"
+            ):
                 live &= name != "N"
             elif name != "N" or tallies:
+                live &= name != "N"
                 self.define(name, whole)
         return live and len(derivatives) > 1
 
-    def is_whole(self, members: Sequence[str]) -> bool:
-        """Whether the recovered have an equation, or nobody recovers for good."""
-        text = " ".join(to_text(self.equations.derivatives[name].tree) for name in members)
-        once = [name for name in ("gamma", "gamma_h", "r") if len(re.findall(rf"\b{name}\b", text)) == 1]
-        return any(letter(name) == "R" for name in members) or not (once or re.search(r"\bN\w* - ", text))
+    def is_closed(self, members: Sequence[str]) -> bool:
+        change = total([self.equations.derivatives[name].tree for name in members])
+        return not Algebra(members, {}, {}).mark(change)
 
     def settle_births(self, odes: Odes) -> bool:
         """Ask whether constant births are meant to equal the deaths, where all die at one rate."""
@@ -184,24 +211,26 @@ class _Draft:
         if not births[0].isidentifier() or births[0] in (*self.values, *self.equations.derivatives, *shared):
             return False
         rate = f"{shared.pop()} * N"
-        options = [("fixed", Message("odes.propose.fixed")), ("balance", Message("odes.propose.balance", rate=rate))]
+        options = [
+            ("fixed", Message("odes.propose.fixed")),
+            ("balance", Message("odes.propose.balance", rate=rate)),
+        ]
         if self.ask("inflow", Message("odes.propose.inflow", name=births[0]), options) == "fixed":
             return False
         self.define(births[0], rate)
         return True
 
-    def sort_values(self, *, live: bool) -> None:
-        """What follows the counts is derived."""
-        counted = {*self.equations.derivatives, *["N"] * (live and "N" not in self.values)}
-        while found := [
-            name for name, formula in self.values.items() if name not in counted and counted & set(names_in(formula.tree))
-        ]:
-            counted.update(found)
-            self.equations.definitions |= {name: self.values[name] for name in found}
+    def sort_values(self) -> None:
+        """What is defined from other names is derived, and needs no value."""
+        self.equations.definitions = {
+            name: formula
+            for name, formula in self.values.items()
+            if names_in(formula.tree) and name not in self.equations.derivatives
+        }
 
     def pair(self, settings: dict[str, Any], *, live: bool) -> Odes | None:
         """Each question about the pairing is asked in turn, and its answer joins the settings."""
-        self.sort_values(live=live)
+        self.sort_values()
         unknown = Written(Number(math.nan), "", ())
         given = {name: Written(formula.tree, "", ()) for name, formula in self.values.items()}
         sections = {
@@ -224,7 +253,7 @@ class _Draft:
         # Within a sine or a cosine, π is the number.
         if re.search(r"(?:sin|cos)\W", self.text.plain):
             others.add("pi")
-        return tuple(name for name in dict.fromkeys([*self.used(), *self.values]) if name not in others or (name == "N" and name in self.values and name not in self.equations.definitions))
+        return tuple(name for name in dict.fromkeys([*self.used(), *self.values]) if name not in others)
 
     def proposal(self) -> Proposal:
         live, settings = self.settle_totals(), dict[str, Any]()
@@ -232,7 +261,11 @@ class _Draft:
         if odes and live and self.settle_births(odes):
             odes = self.pair(settings, live=live)
         options = [(answer, Message(f"odes.propose.{answer}")) for answer in ("separate", "replace")]
-        if odes and odes.could_replace and self.ask("births", Message("odes.propose.births"), options) == "replace":
+        if (
+            odes
+            and odes.could_replace
+            and self.ask("births", Message("odes.propose.births"), options) == "replace"
+        ):
             settings[REPLACE] = True
             odes = self.pair(settings, live=live)
         derived = self.equations.derived

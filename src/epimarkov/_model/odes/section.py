@@ -5,26 +5,26 @@ from __future__ import annotations
 import graphlib
 import json
 import re
-from itertools import islice, permutations
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice, permutations
 from typing import Any
 
 from epimarkov._errors import Error, LimitError, ModelError, Place
 from epimarkov._expressions.algebra import total
 from epimarkov._expressions.parser import canonical
 from epimarkov._expressions.printing import to_text
-from epimarkov._expressions.tree import ONE, ZERO, Expression, Name, call, names_in, replace_leaves
+from epimarkov._expressions.tree import ZERO, Expression, Name, call, names_in, replace_leaves
 from epimarkov._language.words import Message, Text
 from epimarkov._model.declaration import Odes, Slip, Value, Written
-from epimarkov._model.odes.births import replacements, with_replacements
 from epimarkov._model.names import reached
-from epimarkov._model.odes.totals import totals
+from epimarkov._model.odes.births import replacements, with_replacements
 from epimarkov._model.odes.equations import Equations
 from epimarkov._model.odes.naming import merged, named
 from epimarkov._model.odes.pairing import Flow, Pairing, TwoPairings
 from epimarkov._model.odes.slips import Doubt, doubts
-from epimarkov._model.odes.terms import PRIME, ROUNDING, Algebra, Term, parts_of, terms_of
+from epimarkov._model.odes.terms import PRIME, ROUNDING, Algebra, Term, terms_of
+from epimarkov._model.odes.totals import totals
 from epimarkov._model.readers.values import ValueReader
 from epimarkov._model.syntax.source import Key, Source
 
@@ -49,7 +49,10 @@ class PairingQuestion(ModelError):
 
 
 def paired(
-    read: ValueReader, keys: Mapping[str, Any], equations: Equations, sections: Mapping[str, Mapping[str, Value]]
+    read: ValueReader,
+    keys: Mapping[str, Any],
+    equations: Equations,
+    sections: Mapping[str, Mapping[str, Value]],
 ) -> tuple[Odes, list[tuple[Key, Place]]]:
     """The transitions, and where the term of each was written."""
     try:
@@ -65,7 +68,11 @@ def paired(
 
 
 def _paired(
-    read: ValueReader, keys: Mapping[str, Any], equations: Equations, algebra: Algebra, derived: Collection[str]
+    read: ValueReader,
+    keys: Mapping[str, Any],
+    equations: Equations,
+    algebra: Algebra,
+    derived: Collection[str],
 ) -> tuple[Odes, list[tuple[Key, Place]]]:
     trees = {name: equations.derivatives[name].tree for name in algebra.compartments}
     for name, members in totals(trees).items():
@@ -86,15 +93,21 @@ def _paired(
     found = named(merged(flows, algebra), algebra, {*algebra.values, *read.groups, *equations.movements})
     transitions = {name: _text(flow, algebra, shares="population" in keys) for name, flow in found.items()}
     if not transitions and not equations.movements:
-        raise read.source.error(("odes",), Message("odes.pair.none"), "missing-key", Message("odes.pair.none_hint"))
+        raise read.source.error(
+            ("odes",), Message("odes.pair.none"), "missing-key", Message("odes.pair.none_hint")
+        )
     could_replace = bool(balanced) and REPLACE not in keys
-    odes = Odes(transitions | equations.movements, slips, could_replace, _tied(flows, trees, algebra, derived))
+    odes = Odes(
+        transitions | equations.movements, slips, could_replace, _tied(flows, trees, algebra, derived)
+    )
     places = {name: equations.place(flow.term) for name, flow in found.items()}
     places |= dict.fromkeys(equations.movements, read.source.place(("odes",)))
     return odes, [(("transitions", name), place) for name, place in places.items()]
 
 
-def _flows(read: ValueReader, raw: Any, terms: list[Term], algebra: Algebra, derived: Collection[str]) -> list[Flow]:
+def _flows(
+    read: ValueReader, raw: Any, terms: list[Term], algebra: Algebra, derived: Collection[str]
+) -> list[Flow]:
     pairs = list(_pairs(read, raw, algebra))
     flows = Pairing(algebra, derived, pairs).run(terms)
     for sources, target in pairs:
@@ -172,7 +185,9 @@ def _pairs(read: ValueReader, raw: Any, algebra: Algebra) -> Iterator[tuple[Sequ
         if len(ends) != 2:
             raise read.wrong(item, ("pairs",), Text("odes.pair.kind"))
         names = [name.strip() for name in (*ends[0].split("+"), ends[1])]
-        *sources, target = read.choices(names, ("pairs",), algebra.compartments, Text("errors.kind.compartment"))
+        *sources, target = read.choices(
+            names, ("pairs",), algebra.compartments, Text("errors.kind.compartment")
+        )
         yield sources, target
 
 
@@ -183,7 +198,9 @@ def _question(asked: TwoPairings, place: Place) -> PairingQuestion:
         ways = (zip(sources, order, strict=True) for order in permutations(targets, len(sources)))
     answers = [[f"{' + '.join(sources)} -> {targets[0]}"]] * asked.together
     answers += [[f"{source} -> {target}" for source, target in way] for way in islice(ways, _MAX_ANSWERS)]
-    message = Message("odes.pair.question", term=to_text(asked.gains[0].size)[:200], sources=sources, targets=targets)
+    message = Message(
+        "odes.pair.question", term=to_text(asked.gains[0].size)[:200], sources=sources, targets=targets
+    )
     first, second = (json.dumps(answer, ensure_ascii=False) for answer in answers[:2])
     hint = Message("odes.pair.question_hint", first=first, second=second)
     question = PairingQuestion(message, "ambiguous-pairing", hint, place)

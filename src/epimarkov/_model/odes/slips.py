@@ -57,7 +57,9 @@ class _Review:
             yield from self.of_gain(term)
 
     def is_total(self, name: str) -> bool:
-        return letter(name) == "N" and any(name in names_in(f) for flow in self.moves for f in flow.term.below)
+        return letter(name) == "N" and any(
+            name in names_in(f) for flow in self.moves for f in flow.term.below
+        )
 
     def twin(self, term: Term, among: Sequence[Term]) -> Term | None:
         mark = self.algebra.mark(term.size)
@@ -96,7 +98,9 @@ class _Review:
             if gain is None:
                 yield Doubt("unmatched-loss", "lost", term, {})
             elif name in self.algebra.drivers(gain) and letter(gain.compartment) in "EILA":
-                yield Doubt("unmatched-gain", "differs", gain, {"other": name, "lost": to_text(term.size)[:200]})
+                yield Doubt(
+                    "unmatched-gain", "differs", gain, {"other": name, "lost": to_text(term.size)[:200]}
+                )
 
     def of_gain(self, term: Term) -> Iterator[Doubt]:
         name, drivers = term.compartment, self.algebra.drivers(term)

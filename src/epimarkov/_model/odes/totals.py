@@ -14,7 +14,10 @@ def totals(derivatives: Mapping[str, Expression]) -> dict[str, list[str]]:
     """Each such name, with the compartments that it is the sum of."""
     found = {}
     for name in (name for name in derivatives if letter(name) == "N"):
-        for members in (members_of(name, derivatives), [m for m in members_of(name, derivatives) if letter(m) != "D"]):
+        for members in (
+            members_of(name, derivatives),
+            [m for m in members_of(name, derivatives) if letter(m) != "D"],
+        ):
             mark = Algebra(members, {name: total([Name(member) for member in members])}, {}).mark
             if len(members) > 1 and mark(derivatives[name]) == mark(total([derivatives[m] for m in members])):
                 found[name] = members
