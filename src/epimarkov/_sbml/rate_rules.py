@@ -55,9 +55,7 @@ def _check_sizes(symbols: Symbols) -> None:
     for rule in symbols.rate_rules.values():
         size = symbols.size_of(rule.getVariable(), rule)
         if size is not None and changing & symbols.sources([size]):
-            raise unsupported(
-                rule, Message("sbml.symbol.resized"), Message("sbml.symbol.resized_hint")
-            )
+            raise unsupported(rule, Message("sbml.symbol.resized"), Message("sbml.symbol.resized_hint"))
 
 
 def _check_signs(symbols: Symbols, model: Model) -> None:

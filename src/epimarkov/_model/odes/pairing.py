@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from epimarkov._expressions.tree import ONE, Expression, Name, Number, names_in
+from epimarkov._expressions.tree import ONE, Expression, Name, names_in
 from epimarkov._model.odes.terms import (
     MAX_TERMS,
     PRIME,
