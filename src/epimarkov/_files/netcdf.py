@@ -18,7 +18,7 @@ import xarray as xr
 from epimarkov._errors import Place, SettingError
 from epimarkov._files.migration import upgraded
 from epimarkov._kinds.results import worth_keeping
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, translated, translations
 from epimarkov._model.provenance import RESULT_FORMAT
 
 _PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -39,6 +39,8 @@ def write_netcdf(kind: str, datasets: Sequence[xr.Dataset], path: Path) -> None:
     with h5netcdf.File(memory := io.BytesIO(), "w") as file:
         for k, dataset in enumerate(datasets):
             attrs = worth_keeping(dataset.attrs) | ({} if k else {"result": kind, "parts": len(datasets)})
+            if said := translations(attrs.get("notes", ())):
+                attrs["notes_by_language"] = json.dumps(said)
             # NetCDF has no truth values and no integers past 64 bits, so such attributes go as JSON.
             if odd := [name for name, value in attrs.items() if not _storable(value)]:
                 attrs["as_json"] = json.dumps({name: attrs.pop(name) for name in odd}, default=str)
@@ -97,6 +99,8 @@ def _read(path: Path, group: str | None) -> xr.Dataset:
             name: v.item() if isinstance(v, np.generic) else v for name, v in holder.attrs.items()
         }
     dataset.attrs |= json.loads(dataset.attrs.pop("as_json", "{}"))
+    if said := json.loads(dataset.attrs.pop("notes_by_language", "{}")):
+        dataset.attrs["notes"] = [translated(note, said) for note in dataset.attrs["notes"]]
     return dataset.drop_encoding()
 
 
