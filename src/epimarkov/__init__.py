@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from epimarkov._api.backtest import backtest as backtest
     from epimarkov._api.bifurcation import bifurcation as bifurcation
     from epimarkov._api.check import check as check
+    from epimarkov._api.derive import derive as derive
     from epimarkov._api.files import read_result as read_result
     from epimarkov._api.fit import fit as fit
     from epimarkov._api.fit import fit_households as fit_households
@@ -69,6 +70,7 @@ _HOMES = {
     "check": "_api.check",
     "compare": "_api.scenarios",
     "critical_value": "_api.thresholds",
+    "derive": "_api.derive",
     "equilibria": "_api.thresholds",
     "event_log": "_api.simulate",
     "extinction": "_api.outcomes",

@@ -11,6 +11,7 @@ from epimarkov._cli import (
     backtest,
     check,
     compare,
+    derive,
     dynamics,
     fit,
     forecast,
@@ -39,6 +40,7 @@ app.command()(solve.solve)
 app.command()(analyze.analyze)
 app.command()(dynamics.bifurcation)
 app.command()(dynamics.matrix)
+app.command()(derive.derive)
 app.command()(check.check)
 app.command()(rt.rt)
 app.command()(fit.fit)
