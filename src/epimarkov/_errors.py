@@ -100,7 +100,7 @@ class ModelWarning(UserWarning):
 
     _finding: object = None
 
-    def __init__(self, message: Message, code: str = "") -> None:
+    def __init__(self, message: str, code: str = "") -> None:
         super().__init__(message)
         self.message, self.code = message, code
 

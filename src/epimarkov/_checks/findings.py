@@ -14,7 +14,7 @@ from epimarkov._checks.odes import check_terms
 from epimarkov._checks.paces import check_chances, check_sizes, check_sources
 from epimarkov._checks.probe import Probe
 from epimarkov._checks.steps import check_rounding, check_run
-from epimarkov._checks.structure import check_compartments, check_parameters, check_seeding
+from epimarkov._checks.structure import check_compartments, check_infected, check_parameters, check_seeding
 from epimarkov._checks.totals import check_fixed_totals, check_live_total
 from epimarkov._checks.transmission import check_transmission
 from epimarkov._errors import Error, ModelWarning
@@ -33,7 +33,7 @@ _BEFORE_A_RUN = (
     check_seeding,
     check_sources,
 )
-_ON_REQUEST = (check_chances, check_sizes, check_parameters, check_compartments)
+_ON_REQUEST = (check_chances, check_sizes, check_parameters, check_compartments, check_infected)
 
 _known: weakref.WeakKeyDictionary[System, dict[Hashable, list[Finding]]] = weakref.WeakKeyDictionary()
 

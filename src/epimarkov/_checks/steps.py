@@ -10,7 +10,7 @@ from epimarkov._checks.finding import Finding, safe_step
 from epimarkov._checks.probe import Probe
 from epimarkov._errors import Error, Place, suggest
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import Message, Text
+from epimarkov._language.words import Message, Text, joined
 from epimarkov._methods import METHODS, Method, Verb
 from epimarkov._model.model import require_people, system_of
 from epimarkov._process.resolve import process_for
@@ -39,7 +39,7 @@ def check_run(probe: Probe, method: Method | None, dt: float | None) -> Iterator
         rounded = named and named.rounds and process_for(probe.model, named.name, dt, Verb.SIMULATE).dt
     except Error as error:
         code = "invalid-dt" if error.code == "bad-stay" else "unsuitable-method"
-        yield Finding(code, error.message, error.hint or "", error.place or place, serious=True)
+        yield Finding(code, error.message, error.hint or joined("", []), error.place or place, serious=True)
         return
     # A step with no method that takes one can only be meant for 'dtmc', unless the model reads as a chain.
     stepless = (dt is not None and not named.steps) if named else "method" not in run

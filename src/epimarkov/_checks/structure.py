@@ -8,10 +8,13 @@ import numpy as np
 
 from epimarkov._checks.finding import Finding
 from epimarkov._checks.probe import Probe
+from epimarkov._errors import Error
 from epimarkov._language.words import Message
 from epimarkov._model.declaration import Written
 
 _MANY_CELLS = 20
+# Past this, the search for the disease-free state is too slow for a check.
+_MOST_STATES = 500
 
 
 def check_parameters(probe: Probe) -> Iterator[Finding]:
@@ -31,6 +34,19 @@ def check_parameters(probe: Probe) -> Iterator[Finding]:
                 Message("findings.structure.unused_hint"),
                 probe.place("parameters", name),
             )
+
+
+def check_infected(probe: Probe) -> Iterator[Finding]:
+    """A list of the infected that leaves some out, as when E is added to an SIR."""
+    from epimarkov._deterministic.thresholds.invasion import invasion_of
+
+    if not (probe.declared.infected and probe.process) or probe.system.states > _MOST_STATES:
+        return
+    try:
+        invasion_of(probe.process, "equilibrium")
+    except Error as error:
+        if error.code == "no-infected" and error.hint:
+            yield Finding(error.code, error.message, error.hint, probe.declared.source.place(("infected",)))
 
 
 def check_compartments(probe: Probe) -> Iterator[Finding]:

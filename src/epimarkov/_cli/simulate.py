@@ -12,6 +12,7 @@ from epimarkov._cli.progress import progress_bar
 from epimarkov._cli.start_up import import_xarray_alone
 from epimarkov._cli.targets import check_shaping, check_targets, is_report, plot_to, save_to
 from epimarkov._errors import SettingError, suggest
+from epimarkov._language.words import Message
 
 if TYPE_CHECKING:
     from epimarkov._simulation.plan import Plan
@@ -119,8 +120,8 @@ def _split_to_plot(plan: Plan, show: list[str] | None, by: list[str] | None) -> 
     recorded = plan.outputs.kinds
     for name in show or ():
         if name not in recorded:
-            hint = suggest(name, recorded, "add it to --record")
-            raise SettingError(f"--show names {name!r}, which is not recorded", "unknown-name", hint)
+            hint = suggest(name, recorded, Message("commands.option.unrecorded_hint"))
+            raise SettingError(Message("commands.option.unrecorded", name=name), "unknown-name", hint)
     split = default_split({group: len(labels) for group, labels in plan.model.groups.items()}, by)
     for name in show or ():
         if recorded[name] == "derived" and len(split) < len(plan.model.groups):

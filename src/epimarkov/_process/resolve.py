@@ -64,8 +64,20 @@ def meeting(process: Process, times: Floats) -> Process:
 
 def with_outputs(process: Process, until: Any, every: Any, times: Any) -> tuple[Process, Floats]:
     """The output times, and the process that meets them."""
+    every = _spacing(process) if every is None and times is None else every
     found = output_times(process.model, until, every, times, 0.0 if process.automatic else process.dt or 0.0)
     return meeting(process, found), found
+
+
+def _spacing(process: Process) -> float | None:
+    """One step, where [run] asks for closer outputs with another method or step in mind."""
+    run, method = process.model.run, process.method
+    its_method = METHODS.get(run.get("method", DEFAULT.name)) is method
+    if "every" not in run or (its_method and (process.automatic or process.dt == run.get("dt"))):
+        return None
+    # Any other automatic step is cut to suit the outputs. One that rounds would then move nobody.
+    step = 1.0 if not method.has_clock else process.dt if method.rounds or not process.automatic else None
+    return step if step and run["every"] < step else None
 
 
 def in_generations(process: Process) -> Process:

@@ -45,7 +45,8 @@ def draw(block: Drawn, lang: str, width: float | None = None) -> Any:
 def _chart(chart: Chart, lang: str, width: float | None) -> Figure:
     count = len(chart.panels)
     drawing, all_axes = panels(count, look=Look(lang, width))
-    drawing.set_figheight(3.8 if count == 1 else 3.3 if count <= 3 else 5.6)
+    rows = all_axes[0].get_gridspec().nrows  # type: ignore[union-attr]
+    drawing.set_figheight(3.8 if count == 1 else 1.0 + 2.3 * rows)
     colours = colours_of(s.colour for panel in chart.panels for s in panel.series if s.colour)
     key: dict[str, Artist] = {}
     for axes, panel in zip(all_axes, chart.panels, strict=True):

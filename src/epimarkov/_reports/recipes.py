@@ -12,7 +12,7 @@ from pathlib import PurePath
 from typing import Any
 
 from epimarkov._errors import SettingError
-from epimarkov._language.words import Words, in_each_language
+from epimarkov._language.words import Message, Words, in_each_language
 from epimarkov._model.loading import bundled_names, load
 from epimarkov._model.model import Model, keys_of, scenarios_of
 from epimarkov._model.provenance import fit_behind, model_of
@@ -43,7 +43,7 @@ class Recipe:
 def recipe_of(result: Any, figure: Mapping[str, str] | None = None, restated: Collection[str] = ()) -> Recipe:
     """`figure` has options of its figure. The lines set the `restated` values, whatever the file has."""
     if "settings" not in result.attrs:
-        raise SettingError("this table does not say how it was made", "bad-setting")
+        raise SettingError(Message("storage.writing.no_recipe"), "bad-setting")
     calls = calls_of(result)
     notes = [caveat for call in calls for caveat in call.caveats]
     if data := calls[0].data:

@@ -21,7 +21,7 @@ _GAP = "  "
 
 def page_of(study: Audit) -> Page:
     verdicts = [claim.ruling.verdict for claim in study.claims]
-    tally = Tally([(tone, verdicts.count(v), word(f"verdict.{v}")) for v, tone in _TONES.items()])
+    tally = Tally([(tone, verdicts.count(v), word(f"tally.{v}")) for v, tone in _TONES.items()])
     models = [
         Listing(study.text(f"models.{name}"), model.to_toml(), f"{name}.toml")
         for name, model in study.models.items()

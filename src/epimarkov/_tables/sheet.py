@@ -86,7 +86,7 @@ class Sheet:
         exact = [k for k, heading in enumerate(self.header) if heading in names]
         return exact or [k for k, heading in enumerate(self.header) if folded(heading) in map(folded, names)]
 
-    def error(self, line: int, message: Sentence, code: str, hint: Sentence) -> SettingError:
+    def error(self, line: int, message: Sentence, code: str, hint: Sentence | None) -> SettingError:
         return SettingError(message, code, hint, self._place(line))
 
     def _place(self, line: int, cell: Cell | None = None) -> Place:

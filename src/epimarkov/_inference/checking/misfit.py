@@ -68,7 +68,7 @@ def require_a_usable_fit(warnings: Sequence[FitWarning], anyway: Any) -> None:
             raise SettingError(warning.message, "misses-data", Message("checking.misses_hint"))
 
 
-def _flaw(p: Predicted, series: int) -> str | None:
+def _flaw(p: Predicted, series: int) -> Message | None:
     products = np.concatenate([cell[1:] * cell[:-1] for cell in _by_cell(p.residuals)])
     variance = float(np.nanmean(p.residuals**2))
     correlation = float(products.mean() / variance) if products.size and variance else 0.0

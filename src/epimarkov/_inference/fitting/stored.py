@@ -117,7 +117,7 @@ def _restored(root: xr.Dataset) -> Fit:
     widening = Widening.from_dict(about["widening"]) if about.get("widening") else None
     known = about.get("translations", {})
     warnings = [FitWarning(translated(message, known), code) for message, code in about["warnings"]]
-    notes = [translated(note, known) for note in about["notes"]]
+    notes: list[str] = [translated(note, known) for note in about["notes"]]
     return Fit(estimates, likelihood, unknowns, peak, chains, notes, warnings, attrs, widening)
 
 

@@ -165,7 +165,7 @@ def _time_axis(
             for cell in cells:
                 if read.start_date and looks_like_a_date(cell.text, read.start_date, read.time_unit):
                     error = date_lookalike(cell.text)
-                    raise sheet.error(cell.line, error.message, error.code, error.hint or "")
+                    raise sheet.error(cell.line, error.message, error.code, error.hint)
     if not readings:
         return []
     if read.start_date is None:

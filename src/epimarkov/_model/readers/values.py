@@ -52,6 +52,11 @@ _ANY_DATE = re.compile(
 _MISPLACED = Text("errors.value.misplaced_hint")
 
 
+def _is_a_transition(raw: Any) -> bool:
+    move = raw.get("move") if isinstance(raw, dict) else raw
+    return isinstance(move, str) and ("->" in move or "→" in move)
+
+
 def shown(raw: object) -> str:
     text = str(raw).lower() if isinstance(raw, bool) else repr(raw) if isinstance(raw, str) else str(raw)
     return clipped(text)
@@ -79,6 +84,8 @@ class ValueReader:
             if allowed is not None and name not in allowed:
                 message = Message("errors.value.unknown_key", name=name)
                 hint = _MISPLACED if name in TOP_KEYS else suggest(name, allowed)
+                if len(key) == 1 and _is_a_transition(raw[name]):
+                    hint = Message("errors.value.stray_transition_hint", section=key[0])
                 raise self.source.error((*key, name), message, "unknown-key", hint)
         return raw
 
