@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epimarkov._kernels import crowds, lanes
-from epimarkov._kernels.direct_source import NEXT_WORD, DirectSource, is_steady
+from epimarkov._kernels.direct_source import DirectSource, is_steady
 from epimarkov._system.system import Kind
 
 # Past this hazard, nobody stays.
@@ -41,6 +41,7 @@ class Way(NamedTuple):
 
 class CellSource(DirectSource):
     OWN = crowds.OWN
+    UNIFORMS = ("u", "share")
     mender = "crowds"
 
     def changes(self, copy: int, stride: int) -> dict[str, str]:
@@ -110,7 +111,7 @@ class CellSource(DirectSource):
         total = self._running(
             [cell.hazard for cell in cells] + [self._emit.apply("*", *way[1:]) for way in ways]
         )
-        lines += [f"total = absolute({total[-1]})", NEXT_WORD, "e = -log(open_unit(word))"]
+        lines.append(f"total = absolute({total[-1]})")
         cells, ways = self._finish_step(cells, ways)
         self._choose_unit(cells, ways)
         self._set_time()
@@ -158,12 +159,9 @@ class CellSource(DirectSource):
         lines.append("sum0 = spread(0.0, now)")
         lines += [f"sum{unit + 1} = sum{unit} + {hazard}" for unit, hazard in enumerate(hazards)]
         lines += [
-            NEXT_WORD,
             # Where the variate ends within a later step is drawn anew: a remainder would lose its digits.
-            "point = select(more, e, -log1p(-open_unit(word) * decay(total)[1]))",
+            "point = select(more, e, -log1p(-u * decay(total)[1]))",
             f"point = least(point, sum{len(hazards)} * {1 - 2.0**-52})",
-            NEXT_WORD,
-            "share = open_unit(word)",
             "unit = copy = before = sum0",
             "people = each = spread(1.0, now)",
         ]

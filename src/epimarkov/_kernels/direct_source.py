@@ -14,6 +14,8 @@ from itertools import accumulate
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
+from numba import config
+from numba.core.codegen import get_host_cpu_features
 
 from epimarkov._expressions.tree import Call, Expression, Operand
 from epimarkov._expressions.values import CERTAIN
@@ -26,13 +28,19 @@ from epimarkov._system.system import MAX_RATE, System
 
 Clock = Literal["time", "steps", "events"]
 
-WIDTH, PACK = 64, 8
+WIDTH = 64
+# A pack of more than one register spills. Its size changes no number.
+PACK = (
+    8
+    if "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+    else 4
+)
 WAITS = {
     "time": "e / absolute(total)",
     "steps": "(floor(e / hazard(total * dt)) + 1.0)",
     "events": "select(total > 0.0, 1.0, inf)",
 }
-NEXT_WORD = "word, s0, s1, s2, s3 = next_word(s0, s1, s2, s3)"
+_NEXT_WORD = "word, s0, s1, s2, s3 = next_word(s0, s1, s2, s3)"
 _CONTROL = {
     "now": lanes.NOW,
     "pending": lanes.PENDING,
@@ -68,6 +76,8 @@ class DirectSource:
     """
 
     OWN: ClassVar[tuple[str, ...]] = ()
+    # Each action takes an exponential variate e, and these uniform ones.
+    UNIFORMS: ClassVar[tuple[str, ...]] = ("u",)
     mender: ClassVar[str | None] = None
 
     def __init__(self, system: System, layout: Layout, watches: Ints, clock: Clock) -> None:
@@ -91,29 +101,34 @@ class DirectSource:
         self.lottery = self._draw()
         self._emit.lines += [line for watch in self.watches for line in self._watch(*watch)]
         self._kept = sorted(set(re.findall(r"\bk\d+\b", "\n".join(self._emit.lines))))
+        self._passed = [*self._kept, "e", *self.UNIFORMS]
+        self._variates = [_NEXT_WORD, "e = -log(open_unit(word))"]
+        self._variates += [line for u in self.UNIFORMS for line in (_NEXT_WORD, f"{u} = open_unit(word)")]
 
     @property
     def extra_fields(self) -> int:
         return len(self._own)
 
     def fields(self) -> list[int]:
-        """The lane's field for each row. The last rows, for steady values, are loaded with anything."""
-        return [*range(VALUES), *self.changing, *self._inputs, *[lanes.DT] * len(self._kept)]
+        """The lane's field for each row. The last rows pass values between loops, and load anything."""
+        return [*range(VALUES), *self.changing, *self._inputs, *[lanes.DT] * len(self._passed)]
 
     def for_many(self) -> str:
         first = VALUES + len(self.changing) + len(self._inputs)
-        kept = {name: row for row, name in enumerate(self._kept, first)}
+        rows = self._rows() | {name: row for row, name in enumerate(self._passed, first)}
         firing = []
         for copy in range(len(self.system.transitions)):
-            firing.append(f"fired = choice == {float(copy)}")
-            firing += [f"{x} = select(fired, {x} + {by}, {x})" for x, by in self.changes(copy, 0).items()]
-        prepare = [*self._steady.lines, *(f"work[{row}] = {name}" for name, row in kept.items())]
+            firing.append(f"fired = select(choice == {float(copy)}, 1.0, 0.0)")
+            firing += [f"{x} = {x} + {by} * fired" for x, by in self.changes(copy, 0).items()]
+        prepare = [*self._steady.lines, *(f"work[{rows[name]}] = {name}" for name in self._kept)]
         act = [*_OPENING, *firing, *self._emit.lines, "due |= lanes_in(~(pending <= limit)) << first"]
         body = [
             "due = 0",
             "if refilled:",
             *indented(_each_pack(_between_rows(prepare, self._rows(), 1))),
-            *_each_pack(_between_rows(act, self._rows() | kept, 1)),
+            # In one loop, each pack would be too long a chain for the processor to overlap with the next.
+            *_each_pack(_between_rows(self._variates, rows, 1)),
+            *_each_pack(_between_rows(act, rows, 1)),
             "return due",
         ]
         return module("memory, live, refilled", body)
@@ -124,7 +139,7 @@ class DirectSource:
         for copy in range(len(self.system.transitions)):
             changes = [f"{x} = {x} + {by}" for x, by in self.changes(copy, WIDTH).items()]
             firing += [f"{'elif' if copy else 'if'} choice < {copy + 0.5}:", *indented(changes or ["pass"])]
-        act = [*_OPENING, "if acted:", *indented(firing or ["pass"]), *self._emit.lines]
+        act = [*_OPENING, "if acted:", *indented(firing or ["pass"]), *self._variates, *self._emit.lines]
         leave = f"if not pending <= limit{f' or choice < {lanes.ALARM}' if self.mender else ''}:"
         loop = ["for _ in range(burst):", *indented([*act, leave, "    break"])]
         return module(
@@ -279,13 +294,10 @@ def is_steady(name: str) -> bool:
 
 
 def drawing(lottery: Lottery) -> list[str]:
-    """Lines that draw an exponential variate e, and a choice."""
+    """Lines that make the choice."""
     return [
         f"total = {lottery.total}",
-        NEXT_WORD,
-        "e = -log(open_unit(word))",
-        NEXT_WORD,
-        "target = open_unit(word) * total",
+        "target = u * total",
         *choosing("choice", lottery.thresholds, "target"),
     ]
 

@@ -23,7 +23,8 @@ def speculative(source: DirectSource) -> str:
     lottery = source.lottery
     assert lottery is not None
     changes = [source.changes(copy, WIDTH) for copy in range(len(source.system.transitions))]
-    states = sorted({name for change in changes for name in change if name.startswith("x")})
+    read = " ".join([*lottery.lines, lottery.total, *lottery.usual, *(value for value, _ in source.watches)])
+    states = sorted({name for change in changes for name in change} & set(re.findall(r"\bx\d+\b", read)))
 
     def ahead(line: str) -> str:
         return re.sub(
@@ -83,7 +84,11 @@ def speculative(source: DirectSource) -> str:
     ]
     keep += [f"{name} = lane_of(ahead_{name}, {EVENTS - 1})" for name in states]
     for copy, change in enumerate(changes):
-        keep += [f"{name} += bit_count(lanes_in(fired{copy}))" for name in change if name not in states]
+        keep += [
+            f"{x} = {x} + {by} * bit_count(lanes_in(fired{copy}))"
+            for x, by in change.items()
+            if x not in states
+        ]
     loop = [
         f"room = scratch({4 * EVENTS})",
         f"packs = pack_rows(room, 0, {EVENTS}, {EVENTS})",
