@@ -157,7 +157,7 @@ def test_shares_become_whole_people_who_add_up():
     ],
 )
 def test_what_rests_on_counting_people_asks_for_the_population(asking):
-    with pytest.raises(em.ModelError, match="--set population=") as caught:
+    with pytest.raises(em.ModelError, match=r"with_values\(population=") as caught:
         asking(BARE)
     assert caught.value.code == "no-population"
 
@@ -224,7 +224,7 @@ def test_sbml_is_written_in_people(tmp_path):
 
 def test_a_published_model_in_shares_takes_its_population_from_the_command_line(shared):
     file = str(shared / "data" / "sbml" / "BIOMD0000000956.xml")
-    with pytest.raises(em.ModelError, match="--set population="):
+    with pytest.raises(em.ModelError, match=r"with_values\(population="):
         em.simulate(load_model(file), "sde", until=1)
     paths = em.simulate(load_model(file, ["population=39560000"]), "ctmc", until=5, seed=1)
     assert [int(paths[name][0, 0]) for name in ("Susceptible", "Infected")] == [39_560_000, 5]

@@ -54,9 +54,9 @@ def law_as_text(document: Mapping[str, Any]) -> str:
     ]
     unit = "date" if "date" in document["axes"] else document["time_unit"] or "time"
     columns = [unit, *counts, *(f"P({text})" for text in chances)]
-    notes = ["The first table gives each total's mean, with its standard deviation in brackets."]
+    notes = [Message("notes.law.brackets")]
     if len(shown) < len(times):
-        notes.append(f"It shows {len(shown)} of {len(times):,} times; --out and --json give them all.")
+        notes.append(Message("commands.solve.some_times", shown=len(shown), count=len(times)))
     last = last_digest(document)
     at_end = Digest("", [f"{unit} {labels[-1]}", *last.columns[1:]], last.rows, notes)
     return f"{as_text(Digest(_heading(document), columns, rows, []))}\n\n{as_text(at_end)}"

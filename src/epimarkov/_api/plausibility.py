@@ -75,7 +75,7 @@ class Plausibility(Result):
         ]
         unit = "event" if counts_events(self.attrs) else self.attrs["time_unit"] or "time"
         heading = f"The reported state at {unit} {self._time:g}, under {self.attrs['method']}"
-        notes = [f"The probability of just this state: {chance(self.probability)}.", *self.notes]
+        notes = [Message("notes.plausibility.exactly", chance=chance(self.probability)), *self.notes]
         return as_text(
             Digest(heading, ["", "reported", "mean", "95% range", "chance of a count", ""], rows, notes)
         )

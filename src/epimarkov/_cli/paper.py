@@ -52,8 +52,8 @@ def paper(
     how: dict[str, Any] = {"sheet": sheet, "column": column, "region": region, "read": read}
     how |= {"start": start, "end": end}
     if data is None and (idle := [name for name, value in how.items() if value]):
-        message = Message("paper.error.no_file", option=idle[0])
-        raise SettingError(message, "bad-setting", Message("paper.error.no_file_hint"))
+        message = Message("commands.paper.no_file", option=idle[0])
+        raise SettingError(message, "bad-setting", Message("commands.paper.no_file_hint"))
     check_targets((out, "paper", 0), lang=lang)
     from epimarkov._api.files import read_result
     from epimarkov._reports.paper.result import paper as write_up
@@ -62,7 +62,7 @@ def paper(
         subject = options.load_model(model, assignments)
         settings["data"] = None if data is None else reading.read_data(data, subject, **how)
     elif assignments:
-        raise SettingError(Message("paper.error.set"), "bad-setting", Message("paper.error.set_hint"))
+        raise SettingError(Message("commands.paper.set"), "bad-setting", Message("commands.paper.set_hint"))
     else:
         subject, settings["data"] = read_result(model), data
     with progress_bar("Writing") as progress:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epimarkov._errors import Place, SettingError
+from epimarkov._errors import Place, SettingError, reason_of
 from epimarkov._files.migration import upgraded
 from epimarkov._kinds.results import worth_keeping
 from epimarkov._language.words import Message, translated, translations
@@ -63,11 +63,11 @@ def read_netcdf(path: Path) -> tuple[str, list[xr.Dataset]]:
         root.attrs.get("format"),
     )
     if not (isinstance(kind, str) and isinstance(parts, int) and isinstance(version, int)):
-        hint = "open other NetCDF files with xarray.open_dataset"
-        raise SettingError("this file was not saved by epimarkov", "unreadable-file", hint, place)
+        hint = Message("storage.reading.foreign_hint")
+        raise SettingError(Message("storage.reading.foreign"), "unreadable-file", hint, place)
     if version > RESULT_FORMAT:
-        message = f"this file has format {version}, and this version reads up to {RESULT_FORMAT}"
-        raise SettingError(message, "unknown-format", "upgrade epimarkov", place)
+        message = Message("storage.reading.later", version=version, known=RESULT_FORMAT)
+        raise SettingError(message, "unknown-format", Message("storage.reading.later_hint"), place)
     datasets = [root, *(_read(path, f"part{k}") for k in range(1, parts))]
     for dataset in datasets if version == 1 else ():
         dataset.attrs = upgraded(dataset.attrs)
@@ -79,9 +79,12 @@ def _read(path: Path, group: str | None) -> xr.Dataset:
     try:
         path.open("rb").close()
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
+        reason = reason_of(error)
         raise SettingError(
-            f"cannot read the file: {reason}", "unreadable-file", "check its path", place
+            Message("storage.reading.unread", reason=reason),
+            "unreadable-file",
+            Message("storage.reading.path_hint"),
+            place,
         ) from None
     dates = xr.coders.CFDatetimeCoder(time_unit="s")
     try:
@@ -89,10 +92,8 @@ def _read(path: Path, group: str | None) -> xr.Dataset:
             path, engine="h5netcdf", group=group, decode_times=dates, decode_timedelta=False
         )
     except (OSError, ValueError, KeyError, RuntimeError):
-        hint = "only a result saved as .nc can be read back"
-        raise SettingError(
-            "this is not a NetCDF file, or it is damaged", "unreadable-file", hint, place
-        ) from None
+        hint = Message("storage.reading.no_netcdf_hint")
+        raise SettingError(Message("storage.reading.no_netcdf"), "unreadable-file", hint, place) from None
     holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
     for holder in holders:
         holder.attrs = {

@@ -12,7 +12,7 @@ from epimarkov._errors import Place
 from epimarkov._expressions.parser import canonical, place_in
 from epimarkov._expressions.tree import Call, Expression, Name, Span
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import Words
+from epimarkov._language.words import Sentence, Words
 from epimarkov._model.syntax.source import Key, Source
 from epimarkov._system.lags import Lag
 from epimarkov._system.system import ObservationLaw
@@ -184,8 +184,8 @@ class Slip:
     """What looked wrong as the terms of the equations were paired."""
 
     code: str
-    message: Words
-    hint: Words
+    message: Sentence
+    hint: Sentence
     place: Place
     serious: bool
 

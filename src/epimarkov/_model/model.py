@@ -95,7 +95,7 @@ class Model:
         {'beta': 0.3, 'gamma': 0.1}
         """
         if not isinstance(text, str):
-            raise SettingError("from_toml takes the text of a model", "bad-setting", "for a file, use load")
+            raise SettingError(Message("calls.model.text"), "bad-setting", Message("calls.model.text_hint"))
         return model_from_text(text.lstrip("\ufeff").replace("\r\n", "\n"), "model", None)
 
     def _read(self, keys: dict[str, Any], source: Source, folder: Path | None) -> None:
@@ -200,9 +200,7 @@ class Model:
         {'beta': 0.4, 'gamma': 0.2}
         """
         if values is not None and not hasattr(values, "items"):
-            raise SettingError(
-                "with_values takes names and values", "bad-setting", "write with_values(beta=0.2)"
-            )
+            raise SettingError(Message("calls.model.values"), "bad-setting", "write with_values(beta=0.2)")
         keys, declared = dict(self._keys), self._declaration
         replaced = set(declared.source.replaced)
         for given, value in {**dict(values.items() if values is not None else ()), **named}.items():
@@ -287,7 +285,9 @@ def model_from_text(text: str, file: str, folder: Path | None, name: str | None 
 def declaration_of(model: Model) -> Declaration:
     if not isinstance(model, Model):
         raise SettingError(
-            f"this needs a model, not a {type(model).__name__}", "bad-setting", "make one with load"
+            Message("calls.model.needed", kind=type(model).__name__),
+            "bad-setting",
+            Message("calls.model.needed_hint"),
         )
     return model._declaration
 

@@ -120,7 +120,11 @@ def make_plan(
     chosen = process.method
     pinned, runs = _runs(model, parameters, runs)
     if tolerance is not None and chosen.kernel is not None:
-        raise SettingError(f"the method {chosen.name!r} takes no tolerance", "bad-setting", "it is for 'ode'")
+        raise SettingError(
+            Message("calls.run.tolerance", name=chosen.name),
+            "bad-setting",
+            Message("calls.run.tolerance_hint"),
+        )
     check_executor(executor)
     check_meaning(chosen, system_of(model))
     require_free(model, pinned)
@@ -133,7 +137,9 @@ def make_plan(
     derived = [name for name, kind in kinds.items() if kind == "derived"]
     if set(derived) & set(tracked) and model.groups:
         raise SettingError(
-            "a derived value cannot be both recorded and tracked", "bad-setting", "track sum(...) of it"
+            Message("calls.run.recorded_and_tracked"),
+            "bad-setting",
+            Message("calls.run.recorded_and_tracked_hint"),
         )
     observed = "observed" in kinds.values()
     system = system_of(model, dt=dt, pinned=list(pinned), by_cell=derived, totals=tracked, observed=observed)
@@ -209,30 +215,36 @@ def _runs(model: Model, parameters: Any, runs: Any) -> tuple[dict[str, Floats], 
     pinned: dict[str, Floats] = {}
     count = None if runs is None else settings.whole("runs", runs)
     if parameters is not None and not hasattr(parameters, "items"):
-        raise SettingError("parameters must be a DataFrame with a row for each run", "bad-setting")
+        raise SettingError(Message("calls.run.no_frame"), "bad-setting")
     known = declaration_of(model).settable
     for name, column in parameters.items() if parameters is not None else ():
         if name not in known or name in pinned:
-            problem = "is given twice" if name in pinned else "is not a parameter or a compartment"
-            raise SettingError(f"the column {name!r} {problem}", "unknown-name", suggest(name, known))
+            problem = Message("calls.run.twice") if name in pinned else Message("calls.run.unknown")
+            raise SettingError(
+                Message("calls.run.column", name=name, problem=problem), "unknown-name", suggest(name, known)
+            )
         single_value(model, name)
         try:
             pinned[name] = np.array(column, float)
         except (TypeError, ValueError):
             raise SettingError(
-                f"the column {name!r} must hold numbers", "bad-setting", "use decimal points"
+                Message("calls.run.not_numbers", name=name),
+                "bad-setting",
+                Message("calls.run.not_numbers_hint"),
             ) from None
         if pinned[name].ndim != 1 or not len(column) or len(column) != (count := count or len(column)):
-            message = f"parameters must have one row for each of the {count or 1} runs"
+            message = Message("calls.run.rows", runs=count or 1)
             raise SettingError(
                 message,
                 "bad-setting",
-                "leave runs out, or repeat the rows; to set one value, use with_values",
+                Message("calls.run.rows_hint"),
             )
         if not np.isfinite(pinned[name]).all():
             row = int((~np.isfinite(pinned[name])).argmax())
             raise SettingError(
-                f"the column {name!r} has no finite value for run {row}", "bad-setting", "fill it in"
+                Message("calls.run.not_finite", name=name, row=row),
+                "bad-setting",
+                Message("calls.run.not_finite_hint"),
             )
     settings.check_runs(count or 1, MAX_RUNS)
     return pinned, count or 1

@@ -43,8 +43,8 @@ def _diagram(model: Declaration, title: str | None, look: Look) -> Figure:
     width = look.width or max(PAGE, across * _SNUG)
     scale = min(width / across, _LARGEST, _LARGEST if look.narrow else max(_SNUG, 4.5 / down))
     title = wrapped(printable(model.name if title is None else title), 11, width - 0.2)
-    notes = [*_notes(model, look), *layout.graph.key]
-    note = "\n".join(wrapped(printable(text), _NOTE_SIZE, width - 0.3, 12) for text in notes)
+    lines = [*_notes(model, look), *layout.graph.key]
+    note = "\n".join(wrapped(printable(text), _NOTE_SIZE, width - 0.3, 12) for text in lines)
     above = 0.08 + (0.1 + 0.19 * len(title.split("\n")) if title else 0)
     below = 0.08 + (0.05 + 0.155 * len(note.split("\n")) if note else 0)
     height = above + down * scale + below
