@@ -131,7 +131,7 @@ def sweep(
     model : a model, or a fit; then each run has its own draw of the fitted values
     over : the values to try for each of one or two names, such as {"beta": [0.2, 0.3]}
     method, until, dt, tolerance : as for `simulate`; by default those of [run], or of the fit
-    outcome : as for `compare`; by default the total of new infections
+    outcome : as for `compare`, or "r0", which needs no runs; by default the total of new infections
     runs : at each point; 100 by default
     seed : drawn and recorded if not given
     threads, executor : where the work is done; they never change the result
@@ -163,6 +163,7 @@ def sweep(
         threads=threads,
         executor=executor,
         tolerance=tolerance,
+        outcome=outcome,
     )
     warn_of_slips(experiment.model, experiment.process)
     return sweep_grid(experiment, over, outcome, progress)
@@ -197,7 +198,7 @@ def least_value(
     ----------
     model : a model, or a fit; then each run has its own draw of the fitted values
     parameter : the name of the parameter or initial count to vary
-    goal : an outcome of `compare` against a number, such as "peak(I) < 650"
+    goal : an outcome of `compare` against a number, such as "peak(I) < 650"; or "r0 < 1"
     method, until, dt, tolerance : as for `simulate`; by default those of [run], or of the fit
     between : (low, high), the range to search
     probability : the chance with which the goal must be met
@@ -241,6 +242,7 @@ def least_value(
         threads=threads,
         executor=executor,
         tolerance=tolerance,
+        outcome=goal,
     )
     warn_of_slips(experiment.model, experiment.process)
     found = find_least(experiment, parameter, goal, between, probability, step, progress)
@@ -277,7 +279,7 @@ def sensitivity(
     model : a model, or a fit; then each run has its own draw of the fitted values
     ranges : (low, high) for each parameter or initial count that is uncertain
     method, until, dt, tolerance : as for `simulate`; by default those of [run], or of the fit
-    outcome : as for `compare`; by default the total of new infections
+    outcome : as for `compare`, or "r0", which needs no runs; by default the total of new infections
     samples : a power of 2; more give narrower intervals
     runs : at each point; 50 by default
     seed : drawn and recorded if not given
@@ -317,6 +319,7 @@ def sensitivity(
         threads=threads,
         executor=executor,
         tolerance=tolerance,
+        outcome=outcome,
     )
     warn_of_slips(experiment.model, experiment.process)
     return sobol_table(experiment, ranges, outcome, samples, progress)

@@ -18,6 +18,7 @@ from epimarkov._language.words import Message
 
 _OTHER = "Instead of scenarios"
 _OUTCOME = 'A transition, "peak(I)", "final(R)" or a goal such as "peak(I) < 650". New infections by default.'
+_OUTCOME += ' "r0" suits --sweep and --sensitivity.'
 _KINDS = {
     "--scenario": "comparison",
     "--sweep": "sweep",

@@ -45,11 +45,17 @@ def draw_sweep(grid: xr.DataArray, request: Request) -> Figure:
 
 def _finished(drawing: Figure, key: list[Any], attrs: dict[Any, Any], request: Request) -> Figure:
     look = request.look
+    finish(drawing, request.titled(with_name(attrs, _scope(attrs, look))), "", "", key)
+    return drawing
+
+
+def _scope(attrs: dict[Any, Any], look: Look) -> str:
+    if "until" not in attrs:
+        return say(results.r0_words(attrs), look.lang)
     how = look.say("runs", **attrs) if attrs["runs"] > 1 else attrs["method"]
     span = look.say("to_time", **attrs)
     span = say(Text("today.from_now", now=attrs["now"], until=span), look.lang) if "now" in attrs else span
-    finish(drawing, request.titled(with_name(attrs, f"{how}, {span}")), "", "", key)
-    return drawing
+    return f"{how}, {span}"
 
 
 def _comparison(table: pd.DataFrame, look: Look) -> tuple[Figure, list[Any]]:
@@ -110,6 +116,8 @@ def _dot_key(dot: str, line: str) -> list[Any]:
 
 
 def _measured(grid: xr.DataArray, look: Look) -> str:
+    if "until" not in grid.attrs and "seed" not in grid.attrs:
+        return outcome_words(grid.attrs)
     return look.say("chance_of" if grid.attrs["is_goal"] else "mean_of", name=outcome_words(grid.attrs))
 
 
@@ -129,7 +137,14 @@ def _heat_map(grid: xr.DataArray, look: Look) -> tuple[Figure, list[Any]]:
     )
     axes.set_xlabel(str(grid.dims[0]), **_LABEL)
     axes.set_ylabel(str(grid.dims[1]), **_LABEL)
-    return drawing, []
+    if min(grid.shape) < 2 or not _passes_threshold(grid):
+        return drawing, []
+    axes.contour(x, y, grid.values.T, [1.0], colors=_RED, linestyles="--")
+    return drawing, [(Line2D([], [], color=_RED, linestyle="--"), "R0 = 1")]
+
+
+def _passes_threshold(grid: xr.DataArray) -> bool:
+    return "until" not in grid.attrs and bool(grid.min() < 1 < grid.max())
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:
@@ -144,7 +159,10 @@ def _line(grid: xr.DataArray, look: Look) -> tuple[Figure, list[Any]]:
     curves = (results.beside(grid, part).values for part in ("mean", "low", "high"))
     band = look.say("interval", share=95) if grid.attrs["is_goal"] else look.say("band", share="95%")
     drawing, area = _curve(look, name, _measured(grid, look), grid[name].values, *curves)
-    return drawing, [(area, band)] if "seed" in grid.attrs else []
+    key: list[Any] = [(area, band)] if "seed" in grid.attrs else []
+    if _passes_threshold(grid):
+        key.append((drawing.axes[0].axhline(1, color=_RED, linestyle="--"), "R0 = 1"))
+    return drawing, key
 
 
 def _least(answer: LeastValue, look: Look) -> tuple[Figure, list[Any]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,8 @@ from epimarkov._reports.of_fits import doubts_behind, scenario_table
 from epimarkov._reports.phrases import digest_table, figure, notes_block, percent, sentences, span, word
 from epimarkov._scenarios.results import comparison_digest, outcome_words, sensitivity_digest, sweep_digest
 from epimarkov._simulation.summaries.digest import Digest
+
+_OF_RUNS = ("up_to", "sweep.read", "least_value.text", "least_value.certain")
 
 
 def comparison_blocks(table: Any) -> list[Block]:
@@ -37,7 +39,7 @@ def least_value_blocks(found: Any) -> list[Block]:
     attrs, scope = found.attrs, _scope(found)
     random = "seed" in attrs
     between = json.loads(attrs["settings"])["between"]
-    text = word(
+    text = _words_for(found)(
         "least_value.text" if random else "least_value.certain",
         **scope,
         name=found.parameter,
@@ -74,13 +76,24 @@ def _call(verb: str, gives: str, result: Any, **renamed: str) -> Call:
     return Call(verb, "compare", gives, keywords, of_fit)
 
 
+def _words_for(result: Any) -> Callable[..., Words]:
+    """Sentences that speak of runs and their length have twins for R0."""
+    if "until" in result.attrs:
+        return word
+    return lambda key, **values: (
+        Text(f"dynamics.r0.{key}", **values) if key in _OF_RUNS else word(key, **values)
+    )
+
+
 def _scope(result: Any) -> dict[str, Any]:
+    if "until" not in result.attrs:
+        return {"outcome": outcome_words(result.attrs)}
     length = result.attrs["until"] - result.attrs.get("now", 0)
     return {"outcome": outcome_words(result.attrs), "until": span(length, result.attrs, 10)}
 
 
 def _plot(kind: str, result: Any, remark: Words | None = None) -> Plot:
-    caption = sentences(word(f"{kind}.read", **_scope(result)), remark)
+    caption = sentences(_words_for(result)(f"{kind}.read", **_scope(result)), remark)
     return Plot(kind, word(f"{kind}.alt", **_scope(result)), caption, result)
 
 
@@ -94,5 +107,5 @@ def _blocks(
 ) -> list[Block]:
     notes = list(result.attrs.get("notes", ()))
     legend = sentences(*digest.notes[len(notes) :])
-    table = digest_table(kind, word("up_to", until=_scope(result)["until"]), digest, columns, legend)
+    table = digest_table(kind, _words_for(result)("up_to", **_scope(result)), digest, columns, legend)
     return [*doubts_behind(result), *first, _plot(kind, result, remark), table, *notes_block(notes)]

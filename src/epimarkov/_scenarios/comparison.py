@@ -28,7 +28,7 @@ from epimarkov._scenarios.branches import NOW, Branch
 from epimarkov._scenarios.estimates import STATISTICS, estimates
 from epimarkov._scenarios.experiment import Experiment
 from epimarkov._scenarios.measuring import in_scenario, lanes_at_once, measure, stretched
-from epimarkov._scenarios.outcome import Outcome, read_outcome, tracked
+from epimarkov._scenarios.outcome import R0, Outcome, read_outcome, tracked
 from epimarkov._scenarios.pairing import aligned
 from epimarkov._scenarios.variants import BASELINE, read_scenarios, variant
 from epimarkov._simulation.outputs import WATCHED
@@ -51,6 +51,10 @@ def compare_scenarios(
     """An experiment that has a present comes with the `branches` of its scenarios."""
     model = experiment.model
     chosen, judged = read_scenarios(model, scenarios), read_outcome(model, outcome, experiment.span)
+    if judged.measure == R0:
+        raise SettingError(
+            Message("dynamics.r0.compared"), "bad-setting", Message("dynamics.r0.compared_hint")
+        )
     if experiment.runs * (len(chosen) + 1) > MAX_RUNS_IN_ALL:
         message = Message("running.scenario.runs", limit=MAX_RUNS_IN_ALL)
         raise LimitError(message, "too-large", Message("running.limit.runs_hint"))

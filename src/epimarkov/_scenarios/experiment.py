@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -23,7 +24,8 @@ from epimarkov._model.settable import single_value
 from epimarkov._model.shares import counts_people
 from epimarkov._process.resolve import covering, meeting, process_for, process_from_fit
 from epimarkov._process.steps import Case
-from epimarkov._scenarios.outcome import GAIN, LAST_STRETCH, Outcome
+from epimarkov._process.thresholds import threshold_process
+from epimarkov._scenarios.outcome import GAIN, LAST_STRETCH, R0, Outcome, is_r0
 from epimarkov._simulation.plan import Plan, checked_seed, make_plan
 
 if TYPE_CHECKING:
@@ -36,7 +38,7 @@ MAX_RUNS = 10_000_000
 class Experiment:
     """`draws` holds a fit's values for each run, and `origin` the record of that fit.
 
-    With a `present`, the runs start from its states.
+    With a `present`, the runs start from its states. For R0 nothing is simulated, and `until` is inf.
     """
 
     process: Process
@@ -68,10 +70,16 @@ class Experiment:
 
     @property
     def random(self) -> bool:
-        return self.method.random or bool(self.draws)
+        return (self.method.random and self.simulates) or bool(self.draws)
+
+    @property
+    def simulates(self) -> bool:
+        return self.until < math.inf
 
     def with_shared_dt(self, cases: Iterable[Case]) -> Experiment:
         """With one automatic step for all these models and the values of their runs."""
+        if not self.simulates:
+            return replace(self, process=covering(self.process, list(cases))) if self.process.step else self
         return replace(self, process=meeting(covering(self.process, list(cases)), np.array([self.until])))
 
     def plan(self, model: Model, outcomes: Sequence[Outcome], pinned: Mapping[str, Floats]) -> Plan:
@@ -96,6 +104,8 @@ class Experiment:
     def attrs(self, kind: str, outcome: Outcome, *, drawn: bool = False, **given: Any) -> dict[str, Any]:
         """With `drawn`, the seed chose the points, so it matters under any method."""
         facts = {"outcome": outcome.text, "until": self.until, "runs": self.runs}
+        if outcome.measure == R0:
+            del facts["until"]
         found = self.process.provenance(
             seed=self.seed if self.random or drawn else None,
             dt=self.process.dt,
@@ -119,19 +129,23 @@ def set_up(
     threads: Any,
     executor: Any,
     tolerance: Any,
+    outcome: Any = None,
 ) -> Experiment:
     """`subject` is a model or a fit. A fit brings the method and the step that it was made with."""
     is_fit = is_a(subject, "fit")
+    of_r0 = is_r0(subject._process.model if is_fit else subject, outcome)
     if is_fit:
         # The fitted values say how far a parameter drifts, but not where it went.
         if drifting := driving_drifts(declaration_of(subject._process.model)):
             message, hint = (Message(f"today.drifted{part}", name=drifting[0]) for part in ("", "_hint"))
             raise SettingError(message, "bad-setting", hint)
-        process = process_from_fit(subject._process, method, dt, Verb.SIMULATE)
+        process = process_from_fit(subject._process, method, dt, Verb.THRESHOLDS if of_r0 else Verb.SIMULATE)
+    elif of_r0:
+        process = threshold_process(subject, method, dt, timed=False)
     else:
         process = process_for(subject, method, dt, Verb.SIMULATE)
     model, chosen = process.model, process.method
-    until = settings.end_time(model, until)
+    until = math.inf if of_r0 else settings.end_time(model, until)
     runs = usual_runs if runs is None else settings.whole("runs", runs)
     settings.check_runs(runs, MAX_RUNS)
     seed = checked_seed(seed)
@@ -139,7 +153,7 @@ def set_up(
     return Experiment(
         process,
         until,
-        runs if chosen.random or draws else 1,
+        runs if (chosen.random and not of_r0) or draws else 1,
         seed,
         {name: as_allowed(model, chosen, name, np.asarray(column, float)) for name, column in draws.items()},
         settings.thread_count(threads),

@@ -85,3 +85,8 @@ def in_scenario(error: Error, name: str) -> Error:
 def in_context(error: Error, context: str) -> Error:
     message = Message("errors.word.within", context=context, message=error.message)
     return type(error)(message, error.code, error.hint, error.place)
+
+
+def at_point(points: Mapping[str, Floats], row: int) -> str:
+    point = ", ".join(f"{name} = {column[row]:.10g}" for name, column in points.items())
+    return Message("running.scenario.at_point", point=point)

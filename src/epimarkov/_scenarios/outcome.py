@@ -23,6 +23,8 @@ _MEASURES = (*WATCHED, "final", "total")
 _SO_FAR = "so_far"
 # The measure of how much some counts rise from this share of the time to its end. No text asks for it.
 GAIN, LAST_STRETCH = "gain", 0.9
+# The measure that needs no run.
+R0 = "r0"
 _FORMS = Text("running.scenario.forms")
 
 
@@ -56,11 +58,22 @@ class Outcome:
             totals = np.sum([part.reshape(*part.shape[:2], -1).sum(axis=2) for part in parts], axis=0)
             found = totals.sum(axis=1) if self.measure == "total" else totals[:, -1]
             found = found - totals[:, 0] if self.measure == GAIN else found
+        return self.judged(found)
+
+    def judged(self, found: Floats) -> Floats:
         return _RELATIONS[self.relation](found, self.threshold).astype(float) if self.relation else found
 
 
 def tracked(measure: str, of: str) -> Outcome:
     return Outcome(f"{measure}({of})", measure, of)
+
+
+def is_r0(model: Model, text: Any) -> bool:
+    """Whether this is R0, or a goal for it. A transition of that name comes first."""
+    if not isinstance(text, str):
+        return False
+    name = (goal[1] if (goal := _GOAL.fullmatch(text.strip()[:1000])) else text).strip()
+    return name.lower() == R0 and name not in declaration_of(model).transitions
 
 
 def read_outcome(model: Model, text: Any, until: float) -> Outcome:
@@ -80,6 +93,8 @@ def read_outcome(model: Model, text: Any, until: float) -> Outcome:
 
 def _read_measure(model: Model, text: str) -> Outcome:
     declared = declaration_of(model)
+    if is_r0(model, text):
+        return Outcome(text, R0)
     call = _CALL.fullmatch(text)
     if call and call[1] == _SO_FAR and not call[2].lstrip().startswith(_SO_FAR):
         return replace(_read_measure(model, call[2].strip()), text=text, so_far=True)

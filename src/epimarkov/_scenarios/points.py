@@ -19,8 +19,9 @@ from epimarkov._model.settings import Progress
 from epimarkov._scenarios import horizon
 from epimarkov._scenarios.estimates import estimates
 from epimarkov._scenarios.experiment import Experiment
-from epimarkov._scenarios.measuring import in_context, lanes_at_once, measure, stretched
+from epimarkov._scenarios.measuring import at_point, in_context, lanes_at_once, measure, stretched
 from epimarkov._scenarios.outcome import Outcome
+from epimarkov._scenarios.reproduction import numbers_at
 from epimarkov._simulation.parallel.workers import in_order, share_count
 from epimarkov._simulation.plan import MAX_RUNS, Plan
 from epimarkov._system.blocks import Ints
@@ -39,8 +40,8 @@ def check_size(points: int, runs: int) -> None:
 def ready_for(experiment: Experiment, points: Mapping[str, Floats]) -> Experiment:
     """With a step that suits all these points, and with no draws of the names that they set."""
     draws = {name: column for name, column in experiment.draws.items() if name not in points}
-    runs = experiment.runs if experiment.method.random or draws else 1
-    experiment = replace(experiment, draws=draws, runs=runs)
+    experiment = replace(experiment, draws=draws)
+    experiment = experiment if experiment.random else replace(experiment, runs=1)
     return experiment.with_shared_dt([(experiment.model, _side_by_side(points, draws))])
 
 
@@ -57,7 +58,7 @@ def estimates_at(
         if (
             cut := horizon.cut_off(outcome, first, horizon.unfinished(experiment, outcome, means), later)
         ).any():
-            raise horizon.too_soon(experiment, outcome, _point(points, int(cut.argmax())))
+            raise horizon.too_soon(experiment, outcome, at_point(points, int(cut.argmax())))
     return found[0]
 
 
@@ -82,6 +83,14 @@ def statistics_at(
     stretch: int = 1,
 ) -> Floats:
     """Shaped (outcomes, 4, points), of runs that go on to `stretch` times `until`."""
+    if not experiment.simulates:
+        numbers = numbers_at(experiment, points, _names_in_stays(experiment), progress)
+        return np.array(
+            [
+                estimates(each.judged(numbers), random=experiment.random, is_share=bool(each.relation))
+                for each in outcomes
+            ]
+        )
     count, model = len(next(iter(points.values()))), experiment.model
     stays = [name for name in points if name in _names_in_stays(experiment)]
     pinned = {name: column for name, column in points.items() if name not in stays}
@@ -124,7 +133,7 @@ class _Task:
             values = self._values(points, count, poll)
         except Error as error:
             if count == 1:
-                raise in_context(error, _point(points, 0)) from None
+                raise in_context(error, at_point(points, 0)) from None
             # Halving finds the first point at fault, and numbers its runs as a simulation would.
             for half in (slice(count // 2), slice(count // 2, None)):
                 self({name: column[half] for name, column in points.items()}, poll)
@@ -150,11 +159,6 @@ class _Task:
 
 def report_part(poll: Progress, before: float, weight: float, share: float) -> None:
     poll(before + weight * share)
-
-
-def _point(points: Mapping[str, Floats], row: int) -> str:
-    point = ", ".join(f"{name} = {column[row]:.10g}" for name, column in points.items())
-    return Message("running.scenario.at_point", point=point)
 
 
 def _side_by_side(*tables: Mapping[str, Floats]) -> dict[str, Floats]:

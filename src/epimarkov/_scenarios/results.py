@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from epimarkov._deterministic.thresholds.remarks import named
 from epimarkov._language.words import Message, joined
 from epimarkov._model.syntax.plain import with_nulls
 from epimarkov._scenarios.estimates import STATISTICS
@@ -93,16 +94,27 @@ def least_value_digest(found: LeastValue) -> Digest:
 
 
 def _digest(attrs: Mapping[Any, Any], columns: list[str], rows: list[list[Any]], legend: list[str]) -> Digest:
+    if "until" not in attrs:
+        return Digest(
+            joined(": ", [attrs["name"], r0_words(attrs)]), columns, rows, [*attrs.get("notes", ()), *legend]
+        )
     runs = f"{attrs['runs']:,} runs each of " if attrs["runs"] > 1 else ""
     return Digest(heading_of(attrs, runs, attrs["until"]), columns, rows, [*attrs.get("notes", ()), *legend])
 
 
+def r0_words(attrs: Mapping[Any, Any]) -> Message:
+    """What stands for the runs and their length, where the outcome is R0."""
+    return Message("dynamics.r0.under", process=named(attrs["method"], attrs.get("dt")))
+
+
 def _legend(attrs: Mapping[Any, Any]) -> list[str]:
-    return [Message("digest.legend")] if "seed" in attrs else []
+    return [Message("digest.legend" if "until" in attrs else "dynamics.r0.legend")] if "seed" in attrs else []
 
 
 def outcome_words(attrs: Mapping[Any, Any]) -> str:
     """The outcome as it was written; but the one that is ours, and not the user's, has a translation."""
+    if "until" not in attrs:
+        return f"R0{attrs['outcome'][2:]}"
     return Message("digest.new_cases") if attrs["outcome"] == "infections" else attrs["outcome"]
 
 

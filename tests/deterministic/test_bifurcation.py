@@ -1,0 +1,139 @@
+"""Bifurcation diagrams and the phase plane, against results worked out by hand."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epimarkov as em
+from epimarkov._cli import main
+from epimarkov._deterministic.plane import Plane
+from epimarkov._deterministic.thresholds.frozen import stop_the_clock
+from epimarkov._process.thresholds import threshold_process
+
+
+def model(counts, parameters, *moves, **keys):
+    transitions = {f"move{k}": move for k, move in enumerate(moves)}
+    return em.Model(compartments=counts, parameters=parameters, transitions=transitions, **keys)
+
+
+TREATED = model(
+    {"S": 990, "I": 10},
+    {"beta": 0.3, "gamma": 0.1, "r": 0.4, "a": 0.02},
+    "S -> I : beta * S * I / N",
+    "I -> S : gamma * I + r * I / (1 + a * I)",
+    name="treated",
+)
+
+
+@pytest.fixture(scope="module")
+def backward():
+    return em.bifurcation(TREATED, "beta", between=(0.1, 1))
+
+
+def points(table, kind):
+    return table[table["point"] == kind]
+
+
+def test_saturated_treatment_folds_where_the_discriminant_is_zero(backward):
+    # beta (1 - I / 1000) (1 + I / 50) = 0.5 + I / 500 has a double root at beta = 2 / 9, where I = 250.
+    (fold,) = points(backward, "fold").itertuples()
+    assert (fold.beta, fold.r0) == pytest.approx((2 / 9, 4 / 9), rel=1e-9)
+    assert pytest.approx(250, rel=1e-6) == fold.I
+    assert points(backward, "branch point")["beta"].tolist() == pytest.approx([0.5, 0.5], rel=1e-9)
+    assert "backward" in backward.attrs["notes"][0]
+
+
+def test_every_row_is_an_equilibrium_with_the_right_stability(backward):
+    rows = points(backward, "")
+    free, endemic = (rows[rows["branch"] == name] for name in ("disease-free", "endemic"))
+    beta, i = endemic["beta"], endemic["I"]
+    assert np.allclose(beta * (1 - i / 1000) * (1 + i / 50), 0.5 + i / 500, 1e-9)
+    assert ((endemic["stability"] == "stable") == (i > 250)).all()
+    assert ((free["stability"] == "stable") == (free["beta"] < 0.5)).all()
+    assert np.allclose(rows["S"] + rows["I"], 1000)
+    assert np.allclose(rows["r0"], rows["beta"] / 0.5)
+    assert np.isclose(beta, 0.325).sum() == 2
+
+
+def test_a_second_strain_branches_off_the_first():
+    # Strain 2 alone holds 500. Strain 1 invades it where b1 / 2 = 0.1 + 0.1, and then S = 100 / (b1 - 0.2).
+    moves = "S -> A : b1 * S * A / N", "S -> B : 0.4 * S * B / N", "A -> B : 0.2 * A * B / N"
+    two = model({"S": 980, "A": 10, "B": 10}, {"b1": 0.3}, *moves, "A -> S : 0.1 * A", "B -> S : 0.2 * B")
+    table = em.bifurcation(two, "b1", between=(0.05, 1))
+    assert sorted({*table.loc[table["point"] != "", "b1"].round(8)}) == [0.1, 0.4]
+    both = table.query("A > 0 and B > 0")
+    assert np.allclose(both["S"], 100 / (both["b1"] - 0.2))
+    stable = table.query("stability == 'stable'")
+    assert ((stable["A"] > 0) == (stable["b1"] > 0.4)).all()
+    assert stable["b1"].round(9).nunique() >= 100
+
+
+def test_a_hopf_point_is_where_the_trace_is_zero():
+    # S = d / (beta - a d) = 12.5, and the Rosenzweig-MacArthur trace vanishes at K = 1 / a + 2 S.
+    moves = "-> S : S", "S -> : S * S / K", "S -> I : 0.1 * S * I / (1 + 0.02 * S)", "I -> : I"
+    table = em.bifurcation(model({"S": 50, "I": 5}, {"K": 100}, *moves), "K", between=(5, 150))
+    assert points(table, "Hopf")["K"].tolist() == pytest.approx([75], rel=1e-8)
+    endemic = points(table, "").query("I > 0")
+    assert ((endemic["stability"] == "stable") == (endemic["K"] < 75)).all()
+
+
+def test_groups_of_a_large_population_with_tiny_rates():
+    # Everyone mixes alike, so R0 = beta (1e8 / 0.1 + 1e8 / 0.4).
+    moves = "S -> I : beta * S * sum(I)", "I -> S : gamma * I"
+    values = {"beta": 1e-9, "gamma": [0.1, 0.4]}
+    aged = model({"S": [1e8 - 1, 1e8], "I": [1, 0]}, values, *moves, groups={"age": ["young", "old"]})
+    table = em.bifurcation(aged, "beta", between=(0, 3e-9))
+    assert np.allclose(points(table, "branch point")["beta"], [8e-10] * 2, 1e-8, 0)
+    last = table.iloc[-1]
+    force = 3e-9 * (last["I[young]"] + last["I[old]"])
+    assert (last["I[young]"], last["I[old]"]) == pytest.approx([1e8 * force / (force + g) for g in (0.1, 0.4)])
+    assert not table.attrs["notes"]
+
+
+def test_the_diagram_is_drawn_saved_and_repeated(backward, tmp_path):
+    lines = [line for line in em.plot(backward, style="r0").axes[0].lines if line.get_linestyle() != "None"]
+    assert sorted(line.get_linestyle() for line in lines) == ["-", "-", "--", "--"]
+    assert min(line.get_xdata().min() for line in lines if line.get_ydata().any()) == pytest.approx(4 / 9)
+    em.save(backward, tmp_path / "a.nc")
+    pd.testing.assert_frame_equal(em.read_result(tmp_path / "a.nc"), backward)
+    em.save(em.read_result(tmp_path / "a.nc"), tmp_path / "a.html", lang="id")
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "titik balik" in page
+    assert "bifurkasi mundur" in page
+    assert ".toml beta=0.1:1" in page
+
+
+def test_the_command_gives_the_same_table(capsys):
+    assert not main(["bifurcation", "sis", "beta=0.1:1", "--set", "gamma=0.25", "--json"])
+    rows = json.loads(capsys.readouterr().out)["rows"]
+    assert [row["beta"] for row in rows if row["point"]] == pytest.approx([0.25, 0.25])
+
+
+@pytest.mark.parametrize(("name", "between"), [("betta", (0, 1)), ("beta", (1, 0)), ("beta", (-1, 1))])
+def test_a_bad_parameter_or_range_is_refused(name, between):
+    with pytest.raises(em.Error, match=r"beta|between|negative"):
+        em.bifurcation(TREATED, name, between=between)
+
+
+def plane_of(given, names):
+    return Plane(stop_the_clock(threshold_process(given, "ode", None, timed=True)), names)
+
+
+def test_the_field_of_a_closed_sir_is_its_ode():
+    plane = plane_of(em.load("sir").with_values(S=990, I=10, beta=0.3, gamma=0.1), ["S", "I"])
+    assert plane.is_whole
+    assert plane.arrow(np.array([500.0, 100.0])) == pytest.approx([-15, 5])
+    assert np.isnan(plane.arrow(np.array([900.0, 200.0]))).all()
+    assert not plane_of(em.load("seir"), ["S", "I"]).is_whole
+
+
+def test_the_phase_plane_marks_each_equilibrium():
+    figure = em.plot(em.simulate(TREATED.with_values(S=800, I=200), "ode", until=50), style="phase")
+    (axes,) = figure.axes
+    marks = {line.get_markerfacecolor(): line.get_ydata() for line in axes.lines if line.get_marker() == "o"}
+    low, high = sorted(np.roots([-0.3 / 50_000, 0.3 * 0.019 - 0.002, -0.2]))
+    assert marks.pop("white") == pytest.approx([low])
+    assert marks.popitem()[1] == pytest.approx([0, high])
+    assert (axes.get_xlabel(), axes.get_ylabel(), len(axes.collections)) == ("S", "I", 1)
