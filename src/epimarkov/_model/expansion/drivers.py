@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from epimarkov._expressions.tree import ZERO, Call, Expression, Name
-from epimarkov._model.declaration import Declaration, Transition, Value, expressions_in, value_args
+from epimarkov._model.declaration import Declaration, Transition, Value, Written, expressions_in, value_args
 
 
 class _Effects(NamedTuple):
@@ -27,6 +28,23 @@ def drivers_of(model: Declaration, transitions: Sequence[Transition]) -> dict[Tr
         return {t: first[t] and _drivers(model, t, spans) for t in transitions}
     except RecursionError:
         return {t: set() for t in transitions}
+
+
+def also_goes_unaided(model: Declaration, transition: Transition) -> bool:
+    """Whether a term of its rate has no driver, as progression beside reinfection in (k + p * I / N) * E."""
+    if not isinstance(amount := transition.amount, Written):
+        return False
+
+    def unaided(tree: Expression) -> bool:
+        if not _drivers(model, replace(transition, amount=replace(amount, tree=tree)), []):
+            return True
+        if not isinstance(tree, Call):
+            return False
+        if tree.op == "+" and not any(isinstance(arg, Call) and arg.op == "neg" for arg in tree.args):
+            return any(map(unaided, tree.args))
+        return tree.op in ("*", "/") and all(map(unaided, tree.args if tree.op == "*" else tree.args[:1]))
+
+    return unaided(amount.tree)
 
 
 def _joined(parts: Iterable[_Effects], *, vanishes: bool = False) -> _Effects:

@@ -9,10 +9,11 @@ would be a wrong R0, so wherever the form allows two readings the answer is left
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from epimarkov._language.words import Message
 from epimarkov._model.declaration import Declaration, Transition
-from epimarkov._model.expansion.drivers import drivers_of
+from epimarkov._model.expansion.drivers import also_goes_unaided, drivers_of
 from epimarkov._model.names import reached
 
 _Drivers = Mapping[Transition, set[str]]
@@ -24,7 +25,9 @@ def infected_and_infections(model: Declaration) -> tuple[tuple[str, ...], tuple[
     drivers = drivers_of(model, [t for t in model.transitions.values() if isinstance(t, Transition)])
     infected, infections = model.infected, model.infections
     if infected is None:
-        found = _infected(drivers, infections) or _named_infected(model, drivers)
+        found = _infected(drivers | _progressions(model, drivers), infections) or _named_infected(
+            model, drivers
+        )
         infected = tuple(name for name in model.compartments if name in found)
     if infections is None:
         infections = _infections(drivers, set(infected), declared=model.infected is not None)
@@ -45,6 +48,13 @@ def check_susceptible(model: Declaration) -> None:
             message = Message("thresholds.susceptible.not_at_risk", name=others[0])
         hint = Message("thresholds.susceptible.not_at_risk_hint")
         raise model.source.error(("susceptible",), message, "no-susceptible", hint)
+
+
+def _progressions(model: Declaration, drivers: _Drivers) -> dict[Transition, set[str]]:
+    """Where the newly infected move on both by reinfection and by themselves, the second as its own move."""
+    driven = [t for t in drivers if drivers[t] and t.losses]
+    entered = _union(t.gains for t in driven)
+    return {replace(t, name=""): set() for t in driven if t.losses & entered and also_goes_unaided(model, t)}
 
 
 def _infected(drivers: _Drivers, declared: Collection[str] | None) -> set[str]:
