@@ -88,7 +88,9 @@ def test_groups_of_a_large_population_with_tiny_rates():
     assert np.allclose(points(table, "branch point")["beta"], [8e-10] * 2, 1e-8, 0)
     last = table.iloc[-1]
     force = 3e-9 * (last["I[young]"] + last["I[old]"])
-    assert (last["I[young]"], last["I[old]"]) == pytest.approx([1e8 * force / (force + g) for g in (0.1, 0.4)])
+    assert (last["I[young]"], last["I[old]"]) == pytest.approx(
+        [1e8 * force / (force + g) for g in (0.1, 0.4)]
+    )
     assert not table.attrs["notes"]
 
 
@@ -127,6 +129,26 @@ def test_the_field_of_a_closed_sir_is_its_ode():
     assert plane.arrow(np.array([500.0, 100.0])) == pytest.approx([-15, 5])
     assert np.isnan(plane.arrow(np.array([900.0, 200.0]))).all()
     assert not plane_of(em.load("seir"), ["S", "I"]).is_whole
+
+
+@pytest.mark.parametrize(
+    ("values", "fields"),
+    [({"S": [900, 500], "I": [100, 500]}, 1), ({"I": [10, 500]}, 0), ({"beta": [1, 2]}, 0)],
+)
+def test_runs_share_a_field_only_with_the_same_rates_and_totals(values, fields):
+    paths = em.simulate(TREATED, "ode", until=5, parameters=values)
+    assert len(em.plot(paths, style="phase").axes[0].collections) == fields
+
+
+def test_the_command_draws_a_phase_plane(tmp_path):
+    options = ["--method", "ode", "--style", "phase", "--show", "S,I", "--out", str(tmp_path / "a.html")]
+    assert not main(["simulate", "sirs", *options])
+    assert "circles the equilibria" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_reinfection_in_one_rate_with_progression_leaves_the_latent_infected():
+    moves = "S -> E : 2 * S * I / N", "E -> I : (0.1 + 0.4 * I / N) * E", "E -> S : 0.3 * E", "I -> S : I"
+    assert em.r0(model({"S": 99, "E": 0, "I": 1}, {}, *moves)) == pytest.approx(0.5)
 
 
 def test_the_phase_plane_marks_each_equilibrium():

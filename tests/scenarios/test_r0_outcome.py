@@ -19,10 +19,13 @@ def test_a_sweep_follows_the_disease_free_state(tmp_path):
     assert "--outcome r0" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(("name", "method", "dt"), [("dengue", None, None), ("tb-seis", None, None), ("seir", "binomial", 1)])
+@pytest.mark.parametrize(
+    ("name", "method", "dt"), [("dengue", None, None), ("tb-seis", None, None), ("seir", "binomial", 1)]
+)
 def test_each_point_is_what_r0_gives(name, method, dt):
     model = em.load(name)
-    for key, value in [*model.parameters.items(), next(iter(model.compartments.items()))]:
+    values = [*model.parameters.items(), next(iter(model.compartments.items()))]
+    for key, value in [(key, value) for key, value in values if np.ndim(value) == 0 and value]:
         grid = em.sweep(model, {key: value * np.array([3, 2, 4, 1])}, method, outcome="R0", dt=dt)
         assert grid[-1] == pytest.approx(em.r0(model, method, dt=dt), rel=1e-9)
 

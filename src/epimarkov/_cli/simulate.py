@@ -55,7 +55,7 @@ def simulate(
     by: Annotated[
         list[str] | None, option("--by", "GROUP", "A panel for each label of this group.", _FIGURE)
     ] = None,
-    style: Annotated[str | None, option("--style", "NAME", "Draw paths, a fan, or both.", _FIGURE)] = None,
+    style: Annotated[str | None, option("--style", "NAME", "paths, fan, both, or phase.", _FIGURE)] = None,
     lang: options.Lang = "en",
     as_json: options.Json = False,
 ) -> None:
@@ -86,6 +86,7 @@ def simulate(
         check_shaping("--show, --by and --style", show or by or style, out, plot),
     )
     split = _split_to_plot(plan, shown, options.listed(by)) if drawn else ()
+    split = () if style == "phase" and not by else split
     rows = len(plan.times) * plan.system.cells
     check_targets(
         (out, "paths", plan.runs * rows),
@@ -99,7 +100,7 @@ def simulate(
     log = None if event_log is None else _log_of(plan, settings["dt"], event_log)
     # Only the groups that are asked for are summarised: every cell of a large model is slow to do.
     splits = None if summary_file else list(dict.fromkeys([(), split]))
-    keep = (out is not None and not is_report(out)) or style in ("paths", "both")
+    keep = (out is not None and not is_report(out)) or style in ("paths", "both", "phase")
     with executor_at(cluster) as executor:
         plan = replace(plan, executor=executor)
         paths, summary = _run(plan, splits, keep=keep, plotted=drawn)

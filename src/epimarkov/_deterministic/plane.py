@@ -34,6 +34,7 @@ class Plane:
         slopes = [self._slopes(states) / max(self._balance.flows.rates.max(), 1e-300) for states in samples]
         totals = null_space(np.array(slopes), 1e-11).T
         self._rows = np.vstack([self.axes, totals])
+        self._sample = samples[0]
         self._wanted, self._hidden = totals @ start, null_space(self._rows, 1e-9)
         self._spread, self._even = (
             np.linalg.pinv(self._rows, 1e-9),
@@ -43,6 +44,16 @@ class Plane:
         self.is_a_line = np.linalg.matrix_rank(self._rows, 1e-9) < len(self._rows)
         self._judged = (np.eye(len(start)) - np.linalg.pinv(self.axes) @ self.axes) * self._balance.matters
         self.is_whole = all(self._is_blind(states) for states in samples[:5])
+
+    def is_also_of(self, other: Frozen) -> bool:
+        """Whether a run of the same system from other values has these totals and these rates."""
+        start, own = other.values[: len(self._sample)], self._balance.values.copy()
+        before = self._slopes(self._sample)
+        self._balance.take_values(other.values)
+        after = self._slopes(self._sample)
+        self._balance.take_values(own)
+        same_totals = np.allclose(self._rows[2:] @ start, self._wanted, 0, 1e-9 * self._size)
+        return bool(same_totals and np.allclose(before, after, 1e-9, 0))
 
     def _slopes(self, states: Floats) -> Floats:
         return self._balance.slopes(np.maximum(states, 1e-30 * self._size))

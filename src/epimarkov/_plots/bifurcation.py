@@ -24,7 +24,8 @@ from epimarkov._plots.request import Request
 _STYLES = ("parameter", "r0")
 _LINES: dict[str, dict[str, Any]] = {
     "stable": {"color": "#0072B2", "linewidth": 2.2, "zorder": 2.5},
-    "unstable": {"color": "#D55E00", "linewidth": 1.6, "linestyle": (0, (4, 2.5))},
+    # The gaps are filled, or two branches that overlap would look solid.
+    "unstable": {"color": "#D55E00", "gapcolor": "white", "linewidth": 1.6, "linestyle": (0, (4, 2.5))},
     "neutral": {"color": FAINT, "linewidth": 1.8, "linestyle": (0, (1, 1.5))},
 }
 _MARKERS = {"branch point": "s", "fold": "o", "Hopf": "D", "period doubling": "^"}
@@ -101,8 +102,8 @@ def _draw_panel(axes: Axes, table: pd.DataFrame, x: np.ndarray, y: np.ndarray) -
         if name:
             rows = list(stretch)
             axes.plot(x[rows[0] : rows[-1] + 2], y[rows[0] : rows[-1] + 2], **_LINES[name])
-    for name, marker in _MARKERS.items():
-        axes.plot(x[point == name], y[point == name], marker=marker, clip_on=False, **_MARK)
+    for name in filter(None, dict.fromkeys(point)):
+        axes.plot(x[point == name], y[point == name], marker=_MARKERS[name], clip_on=False, **_MARK)
     axes.margins(x=0)
     top = axes.get_ylim()[1]
     axes.set_ylim(-0.03 * top, top)

@@ -85,7 +85,7 @@ def course_of_paths(paths: xr.Dataset, show: Any, by: Any, style: str | None, li
     else:
         some = paths[names].isel(run=slice(MAX_PATHS))
         values, statistics = {name: summed(some, name, split, scope.groups) for name in names}, None  # type: ignore[assignment]
-    comparable = scope.unbroken and share_one_ode(paths)
+    comparable = scope.all_cells and scope.unbroken and not varies_by_run(paths)
     course = _course(
         paths, values, statistics, names, split, scope.groups, runs, paths.attrs, limit, comparable
     )
@@ -94,10 +94,6 @@ def course_of_paths(paths: xr.Dataset, show: Any, by: Any, style: str | None, li
     # The first runs are a fair sample, which runs picked for their looks would not be.
     first = paths[names].isel(run=slice(_SINGLE_RUNS))
     return replace(course, singles={name: summed(first, name, split, scope.groups) for name in names})
-
-
-def share_one_ode(paths: xr.Dataset) -> bool:
-    return scope_of_paths(paths).all_cells and not varies_by_run(paths)
 
 
 def course_of_summary(summary: Summary, show: Any, by: Any, style: str | None, limit: Limit | None) -> Course:

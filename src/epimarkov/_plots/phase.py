@@ -16,13 +16,13 @@ from epimarkov._deterministic.thresholds.frozen import Frozen, stop_the_clock
 from epimarkov._errors import Error, SettingError, suggest
 from epimarkov._language.words import Message, Text, say
 from epimarkov._model.model import Model
-from epimarkov._model.process import recorded_process
+from epimarkov._model.process import Process, recorded_process
 from epimarkov._model.settings import as_list
 from epimarkov._plots.canvas import FAINT, INK, Figure, finish, panels, set_title
 from epimarkov._plots.colours import NEUTRAL
-from epimarkov._plots.courses import course_of_paths, share_one_ode, title_of
+from epimarkov._plots.courses import MAX_PATHS, course_of_paths, title_of
 from epimarkov._plots.request import Request
-from epimarkov._simulation.summaries.scope import as_paths
+from epimarkov._simulation.summaries.scope import as_paths, scope_of_paths
 
 _ARROWS = 19
 _FILLS = {"stable": INK, "unstable": "white", "neutral": "#AAAAAA"}
@@ -30,7 +30,7 @@ _POINT: dict[str, Any] = {"color": INK, "marker": "o", "linestyle": "", "markers
 _START: dict[str, Any] = {"color": "#D55E00", "marker": "s", "linestyle": "", "markersize": 5, "zorder": 4}
 _ODE: dict[str, Any] = {"color": "black", "linewidth": 1.0, "linestyle": (0, (4, 2.5)), "zorder": 3}
 # An equilibrium this many times beyond the paths would shrink them to a speck.
-_FAR = 5
+_FAR, _FEW_PATHS = 5, 5
 
 Key = list[tuple[Artist, str]]
 
@@ -52,6 +52,7 @@ def two_names(model: Model, show: Any) -> list[str]:
 
 
 def draw_phase(paths: xr.Dataset, request: Request) -> Figure:
+    paths = as_paths(paths)
     look, process = request.look, recorded_process(paths.attrs)
 
     def word(key: str, **values: Any) -> str:
@@ -66,20 +67,21 @@ def draw_phase(paths: xr.Dataset, request: Request) -> Figure:
     x, y = (course.values[name].values.astype(float) for name in names)
     drawing, (axes,) = panels(1, 1, look)
     axes.grid(False)
-    opacity = 1 if len(x) == 1 else max(0.15, min(0.7, 1.5 / len(x) ** 0.5))
-    axes.plot(x.T, y.T, color=NEUTRAL, linewidth=1.6 if len(x) == 1 else 0.7, alpha=opacity)
+    opacity = 1 if len(x) <= _FEW_PATHS else max(0.15, min(0.7, 1.5 / len(x) ** 0.5))
+    axes.plot(x.T, y.T, color=NEUTRAL, linewidth=1.6 if len(x) <= _FEW_PATHS else 0.7, alpha=opacity)
     key: Key = [(Line2D([], [], color=NEUTRAL), word("phase.paths"))]
     if len(course.ode) == 2:
         key.append((axes.plot(*(course.ode[name].values[0] for name in names), **_ODE)[0], look.say("ode")))
     key.append((axes.plot(x[:, 0], y[:, 0], clip_on=False, **_START)[0], word("phase.start")))
-    frozen, remarks, marks = stop_the_clock(process), [], Key()
-    if not share_one_ode(as_paths(paths)):
-        remarks.append(word("phase.no_one_field"))
-    elif frozen.system.states > MAX_STATES:
+    (frozen, *others), remarks, marks = _frozen_runs(paths, process), [], Key()
+    with np.errstate(all="ignore"):
+        plane = Plane(frozen, names) if frozen.system.states <= MAX_STATES else None
+    if plane is None:
         remarks.append(word("phase.too_large", limit=MAX_STATES))
+    elif not (scope_of_paths(paths).all_cells and all(map(plane.is_also_of, others))):
+        remarks.append(word("phase.no_one_field"))
     else:
         with np.errstate(all="ignore"):
-            plane = Plane(frozen, names)
             points, beyond = _equilibria(frozen, plane, np.array([x.max(), y.max()]))
             for stability, fill in _FILLS.items():
                 if places := [place for kind, place in points if kind == stability]:
@@ -91,6 +93,19 @@ def draw_phase(paths: xr.Dataset, request: Request) -> Figure:
     set_title(axes, " ".join(remarks))
     finish(drawing, request.titled(title_of(course, look)), *names, key, marks)
     return drawing
+
+
+def _frozen_runs(paths: xr.Dataset, process: Process) -> list[Frozen]:
+    """One for each run that is drawn, or one for all if they were given no values of their own."""
+    own = {
+        str(name).removesuffix("(0)"): coord.values[:MAX_PATHS].tolist()
+        for name, coord in paths.coords.items()
+        if name != "run" and "run" in coord.dims
+    }
+    frozen = stop_the_clock(process, list(own))
+    return [frozen.at(dict(zip(own, row, strict=True))) for row in zip(*own.values(), strict=True)] or [
+        frozen
+    ]
 
 
 def _equilibria(frozen: Frozen, plane: Plane, reach: np.ndarray) -> tuple[list[tuple[str, np.ndarray]], bool]:

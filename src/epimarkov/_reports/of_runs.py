@@ -79,10 +79,11 @@ def _caveats(attrs: dict[Any, Any], keywords: dict[str, Any], runs: int, *, whol
 def _blocks(result: Any, summary: Summary, usual_style: str, options: dict[str, Any]) -> list[Block]:
     digest, runs = digest_of(summary), summary.attrs["runs"]
     style = options.get("style") or usual_style
-    style = "one" if runs == 1 else style
+    style = "one" if runs == 1 and style != "phase" else style
     style = "mean" if style == "one" and not _is_random(summary) else style
     alt = word("runs.alt", runs=runs, name=summary.attrs["name"], until=_horizon(summary))
-    blocks: list[Block] = [Plot("runs", alt, word(f"runs.read.{style}"), result, options)]
+    caption = word(f"runs.read.{style}") if style != "phase" else Text("dynamics.phase.caption")
+    blocks: list[Block] = [Plot("runs", alt, caption, result, options)]
     if digest.rows:
         legend = sentences(*(note for note in digest.notes if note not in summary.notes))
         title = word("runs.outcomes" if runs > 1 else "runs.outcome", runs=runs, until=_horizon(summary))

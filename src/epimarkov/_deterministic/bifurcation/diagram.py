@@ -209,9 +209,14 @@ class Diagram:
         return sorted(found, key=lambda node: abs(node.share - first.share))
 
     def branches(self) -> list[list[Row]]:
-        """The parts of the curves that lie within the range, those with fewer states occupied first."""
+        """The parts of the curves that lie within the range, with the usual disease-free one first."""
+
+        def rank(traced: _Traced) -> int:
+            endemic = traced.present[self._family.roles.infected].any()
+            return int(traced.present.sum()) * (1 if endemic else -1)
+
         found = []
-        for traced in sorted(self._traced, key=lambda traced: traced.present.sum()):
+        for traced in sorted(self._traced, key=rank):
             for inside, part in itertools.groupby(traced.nodes, lambda n: -_EDGE <= n.share <= 1 + _EDGE):
                 if inside and len(nodes := self._thinned(list(part))) > 1:
                     found.append(
@@ -241,7 +246,8 @@ class Diagram:
         stability = judged.stability
         if node.kind:
             # The mode that changes here is 0 only to rounding.
-            others = judged.rates[abs(judged.rates) > 1e-6 * abs(judged.modes).max() + 1e4 * judged.rounding]
+            others = judged.rates[abs(judged.rates).argsort()[2 if node.kind == HOPF else 1 :]]
+            others = others[abs(others) > 1e-6 * abs(judged.modes).max() + 1e4 * judged.rounding]
             stability = "unstable" if (others > 0).any() else "neutral"
         value = family.value(share)
         return Row(float(f"{value:.14g}"), judged.states, stability, node.kind)

@@ -59,7 +59,8 @@ def remarks_on_direction(table: pd.DataFrame) -> list[Text]:
     below = below[below[headings.parameter].between(free.min(), free.max()) | (below[headings.point] != "")]
     if not (below[headings.stability] == "stable").any():
         return []
-    lowest = below.loc[below[headings.r0].idxmin()]
+    least = below[below[headings.r0] <= below[headings.r0].min() * (1 + 1e-9)]
+    lowest = least.loc[(least[headings.point] == "fold").idxmax()]
     key = "backward" if lowest[headings.point] == "fold" else "backward_beyond"
     facts = {"name": headings.parameter, "value": lowest[headings.parameter], "r0": lowest[headings.r0]}
     return [Text(f"dynamics.note.{key}", **facts)]

@@ -21,6 +21,8 @@ FOLD, BRANCH_POINT, HOPF, FLIP = "fold", "branch point", "Hopf", "period doublin
 GRID = np.linspace(0, 1, 101)
 _FURTHEST, _MOST_STEPS, _SHORTEST = 20.0, 3_000, 1e-9
 _LONGEST, _SHARE_PER_STEP, _LEAST_COSINE = 2.0, 0.04, 0.97
+# Where a model is singular, as with a capacity of 0, steps only creep. That shows nothing beyond the range.
+_CREEPING, _MOST_CREEPING, _MOST_OUTSIDE = 1e-3, 80, 120
 _VANISHED, _EXPLODED = 1e-12, 1e4
 
 
@@ -68,7 +70,7 @@ class Tracer:
         """The nodes that follow a point, in one direction."""
         curve, first, highest = self._curve, point, point[:-1]
         nodes: list[Node] = []
-        length, self.lost = _LONGEST, None
+        length, self.lost, creeping, outside = _LONGEST, None, 0, 0
         for _ in range(_MOST_STEPS):
             if (step := self._step(point, tangent, length)) is None:
                 break
@@ -83,6 +85,10 @@ class Tracer:
             if falling.any() and (point[:-1] - highest)[falling].max() < np.log(_VANISHED):
                 limit = curve.states(np.append(np.where(falling, -np.inf, point[:-1]), 0.0))
                 return [*nodes, Node(limit, float(point[-1]), None)]
+            creeping = creeping + 1 if length < _CREEPING or abs(tangent[-1]) < 1e-9 else 0
+            outside = 0 if 1e-6 < point[-1] < 1 - 1e-6 else outside + 1
+            if creeping > _MOST_CREEPING or outside > _MOST_OUTSIDE:
+                break
             if abs(point[-1]) > _FURTHEST or (np.exp(point[:-1]) > _EXPLODED * self._scales.sum()).any():
                 break
         self.lost = float(point[-1]) if 1e-6 < point[-1] < 1 - 1e-6 else None
