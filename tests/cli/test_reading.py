@@ -7,6 +7,7 @@ import pytest
 from epimarkov import Model, SettingError, save
 from epimarkov._cli import main
 from epimarkov._cli.data import read_data
+from epimarkov._language.terms import speaking_for
 
 MODEL = {"compartments": {"I": 9}, "transitions": {"out": "I -> : I"}, "observe": {"cases": "poisson(out)"}}
 
@@ -26,7 +27,7 @@ def test_a_question_names_the_flag_that_answers_it(tmp_path, text, flag):
     def read(answers):
         return read_data(str(path), Model(**MODEL), sheet=None, column=None, region=None, read=answers)
 
-    with pytest.raises(SettingError) as caught:
+    with pytest.raises(SettingError) as caught, speaking_for("cli"):
         read(None)
     assert flag in caught.value.hint
     assert read(shlex.split(flag)[1:]).columns[0] == "date"

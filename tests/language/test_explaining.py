@@ -120,7 +120,8 @@ def test_notes_on_a_spreadsheet_a_threshold_and_a_summary(tmp_path):
     (tmp_path / "data.csv").write_text("Laporan\n\ntanggal;kasus\n25/01/2021;3\n18/01/2021;\n11/01/2021;1\n")
     notes = em.read_counts(tmp_path / "data.csv", quiet=True).attrs["notes"]
     assert len(notes) >= 4
-    notes += em.summarize(em.simulate(em.load("sir"), "ode", until=5)).notes
+    em.save(em.summarize(em.simulate(em.load("sir"), "ode", until=5)), tmp_path / "summary.nc")
+    notes += em.read_result(tmp_path / "summary.nc").notes
     notes.extend(em.r0(em.load("reed-frost")).notes)
     for note in pickle.loads(pickle.dumps(notes)):
         in_indonesian(note)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from epimarkov._files.tables import Table, table_of_dataset, table_of_frame
 from epimarkov._kinds.results import as_result
+from epimarkov._language.words import translated, translations
 from epimarkov._simulation.summaries.summary import Summary, groups_of, statistic_axis, tables_of
 
 
@@ -53,6 +54,7 @@ def datasets_of_summary(summary: Summary) -> list[xr.Dataset]:
     splits = list(tables_of(summary))
     root = xr.Dataset.from_dataframe(summary.outcomes.astype(dict.fromkeys(summary.outcomes, float)))
     root.attrs = summary.attrs | {"notes": json.dumps(summary.notes), "splits": json.dumps(splits)}
+    root.attrs["translations"] = json.dumps(translations(summary.notes))
     return [root, *tables_of(summary).values()]
 
 
@@ -60,7 +62,10 @@ def restore_summary(datasets: Sequence[xr.Dataset]) -> Summary:
     root, *tables = datasets
     attrs = dict(root.attrs)
     notes, splits = json.loads(attrs.pop("notes")), map(tuple, json.loads(attrs.pop("splits")))
+    known = json.loads(attrs.pop("translations", "{}"))
     index = pd.Index(root["outcome"].values.tolist(), name="outcome")
     outcomes = pd.DataFrame({name: root[name].values for name in root}, index=index)
     outcomes = outcomes.astype({"on_grid": bool}) if len(index) else outcomes
-    return Summary(dict(zip(splits, tables, strict=True)), outcomes, notes, attrs)
+    return Summary(
+        dict(zip(splits, tables, strict=True)), outcomes, [translated(note, known) for note in notes], attrs
+    )
