@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+import epimarkov as em
+
 expect = pytest.importorskip("playwright.sync_api").expect
 
 SMALL = """name = "small"
@@ -57,6 +59,12 @@ def download(page, pane, label):
     with page.expect_download() as started:
         page.locator(f"#{pane}").get_by_role("button", name=label).click()
     return started.value.suggested_filename, Path(started.value.path()).read_bytes()
+
+
+def as_downloaded(result, folder):
+    """The CSV file that the page should give for this result."""
+    em.save(result, folder / "meant.csv", lang="en")
+    return (folder / "meant.csv").read_bytes()
 
 
 def lines(page, pane, kind):

@@ -14,6 +14,7 @@ import pytest
 from app_steps import (
     HOSTILE,
     SMALL,
+    as_downloaded,
     download,
     enter,
     expect,
@@ -179,8 +180,7 @@ def test_the_downloads_are_what_the_command_and_the_python_give(visit, tmp_path,
     Path("lines.py").write_text(lines(page, "simulation", "python"))
     paths = runpy.run_path("lines.py")["paths"]
     assert tables.findall(Path("report.html").read_bytes()) == tables.findall(report)
-    runs = pd.read_csv(io.BytesIO(download(page, "simulation", "Every run")[1]))
-    assert runs["I"].tolist() == paths["I"].values.ravel().tolist()
+    assert download(page, "simulation", "Every run")[1] == as_downloaded(paths, tmp_path)
 
 
 def test_a_spreadsheet_is_confirmed_fitted_and_forecast(visit, tmp_path, monkeypatch):
@@ -204,18 +204,18 @@ def test_a_spreadsheet_is_confirmed_fitted_and_forecast(visit, tmp_path, monkeyp
     expect(page.locator("#fit img")).to_be_visible()
     estimates = pd.read_csv(io.BytesIO(download(page, "fit", "Table (CSV)")[1]), index_col=0)
     # The counts are the ODE's own, rounded, and 0.3 made them.
-    assert estimates.loc["beta", "estimate"] == pytest.approx(0.3, abs=0.005)
+    assert estimates.loc["beta"].iloc[0] == pytest.approx(0.3, abs=0.005)
 
     enter(page, "How far ahead", 5)
     press(page, "Forecast")
     expect(page.locator("#forecast")).to_contain_text("2021-03-17")
-    forecast = pd.read_csv(io.BytesIO(download(page, "forecast", "Table (CSV)")[1]))
+    forecast = download(page, "forecast", "Table (CSV)")[1]
     monkeypatch.chdir(tmp_path)
     for label in ("Model file", "Data file"):
         name, content = download(page, "fit", label)
         Path(name).write_bytes(content)
     Path("lines.py").write_text(lines(page, "forecast", "python"))
-    assert runpy.run_path("lines.py")["forecast"]["value"].tolist() == forecast["value"].tolist()
+    assert as_downloaded(runpy.run_path("lines.py")["forecast"], tmp_path) == forecast
 
     expect(page.locator("#panel-fit")).not_to_contain_text("have changed since")
     page.locator("[name='value:gamma']").fill("0.2")
@@ -225,7 +225,7 @@ def test_a_spreadsheet_is_confirmed_fitted_and_forecast(visit, tmp_path, monkeyp
     expect(page.get_by_label("Urutan dalam tanggal")).to_have_value("dmy")
 
 
-def test_vaccination_scenarios_are_compared(visit):
+def test_vaccination_scenarios_are_compared(visit, tmp_path):
     page = open_small(visit)
     tab(page, "Compare")
     enter(page, "Runs", 200)
@@ -240,15 +240,15 @@ def test_vaccination_scenarios_are_compared(visit):
     press(page, "Compare")
     expect(page.locator("#comparison img")).to_be_visible()
 
-    found = pd.read_csv(io.BytesIO(download(page, "comparison", "Table (CSV)")[1]), index_col=0)
+    found = download(page, "comparison", "Table (CSV)")[1]
     scenarios = {
         "A": {"events": [{"at": 3, "move": "S -> R : 0.3 * S"}]},
         "B": {"events": [{"at": [97, 98, 99], "move": "S -> R : 2"}]},
         "C": {"beta": 0.5},
     }
     meant = em.compare(em.Model.from_toml(SMALL), scenarios, runs=200, seed=1)
-    assert found["averted"].to_dict() == pytest.approx(meant["averted"].to_dict())
-    assert found["averted"]["A"] > 0 == found["averted"]["C"]
+    assert found == as_downloaded(meant, tmp_path)
+    assert meant["averted"]["A"] > 0 == meant["averted"]["C"]
     expect(page.locator("#comparison table").first).to_contain_text("at 97, 98, 99: move S -> R : 2")
 
     expect(page.locator("#comparison")).not_to_contain_text("have changed since")

@@ -11,8 +11,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable
 
-from epimarkov._model.syntax.toml_shape import outside_strings
-from epimarkov._model.syntax.toml_text import _with_keys_quoted, read_toml, write_toml
+from epimarkov._model.syntax.toml_text import read_toml, strict_toml, write_toml
 
 Keys = dict[str, Any]
 
@@ -49,7 +48,7 @@ def rewritten(text: str, keys: Mapping[str, Any]) -> str:
     if _same(old, keys):
         return text
     try:
-        document = tomlkit.parse(mended if mended.isascii() else outside_strings(mended, _with_keys_quoted))
+        document = tomlkit.parse(strict_toml(mended))
         _update(document, old, keys, ())
         if _same(_read(new := tomlkit.dumps(document))[0], keys):
             return new

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import errno
 import functools
 import mimetypes
 import secrets
@@ -15,7 +16,8 @@ from typing import Any, cast
 import shiny
 import uvicorn
 
-from epimarkov._errors import SettingError
+from epimarkov._errors import SettingError, reason_of
+from epimarkov._language.words import Message, Text
 from epimarkov._web import limits
 from epimarkov._web.guard import Guard
 from epimarkov._web.holding import Holdings
@@ -85,6 +87,6 @@ def _listener(port: int | None) -> socket.socket:
         try:
             return socket.create_server(("127.0.0.1", tried))
         except OSError as error:
-            reason = str(error.strerror).partition(" (while")[0]
-    hint = "choose another with --port; --port 0 takes any that is free"
-    raise SettingError(f"cannot listen on port {port or USUAL_PORT}: {reason}", "bad-setting", hint)
+            reason = Text("projects.port_in_use") if error.errno == errno.EADDRINUSE else reason_of(error)
+    message = Message("projects.error.port", port=port or USUAL_PORT, reason=reason)
+    raise SettingError(message, "bad-setting", Message("projects.error.port_hint"))

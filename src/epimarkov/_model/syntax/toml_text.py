@@ -70,9 +70,8 @@ def read_toml(text: str, file: str | None) -> tuple[dict[str, Any], str]:
     for attempt in dict.fromkeys((text, *mended)):
         if (deep := too_deep_at(attempt)) is not None:
             raise too_deep(_place_at(deep, attempt, file))
-        quoted = attempt if attempt.isascii() else outside_strings(attempt, _with_keys_quoted)
         try:
-            keys = tomllib.loads(quoted, parse_float=number)
+            keys = tomllib.loads(strict_toml(attempt), parse_float=number)
         except RecursionError:
             raise too_deep(Place(file)) from None
         except ValueError as error:
@@ -132,6 +131,11 @@ def _leaves(value: Any) -> Iterator[Any]:
 
 def _plain(text: str) -> str:
     return text.translate(_PLAIN)
+
+
+def strict_toml(text: str) -> str:
+    """With quotes around names such as β, as TOML asks."""
+    return text if text.isascii() else outside_strings(text, _with_keys_quoted)
 
 
 def _with_keys_quoted(code: str) -> str:
