@@ -51,6 +51,10 @@ def test_births_replace_deaths_only_if_they_balance():
     assert moves(steady) == ["I->S", "S->I"]
     with pytest.raises(em.ModelError, match="cannot replace"):
         steady.with_values(A=3)
+    shared = {"S": "c*N - p*c*N - m*S", "V": "p*c*N - m*V"}
+    assert moves(model(shared, "S V", "c=0.1 m=0.1 p", births_replace_deaths=True)) == ["S->V", "V->S"]
+    with pytest.raises(em.ModelError, match="cannot replace"):
+        model(shared, "S V", "c=0.2 m=0.1 p", births_replace_deaths=True)
 
 
 @pytest.mark.parametrize("name", WITH_ODES)

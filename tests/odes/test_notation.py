@@ -1,5 +1,5 @@
 import pytest
-from printed_systems import model
+from printed_systems import model, slopes
 
 import epimarkov as em
 
@@ -19,6 +19,11 @@ SIR = {"infection": "S -> I : beta * S * I / N", "recovery": "I -> R : gamma * I
         "dS(t)/dt = -βSI/N\r\ndI(t)/dt = βSI/N\r\n   - γI\r\nd/dt R = γI\r\n",
         "Model yang digunakan adalah sebagai berikut:\nS' = -βSI/N\nI' = βSI/N - γI\ndan R' = γI",
         r"\frac{dS}{dt}=-\beta S\frac{I}{N}, \quad \frac{dI}{dt}=\frac{\beta SI}{N}-\gamma I,\ R'=\gamma I",
+        "■(dS/dt=-βSI/N@dI/dt=βSI/N-γI@dR/dt=γI)",
+        "1. dS/dt = -βSI/N  # infection\n2. dI/dt = βSI/N - γI\n3. dR/dt = γI, t > 0\nwith S(0) ≥ 0, I(0) > 0.",
+        "diff(S(t), t) = -beta*S(t)*I(t)/N; diff(I(t), t) = beta*S*I/N - gamma*I; R' = gamma*I",
+        r"{dS \over dt} = -{\beta SI \over N} \hfill \\ \dv{I}{t} = \beta SI/N - \gamma I \\ R' = \gamma I",
+        r"\frac{{\rm d}S}{{\rm d}t} = -βSI/N \\ I^{\prime }(t) = βSI/N - γI \\ \frac{{dR}}{{dt}} = {γ}{I}",
         r"""\begin{align}
         \dot{S} &= -\frac{\beta S I}{N}, \label{eq:s} \\
         \dot I &= \frac{\beta S I}{N} \nonumber \\ &\quad - \gamma I, \\
@@ -61,6 +66,14 @@ def test_a_term(term, rate):
     assert made.transitions["X_to_Y"].replace("(-3)", "-3") == f"X -> Y : {rate}"
 
 
+@pytest.mark.parametrize(("ill", "treated"), [(4, 2), (30, 5)])
+def test_a_function_in_pieces(ill, treated):
+    odes = r"""I' = -T(I) \\ R' = T(I) \\
+    T(I) = \begin{cases} 0, & I = 0 \\ kI, & \text{if } 0 < I \le I_0, \\
+    kI_0, & \text{otherwise}. \end{cases}"""
+    assert slopes(model(odes, f"I={ill} R", "k=0.5 I_0=10")).tolist() == [-treated, treated]
+
+
 FILE = """[compartments]
 S = 990
 I = 10
@@ -87,6 +100,8 @@ dS/dt = -βSI/N
         ("dI/dt = βSI/N - abI", "ambiguous-product", "abI"),
         ("dI/dt = βSI/aN", "ambiguous-product", "/aN"),
         ("dI dt = βSI N", "ambiguous-product", "βSI N"),
+        ("dI/dt = e^-aI", "ambiguous-product", "aI"),
+        ("dI/dt = aI(2)", "ambiguous-product", "aI(2)"),
         ("dI/dt = 1,500I", "decimal-comma", "1,500"),
         ("dI/dt = βSI(t - a)", "unsupported", "βSI(t -"),
         (r"dI/dt = \hat{a}I", "syntax", r"\hat"),

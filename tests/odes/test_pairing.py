@@ -23,6 +23,11 @@ SOUND = {
         "k p=0.9 q=0.1",
         "E->A E->H E->I",
     ),
+    "a split that is multiplied out": (
+        {"S": "-b*S*I", "E": "b*S*I - p*b*S*I", "I": "p*b*S*I"},
+        "b p",
+        "S->E S->I",
+    ),
     "a split whose rest dies": ({"I": "-g*I", "R": "(1 - f)*g*I"}, "g f", "I-> I->R"),
     "numbers": ({"I": "-0.125*I", "R": "0.1*I"}, "", "I-> I->R"),
     "several sources, and a tally": (

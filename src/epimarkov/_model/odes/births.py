@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from epimarkov._expressions.algebra import total
-from epimarkov._expressions.tree import Expression, Name
+from epimarkov._expressions.tree import Expression, Name, call
 from epimarkov._model.odes.pairing import Flow, Pairing
 from epimarkov._model.odes.terms import PRIME, Algebra, Term, term_of
 
@@ -69,14 +69,13 @@ def _whole(births: Sequence[Term], dying: Term, algebra: Algebra, *, closed: boo
         return None
     if mark == algebra.mark(dying.size):
         return whole
-    born, dead = algebra.least(whole.size), algebra.least(dying.size)
-    steady = (
-        closed
-        and algebra.is_steady(whole.size)
-        and algebra.is_steady(replace(dying, above=dying.above[:-1]).size)
-    )
-    gaps = (
-        algebra.least(algebra.factored([replace(a, sign=1), replace(b, sign=-1)]).size)
-        for a, b in ((whole, dying), (dying, whole))
-    )
-    return whole if steady and all(gap >= -1e-9 * max(born, dead) for gap in gaps) else None
+    # Otherwise they must be equal in number, and stay so: both per head, or in a total that cannot change.
+    born, everyone = whole, dying.above[-1]
+    if heads := [f for f in whole.above if algebra.mark(f) == algebra.mark(everyone)]:
+        born = replace(whole, above=tuple(f for f in whole.above if f is not heads[0]))
+    rate = replace(dying, above=dying.above[:-1])
+    if not (heads or closed) or not algebra.is_steady(born.size) or not algebra.is_steady(rate.size):
+        return None
+    dead = rate if heads else dying
+    gap = call("abs", total([born.size, call("neg", dead.size)]))
+    return whole if algebra.least(call("neg", gap)) >= -1e-9 * algebra.least(dead.size) else None

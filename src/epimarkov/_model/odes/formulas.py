@@ -109,6 +109,12 @@ class _Formula:
             raise self.refuse("no_sign", "ambiguous-product", both)
         if right.kind == "number" and left.kind == "name" and not between.strip(GAP):
             raise self.refuse("no_sign", "ambiguous-product", both)
+        # In γI(2), the number is more likely to be the equation's.
+        if re.fullmatch(r"\(\d+\)", self.plain[right.span[0] :]):
+            raise self.refuse("no_sign", "ambiguous-product", (left.span[0], len(self.plain)))
+        before = "".join(token.text for token in self.found[-6:-1])
+        if not between.strip(GAP) and before.endswith(("^-", "exp(1)^")):
+            raise self.refuse("exponent", "ambiguous-product", both)
         total = right.text[0] in "NK" and left.text in self.scope.compartments
         if self.flattened and (" " in between or total or right.kind == "number"):
             raise self.refuse("flattened", "ambiguous-product", both)

@@ -16,6 +16,7 @@ from epimarkov._model.syntax.source import Key, Source
 
 # Ends a name without being a space, as the brace does in \beta_{h}S.
 GAP = "\u2063"
+_OVER = "⟌"
 GREEK = {name: letter for letter, name in GREEK_LETTERS.items()}
 
 # Each of these letters has two shapes. They are two names only where one text holds both.
@@ -38,8 +39,13 @@ _FONTS = re.compile(r"text(?:rm|it|bf|normal)?|math(?:rm|it|bf|sf|cal)|operatorn
 _LAYOUT = re.compile(
     r"\\(?:begin\s*\{(?:array|alignat\*?|alignedat)\}\s*\{[^{}]*\}|(?:begin|end|label|tag|[hv]space)\*?\s*\{[^{}]*\}"
     r"|left\s*\\\{(?=\s*\\begin)|(?<=\})\s*right\s*\\\}|(?:left|right)\s*\.|(?:left|right|[bB]igg?[lrm]?)(?![a-zA-Z])"
-    r"|(?:displaystyle|textstyle|nonumber|notag|limits)(?![a-zA-Z]))|(?m:^[ \t]*%.*)|(?<=\\\\)[ \t]*%.*"
+    r"|(?:displaystyle|textstyle|nonumber|notag|limits|hfill|rm|it|bf)(?![a-zA-Z]))|(?m:^[ \t]*%.*)|(?<=\\\\)[ \t]*%.*"
 )
+_PIECEWISE = re.compile(
+    r"(?<==)[\s&]*(?:\\left\s*\\\{\s*)?\\begin\{(d?cases|array)\}(?:\{[lcr]+\})?(?P<rows>[^&]*&.*?)\\end\{\1\}", re.DOTALL
+)
+_ROW = re.compile(r"(?P<value>[^&]+?)[\s,;]*&(?P<test>[^&]*?)[\s,;.]*(?:\\\\(?:\[\w+\])?|\Z)")
+_IF = re.compile(r"\s*(?:\\\w+\{\s*(?:if|for|when|jika|untuk)[\s\\]*\})?")
 _COMMAND = re.compile(r"\\(?:([a-zA-Z]+)|(\\)(?:\[[\d.]+\s*[a-z]{2}\])?|(.))", re.DOTALL)
 # What TOML and Python make of \frac, \beta, \tau, \rho and \alpha within ordinary quotes.
 _ESCAPED = re.compile(r"[\a\b\f\v]|\t(?:au|heta|imes|ext)|\r(?:ho|ight)")
@@ -120,6 +126,7 @@ class _Reader:
         self.written, self.source, self.key = text, source, key
         self.text = _LAYOUT.sub(lambda found: GAP * len(found[0]), text)
         self.at = self.depth = 0
+        self.piecewise = {found.start(): found for found in _PIECEWISE.finditer(text)}
 
     def fail(self, name: str, start: int) -> NoReturn:
         end = max(min(self.at, len(self.text)), start + 1)
@@ -152,13 +159,42 @@ class _Reader:
                 marks += self.piece()
             self.at += 1
         self.depth -= 1
+        bar = next((k for k, (mark, _) in enumerate(marks) if mark == _OVER), None)
+        if bar is not None:
+            return self.around("(", marks[:bar], ")/", start) + self.around("(", marks[bar + 1 :], ")", start)
         return marks
 
     def around(self, before: str, marks: _Marks, after: str, start: int) -> _Marks:
         return [*((c, start) for c in before), *marks, *((c, self.at - 1) for c in after)]
 
+    def bracketed(self, start: int, end: int) -> _Marks:
+        self.at, marks = start, []
+        self.depth += 1
+        while self.at < end:
+            marks += self.piece()
+        self.depth -= 1
+        return self.around("(", marks, ")", start)
+
+    def cases(self, found: re.Match[str]) -> _Marks:
+        """A function in pieces, as if(test, value, ...). The last piece holds wherever no other does."""
+        *rows, last = [*_ROW.finditer(self.written, *found.span("rows"))] or self.fail("brace", found.start())
+        marks: _Marks = []
+        for row in rows:
+            word = _IF.match(self.written, *row.span("test"))
+            test = self.bracketed(word.end() if word else row.start("test"), row.end("test"))
+            plain = "".join(mark for mark, _ in test)
+            if not re.search("[<>≤≥≠!]", plain):
+                test = [new for mark in test for new in [mark] * (1 + (mark[0] == "="))]
+            marks += self.around(" if(", test, ", ", row.start())
+            marks += self.around("", self.bracketed(*row.span("value")), ", ", row.start())
+        marks += self.bracketed(*last.span("value"))
+        self.at = found.end()
+        return self.around("", marks, ")" * len(rows), found.start())
+
     def piece(self) -> _Marks:
         start, character = self.at, self.text[self.at]
+        if start in self.piecewise:
+            return self.cases(self.piecewise.pop(start))
         if character == "\\":
             return self.command()
         if character == "{":
@@ -166,7 +202,7 @@ class _Reader:
             inside = "".join(mark for mark, _ in marks)
             if inside in (",", ".", "_", "") or "=" in inside:
                 return marks
-            word = re.fullmatch(rf"[\w{GAP}]+", inside)
+            word = re.fullmatch(rf"[\w{GAP}]+|{GAP}+ *d", inside)
             return self.around(GAP if word else "(", marks, GAP if word else ")", start)
         self.at += 1
         if character == "_" and (index := re.compile(r"\(\w+ ?\)").match(self.text, self.at)):
@@ -177,7 +213,7 @@ class _Reader:
             return self.around("_", [m for m in self.group() if m[0] not in (GAP, " ")], GAP, start)
         if character == "^" and self.text.startswith("{", self.at):
             marks = self.group()
-            return marks if [mark for mark, _ in marks] == ["'"] else self.around("^(", marks, ")", start)
+            return marks if [mark for mark, _ in marks if mark != " "] == ["'"] else self.around("^(", marks, ")", start)
         # Within braces, the end of a line is only a space.
         if character == "\n" and self.depth:
             return [(" ", start)]
@@ -191,6 +227,10 @@ class _Reader:
         if name in ("frac", "dfrac", "tfrac", "cfrac"):
             above = self.around("((", self.group(), ")/", start)
             return above + self.around("(", self.group(), "))", self.at - 1)
+        if name in ("dv", "odv"):
+            return self.around(" d", self.group(), "/", start) + self.around("d", self.group(), "", start)
+        if name == "over" and self.depth:
+            return [(_OVER, start)]
         if name == "sqrt" and not self.text.startswith("[", self.at):
             return self.around(" sqrt(", self.group(), ")", start)
         if name == "dot":

@@ -59,13 +59,15 @@ class Pairing:
 
     def run(self, terms: Iterable[Term]) -> list[Flow]:
         self.left = self.spread(terms, self.is_whole)
+        self.reduce_gains(self.is_share)
         offspring = self.offspring()
         self.left = [term for term in self.left if term not in offspring]
         self.match(self.is_sound)
         self.left = self.spread(self.left, self.stays_whole)
+        self.reduce_gains(self.is_share)
         self.match(self.is_sound)
         self.open_names()
-        self.reduce_births()
+        self.reduce_gains(self.is_among_born)
         self.match(lambda _: True)
         self.share_out()
         self.net_returns()
@@ -269,16 +271,20 @@ class Pairing:
         found = self.algebra.factored(signed)
         return None if any(self.algebra.least(f) < -ROUNDING for f in found.above) else found
 
-    def reduce_births(self) -> None:
-        """In mu * N - p * mu * I, the second term is no loss of people: fewer are born here."""
+    def reduce_gains(self, lessens: Callable[[Term, Term], bool]) -> None:
+        """A loss that goes on when its compartment is empty may only mean that fewer arrive there."""
         for loss in [t for t in self.left if t.sign < 0 and not self.is_sound(t)]:
             for gain in [t for t in self.left if t.sign > 0 and t.compartment == loss.compartment]:
-                if self.is_among_born(loss, gain) and (rest := self.rest([gain], [loss])):
+                if lessens(loss, gain) and (rest := self.rest([gain], [loss])):
                     self.left = [rest if t is gain else t for t in self.left if t is not loss]
                     break
 
+    def is_share(self, loss: Term, gain: Term) -> bool:
+        """As in b * S * I - p * b * S * I."""
+        return bool(names_in(gain.size)) and self.algebra.ratio(loss, gain) is not None
+
     def is_among_born(self, loss: Term, birth: Term) -> bool:
-        """Whether the loss is a share of the birth rate, for some of those who give birth."""
+        """As in mu * N - p * mu * I: a share of the birth rate, for some of those who give birth."""
         counts_in = self.algebra.counts_in
         parents = [f for f in birth.above if counts_in(f) or f == Name("N")]
         rate = replace(birth, above=tuple(f for f in birth.above if f not in parents))
@@ -289,7 +295,7 @@ class Pairing:
         bare = replace(loss, above=tuple(f for f in loss.above if f not in some))
         return (
             bool(names_in(rate.size))
-            and (within or not (some or parents))
+            and within
             and self.algebra.ratio(bare, rate) is not None
         )
 

@@ -45,6 +45,7 @@ _LEFT_SIDES = [
         (Gives.DERIVATIVE, rf"\(*+{_S}d{_S}\)?{_S}/{_S}\(?{_S}{_DT}{_S}\)*+{_S}\(?{_NAME}{_OF_T}{_S}\)?"),
         (Gives.DERIVATIVE, rf"d{_S}{_NAME}{_OF_T}(?P<flat>{_S}){_DT}"),
         (Gives.DERIVATIVE, rf"{_NAME}{_OF_T}{_S}\^?['\u0307˙]{_S}(?P<index>_\w+)?{_OF_T}"),
+        (Gives.DERIVATIVE, rf"diff\({_S}{_NAME}{_OF_T}{_S},{_S}t{_S}\)"),
         (Gives.START, rf"{_NAME}{_S}\({_S}0{_S}\)"),
         (Gives.DEFINITION, rf"{_NAME}(?:{_S}\((?P<arguments>[\w ,{GAP}]+)\))?"),
     )
@@ -54,6 +55,15 @@ _LINKS = "where|with|and|subject to|dengan|dimana|di mana|dan|serta"
 _END = re.compile(rf"(?:[\s{GAP},.;:#}}{{⎧⎪⎨⎩]|(?<!\w)(?:{_LINKS})(?!\w))\Z", re.IGNORECASE)
 _NUMBERING = re.compile(rf"(?<=[\w),.;#])[\s{GAP}#.]+\(\d+(?:\.\d+)*[a-z]?\)\Z")
 _FUNCTION = re.compile(rf"(?<!\w)(?:{'|'.join(FUNCTIONS)}|ln)\Z")
+# A list's marker, a comment, what a symbol stands for, and conditions that always hold.
+_ASIDE = re.compile(
+    r"^[ \t]*(?:\(?(?:\d+|[a-h])\)|\d+\.)(?=[ \t]+[^-+*/\n=]*(?:/ ?dt)?[^-+*/\n=]*=)"
+    r"|(?<!\S)#[ \t]*[^\W\d].*|(?<=[^\d\s])[ \t]+%[ \t]*[A-Za-z]{3}.*"
+    r"|(?<= )(?:is the|denotes|represents|adalah|merupakan|menyatakan) [A-Za-z ]+(?=[.,;]|$)"
+    rf"|(?<![\w(])[^\W\d][\w{GAP}]*\(0\){_S}(?:>=?|≥){_S}0(?![\w(]|[.,]\d)"
+    rf"|,{_S}t{_S}(?:>=?|≥){_S}0(?=[ {GAP},.]*$)",
+    re.MULTILINE,
+)
 _LONGEST_LEFT = 150
 
 
@@ -70,7 +80,7 @@ def left_side(text: str, start: int, end: int) -> Statement | None:
 
 
 def statements(block: Pasted) -> Iterator[Statement]:
-    text = _without_prose(block.plain)
+    text = _without_prose(_ASIDE.sub(lambda found: " " * len(found[0]), block.plain))
     signs = list(_EQUALS.finditer(text))
     lefts = []
     for k, sign in enumerate(signs):
@@ -83,11 +93,12 @@ def statements(block: Pasted) -> Iterator[Statement]:
     opening = trimmed(text, (0, lefts[0].left[0] if lefts else len(text)))
     if not lefts or re.search(r"\w", text[: opening[1]]):
         raise block.error(opening, Message("odes.read.left"), "syntax", Message("odes.read.left_hint"))
+    wrapped = text.count("(", 0, signs[0].start()) > text.count(")", 0, signs[0].start())
     ends = [*(left.left[0] for left in lefts[1:]), len(text)]
     for left, sign, end in zip(lefts, signs, ends, strict=True):
         right = trimmed(text, (sign.end(), end))
         # Word closes its array of equations with a bracket.
-        if text.count(")", *right) > text.count("(", *right) and "(" in text[: opening[1]]:
+        if text.count(")", *right) > text.count("(", *right) and wrapped:
             right = trimmed(text, (right[0], text.rfind(")", *right)))
         yield Statement(left.gives, left.name, left.left, right, left.arguments, left.flattened)
 
