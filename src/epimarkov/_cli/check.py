@@ -39,6 +39,7 @@ def check(
         hint = Message("commands.check.both_hint")
         raise SettingError(Message("commands.check.both"), "bad-setting", hint)
     from epimarkov._api.check import check as check_model
+    from epimarkov._model.model import declaration_of
 
     with progress_bar("Checking"):
         findings, report = check_model(loaded, method, dt=step), None
@@ -59,7 +60,8 @@ def check(
         printing.show_json(document)
     else:
         parts = [*map(_as_text, findings), _verdict(loaded.name or "model", findings), str(report or "")]
-        printing.show("\n\n".join(filter(None, parts)))
+        paired = loaded.describe("transitions").rstrip() if declaration_of(loaded).odes else ""
+        printing.show("\n\n".join(filter(None, [paired, *parts])))
     if findings:
         raise typer.Exit(FINDINGS)
 

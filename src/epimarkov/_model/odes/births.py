@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 from epimarkov._expressions.algebra import total
 from epimarkov._expressions.tree import Expression, Name, call
@@ -43,12 +44,24 @@ def with_replacements(
 
 def _populations(flows: Sequence[Flow], algebra: Algebra) -> list[list[str]]:
     home = {name: {name} for name in algebra.compartments}
-    for flow in flows:
-        joined = set().union(*(home[name] for name in (*flow.takes, *flow.gives[:1])))
+    links = [(*flow.takes, *flow.gives[:1]) for flow in flows]
+    births = combinations((flow.term for flow in flows if not flow.takes), 2)
+    links += [(a.compartment, b.compartment) for a, b in births if _are_shares(a, b, algebra)]
+    for link in links:
+        joined = set().union(*(home[name] for name in link))
         home |= dict.fromkeys(joined, joined)
     found = dict.fromkeys(tuple(name for name in home if name in members) for members in home.values())
     # Those whom nobody leaves are the dead or a tally.
     return [[name for name in members if any(name in f.takes for f in flows)] for members in found]
+
+
+def _are_shares(first: Term, second: Term, algebra: Algebra) -> bool:
+    """As p * A and (1 - p) * A are."""
+    own = [
+        replace(a, above=tuple(f for f in a.above if f not in b.above), below=())
+        for a, b in ((first, second), (second, first))
+    ]
+    return algebra.mark(total([term.size for term in own])) == 1
 
 
 def _shared_rate(deaths: Sequence[Term], members: Sequence[str], algebra: Algebra) -> Term | None:

@@ -69,7 +69,7 @@ class _Formula:
         # The depths at which a denominator is being read.
         self.dividing: dict[int, Token] = {}
 
-    def refuse(self, name: str, code: str, span: Span, **values: object) -> Error:
+    def refuse(self, name: str, code: str, span: Span, /, **values: object) -> Error:
         values["text"] = self.text.excerpt(span)
         message, hint = Message(f"odes.read.{name}", **values), Message(f"odes.read.{name}_hint", **values)
         return self.text.error(span, message, code, hint)

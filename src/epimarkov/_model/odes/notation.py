@@ -42,9 +42,11 @@ _LAYOUT = re.compile(
     r"|(?:displaystyle|textstyle|nonumber|notag|limits|hfill|rm|it|bf)(?![a-zA-Z]))|(?m:^[ \t]*%.*)|(?<=\\\\)[ \t]*%.*"
 )
 _PIECEWISE = re.compile(
-    r"(?<==)[\s&]*(?:\\left\s*\\\{\s*)?\\begin\{(d?cases|array)\}(?:\{[lcr]+\})?(?P<rows>[^&]*&.*?)\\end\{\1\}", re.DOTALL
+    r"(?<==)[\s&]*(?:\\left\s*\\\{\s*)?\\begin\{(d?cases|array)\}(?:\{[lcr]+\})?"
+    r"(?P<rows>[^&]*&.*?)\\end\{\1\}",
+    re.DOTALL,
 )
-_ROW = re.compile(r"(?P<value>[^&]+?)[\s,;]*&(?P<test>[^&]*?)[\s,;.]*(?:\\\\(?:\[\w+\])?|\Z)")
+_ROW = re.compile(r"(?P<value>(?:(?!\\\\)[^&])+?)[\s,;]*&(?P<test>[^&]*?)[\s,;.]*(?:\\\\(?:\[\w+\])?|\Z)")
 _IF = re.compile(r"\s*(?:\\\w+\{\s*(?:if|for|when|jika|untuk)[\s\\]*\})?")
 _COMMAND = re.compile(r"\\(?:([a-zA-Z]+)|(\\)(?:\[[\d.]+\s*[a-z]{2}\])?|(.))", re.DOTALL)
 # What TOML and Python make of \frac, \beta, \tau, \rho and \alpha within ordinary quotes.
@@ -93,7 +95,8 @@ def pasted(text: str, source: Source, key: Key) -> Pasted:
         raise source.error(key, Message("odes.read.escaped"), "syntax", Message("odes.read.escaped_hint"))
     marks = _Reader(text, source, key).whole()
     shapes = {mark for mark, _ in marks}
-    for name, (usual, variant) in _SHAPES.items():
+    for name, letters in _SHAPES.items():
+        usual, variant = letters[0], letters[1]
         both = {usual: GREEK[name], variant: f"{GAP}var{name}" if {usual, variant} <= shapes else GREEK[name]}
         marks = [(new, at) for mark, at in marks for new in both.get(mark, mark)]
     loose = "".join(mark for mark, _ in marks)
@@ -177,7 +180,11 @@ class _Reader:
 
     def cases(self, found: re.Match[str]) -> _Marks:
         """A function in pieces, as if(test, value, ...). The last piece holds wherever no other does."""
-        *rows, last = [*_ROW.finditer(self.written, *found.span("rows"))] or self.fail("brace", found.start())
+        rows, (at, end) = [], found.span("rows")
+        while self.written[at:end].strip():
+            rows.append(_ROW.match(self.written, at, end) or self.fail("piece", at))
+            at = rows[-1].end()
+        last = rows.pop()
         marks: _Marks = []
         for row in rows:
             word = _IF.match(self.written, *row.span("test"))
@@ -213,7 +220,11 @@ class _Reader:
             return self.around("_", [m for m in self.group() if m[0] not in (GAP, " ")], GAP, start)
         if character == "^" and self.text.startswith("{", self.at):
             marks = self.group()
-            return marks if [mark for mark, _ in marks if mark != " "] == ["'"] else self.around("^(", marks, ")", start)
+            return (
+                marks
+                if [mark for mark, _ in marks if mark != " "] == ["'"]
+                else self.around("^(", marks, ")", start)
+            )
         # Within braces, the end of a line is only a space.
         if character == "\n" and self.depth:
             return [(" ", start)]

@@ -293,11 +293,7 @@ class Pairing:
             parents == [Name("N")] or counts_in(some[0]) < counts_in(parents[0])
         )
         bare = replace(loss, above=tuple(f for f in loss.above if f not in some))
-        return (
-            bool(names_in(rate.size))
-            and within
-            and self.algebra.ratio(bare, rate) is not None
-        )
+        return bool(names_in(rate.size)) and within and self.algebra.ratio(bare, rate) is not None
 
     def share_out(self) -> None:
         """Gains that are only a part of a loss. The rest of it leaves the model."""

@@ -49,12 +49,12 @@ class Term:
 
 
 def quotient(above: Iterable[Expression], below: Iterable[Expression] = ()) -> Expression:
-    top, bottom = reduce(times, above, ONE), reduce(times, below, ONE)
+    top, bottom = (reduce(times, [ONE, *factors]) for factors in (above, below))
     return top if bottom == ONE else call("/", top, bottom)
 
 
 def term_of(compartment: str, tree: Expression, span: Span | None = None) -> Term:
-    sign, above, below = 1, [], []
+    sign, above, below = 1, list[Expression](), list[Expression]()
     pending = [(tree, True)]
     while pending:
         node, up = pending.pop()
