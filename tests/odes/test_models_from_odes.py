@@ -187,7 +187,8 @@ def test_a_parameter_that_the_pairing_rests_on_does_not_vary_alone():
         parameters={"k": "2 * p", "p": 0.3, "q": "1 - p"},
         odes={"E": "-k*E", "I": "p*k*E", "A": "q*k*E"},
     )
-    assert moves(made) == ["E->A", "E->I"]
+    assert list(made.transitions.values()) == ["E -> I : p * k * E", "E -> A : (1 - p) * k * E"]
+    assert "unused-parameter" not in [finding.code for finding in em.check(made)]
     assert moves(made.with_values(q=0.5)) == ["E->", "E->A", "E->I"]
     with pytest.raises(em.ModelError, match="q cannot vary by itself"):
         em.simulate(made, "ode", until=1, runs=2, parameters={"q": [0.1, 0.2]})

@@ -26,6 +26,7 @@ def check_parameters(probe: Probe) -> Iterator[Finding]:
         used |= {name, *probe.uses(declared.parameters[name])}
     for _ in settings:
         used = used.union(*(probe.uses(value) for name, value in settings if name in used))
+    used |= declared.odes.tied if declared.odes else set()
     for name in declared.parameters:
         if name not in used:
             yield Finding(

@@ -11,7 +11,7 @@ from epimarkov._deterministic.steps.mean_step import mean_step
 from epimarkov._errors import SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message
-from epimarkov._model.model import system_of
+from epimarkov._model.model import require_free, system_of
 from epimarkov._model.process import Process
 from epimarkov._system import timeline
 from epimarkov._system.blocks import Formula, Ints, Total
@@ -82,6 +82,7 @@ def freeze(process: Process, pinned: Collection[str] = ()) -> Frozen:
 
 
 def stop_the_clock(process: Process, pinned: Collection[str] = ()) -> Frozen:
+    require_free(process.model, pinned)
     declared = system_of(process.model, dt=process.dt, pinned=pinned)
     return _stepped(process, declared, _without_time(declared), first_values(declared))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 
 from epimarkov._expressions.latex import GREEK_LETTERS
 from epimarkov._model.odes.products import SPELT_OUT, Vocabulary
@@ -33,13 +33,12 @@ class Guesser:
 
     def factors(self, word: str) -> list[str]:
         """The word as a product of letters, each with its subscript."""
-        return list(self._factors(word))
-
-    def _factors(self, word: str) -> Iterator[str]:
+        found = []
         while word:
             end = self._end_of_name(word)
-            yield word[:end]
+            found.append(word[:end])
             word = word[end:]
+        return found
 
     def _end_of_name(self, word: str) -> int:
         head = next(_LETTER.finditer(word)).end()

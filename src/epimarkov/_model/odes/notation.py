@@ -39,7 +39,8 @@ _FONTS = re.compile(r"text(?:rm|it|bf|normal)?|math(?:rm|it|bf|sf|cal)|operatorn
 _LAYOUT = re.compile(
     r"\\(?:begin\s*\{(?:array|alignat\*?|alignedat)\}\s*\{[^{}]*\}|(?:begin|end|label|tag|[hv]space)\*?\s*\{[^{}]*\}"
     r"|left\s*\\\{(?=\s*\\begin)|(?<=\})\s*right\s*\\\}|(?:left|right)\s*\.|(?:left|right|[bB]igg?[lrm]?)(?![a-zA-Z])"
-    r"|(?:displaystyle|textstyle|nonumber|notag|limits|hfill|rm|it|bf)(?![a-zA-Z]))|(?m:^[ \t]*%.*)|(?<=\\\\)[ \t]*%.*"
+    r"|(?:displaystyle|textstyle|nonumber|notag|limits|hfill|rm|it|bf)(?![a-zA-Z]))"
+    r"|(?m:^[ \t]*%.*)|(?<=\\\\)[ \t]*%.*"
 )
 _PIECEWISE = re.compile(
     r"(?<==)[\s&]*(?:\\left\s*\\\{\s*)?\\begin\{(d?cases|array)\}(?:\{[lcr]+\})?"

@@ -91,15 +91,14 @@ def _paired(
             raise read.source.error((REPLACE,), message, "bad-value", hint)
         flows = with_replacements(flows, balanced, algebra)
     found = named(merged(flows, algebra), algebra, {*algebra.values, *read.groups, *equations.movements})
-    transitions = {name: _text(flow, algebra, shares="population" in keys) for name, flow in found.items()}
+    tied = _tied(flows, trees, algebra, derived)
+    transitions = {name: _text(f, algebra, tied, shares="population" in keys) for name, f in found.items()}
     if not transitions and not equations.movements:
         raise read.source.error(
             ("odes",), Message("odes.pair.none"), "missing-key", Message("odes.pair.none_hint")
         )
     could_replace = bool(balanced) and REPLACE not in keys
-    odes = Odes(
-        transitions | equations.movements, slips, could_replace, _tied(flows, trees, algebra, derived)
-    )
+    odes = Odes(transitions | equations.movements, slips, could_replace, tied)
     places = {name: equations.place(flow.term) for name, flow in found.items()}
     places |= dict.fromkeys(equations.movements, read.source.place(("odes",)))
     return odes, [(("transitions", name), place) for name, place in places.items()]
@@ -208,10 +207,20 @@ def _question(asked: TwoPairings, place: Place) -> PairingQuestion:
     return question
 
 
-def _text(flow: Flow, algebra: Algebra, *, shares: bool) -> str:
+def _text(flow: Flow, algebra: Algebra, tied: Collection[str], *, shares: bool) -> str:
+    def untied(leaf: Expression) -> Expression:
+        """With 1 - p in place of q, whatever is derived from the rates holds as p varies."""
+        name = getattr(leaf, "text", "")
+        return (
+            replace_leaves(algebra.definitions[name], untied)
+            if name in tied and name in algebra.definitions
+            else leaf
+        )
+
     def safe(factor: Expression) -> Expression:
         """Both 1 - p - q and, in shares, 1 - i - r can come out a rounding error below 0."""
         rounded = not algebra.counts_in(factor) and -ROUNDING < algebra.least(factor) < 0
         return call("max", ZERO, factor) if rounded or (shares and algebra.taken_from(factor)) else factor
 
-    return f"{flow.move} : {to_text(replace(flow.term, above=tuple(map(safe, flow.term.above))).size)}"
+    rate = replace(flow.term, above=tuple(map(safe, flow.term.above))).size
+    return f"{flow.move} : {to_text(replace_leaves(rate, untied))}"
