@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from epimarkov._expressions.algebra import plus, signed_sum
+from epimarkov._expressions.printing import to_text
 from epimarkov._expressions.tree import Expression, Name, call, replace_leaves
 from epimarkov._language.words import Message
 from epimarkov._methods import Method
@@ -13,8 +14,10 @@ from epimarkov._model.printing.equations import rate_before
 from epimarkov._model.printing.flows import Flow, all_states, flows_of, travel_rate
 from epimarkov._model.printing.notation import DT, Entry, Piece, Rows, Signs, factor, listed, phrase
 
-# Past these, a state is not written out; it is a vector in the cases; and a sum or a condition gets a letter.
-_MOST_STATES, _MOST_SPELT, _MOST_TERMS = 8, 4, 3
+# Past so many counts, a state is not written out; is a vector in the cases; is a vector in their definition.
+_MOST_STATES, _MOST_SPELT, _MOST_DEFINED = 8, 4, 2
+# In characters. A longer sum of rates gets a letter.
+_LONGEST_SUM = 32
 _VECTOR, _RANDOM_VECTOR = Signs(r"\mathbf{x}"), Signs(r"\mathbf{X}")
 _COMMA, _IS, _PLUS, _TIMES = Signs(","), Signs("="), Signs("+"), Signs(r"\,")
 _NOW, _LATER, _SMALL = Signs("(t)"), Signs(r"(t + \Delta t)"), Signs(r"o(\Delta t)")
@@ -40,6 +43,7 @@ class IndexedLaw:
         taken |= set(self.small.values())
         self.p = Signs(next((sign for sign in ("p", "P") if sign not in taken), r"\mathcal{P}"))
         self.total = Signs(next((sign for sign in ("a", "q", "Q") if sign not in taken), r"\mathcal{A}"))
+        self.long_sum = len(self.flows) > 1 and len(to_text(self._sum(self.flows))) > _LONGEST_SUM
         self.rest: Entry = [] if self.steps else [_PLUS, _SMALL]
 
     def events(self) -> Rows:
@@ -81,7 +85,7 @@ class IndexedLaw:
         pieces: list[Piece] = [_say("in_a_cell" if self.model.groups else "cases")]
         if self.small and not self.model.groups:
             later, now = (self._vector([[x, when] for x in self.states]) for when in (_LATER, _NOW))
-            if len(self.states) > _MOST_TERMS:
+            if len(self.states) > _MOST_DEFINED:
                 named.insert(0, [_RANDOM_VECTOR, _NOW, _IS, *now])
                 later, now = [_RANDOM_VECTOR, _LATER], [_RANDOM_VECTOR, _NOW]
             event = [*later, _IS, *primed, Signs(r"\mid"), *now, _IS, *present]
@@ -90,7 +94,7 @@ class IndexedLaw:
         if named:
             pieces = [_say("state"), Rows([[listed(named, Signs(r",\quad"))]]), *pieces]
         pieces.append(Rows(cases, equals=chance))
-        if len(self.flows) > _MOST_TERMS:
+        if self.long_sum:
             pieces += [_say("total"), Rows([[[self.total, _IS, self._sum(self.flows)]]])]
         return [*pieces, *travel]
 
@@ -137,7 +141,7 @@ class IndexedLaw:
         return self._valued(signed_sum([_rate(flow) for flow in flows]))
 
     def _leaving(self) -> Entry:
-        return [self.total] if len(self.flows) > _MOST_TERMS else factor(self._sum(self.flows))
+        return [self.total] if self.long_sum else factor(self._sum(self.flows))
 
     def _vector(self, entries: list[Entry]) -> Entry:
         return [Signs("("), *listed(entries, _COMMA), Signs(")")]

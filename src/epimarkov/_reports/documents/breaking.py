@@ -174,10 +174,12 @@ def _height(line: _Line) -> float:
 def _fitted(line: _Line, ems: float) -> _Line:
     if _width(line) <= ems:
         return line
-    if line[-1].is_array and (left := ems - _width(line[:-1])) > 0.72 * ems:
+    room = ems - _GAP - _INDENT
+    # An array stays whole on a line of its own if it can, and else is narrowed beside a short left side.
+    left = ems - _width(line[:-1])
+    if line[-1].is_array and left > 0.72 * ems and (_width(line[-2:]) > room or left > 0.85 * ems):
         return [*line[:-1], _narrowed(line[-1], left)]
     lines: list[list[_Node]] = [[]]
-    room = ems - _GAP - _INDENT
     for term in _terms(line, room):
         lines += [[]] * bool(_width(lines[-1]) > _INDENT and _width([*lines[-1], *term]) > room)
         lines[-1] += term

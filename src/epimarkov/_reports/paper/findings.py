@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import json
 import math
+import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from epimarkov._expressions.printing import to_latex
+from epimarkov._expressions.tree import Number
 from epimarkov._inference.fitting.result import Fit
 from epimarkov._language.words import Text
 from epimarkov._methods import METHODS, Scoring
@@ -19,6 +23,7 @@ from epimarkov._reports.blocks import Block, Chart, Panel, Paragraph, Plot, Seri
 from epimarkov._reports.of_fits import fit_blocks
 from epimarkov._reports.of_runs import paths_blocks
 from epimarkov._reports.paper.experiment import Experiment, total_of
+from epimarkov._reports.paper.formulation import has_a_chain
 from epimarkov._reports.paper.references import WORKS, Bibliography
 from epimarkov._reports.paper.wording import (
     method_name,
@@ -31,7 +36,7 @@ from epimarkov._reports.paper.wording import (
     within_a_sentence,
 )
 from epimarkov._reports.phrases import figure, span, unit_of, word
-from epimarkov._reports.spans import Joined, Mention
+from epimarkov._reports.spans import Joined, Math, Mention
 from epimarkov._simulation.summaries.digest import mean_and_error
 
 _MOST_PANELS, _MOST_ROWS, _CROSSES = 6, 12, 12
@@ -61,11 +66,9 @@ def estimation_blocks(fit: Fit, sources: Bibliography) -> list[Block]:
         if fit.algorithm in WORKS
         else None,
         sentence("fit.sandwich", source=sources.cite("sandwich")) if sandwich else None,
-        sentence(
-            "fit.priors",
-            priors=Joined([Joined([symbol(k), "∼", str(v)]) for k, v in settings["estimate"].items()], "; "),
-        ),
+        _priors(settings["estimate"], bounds=fit.posterior is None),
         sentence("fit.seed", seed=str(fit.attrs["seed"])),
+        sentence("fit.shown", table=Mention("estimates"), figure=Mention("fit")),
     )
     header = [sentence("column.series"), sentence("column.law")]
     blocks: list[Block] = [
@@ -79,6 +82,19 @@ def estimation_blocks(fit: Fit, sources: Bibliography) -> list[Block]:
             block = replace(block, rows=[[symbol(name), *rest] for name, *rest in block.rows])
         blocks.append(block)
     return blocks
+
+
+def _priors(estimate: Mapping[str, Any], *, bounds: bool) -> Text:
+    """A fit stores bounds as a uniform prior."""
+
+    def one(name: str, prior: str) -> Any:
+        if bounds and (ends := re.fullmatch(r"uniform\((.+), (.+)\)", prior)):
+            low, high = (to_latex(Number(float(end))) for end in ends.groups())
+            return Math(rf"{low} \le {symbol(name).latex} \le {high}")
+        return Joined([symbol(name), "∼", prior])
+
+    listed = Joined([one(name, str(prior)) for name, prior in estimate.items()], "; ")
+    return sentence("fit.bounds" if bounds else "fit.priors", priors=listed)
 
 
 def simulation_blocks(found: Experiment, sources: Bibliography) -> list[Block]:
@@ -106,7 +122,7 @@ def _runs(found: Experiment, sources: Bibliography) -> list[Block]:
     if method.waits:
         kind = "thinning" if system_of(found.process.model).varies_smoothly else "direct method"
         how = sentence(f"runs.{kind.split()[0]}", source=sources.cite(kind))
-    elif method.diffuses:
+    elif method.diffuses and has_a_chain(found.process):
         how = sentence("runs.euler", source=sources.cite("diffusion"))
     style = "both" if runs > FEW_RUNS else "paths"
     drawn, *rest = paths_blocks(paths, style=style, title="", ode=None if found.ode is not None else False)

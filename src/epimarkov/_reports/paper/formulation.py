@@ -144,13 +144,19 @@ def _read_by(model: Declaration, transition: Any) -> set[str]:
     )
 
 
+def has_a_chain(process: Process) -> bool:
+    """An ODE has none, with or without noise added to it."""
+    only_noise = process.method.diffuses and declaration_of(process.model).demographic is False
+    return process.method.random and not only_noise
+
+
 def ode_blocks(process: Process, sources: Bibliography) -> list[Block]:
     """Nothing for a model with a fixed stay, which has no ODEs."""
     declared = declaration_of(process.model)
     if any(flow.rate is None for flow in flows_of(declared)):
         return []
     opening = sentence("odes.plain")
-    if process.method.random:
+    if has_a_chain(process):
         opening = sentence(
             "odes.of_steps" if process.method.steps and process.method.whole else "odes.limit",
             source=sources.cite("limit"),

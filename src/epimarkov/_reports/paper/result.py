@@ -23,7 +23,7 @@ from epimarkov._reports.blocks import Block, Drawn, Formula, Page, Section, Tabl
 from epimarkov._reports.notebook import displayed
 from epimarkov._reports.paper.experiment import run_experiment
 from epimarkov._reports.paper.findings import estimation_blocks, simulation_blocks
-from epimarkov._reports.paper.formulation import chain_blocks, model_blocks, ode_blocks
+from epimarkov._reports.paper.formulation import chain_blocks, has_a_chain, model_blocks, ode_blocks
 from epimarkov._reports.paper.references import Bibliography
 from epimarkov._reports.paper.wording import DT, method_name, prose, sentence
 from epimarkov._reports.phrases import span
@@ -125,7 +125,7 @@ def paper(
             *model_blocks(subject, list(fit.estimates.index) if fit else []),
         ],
         "odes": ode_blocks(process, sources),
-        "chain": chain_blocks(process, sources) if process.method.random else [],
+        "chain": chain_blocks(process, sources) if has_a_chain(process) else [],
         "fit": estimation_blocks(fit, sources) if fit else [],
         "runs": simulation_blocks(found, sources),
         "checks": check_blocks(subject, attrs),
