@@ -123,7 +123,7 @@ def _runs(found: Experiment, sources: Bibliography) -> list[Block]:
         kind = "thinning" if system_of(found.process.model).varies_smoothly else "direct method"
         how = sentence(f"runs.{kind.split()[0]}", source=sources.cite(kind))
     elif method.diffuses and has_a_chain(found.process):
-        how = sentence("runs.euler", source=sources.cite("diffusion"))
+        how = sentence("runs.euler", source=sources.cite("langevin"))
     style = "both" if runs > FEW_RUNS else "paths"
     drawn, *rest = paths_blocks(paths, style=style, title="", ode=None if found.ode is not None else False)
     assert isinstance(drawn, Plot)

@@ -34,7 +34,7 @@ WORKS = {
         2008,
         "An introduction to stochastic epidemic models",
         "Mathematical Epidemiology",
-        "Springer, 81–130",
+        "Lecture Notes in Mathematics 1945, Springer, 81–130",
     ),
     "extinction": Work(
         "Allen, L. J. S.; van den Driessche, P.",
@@ -65,6 +65,14 @@ WORKS = {
         "Biometrika",
         "94, 167–183",
     ),
+    "elasticities": Work(
+        "Chitnis, N.; Hyman, J. M.; Cushing, J. M.",
+        2008,
+        "Determining important parameters in the spread of malaria through the sensitivity analysis of a "
+        "mathematical model",
+        "Bulletin of Mathematical Biology",
+        "70, 1272–1296",
+    ),
     "importance sampling": Work(
         "Cornuet, J.-M.; Marin, J.-M.; Mira, A.; Robert, C. P.",
         2012,
@@ -86,7 +94,7 @@ WORKS = {
         "Journal of Physical Chemistry",
         "81, 2340–2361",
     ),
-    "diffusion": Work(
+    "langevin": Work(
         "Gillespie, D. T.",
         2000,
         "The chemical Langevin equation",
@@ -135,7 +143,7 @@ WORKS = {
         "Journal of Chemical Physics",
         "124, 044104",
     ),
-    "next generation": Work(
+    "reproduction": Work(
         "van den Driessche, P.; Watmough, J.",
         2002,
         "Reproduction numbers and sub-threshold endemic equilibria for compartmental models "

@@ -12,7 +12,7 @@ from epimarkov._checks.findings import warn_of_slips
 from epimarkov._errors import SettingError, check_language
 from epimarkov._inference.fitting.result import Fit
 from epimarkov._kinds.results import Result, words_for
-from epimarkov._language.words import Message, message_of, own_words, say
+from epimarkov._language.words import Message, joined, message_of, own_words, say
 from epimarkov._methods import ODE, SDE, Method, Verb
 from epimarkov._model import settings
 from epimarkov._model.model import Model, declaration_of, is_in_shares, system_of
@@ -21,6 +21,7 @@ from epimarkov._process.resolve import method_for, process_for, process_from_fit
 from epimarkov._process.support import check_meaning
 from epimarkov._reports.blocks import Block, Drawn, Formula, Page, Section, Table
 from epimarkov._reports.notebook import displayed
+from epimarkov._reports.paper.analysis import analysis_of
 from epimarkov._reports.paper.experiment import run_experiment
 from epimarkov._reports.paper.findings import estimation_blocks, simulation_blocks
 from epimarkov._reports.paper.formulation import chain_blocks, has_a_chain, model_blocks, ode_blocks
@@ -54,7 +55,12 @@ class Paper(Result):
         held = sentence(
             "holds", **{key: sum(isinstance(b, of) for b in blocks) for key, of in counts.items()}
         )
-        lines = [self._page.title, [section.title for section in self._page.sections], held, *self.notes]
+        lines = [
+            self._page.title,
+            joined("; ", [section.title for section in self._page.sections]),
+            held,
+            *self.notes,
+        ]
         return "\n".join(say(line, self._lang) for line in lines)
 
 
@@ -115,27 +121,32 @@ def paper(
     if fit and until is None and "until" not in subject.run:
         until = float(fit._likelihood.observed_data.times[-1])
     warn_of_slips(subject, process)
-    found = run_experiment(process, until, runs, seed, settings.reporter(settings.part_of(report, 0.0, 0.7)))
+    found = run_experiment(process, until, runs, seed, settings.part_of(report, 0.0, 0.6))
     process, sources = found.process, Bibliography()
     attrs = process.provenance(until=float(found.times[-1]), seed=seed, dt=process.dt)
-    notes = [*found.left_out.values(), *([] if process.method.random else [Message("paper.left_out.shares")])]
-    sections: dict[str, list[Block]] = {
-        "model": [
-            _preface(named, process, fit, attrs),
-            *model_blocks(subject, list(fit.estimates.index) if fit else []),
-        ],
-        "odes": ode_blocks(process, sources),
-        "chain": chain_blocks(process, sources) if has_a_chain(process) else [],
-        "fit": estimation_blocks(fit, sources) if fit else [],
-        "runs": simulation_blocks(found, sources),
-        "checks": check_blocks(subject, attrs),
-    }
-    sections["references"] = sources.blocks()
-    parts = [Section(sentence(f"section.{key}"), blocks) for key, blocks in sections.items() if blocks]
+    analysis, underived = analysis_of(process, sources, settings.reporter(settings.part_of(report, 0.6, 1.0)))
+    notes = [*underived, *found.left_out.values()]
+    notes += [] if process.method.random else [Message("paper.left_out.shares")]
+    described = model_blocks(subject, list(fit.estimates.index) if fit else [])
+    parts = [
+        *_sections(
+            model=[_preface(named, process, fit, attrs), *described],
+            odes=ode_blocks(process, sources),
+            chain=chain_blocks(process, sources) if has_a_chain(process) else [],
+            fit=estimation_blocks(fit, sources) if fit else [],
+        ),
+        *analysis,
+        *_sections(runs=simulation_blocks(found, sources), checks=check_blocks(subject, attrs)),
+        *_sections(references=sources.blocks()),
+    ]
     title = sentence("title" if process.method.random else "plain_title", name=subject.name)
     report(1.0)
     page = Page(subject.name, title, own_words(subject.description), parts, numbered=True)
     return Paper(page, [message_of(note) for note in notes], attrs, lang)
+
+
+def _sections(**blocks: list[Block]) -> list[Section]:
+    return [Section(sentence(f"section.{key}"), held) for key, held in blocks.items() if held]
 
 
 def _fit_of(model: Any, data: Any, estimate: Any) -> Fit | None:
