@@ -94,6 +94,15 @@ def test_groups_of_a_large_population_with_tiny_rates():
     assert not table.attrs["notes"]
 
 
+def test_a_lesser_mode_of_mixing_is_no_branch_point():
+    # The contacts have the eigenvalues 3 and 1, and only the first has no negative count in its vector.
+    moves = "S -> I : beta * S * mix(contact, I / N)", "I -> R : I"
+    values = {"beta": 1, "contact": [[2, 1], [1, 2]]}
+    aged = model({"S": [99, 100], "I": [1, 0], "R": 0}, values, *moves, groups={"age": ["young", "old"]})
+    table = em.bifurcation(aged, "beta", between=(0.1, 2))
+    assert table.loc[table["point"] != "", "beta"].tolist() == pytest.approx([1 / 3])
+
+
 def test_the_diagram_is_drawn_saved_and_repeated(backward, tmp_path):
     lines = [line for line in em.plot(backward, style="r0").axes[0].lines if line.get_linestyle() != "None"]
     assert sorted(line.get_linestyle() for line in lines) == ["-", "-", "--", "--"]

@@ -201,12 +201,22 @@ class Diagram:
             there = self._judge(node)
             mode, scale = there.modes[rank], abs(there.modes).max()
             kind = BRANCH_POINT if abs(mode) <= 1e-6 * max(scale, size) else HOPF if mode.imag else FLIP
+            if kind == BRANCH_POINT and rank and self._leads_below_zero(node):
+                continue
             # At a corner a rate can jump past 0.
             if abs(there.rates[rank]) <= 1e-5 * size + 10 * rounding and not any(
                 abs(node.share - other.share) < 1e-8 for other in found
             ):
                 found.append(replace(node, kind=kind))
         return sorted(found, key=lambda node: abs(node.share - first.share))
+
+    def _leads_below_zero(self, node: Node) -> bool:
+        """Whether the branch that crosses here has negative counts, as at a lesser mode of mixing groups."""
+        absent = self._family.free & self._family.roles.infected & (node.states == 0)
+        jacobian = self._family.jacobian(node.states + FEW * absent, node.share)
+        rates, vectors = np.linalg.eig(jacobian[absent][:, absent])
+        still = vectors[:, abs(rates) <= 1e-6 * abs(jacobian).max()].real
+        return bool(still.size and ((still.min(axis=0) < -1e-6) & (still.max(axis=0) > 1e-6)).all())
 
     def branches(self) -> list[list[Row]]:
         """The parts of the curves that lie within the range, with the usual disease-free one first."""
