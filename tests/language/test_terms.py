@@ -26,6 +26,7 @@ TO_BE_TYPED = (
     "terms.",
     "report.repeat.text",
     "errors.file.sheets_hint",
+    "projects.error.port_hint",
     "studies.next",
     "studies.repeat",
     "measles-sir.tables.estimates.caption",
@@ -92,6 +93,7 @@ def test_a_clause_is_left_out_where_there_is_no_such_control():
     hint, alone = Message("fitting.unknown.prior_hint"), Message("fitting.likelihood.particles_hint")
     with speaking_for("app"):
         assert say(hint, "en") == "give a pair of bounds"
+        assert say(Message("fitting.warning.few_draws", size=9), "en").endswith("d. Estimate fewer values.")
         assert say(joined("; ", [alone, hint]), "id") == "berikan sepasang batas"
         assert explain(em.SettingError(alone, "too-large", alone), "en")[:2] == (
             say(Text("codes.too-large"), "en"),

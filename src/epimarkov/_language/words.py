@@ -238,14 +238,18 @@ class _Filler(string.Formatter):
 
     def sentence(self, template: str, values: Mapping[str, Any]) -> str:
         """Less each clause that names what the front end lacks. It is empty if they all do."""
-        parts = ["", *_BETWEEN_CLAUSES.split(template)]
-        clauses = [
-            (gap, self._clause(part, values)) for gap, part in zip(parts[::2], parts[1::2], strict=True)
-        ]
-        kept = [(gap, clause) for gap, clause in clauses if clause is not None]
-        said = "".join(gap * (k > 0) + clause for k, (gap, clause) in enumerate(kept))
-        lost_its_stop = said and clauses[-1][1] is None and template.endswith(".")
-        return said.removesuffix(".") + "." if lost_its_stop else said
+        parts, said = ["", *_BETWEEN_CLAUSES.split(template)], []
+        unused: str | None = None
+        for gap, part in zip(parts[::2], parts[1::2], strict=True):
+            # An alternative takes the place of the clause that it follows.
+            gap = unused if unused is not None and gap.startswith(",") else gap
+            clause, begins = self._clause(part, values), gap == " " and unused is not None
+            if clause is not None:
+                said.append(gap * bool(said) + (clause[:1].upper() + clause[1:] if begins else clause))
+            unused = gap if clause is None else None
+        whole = "".join(said)
+        lost_its_stop = whole and unused is not None and template.endswith(".")
+        return whole.removesuffix(".") + "." if lost_its_stop else whole
 
     def _clause(self, template: str, values: Mapping[str, Any]) -> str | None:
         said = ""

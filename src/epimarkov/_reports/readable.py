@@ -189,7 +189,9 @@ _CELLS: dict[str, Callable[[str], Words]] = {
     "question": _question,
     "warnings": _codes,
     "rule": _rule,
-    **dict.fromkeys(("part", "text", "equilibrium", "stability", "verdict", "output_type"), _parts),
+    **dict.fromkeys(
+        ("part", "text", "branch", "point", "equilibrium", "stability", "verdict", "output_type"), _parts
+    ),
     **dict.fromkeys(("scenario", "model", "model_id"), _baseline),
     "location": lambda name: _word("cell", name) if name == "all" else name,
 }
