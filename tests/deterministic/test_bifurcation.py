@@ -114,6 +114,8 @@ def test_the_diagram_is_drawn_saved_and_repeated(backward, tmp_path):
     assert "titik balik" in page
     assert "bifurkasi mundur" in page
     assert ".toml beta=0.1:1" in page
+    em.save(backward, tmp_path / "a.csv", lang="id")
+    assert "netral;endemik;titik balik" in (tmp_path / "a.csv").read_text(encoding="utf-8")
 
 
 def test_the_command_gives_the_same_table(capsys):

@@ -189,9 +189,8 @@ _CELLS: dict[str, Callable[[str], Words]] = {
     "question": _question,
     "warnings": _codes,
     "rule": _rule,
-    **dict.fromkeys(
-        ("part", "text", "branch", "point", "equilibrium", "stability", "verdict", "output_type"), _parts
-    ),
+    "point": lambda name: Text(f"dynamics.point.{name}") if entry(f"dynamics.point.{name}") else name,
+    **dict.fromkeys(("part", "text", "branch", "equilibrium", "stability", "verdict", "output_type"), _parts),
     **dict.fromkeys(("scenario", "model", "model_id"), _baseline),
     "location": lambda name: _word("cell", name) if name == "all" else name,
 }
