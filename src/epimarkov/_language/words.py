@@ -238,7 +238,8 @@ class _Filler(string.Formatter):
 
     def sentence(self, template: str, values: Mapping[str, Any]) -> str:
         """Less each clause that names what the front end lacks. It is empty if they all do."""
-        parts, said = ["", *_BETWEEN_CLAUSES.split(template)], []
+        parts = ["", *_BETWEEN_CLAUSES.split(template)]
+        said: list[str] = []
         unused: str | None = None
         for gap, part in zip(parts[::2], parts[1::2], strict=True):
             # An alternative takes the place of the clause that it follows.

@@ -200,7 +200,9 @@ class Model:
         {'beta': 0.4, 'gamma': 0.2}
         """
         if values is not None and not hasattr(values, "items"):
-            raise SettingError(Message("calls.model.values"), "bad-setting", "write with_values(beta=0.2)")
+            raise SettingError(
+                Message("calls.model.values"), "bad-setting", Message("calls.model.values_hint")
+            )
         keys, declared = dict(self._keys), self._declaration
         replaced = set(declared.source.replaced)
         for given, value in {**dict(values.items() if values is not None else ()), **named}.items():
