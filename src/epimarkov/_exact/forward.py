@@ -6,17 +6,21 @@ probability, divide them and `lost` by their sum, and zero the counting columns 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from epimarkov._exact.meter import Meter
 from epimarkov._exact.solver import Carried, Equation, Job, Solver, SolverKind
 from epimarkov._exact.space import NO_CEILING
 from epimarkov._exact.stepping import CHAIN_STEPS, SINGLE_STEPS
+from epimarkov._exact.strided.kind import STRIDED
 from epimarkov._exact.uniformization import UNIFORMIZATION
 from epimarkov._exact.varying import TAYLOR_SERIES
 
 # In order of preference. The last one that takes an equation never declines a turn.
-SOLVERS = (UNIFORMIZATION, TAYLOR_SERIES, SINGLE_STEPS, CHAIN_STEPS)
+SOLVERS = (STRIDED, UNIFORMIZATION, TAYLOR_SERIES, SINGLE_STEPS, CHAIN_STEPS)
+_LISTS_SHARE = 1 / 8
 
 
 def solvers_for(equation: Equation) -> list[SolverKind]:
@@ -29,10 +33,11 @@ class Forward:
     The entries may be changed before a call that is given a new law.
     """
 
-    def __init__(self, equation: Equation, meter: Meter, threads: int = 1) -> None:
+    def __init__(self, equation: Equation, meter: Meter, threads: int = 1, outputs: Sequence[float] = ()) -> None:
         space, kinds = equation.space, solvers_for(equation)
-        job = Job(equation, meter, threads, np.full(space.width, NO_CEILING))
+        job = Job(equation, meter, threads, np.full(space.width, NO_CEILING), np.array(outputs, float))
         self._solvers, self._dt = [kind.make(job) for kind in kinds], equation.dt
+        self._meter, self._share = meter, 1.0
         self.ceilings, self.keeps_ceilings = job.ceilings[space.counters], kinds[0].keeps_ceilings
 
     def advance(self, law: Carried, end: float, tolerance: float) -> Carried:
@@ -44,8 +49,10 @@ class Forward:
             return law
         loss_rate = tolerance / (end - law.time)
         while self._before(law.time, end) and not law.empty:
+            # A law that may be strided keeps most of its tolerance for that.
+            self._share = _LISTS_SHARE if self._meter.wants_review else self._share
             solver, stop = self._next_turn(law, end)
-            law = solver.advance(law, stop, loss_rate)
+            law = solver.advance(law, stop, loss_rate * self._share)
         return law
 
     def _before(self, time: float, end: float) -> bool:

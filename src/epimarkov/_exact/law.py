@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._exact.reach import count_bounds, never_holds
 from epimarkov._exact.recording import counters_recorded, window_notes
-from epimarkov._exact.snapshot import Part, Snapshot, Tally, chance_of, listed, tallies
+from epimarkov._exact.snapshot import Part, Snapshot, Tally, chance_of, listed
 from epimarkov._exact.unknown_name import not_in_law
 from epimarkov._expressions.values import Floats
 from epimarkov._kinds.results import Result
@@ -24,12 +25,19 @@ from epimarkov._system.system import System
 if TYPE_CHECKING:
     import xarray as xr
 
-# Solves again: given a tolerance and a number of times, yields the snapshots at that many first times.
-Sweep = Callable[[float, int], Iterable[Snapshot]]
-
 KEPT_BYTES = 256 * 2**20
 MAX_ENTRIES = 50_000_000
 SMALLEST_TOLERANCE = 1e-290
+# A strided law is listed for the sake of a small probability only if that takes no more work than this.
+_WORK_OF_LISTING = 2e10
+
+
+class Solvable(Protocol):
+    def sweep(self, tolerance: float, count: int) -> Iterable[Snapshot]:
+        """The snapshots at so many first times."""
+
+    def listed(self, work: float) -> Solvable:
+        """The same problem, never strided, and within this much work."""
 
 
 class Law(Result):
@@ -39,7 +47,7 @@ class Law(Result):
     ----------
     mean, sd : xarray.Dataset of the compartments and recorded transitions, over time and the groups
     error : a bound on the error of any probability; NaN for an approximation
-    error_is_estimate : whether `error` includes an estimate for integrating rates that vary with time
+    error_is_estimate : whether `error` is an estimate: for a wide law, or where rates vary with time
     approximate : whether this is the linear noise approximation
     notes : what to know before quoting it
     attrs : what is needed to make the result again
@@ -54,6 +62,7 @@ class Law(Result):
         self.attrs, self._counters = dict(attrs), counters_recorded(model, attrs)
         self.error = float("nan")
         self.error_is_estimate = False
+        self._strided = np.zeros(len(self._times), bool)
 
     @property
     def _kind(self) -> str:  # type: ignore[override]
@@ -63,6 +72,7 @@ class Law(Result):
     def notes(self) -> list[str]:
         notes: list[str] = [Message("report.law.approximate")] * self.approximate
         notes += [Message("report.law.about", error=float(f"{self.error:.2g}"))] * self.error_is_estimate
+        notes += [Message("strided.floor", error=float(f"{self.error:.2g}"))] * bool(self._strided.any())
         return notes + window_notes(self._counters, self._times)
 
     @cached_property
@@ -77,7 +87,9 @@ class Law(Result):
         """The probability of a condition such as "I == 0", where a compartment is its total over cells.
 
         Where the answer is not large beside `error`, the law is solved again with a tighter tolerance. So 0
-        means that the condition cannot hold, or is less likely than 1e-290.
+        means that the condition cannot hold, or is less likely than 1e-290. A law that is too wide to be
+        listed cannot be tightened. There an answer below `error` is given as 0, and the coordinate
+        "below_error" marks it.
 
         Parameters
         ----------
@@ -104,7 +116,11 @@ class Law(Result):
         if asked.named[condition].size > 1:
             hint = Message("calls.law.by_cell_hint")
             raise SettingError(Message("calls.law.by_cell", text=condition), "bad-condition", hint)
-        return self._labelled(self._chances(asked, condition, tighten), "probability")
+        chances = self._chances(asked, condition, tighten)
+        found = self._labelled(np.nan_to_num(chances), "probability")
+        if self._strided.any():
+            found = found.assign_coords(below_error=("time", np.isnan(chances))).assign_attrs(error=self.error)
+        return found
 
     def marginal(self, compartment: str, *, by_cell: bool = False) -> xr.DataArray:
         """The probability of each count of a compartment: of its total, or else of its count in each cell.
@@ -256,6 +272,7 @@ class Law(Result):
         raise NotImplementedError
 
     def _chances(self, asked: System, condition: str, tighten: bool) -> Floats:
+        """NaN where it is known only to lie below the error."""
         raise NotImplementedError
 
     def _marginal(self, name: str, columns: slice) -> tuple[Floats, Floats]:
@@ -278,19 +295,20 @@ class ListedLaw(Law):
         times: Floats | None,
         attrs: Mapping[str, Any],
         snapshots: Iterable[Snapshot],
-        sweep: Sweep | None = None,
+        problem: Solvable | None = None,
         tolerance: float = 1e-10,
     ) -> None:
         super().__init__(model, system, times, attrs)
-        self._sweep, self._tolerance = sweep, tolerance
+        self._problem, self._tolerance = problem, tolerance
         self._tallies: list[dict[str, list[Tally]]] = []
         self._kept: list[Snapshot] = []
         lost, room, states, self.error = [], KEPT_BYTES, 0, 0.0
-        for snapshot in snapshots:
-            self._tallies.append(tallies(system, snapshot))
+        for k, snapshot in enumerate(snapshots):
+            self._tallies.append(snapshot.tallies(system))
+            self._strided[k] = snapshot.strided
             lost.append(snapshot.lost)
             room -= snapshot.nbytes
-            if room >= 0 or sweep is None or len(self._times) == 1:
+            if room >= 0 or problem is None or len(self._times) == 1:
                 self._kept.append(snapshot)
             self.error_is_estimate |= snapshot.estimated
             self.error, states = max(self.error, float(snapshot.error)), max(states, snapshot.size)
@@ -298,9 +316,9 @@ class ListedLaw(Law):
         self.attrs |= {"error": self.error, "states": states}
 
     def _snapshots(self) -> Iterable[Snapshot]:
-        if self._sweep is None or len(self._kept) == len(self._times):
+        if self._problem is None or len(self._kept) == len(self._times):
             return self._kept
-        return self._sweep(self._tolerance, len(self._times))
+        return self._problem.sweep(self._tolerance, len(self._times))
 
     def _moments(self, name: str) -> Floats:
         return np.moveaxis(np.array([[tally.moments() for tally in at[name]] for at in self._tallies]), -1, 0)
@@ -331,7 +349,19 @@ class ListedLaw(Law):
     def _chances(self, asked: System, condition: str, tighten: bool) -> Floats:
         pairs = zip(self._times, self._parts_for(asked, condition), strict=True)
         found = np.array([chance_of(asked, condition, time, parts) for time, parts in pairs])
-        return self._tightened(asked, condition, found) if tighten else found
+        if self._strided.any():
+            return self._resolved(asked, condition, found, tighten)
+        return self._tightened(asked, condition, found, self._problem, self._lost) if tighten else found
+
+    def _resolved(self, asked: System, condition: str, found: Floats, tighten: bool) -> Floats:
+        """Small answers of a law that was strided: from a list if that is quick, or else NaN below the error."""
+        small = found < self.error / _share(self._tolerance)
+        possible = [not (s and never_holds(asked, condition, t)) for s, t in zip(small, self._times, strict=True)]
+        lost = np.where(self._strided, self.error, self._lost if self._problem else 0.0) * possible
+        if tighten and self._problem and (small & possible).any():
+            with suppress(LimitError):
+                return self._tightened(asked, condition, found.copy(), self._problem.listed(_WORK_OF_LISTING), lost)
+        return np.where((found < self.error) & (lost > 0), np.nan, found)
 
     def _parts_for(self, asked: System, condition: str) -> Iterator[Iterator[Part]]:
         """For each time, enough of the law to judge the condition: a marginal, if it reads just one count."""
@@ -345,14 +375,14 @@ class ListedLaw(Law):
                 states[asked.compartments[names[0]][0]] = tally.counts
                 yield listed(asked, states, tally.probabilities, 0.0).parts()
         else:
-            yield from (snapshot.parts() for snapshot in self._snapshots())
+            for time, snapshot in zip(self._times, self._snapshots(), strict=True):
+                yield snapshot.parts_for(asked, condition, time)
 
-    def _tightened(self, asked: System, condition: str, found: Floats) -> Floats:
+    def _tightened(self, asked: System, condition: str, found: Floats, problem: Solvable | None, lost: Floats) -> Floats:
         """Solve again, up to the last time whose answer is still small beside what was left out."""
-        if self._sweep is None:
+        if problem is None:
             return found
-        share = min(max(1e-6, 1e4 * self._tolerance), 1e-2)
-        lost, tolerance = self._lost.copy(), self._tolerance
+        share, lost, tolerance = _share(self._tolerance), lost.copy(), self._tolerance
         for last in range(len(found) - 1, -1, -1):
             if found[last] == 0 and lost[last] > 0 and never_holds(asked, condition, self._times[last]):
                 continue
@@ -361,7 +391,7 @@ class ListedLaw(Law):
                 # Earlier times tend to need still more, so go well past what this one needs.
                 tolerance = max(min(needed, tolerance**1.5, tolerance / 100), SMALLEST_TOLERANCE)
                 try:
-                    for k, snapshot in enumerate(self._sweep(tolerance, last + 1)):
+                    for k, snapshot in enumerate(problem.sweep(tolerance, last + 1)):
                         found[k] = chance_of(asked, condition, self._times[k], snapshot.parts())
                         lost[k] = snapshot.lost
                 except LimitError as limit:
@@ -378,6 +408,11 @@ class ListedLaw(Law):
                         Message("calls.law.loose_hint"),
                     ) from None
         return found
+
+
+def _share(tolerance: float) -> float:
+    """The most that the error may be of an answer."""
+    return min(max(1e-6, 1e4 * tolerance), 1e-2)
 
 
 def law_of(

@@ -51,7 +51,13 @@ def estimate_size(equation: Equation, until: float, tolerance: float) -> Size | 
     values[: system.states], values[system.time] = np.maximum(moments.mean.T, 0.0), times
     settle(system, values)
     flows = np.clip(np.nan_to_num(rates(system, values, whole=False)), 0.0, 1e30)
-    size = solvers_for(equation)[0].size(equation, Outline(times, states, flows, radius))
+    outline = Outline(times, states, flows, radius, values, np.asarray(moments.covariance))
+    kinds = solvers_for(equation)
+    needs = np.array([kind.size(equation, outline) for kind in kinds[: 1 + kinds[0].estimates]])
+    cheapest = needs[:, 1].argmin(axis=0)
+    held, pace = needs[cheapest, :, np.arange(len(times))].T
+    sure = not (kinds[0].estimates and (cheapest == 0).any())
+    size = Size(float(held.max()), float(np.trapezoid(pace, times)), sure)
     return size if math.isfinite(size.work) else None
 
 

@@ -15,19 +15,28 @@ from epimarkov._model.settings import Progress
 _ESTIMATE_AFTER, _ESTIMATE_FROM_BYTES = 1.5e9, 6e7
 # An estimate is rough, so it refuses only what lies this many times past a budget.
 _BENEFIT_OF_DOUBT = 2.0
+# A list that would end within this much more work is left to end, and keeps its rigorous bound.
+WORTH_A_REVIEW = 4e9
 _INSTEAD = Text("running.law.instead")
 
 
 @dataclass(frozen=True)
 class Size:
-    """The most states that will be held at once, and the work in all."""
+    """The most states that will be held at once, and the work in all.
+
+    sure : false if it counts on the law being smooth
+    """
 
     states: float
     work: float
+    sure: bool = True
 
 
 class Meter:
-    """`estimate` is asked once, when the problem has shown that it is not small. It may answer None."""
+    """`estimate` is asked once, when the problem has shown that it is not small. It may answer None.
+
+    `listed` is the same for a law that is never strided.
+    """
 
     def __init__(
         self,
@@ -35,11 +44,13 @@ class Meter:
         *,
         until: float = 0.0,
         estimate: Callable[[], Size | None] | None = None,
+        listed: Callable[[], Size | None] | None = None,
         progress: Progress | None = None,
     ) -> None:
         self.budget, self.spent = budget, 0.0
-        self._until, self._estimate, self._progress = until, estimate, progress
-        self._estimated = False
+        self._until, self._estimate, self._listed, self._progress = until, estimate, listed, progress
+        self._estimated = self.wants_review = False
+        self._reviewed = math.inf  # The work spent at the last review.
         self._earlier = self._mark = 0.0, 0.0  # The work spent and the time reached.
         self._bytes_each, self._states, self._time = 100.0, 0.0, 0.0
 
@@ -68,6 +79,21 @@ class Meter:
                 self._earlier, self._mark = self._mark, (self.spent, self._time)
         self.reach(self._time)
 
+    def foresee(self, pace: float) -> bool:
+        """Given a list's work in a unit of time, whether it should return so that the turns are dealt again."""
+        due = self.spent > 1.3 * self._reviewed and pace * (self._until - self._time) > WORTH_A_REVIEW
+        self.wants_review = due
+        return due
+
+    def reviewed(self) -> None:
+        """There are no reviews until this is first called."""
+        self._reviewed, self.wants_review = self.spent, False
+
+    def expect_a_list(self) -> None:
+        """The law has stayed rough, so judge it by what a list would need."""
+        self._estimate, self._listed = self._listed, None
+        self._look_ahead()
+
     def reach(self, time: float) -> None:
         self._time = time
         if self._progress and self._until:
@@ -85,7 +111,7 @@ class Meter:
         size = ask() if ask else None
         if size is None:
             return
-        self._estimated = True
+        self._estimated = size.sure
         if size.states > _BENEFIT_OF_DOUBT * self.budget.room(self._bytes_each):
             raise self._too_many(size.states, Message("running.law.about"))
         if size.work > _BENEFIT_OF_DOUBT * self.budget.work:

@@ -30,7 +30,8 @@ class Part(NamedTuple):
 class Snapshot:
     """`lost` bounds the probability of all that was left out; `error` adds rounding and integration to it.
 
-    With `estimated`, a part of the error is an estimate and not a bound.
+    With `estimated`, a part of the error is an estimate and not a bound. If the law has been `strided`, a
+    probability below the error means nothing, and `parts` serve only for the means of smooth functions.
     """
 
     parts: Callable[[], Iterator[Part]]
@@ -39,6 +40,22 @@ class Snapshot:
     size: int
     nbytes: int
     estimated: bool = False
+    strided: bool = False
+
+    def parts_for(self, asked: System, condition: str, time: float) -> Iterator[Part]:
+        """Enough of the law to judge a condition."""
+        return self.parts()
+
+    def tallies(self, system: System) -> dict[str, list[Tally]]:
+        """For each compartment, the law of its count in each cell, and last the law of its total."""
+        pieces: dict[str, list[list[Tally]]] = {name: [] for name in system.compartments}
+        by_cell = {name: slots.reshape(system.cells, -1) for name, slots in system.compartments.items()}
+        for part in self.parts():
+            for name, slots in by_cell.items():
+                cells = part.states[slots[:, 0]] if slots.shape[1] == 1 else part.states[slots].sum(axis=1)
+                counts = [*cells, cells.sum(axis=0)] if len(cells) > 1 else cells
+                pieces[name].append([_tally(row, part.probabilities) for row in counts])
+        return {name: [_joined(same) for same in zip(*found, strict=True)] for name, found in pieces.items()}
 
 
 class Tally(NamedTuple):
@@ -81,18 +98,6 @@ def _in_parts(states: Floats, probabilities: Floats, size: int) -> Iterator[Part
         yield Part(np.asarray(states[:, first : first + size], float), probabilities[first : first + size])
 
 
-def tallies(system: System, snapshot: Snapshot) -> dict[str, list[Tally]]:
-    """For each compartment, the law of its count in each cell, and last the law of its total."""
-    pieces: dict[str, list[list[Tally]]] = {name: [] for name in system.compartments}
-    by_cell = {name: slots.reshape(system.cells, -1) for name, slots in system.compartments.items()}
-    for part in snapshot.parts():
-        for name, slots in by_cell.items():
-            cells = part.states[slots[:, 0]] if slots.shape[1] == 1 else part.states[slots].sum(axis=1)
-            counts = [*cells, cells.sum(axis=0)] if len(cells) > 1 else cells
-            pieces[name].append([_tally(row, part.probabilities) for row in counts])
-    return {name: [_joined(same) for same in zip(*found, strict=True)] for name, found in pieces.items()}
-
-
 def _joined(pieces: tuple[Tally, ...]) -> Tally:
     return pieces[0] if len(pieces) == 1 else _tally(*map(np.concatenate, zip(*pieces, strict=True)))
 
@@ -107,12 +112,19 @@ def _tally(counts: Floats, probabilities: Floats) -> Tally:
     return Tally(values[sums > 0], sums[sums > 0])
 
 
+def settled_at(system: System, time: float, remembered: Floats | None = None) -> Floats:
+    """One lane of values with no counts in it."""
+    column = system.literals[:, None].copy()
+    column[system.time] = time
+    if remembered is not None:
+        column[remembered_slots(system)] = remembered
+    settle(system, column)
+    return column
+
+
 def chance_of(asked: System, condition: str, time: float, parts: Iterator[Part]) -> float:
     """The probability of a condition that is among the system's named totals."""
-    column = asked.literals[:, None].copy()
-    column[asked.time] = time
-    settle(asked, column)
-    total = 0.0
+    column, total = settled_at(asked, time), 0.0
     for part in parts:
         values = np.repeat(column, len(part.probabilities), axis=1)
         values[: asked.states] = part.states

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from epimarkov._exact.meter import Meter, Size
+from epimarkov._exact.meter import Meter
 from epimarkov._exact.snapshot import Snapshot
 from epimarkov._exact.space import Cloud, Space
 from epimarkov._expressions.values import Floats
@@ -16,11 +16,15 @@ from epimarkov._system.blocks import Ints
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """The forward equation of a method and its step. For a chained method the space must be `carrying`."""
+    """The forward equation of a method and its step. For a chained method the space must be `carrying`.
+
+    estimated_to : if not 0, an error that is only estimated will do, and this is the most that it may be
+    """
 
     space: Space
     method: Method
     dt: float | None
+    estimated_to: float = 0.0
 
 
 class Carried(Protocol):
@@ -34,6 +38,9 @@ class Carried(Protocol):
         """Whether no mass is left."""
 
     def listed(self) -> Cloud: ...
+
+    def restarted(self, space: Space) -> Carried:
+        """With the space's `restarted` counts at 0."""
 
     def snapshot(self, space: Space) -> Snapshot: ...
 
@@ -59,13 +66,15 @@ class Solver(Protocol):
 class Job(NamedTuple):
     """What the solvers of one equation share.
 
-    `ceilings` has an entry for each column of a key, and may change before a call with a new law.
+    `ceilings` has an entry for each column of a key, and may change before a call with a new law. `outputs` are
+    the times at which the law will be asked for, where they are known.
     """
 
     equation: Equation
     meter: Meter
     threads: int
     ceilings: Ints
+    outputs: Floats
 
 
 class Outline(NamedTuple):
@@ -73,12 +82,22 @@ class Outline(NamedTuple):
 
     states : how many lie within `radius` standard deviations of the mean
     flows : each copy's rate at the mean, shaped (copies, times)
+    values, covariance : the settled values at the mean, shaped (slots, times); and (times, states, states)
     """
 
     times: Floats
     states: Floats
     flows: Floats
     radius: float
+    values: Floats
+    covariance: Floats
+
+
+class Needs(NamedTuple):
+    """The states that a solver would hold, and its work in a unit of time, at each time of an outline."""
+
+    states: Floats
+    pace: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,11 +105,13 @@ class SolverKind:
     """One record of `SOLVERS`.
 
     takes : whether it can solve an equation, at least for a part of the way
-    size : what it would need for the whole way
+    size : what it would need along the way
     keeps_ceilings : whether mass that passes a ceiling vanishes on the way, and is not counted as lost
+    estimates : whether its error is only an estimate, so that no small probability can be trusted after it
     """
 
     takes: Callable[[Equation], bool]
     make: Callable[[Job], Solver]
-    size: Callable[[Equation, Outline], Size]
+    size: Callable[[Equation, Outline], Needs]
     keeps_ceilings: bool
+    estimates: bool = False

@@ -38,7 +38,10 @@ _OUTPUT_WORK = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`ends` are the times at which the law is taken: with a step, the last step's end before each output."""
+    """`ends` are the times at which the law is taken: with a step, the last step's end before each output.
+
+    bounded : whether the law must be listed throughout, so that small probabilities keep their digits
+    """
 
     system: System
     process: Process
@@ -46,6 +49,7 @@ class Problem:
     budget: Budget
     threads: int
     restarted: Ints
+    bounded: bool = False
     progress: settings.Progress | None = None
 
     def sweep(self, tolerance: float, count: int) -> Iterator[Snapshot]:
@@ -58,19 +62,24 @@ class Problem:
         until, method = float(self.ends[count - 1]), self.process.method
         restarts = len(self.restarted) and self.ends[: count - 1].any()
         space = Space(self.system, carrying=method.chained, restarted=self.restarted if restarts else ())
-        equation = Equation(space, method, self.process.dt)
-        estimate = partial(estimate_size, equation, until, tolerance)
-        meter = Meter(self.budget, until=until, estimate=estimate, progress=self.progress)
+        bounded = Equation(space, method, self.process.dt)
+        equation = bounded if self.bounded else replace(bounded, estimated_to=tolerance)
+        estimate, listed = (partial(estimate_size, of, until, tolerance) for of in (equation, bounded))
+        meter = Meter(self.budget, until=until, estimate=estimate, listed=listed, progress=self.progress)
         meter.hold(count, 1000.0 * len(self.system.compartments) * (self.system.cells + 1))
         law: Carried = space.start()
-        forward = Forward(equation, meter, self.threads)
+        forward = Forward(equation, meter, self.threads, self.ends[:count].tolist())
         # The rest of the tolerance is for rounding.
         to_lose = tolerance - min(0.75 * tolerance, DEFAULT_TOLERANCE)
         for end in self.ends[:count].tolist():
-            law = law.listed().restarted(space) if restarts else law
+            law = law.restarted(space) if restarts else law
             law = forward.advance(law, end, to_lose * ((end - law.time) / (until or 1.0)))
             meter.spend(_OUTPUT_WORK)
             yield law.snapshot(space)
+
+    def listed(self, work: float) -> Problem:
+        budget = replace(self.budget, work=min(work, self.budget.work))
+        return replace(self, bounded=True, budget=budget)
 
 
 def solve_model(
@@ -112,8 +121,11 @@ def solve_model(
         check_moves_on_grid(system, start(system), dt, found[-1])
     problem = Problem(system, process, ends, budget, threads, restarted)
     snapshots = replace(problem, progress=progress).sweep(tolerance, len(found))
-    law = ListedLaw(model, system, found, attrs, snapshots, problem.sweep, tolerance)
-    law.attrs["error_kind"] = "bound plus an estimate for integration" if law.error_is_estimate else "bound"
+    law = ListedLaw(model, system, found, attrs, snapshots, problem, tolerance)
+    if law._strided.any():
+        law.attrs["error_kind"] = "estimate"
+    else:
+        law.attrs["error_kind"] = "bound plus an estimate for integration" if law.error_is_estimate else "bound"
     report(1.0)
     return law
 

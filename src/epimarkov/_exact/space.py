@@ -32,7 +32,8 @@ class Cloud:
     """A law at one time: keys shaped (n, width), and a mass for each.
 
     No mass is too large, and together they fall short by at most `lost`. That holds up to `rounding` and,
-    where rates vary with time, the estimate `integration`. Both are relative to the whole mass.
+    where rates vary with time, the estimate `integration`. Both are relative to the whole mass. If the
+    law has been strided, `interpolation` estimates the error from that, which any one mass may have in full.
     """
 
     time: float
@@ -41,6 +42,7 @@ class Cloud:
     lost: float = 0.0
     rounding: float = 0.0
     integration: float = 0.0
+    interpolation: float = 0.0
 
     @property
     def empty(self) -> bool:
@@ -57,10 +59,11 @@ class Cloud:
 
     def snapshot(self, space: Space) -> Snapshot:
         # Mass that is unaccounted for would show rounding that the allowance for it had missed.
-        rounding = max(self.rounding, 2 * (abs(1 - float(self.mass.sum())) - self.lost))
-        error, nbytes = self.lost + rounding + self.integration, self.keys.nbytes + self.mass.nbytes
-        estimated = bool(space.system.follows_time[space.system.transitions.pace].any())
-        return Snapshot(partial(space.parts, self), self.lost, error, len(self.mass), nbytes, estimated)
+        rounding = max(self.rounding, 2 * (abs(1 - float(self.mass.sum())) - self.lost - self.interpolation))
+        error = self.lost + rounding + self.integration + self.interpolation
+        nbytes, strided = self.keys.nbytes + self.mass.nbytes, self.interpolation > 0
+        estimated = strided or bool(space.system.follows_time[space.system.transitions.pace].any())
+        return Snapshot(partial(space.parts, self), self.lost, error, len(self.mass), nbytes, estimated, strided)
 
 
 class Space:

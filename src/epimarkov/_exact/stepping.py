@@ -11,8 +11,8 @@ from epimarkov._exact.chain_step import ChainStep
 from epimarkov._exact.exposure import exposures
 from epimarkov._exact.faults import step_too_long
 from epimarkov._exact.masses import merged, negligible
-from epimarkov._exact.meter import Meter, Size
-from epimarkov._exact.solver import Carried, Equation, Outline, SolverKind, Turn
+from epimarkov._exact.meter import Meter
+from epimarkov._exact.solver import Carried, Equation, Needs, Outline, SolverKind, Turn
 from epimarkov._exact.space import Cloud
 from epimarkov._exact.uniformization import EPSILON
 from epimarkov._expressions.values import Floats
@@ -124,15 +124,14 @@ class Stepper:
         return keys, mass, origin, lost
 
 
-def _size(equation: Equation, outline: Outline, work_each: Floats | float) -> Size:
+def _size(equation: Equation, outline: Outline, work_each: Floats | float) -> Needs:
     """`work_each` is for one state in one step."""
     assert equation.dt is not None
     overhead = 5000 if equation.space.system.varies_smoothly else 32
-    work = np.trapezoid((outline.states + overhead) * work_each, outline.times)
-    return Size(float(outline.states.max()), float(work + _STEP_WORK * outline.times[-1]) / equation.dt)
+    return Needs(outline.states, ((outline.states + overhead) * work_each + _STEP_WORK) / equation.dt)
 
 
-def _size_of_chain(equation: Equation, outline: Outline) -> Size:
+def _size_of_chain(equation: Equation, outline: Outline) -> Needs:
     assert equation.dt is not None
     outcomes = np.sort(1 + outline.radius * np.sqrt(outline.flows * equation.dt), axis=0)
     return _size(equation, outline, BRANCH_WORK * outcomes[-2:].prod(axis=0) / 2)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from epimarkov._errors import SettingError
-from epimarkov._exact.law import Law, ListedLaw
+from epimarkov._exact.law import Law, ListedLaw, Solvable
 from epimarkov._exact.law_statistics import statistics
 from epimarkov._exact.normal_law import NormalLaw
 from epimarkov._exact.recording import counters_recorded
@@ -29,7 +29,7 @@ class MarginalLaw(ListedLaw):
         message = Message("calls.law.not_joint")
         raise SettingError(message, "unsupported", Message("calls.law.not_joint_hint"))
 
-    def _tightened(self, asked: System, condition: str, found: Floats) -> Floats:
+    def _tightened(self, asked: System, condition: str, found: Floats, problem: Solvable | None, lost: Floats) -> Floats:
         if (found < 100 * self.error).any():
             raise SettingError(
                 Message("calls.law.near_error", condition=condition, error=self.error),
@@ -69,6 +69,7 @@ def restore_law(datasets: Sequence[xr.Dataset]) -> Law:
         return NormalLaw(model, system, times, attrs, parts[0]["mean"].values, parts[0]["covariance"].values)
     law = MarginalLaw(model, system, times, attrs, [])
     law.attrs, law.error, law.error_is_estimate = attrs, attrs["error"], estimate
+    law._strided[:] = attrs.get("error_kind") == "estimate"
     law._tallies = [{} for _ in law._times]
     for name, part in zip(system.compartments, parts, strict=True):
         counts = part["count"].values.astype(float)

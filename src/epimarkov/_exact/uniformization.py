@@ -65,7 +65,7 @@ class Uniformization:
         return cloud
 
     def _leaps(self, cloud: Cloud, end: float, tolerance: float) -> Cloud:
-        """The cloud at `end`, or sooner if a new mode brings the space's horizon before that."""
+        """The cloud at `end`, or sooner if a new mode brings the horizon before that or a review is due."""
         last, self._last = self._last, None
         if last and last[0] is cloud:
             window = last[1]
@@ -97,9 +97,11 @@ class Uniformization:
             self._leap = min(2 * self._leap, _LONGEST_SMALL_LEAP if len(window) < _SMALL else _LONGEST_LEAP)
             time = reached
             self._meter.reach(time)
+            if self._meter.foresee(len(window) * rate * (len(self._rules.shifts) + 1)):
+                break
         keys, mass = window.held()
         cloud = replace(cloud, time=time, keys=keys, mass=mass, lost=lost, rounding=rounding)
-        self._last = (cloud, window) if time == end else None
+        self._last = (cloud, window) if time == end or self._meter.wants_review else None
         return cloud
 
     def _plan(self, rate: float, time: float, end: float) -> tuple[float, float, float, float]:

@@ -58,7 +58,7 @@ class TaylorSeries:
         return cloud
 
     def _leaps(self, cloud: Cloud, end: float, tolerance: float) -> Cloud:
-        """The cloud at `end`, or sooner if a new mode brings the space's horizon before that."""
+        """The cloud at `end`, or sooner if a new mode brings the horizon before that or a review is due."""
         space, span, horizon = self._space, end - cloud.time, self._space.horizon
         while cloud.time < end and len(cloud.mass):
             length = min(self._length, _LEAP / self._rate if self._rate else np.inf)
@@ -76,6 +76,8 @@ class TaylorSeries:
                 break
             cloud = found or cloud
             self._meter.reach(cloud.time)
+            if self._meter.foresee(2 * TERMS * len(cloud.mass) * self._rate * len(self._rules.rates)):
+                break
         return cloud
 
     def _leap(self, cloud: Cloud, end: float, allowance: float, accuracy: float) -> Cloud | None:
@@ -118,6 +120,7 @@ class TaylorSeries:
             cloud.lost + outcome + float(np.abs(mass[~heavy]).sum()),
             cloud.rounding + EPSILON * (mean + 16) * float(sizes.sum()),
             cloud.integration + misfit + np.spacing(end) / 4 * drift,
+            cloud.interpolation,
         )
 
     def _sum_terms(

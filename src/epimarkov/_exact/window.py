@@ -17,8 +17,8 @@ from epimarkov._exact import window_kernels as kernels
 from epimarkov._exact.faults import step_too_long
 from epimarkov._exact.gather import WIDTH
 from epimarkov._exact.masses import negligible
-from epimarkov._exact.meter import Meter, Size
-from epimarkov._exact.solver import Equation, Job, Outline
+from epimarkov._exact.meter import Meter
+from epimarkov._exact.solver import Equation, Job, Needs, Outline
 from epimarkov._exact.space import Cloud, Space
 from epimarkov._exact.window_kernels import EDGE, JUMPS, RESOLVED, STATES, TOP_RATE, Links, Rules
 from epimarkov._expressions.values import Floats
@@ -64,13 +64,12 @@ def rules_for(job: Job) -> Rules:
     )
 
 
-def size_in_windows(equation: Equation, outline: Outline, terms: float, overhead: float) -> Size:
+def size_in_windows(equation: Equation, outline: Outline, terms: float, overhead: float) -> Needs:
     """`terms` is the cost of an iterate beside that for constant rates; `overhead` is in states."""
     directions = len(np.unique(equation.space.shifts, axis=0))
     # The top rate in a window is about twice that at the mean, and the weights' tails add to the steps.
     work_rate = 3 * outline.flows.sum(axis=0) * (directions + 1) * terms
-    work = np.trapezoid((outline.states + overhead) * work_rate, outline.times)
-    return Size(float(outline.states.max()), float(work))
+    return Needs(outline.states, (outline.states + overhead) * work_rate)
 
 
 class Window:

@@ -219,7 +219,7 @@ class Extinction(FirstTime):
         if question.dt:
             times = np.floor(in_steps(times, question.dt)) * question.dt
         times, index = np.unique(times, return_inverse=True)
-        unset = dict.fromkeys(["until", "every", "dt", "threads", "tolerance", "progress"])
+        unset = dict.fromkeys(["until", "every", "dt", "record", "threads", "tolerance", "progress"])
         budget: dict[str, Any] = {"memory": question.budget.memory, "work": question.budget.work}
         law = solve_model(question.model, question.process, times=times, **budget, **unset)
         return law.probability(self._condition, tighten=False).values[index]

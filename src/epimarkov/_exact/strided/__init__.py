@@ -1,0 +1,1 @@
+"""The forward equation of a wide law, held at every h-th count."""

@@ -1,0 +1,97 @@
+"""Which equations the strided solver takes, and what it would need for one."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from epimarkov._exact.reach import count_bounds
+from epimarkov._exact.solver import Carried, Equation, Job, Needs, Outline, Solver, SolverKind, Turn
+from epimarkov._system.system import System
+
+MOST_AXES = 4
+# Rounding on the way leaves no room for a smaller tolerance.
+FINEST_TOLERANCE = 1e-10
+# A kink within so many standard deviations of the mean is met. Laws are skewed away from a count of 0.
+_REACH = 4.5
+
+
+def _takes(equation: Equation) -> bool:
+    space = equation.space
+    return (
+        equation.estimated_to >= FINEST_TOLERANCE
+        and equation.method.waits
+        and 0 < len(space.free) <= MOST_AXES
+        and space.carries.stop == len(space.free)
+        and bool(space.shifts.any())
+        and bool((space.basis == np.rint(space.basis)).all())
+        and _keeps_the_counts(space.system)
+    )
+
+
+def _keeps_the_counts(system: System) -> bool:
+    """Whether every event with a condition moves nobody, and sets the same values in any state."""
+    return not any(
+        event.moves or system.follows_state[event.new_values].any()
+        for event in system.events
+        if event.condition is not None
+    )
+
+
+class _WhenNeeded:
+    """Small laws end before the first review, and never load the solver."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._solver: Solver | None = None
+        job.meter.reviewed()
+
+    def turn(self, law: Carried, end: float) -> Turn:
+        if self._solver is None and self._job.meter.wants_review:
+            from epimarkov._exact.strided.solver import Strided
+
+            self._solver = Strided(self._job)
+        return self._solver.turn(law, end) if self._solver else Turn(math.inf, math.inf)
+
+    def advance(self, law: Carried, end: float, loss_rate: float) -> Carried:
+        assert self._solver
+        return self._solver.advance(law, end, loss_rate)
+
+
+def _size(equation: Equation, outline: Outline) -> Needs:
+    """A whole axis holds every likely count, and a strided one about as many points whatever its width."""
+    from epimarkov._exact.strided.kinks import forms_met, kinks_of_rates, ranges_of
+    from epimarkov._exact.strided.series import CALL_WORK, ROW_WORK, TERM_WORK
+
+    space, system, radius = equation.space, equation.space.system, outline.radius
+    free, kinks, (least, most) = space.free, kinks_of_rates(system, space.basis), count_bounds(system)
+    shifts, strided = space.shifts[:, : len(free)], 0.85 * radius**2
+    points, paces = [], []
+    for k, covariance in enumerate(outline.covariance):
+        spread = np.nan_to_num(covariance, posinf=1e60, neginf=-1e60)
+        sds = np.sqrt(np.maximum(spread.diagonal(), 1e-12))
+        values = np.repeat(outline.values[:, k, None], 2 * system.states, axis=1)
+        values[: system.states] += _REACH * np.hstack([spread, -spread]) / np.tile(sds, 2)
+        system.evaluate(values)
+        pins = forms_met(kinks, ranges_of(kinks, values)) + list(space.basis.T[sds < 5])
+        spread, flows = spread[np.ix_(free, free)] + np.eye(len(free)), outline.flows[:, k]
+        whole: list[np.ndarray] = []
+        for form in sorted(pins, key=lambda form: form @ spread @ form):
+            whole += [form] * bool(np.linalg.matrix_rank([*whole, form]) > len(whole))
+        widths = [2 * radius * math.sqrt(abs(form @ spread @ form)) for form in whole]
+        size = np.minimum(widths, (most - least).max() + 1).prod() * strided ** (len(free) - len(whole))
+        drift = flows @ shifts
+        leaps = math.sqrt(abs(drift @ np.linalg.pinv(spread) @ drift)) / 2 + 1 / max(outline.times[k], 1e-3)
+        decay = 3 * flows @ np.any([shifts @ form != 0 for form in whole], axis=0) if whole else 0.0
+        turning = sum(3 * abs(drift @ form) for form in whole)
+        products = 60 * leaps + math.sqrt(50 * decay * leaps) + turning
+        each = len(shifts) * (ROW_WORK + (len(free) - len(whole)) * strided / 2 * TERM_WORK)
+        if system.varies_smoothly:
+            products, each = products + 2 * decay, 3 * each
+        points.append(size if len(whole) < len(free) else math.inf)
+        paces.append((points[-1] * each + CALL_WORK) * products)
+    return Needs(np.array(points), np.array(paces))
+
+
+STRIDED = SolverKind(takes=_takes, make=_WhenNeeded, size=_size, keeps_ceilings=False, estimates=True)

@@ -1,0 +1,166 @@
+"""Wide laws on a grid with strides, against closed forms and against the list of states."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import epimarkov as em
+from epimarkov._exact import law as laws
+from epimarkov._exact import meter
+from epimarkov._exact.strided import solver
+
+# Below the least tolerance of the strided solver.
+LISTED = 1e-13
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Strides as soon as they are possible, and no small answer from a list."""
+    monkeypatch.setattr(meter, "WORTH_A_REVIEW", 0)
+    monkeypatch.setattr(solver, "FEWEST_STATES", 100)
+    monkeypatch.setattr(solver, "DEAREST_TO_BEGIN", np.inf)
+    monkeypatch.setattr(solver, "DEAREST", np.inf)
+    monkeypatch.setattr(laws, "_WORK_OF_LISTING", 1)
+
+
+def random_sirs(seed):
+    """Each seed in turn has another feature. Returns the model, and arguments for solve."""
+    rng = np.random.default_rng(seed)
+    S, I, R = rng.integers(250, 700, 3).tolist()
+    values = {"b": rng.uniform(0.2, 0.6), "g": rng.uniform(0.1, 0.3), "w": rng.uniform(0.05, 0.2)}
+    moves = {"infection": "S -> I : b * S * I / N", "recovery": "I -> R : g * I", "waning": "R -> S : w * R"}
+    changes, more = [
+        ({}, {}),
+        ({"infection": "S -> I : b * (1 + 0.4 * sin(t)) * S * I / N"}, {}),
+        ({"recovery": f"I -> R : g * I + 0.1 * min(I, {I})"}, {}),
+        ({}, {"events": [{"at": 1.2, "move": "S -> R : 0.2 * S"}]}),
+        ({}, {"events": [{"at": 1, "move": "R -> I : 40"}, {"at": 1.5, "set": {"b": 0.1}}]}),
+        ({}, {"events": [{"when": f"I > {I + 25}", "set": {"b": 0.05}}]}),
+        ({"infection": "S -> I : b * (1 - 0.5 * (t > 1.3)) * S * I ^ 0.9 / N"}, {}),
+        ({"pairs": "2 I -> 2 R : 0.02 * I", "direct": "S -> R : 30 * exp(-R / 900)"}, {}),
+    ][seed % 8]
+    model = em.Model(compartments={"S": S, "I": I, "R": R}, parameters=values, transitions=moves | changes, **more)
+    return model, {"times": [1, 2.0 + rng.uniform()], "tolerance": 10.0 ** -rng.integers(5, 11)}
+
+
+def two_peaked(seed):
+    """The first cases die out, or else many fall ill and fewer are vaccinated."""
+    rng = np.random.default_rng(seed)
+    moves = {"infection": "S -> I : b * S * I / N", "recovery": "I -> S : I", "dose": "S -> V : v * S"}
+    model = em.Model(
+        compartments={"S": int(rng.integers(400, 600)), "I": int(rng.integers(1, 3)), "V": 0},
+        parameters={"b": rng.uniform(2, 3), "v": rng.uniform(0.05, 0.08)},
+        transitions=moves,
+    )
+    return model, {"times": [6], "tolerance": 10.0 ** -rng.integers(5, 9)}
+
+
+def assert_within_its_error(model, settings, conditions=()):
+    law, right = em.solve(model, **settings), em.solve(model, **settings | {"tolerance": LISTED})
+    assert (law.attrs["error_kind"], law.error_is_estimate) == ("estimate", True)
+    assert right.attrs["error_kind"] != "estimate"
+    assert law.error <= settings["tolerance"]
+    error = law.error + right.error
+    for name in law.mean:
+        ours, exact = law.marginal(name), right.marginal(name)
+        assert ours.min() >= 0
+        # The sum bounds the error of any event of this count.
+        assert abs(ours.reindex_like(exact, fill_value=0) - exact).sum(name).max() <= error
+        assert abs(law.mean[name] - right.mean[name]).max() <= error * exact[name].max()
+        assert (law.quantile(name, [0.025, 0.5]) == right.quantile(name, [0.025, 0.5])).all()
+    assert law.covariance("S", "I").values == pytest.approx(right.covariance("S", "I").values, abs=1e5 * error)
+    s, i = (int(right.quantile(name, 0.5)[-1]) for name in "SI")
+    for text in (f"S <= {s} and I > {i}", f"S == {s} and I == {i}", f"S - 2 * I > {s - 2 * i}", f"S * I > {s * i}", *conditions):
+        assert abs(law.probability(text, tighten=False) - right.probability(text, tighten=False)).max() <= error
+    return law
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_true_error_is_within_the_estimate(eager, seed):
+    assert_within_its_error(*random_sirs(seed))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_early_extinction_beside_a_major_outbreak(eager, seed):
+    law = assert_within_its_error(*two_peaked(seed), ["I == 0 and V > 150"])
+    assert law.probability("I == 0") > 0.1
+    assert law.probability("I > 20") > 0.1
+
+
+@pytest.mark.parametrize("record", ["in", "total(in)"])
+def test_recorded_counts(eager, record):
+    model = em.Model(compartments={"S": 900, "I": 600}, transitions={"in": "S -> I : 0.5 * S * I / N"})
+    assert_within_its_error(model, {"times": [1.5, 3, 4], "record": record, "tolerance": 1e-8}, [f"{record} > S - 250"])
+
+
+def test_groups(eager):
+    model = em.Model(
+        groups={"age": ["young", "old"]},
+        compartments={"S": [700, 500], "I": [300, 400]},
+        transitions={"infection": "S -> I : 0.5 * S * sum(I) / sum(N)", "recovery": "I -> S : 0.3 * I"},
+    )
+    assert_within_its_error(model, {"times": [2], "tolerance": 1e-8})
+
+
+PEOPLE, RATES = 200_000, np.array([0.3, 0.2])
+SHARES = RATES / RATES.sum() * -np.expm1(-RATES.sum())
+LEAVING = em.Model(compartments={"S": PEOPLE, "A": 0, "B": 0}, transitions={"a": "S -> A : 0.3 * S", "b": "S -> B : 0.2 * S"})
+
+
+@pytest.fixture(scope="module")
+def wide():
+    """A multinomial law, which `solve` strides of its own accord."""
+    return em.solve(LEAVING, times=[1], tolerance=1e-8, threads=1)
+
+
+def test_a_wide_law_is_strided_and_right_at_every_count(wide):
+    assert wide.error_is_estimate
+    assert wide.error < 1e-8
+    assert "estimate" in " ".join(wide.notes)
+    for name, share in zip("ABS", [*SHARES, 1 - SHARES.sum()], strict=True):
+        found = wide.marginal(name)[0]
+        assert abs(found - stats.binom.pmf(found[name], PEOPLE, share)).sum() < wide.error
+    assert wide.covariance("A", "B").item() == pytest.approx(-PEOPLE * SHARES.prod(), rel=1e-6)
+    a, b = np.arange(45_000, 47_301), 31_400
+    right = stats.binom.pmf(a, PEOPLE, SHARES[0]) @ stats.binom.sf(b, PEOPLE - a, SHARES[1] / (1 - SHARES[0]))
+    assert wide.probability(f"A <= {a[-1]} and B > {b}").item() == pytest.approx(right, abs=wide.error)
+
+
+def test_a_probability_below_the_error_is_marked(wide, monkeypatch):
+    monkeypatch.setattr(laws, "_WORK_OF_LISTING", 1)
+    for text, marked in [("A > 49000", True), ("A > 49000 and B > 0", True), ("A < 0", False)]:
+        found = wide.probability(text)
+        assert (found.item(), found["below_error"].item()) == (0, marked)
+
+
+def test_a_small_probability_comes_from_a_list_where_that_is_quick(eager, monkeypatch):
+    monkeypatch.setattr(laws, "_WORK_OF_LISTING", 1e10)
+    law = em.solve(LEAVING.with_values(S=1500), times=[1], tolerance=1e-8)
+    assert law.error_is_estimate
+    assert law.probability("A > 480").item() == pytest.approx(stats.binom.sf(480, 1500, SHARES[0]), rel=1e-4)
+
+
+def test_saving(wide, tmp_path):
+    em.save(wide, tmp_path / "law.nc")
+    read = em.read_result(tmp_path / "law.nc")
+    assert (read.error, read.notes) == (wide.error, wide.notes)
+    assert read.marginal("A").equals(wide.marginal("A"))
+    assert read.probability("A > 49000")["below_error"].item()
+
+
+def test_three_counts_and_any_number_of_threads(eager):
+    moves = {name: f"S -> {name} : 0.2 * S" for name in "ABC"}
+    model = em.Model(compartments={"S": 1000, "A": 0, "B": 0, "C": 0}, transitions={f"to{k}": v for k, v in moves.items()})
+    one, two = (em.solve(model, times=[0.6], tolerance=1e-6, threads=threads) for threads in (1, 2))
+    found = one.marginal("S")[0]
+    assert one.error_is_estimate
+    assert abs(found - stats.binom.pmf(found["S"], 1000, np.exp(-0.36))).sum() < one.error
+    assert two.marginal("S").equals(one.marginal("S"))
+
+
+def test_a_law_that_stays_rough_is_refused_early_with_its_size():
+    shares = []
+    with pytest.raises(em.LimitError, match=r"about .* states") as caught:
+        em.solve(em.load("sir").with_values(S=10**6, I=1), times=[100], progress=shares.append)
+    assert "lna" in caught.value.hint
+    assert max(shares) < 0.3
