@@ -146,7 +146,7 @@ def test_a_model_that_the_method_cannot_mean(method, model):
     assert "'" in refusal(model, method, times=[1]).hint
 
 
-@pytest.mark.parametrize(("name", "method"), [("covid-sirv", "ctmc"), ("measles-sir", "binomial")])
+@pytest.mark.parametrize(("name", "method"), [("covid-sirv", "dtmc"), ("measles-sir", "binomial")])
 def test_too_large_a_problem_is_refused_early_with_its_size(name, method):
     shares = []
     error = refusal(em.load(name), method, times=[200], progress=shares.append)

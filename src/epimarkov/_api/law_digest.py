@@ -28,15 +28,19 @@ def law_document(law: Law, conditions: Sequence[str]) -> dict[str, Any]:
     axes = {"time": table["time"].values.tolist()}
     if "date" in table.coords:
         axes["date"] = np.datetime_as_string(table["date"].values, "auto").tolist()
+    chances = {text: law.probability(text) for text in conditions}
+    unresolved = {
+        text: of["below_error"].values.tolist() for text, of in chances.items() if "below_error" in of.coords
+    }
     found = {
         "approximate": law.approximate,
         "error": law.error,
         "error_is_estimate": law.error_is_estimate,
         "axes": axes,
         "over_time": {name: figures.to_pandas().to_dict("list") for name, figures in table.items()},
-        "probability": {text: law.probability(text).values.tolist() for text in conditions},
+        "probability": {text: of.values.tolist() for text, of in chances.items()},
     }
-    return strict(law.attrs | found)
+    return strict(law.attrs | found | ({"below_error": unresolved} if unresolved else {}))
 
 
 def law_as_text(document: Mapping[str, Any]) -> str:
@@ -48,7 +52,7 @@ def law_as_text(document: Mapping[str, Any]) -> str:
         [
             labels[k],
             *(f"{number(of['mean'][k], 6)} ({number(of['sd'][k], 3)})" for of in counts.values()),
-            *(_chance(of[k]) for of in chances.values()),
+            *(_chance(document, text, k) for text in chances),
         ]
         for k in shown
     ]
@@ -72,8 +76,10 @@ def last_digest(document: Mapping[str, Any]) -> Digest:
     return Digest("", ["", Message("digest.mean"), Message("digest.sd"), *map(level, quantiles)], rows, [])
 
 
-def _chance(value: float) -> str:
-    return f"{value:.6g}"
+def _chance(document: Mapping[str, Any], condition: str, k: int) -> str:
+    if "below_error" in document and document["below_error"][condition][k]:
+        return f"< {document['error']:.2g}"
+    return f"{document['probability'][condition][k]:.6g}"
 
 
 def _heading(document: Mapping[str, Any]) -> str:

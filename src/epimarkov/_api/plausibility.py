@@ -164,10 +164,13 @@ def _from_law(
 
     def chance(condition: str) -> float:
         try:
-            return float(law.probability(condition).item())
+            found = law.probability(condition)
         except LimitError:
             rough.append(condition)
-            return float(law.probability(condition, tighten=False).item())
+            found = law.probability(condition, tighten=False)
+        if found.coords.get("below_error", False):
+            rough.append(condition)
+        return float(found.item())
 
     table, rows = statistics(law), {}
     for name, count in reported.items():

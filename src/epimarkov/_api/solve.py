@@ -33,8 +33,9 @@ def solve(
         d p(x) / dt = sum over j of a_j(x - v_j) p(x - v_j) - a_j(x) p(x).
 
     "dtmc" and "binomial" give the exact laws of the chains that `simulate` draws under those names. Only the
-    states that carry mass are held, and `law.error` bounds what that leaves out. "lna" is the linear noise
-    approximation: it suits any population size, but holds only while all counts that matter are large.
+    states that carry mass are held, and `law.error` bounds what that leaves out. A wide "ctmc" law is held
+    at every h-th count, and its `error` is then an estimate. "lna" is the linear noise approximation: it
+    suits any population size, but holds only while all counts that matter are large.
 
     Parameters
     ----------
@@ -45,8 +46,8 @@ def solve(
     record : transitions whose counts the law is to hold too. As in paths, "infection" is the count since the
         output time before; "total(infection)" is that since time 0. Each may add a dimension to the law.
     threads : by default one for each core; the result does not depend on it
-    tolerance : the most that `law.error` may be, rounding aside; 1e-10 by default. For "lna", the relative
-        accuracy of the moments; 1e-6 by default
+    tolerance : the most that `law.error` may be, rounding aside; 1e-10 by default. Below that, every
+        likely state is held. For "lna", the relative accuracy of the moments; 1e-6 by default
     memory, work : the budgets past which the problem is refused: 4 (GB) and 1e12 (some minutes) by default
     progress : called now and then with the share done
 
