@@ -39,7 +39,9 @@ def random_sirs(seed):
         ({"infection": "S -> I : b * (1 - 0.5 * (t > 1.3)) * S * I ^ 0.9 / N"}, {}),
         ({"pairs": "2 I -> 2 R : 0.02 * I", "direct": "S -> R : 30 * exp(-R / 900)"}, {}),
     ][seed % 8]
-    model = em.Model(compartments={"S": S, "I": I, "R": R}, parameters=values, transitions=moves | changes, **more)
+    model = em.Model(
+        compartments={"S": S, "I": I, "R": R}, parameters=values, transitions=moves | changes, **more
+    )
     return model, {"times": [1, 2.0 + rng.uniform()], "tolerance": 10.0 ** -rng.integers(5, 11)}
 
 
@@ -68,10 +70,20 @@ def assert_within_its_error(model, settings, conditions=()):
         assert abs(ours.reindex_like(exact, fill_value=0) - exact).sum(name).max() <= error
         assert abs(law.mean[name] - right.mean[name]).max() <= error * exact[name].max()
         assert (law.quantile(name, [0.025, 0.5]) == right.quantile(name, [0.025, 0.5])).all()
-    assert law.covariance("S", "I").values == pytest.approx(right.covariance("S", "I").values, abs=1e5 * error)
+    assert law.covariance("S", "I").values == pytest.approx(
+        right.covariance("S", "I").values, abs=1e5 * error
+    )
     s, i = (int(right.quantile(name, 0.5)[-1]) for name in "SI")
-    for text in (f"S <= {s} and I > {i}", f"S == {s} and I == {i}", f"S - 2 * I > {s - 2 * i}", f"S * I > {s * i}", *conditions):
-        assert abs(law.probability(text, tighten=False) - right.probability(text, tighten=False)).max() <= error
+    for text in (
+        f"S <= {s} and I > {i}",
+        f"S == {s} and I == {i}",
+        f"S - 2 * I > {s - 2 * i}",
+        f"S * I > {s * i}",
+        *conditions,
+    ):
+        assert (
+            abs(law.probability(text, tighten=False) - right.probability(text, tighten=False)).max() <= error
+        )
     return law
 
 
@@ -90,7 +102,9 @@ def test_early_extinction_beside_a_major_outbreak(eager, seed):
 @pytest.mark.parametrize("record", ["in", "total(in)"])
 def test_recorded_counts(eager, record):
     model = em.Model(compartments={"S": 900, "I": 600}, transitions={"in": "S -> I : 0.5 * S * I / N"})
-    assert_within_its_error(model, {"times": [1.5, 3, 4], "record": record, "tolerance": 1e-8}, [f"{record} > S - 250"])
+    assert_within_its_error(
+        model, {"times": [1.5, 3, 4], "record": record, "tolerance": 1e-8}, [f"{record} > S - 250"]
+    )
 
 
 def test_groups(eager):
@@ -104,7 +118,9 @@ def test_groups(eager):
 
 PEOPLE, RATES = 200_000, np.array([0.3, 0.2])
 SHARES = RATES / RATES.sum() * -np.expm1(-RATES.sum())
-LEAVING = em.Model(compartments={"S": PEOPLE, "A": 0, "B": 0}, transitions={"a": "S -> A : 0.3 * S", "b": "S -> B : 0.2 * S"})
+LEAVING = em.Model(
+    compartments={"S": PEOPLE, "A": 0, "B": 0}, transitions={"a": "S -> A : 0.3 * S", "b": "S -> B : 0.2 * S"}
+)
 
 
 @pytest.fixture(scope="module")
@@ -150,7 +166,9 @@ def test_saving(wide, tmp_path):
 
 def test_three_counts_and_any_number_of_threads(eager):
     moves = {name: f"S -> {name} : 0.2 * S" for name in "ABC"}
-    model = em.Model(compartments={"S": 1000, "A": 0, "B": 0, "C": 0}, transitions={f"to{k}": v for k, v in moves.items()})
+    model = em.Model(
+        compartments={"S": 1000, "A": 0, "B": 0, "C": 0}, transitions={f"to{k}": v for k, v in moves.items()}
+    )
     one, two = (em.solve(model, times=[0.6], tolerance=1e-6, threads=threads) for threads in (1, 2))
     found = one.marginal("S")[0]
     assert one.error_is_estimate

@@ -33,7 +33,9 @@ class Forward:
     The entries may be changed before a call that is given a new law.
     """
 
-    def __init__(self, equation: Equation, meter: Meter, threads: int = 1, outputs: Sequence[float] = ()) -> None:
+    def __init__(
+        self, equation: Equation, meter: Meter, threads: int = 1, outputs: Sequence[float] = ()
+    ) -> None:
         space, kinds = equation.space, solvers_for(equation)
         job = Job(equation, meter, threads, np.full(space.width, NO_CEILING), np.array(outputs, float))
         self._solvers, self._dt = [kind.make(job) for kind in kinds], equation.dt

@@ -119,7 +119,9 @@ class Law(Result):
         chances = self._chances(asked, condition, tighten)
         found = self._labelled(np.nan_to_num(chances), "probability")
         if self._strided.any():
-            found = found.assign_coords(below_error=("time", np.isnan(chances))).assign_attrs(error=self.error)
+            found = found.assign_coords(below_error=("time", np.isnan(chances))).assign_attrs(
+                error=self.error
+            )
         return found
 
     def marginal(self, compartment: str, *, by_cell: bool = False) -> xr.DataArray:
@@ -354,13 +356,17 @@ class ListedLaw(Law):
         return self._tightened(asked, condition, found, self._problem, self._lost) if tighten else found
 
     def _resolved(self, asked: System, condition: str, found: Floats, tighten: bool) -> Floats:
-        """Small answers of a law that was strided: from a list if that is quick, or else NaN below the error."""
+        """Small answers of a strided law: from a list if that is quick, or else NaN below the error."""
         small = found < self.error / _share(self._tolerance)
-        possible = [not (s and never_holds(asked, condition, t)) for s, t in zip(small, self._times, strict=True)]
+        possible = [
+            not (s and never_holds(asked, condition, t)) for s, t in zip(small, self._times, strict=True)
+        ]
         lost = np.where(self._strided, self.error, self._lost if self._problem else 0.0) * possible
         if tighten and self._problem and (small & possible).any():
             with suppress(LimitError):
-                return self._tightened(asked, condition, found.copy(), self._problem.listed(_WORK_OF_LISTING), lost)
+                return self._tightened(
+                    asked, condition, found.copy(), self._problem.listed(_WORK_OF_LISTING), lost
+                )
         return np.where((found < self.error) & (lost > 0), np.nan, found)
 
     def _parts_for(self, asked: System, condition: str) -> Iterator[Iterator[Part]]:
@@ -378,7 +384,9 @@ class ListedLaw(Law):
             for time, snapshot in zip(self._times, self._snapshots(), strict=True):
                 yield snapshot.parts_for(asked, condition, time)
 
-    def _tightened(self, asked: System, condition: str, found: Floats, problem: Solvable | None, lost: Floats) -> Floats:
+    def _tightened(
+        self, asked: System, condition: str, found: Floats, problem: Solvable | None, lost: Floats
+    ) -> Floats:
         """Solve again, up to the last time whose answer is still small beside what was left out."""
         if problem is None:
             return found

@@ -80,7 +80,7 @@ class Meter:
         self.reach(self._time)
 
     def foresee(self, pace: float) -> bool:
-        """Given a list's work in a unit of time, whether it should return so that the turns are dealt again."""
+        """Given a list's work in a unit of time, whether it should pause for a review of the turns."""
         due = self.spent > 1.3 * self._reviewed and pace * (self._until - self._time) > WORTH_A_REVIEW
         self.wants_review = due
         return due

@@ -66,8 +66,8 @@ class Solver(Protocol):
 class Job(NamedTuple):
     """What the solvers of one equation share.
 
-    `ceilings` has an entry for each column of a key, and may change before a call with a new law. `outputs` are
-    the times at which the law will be asked for, where they are known.
+    `ceilings` has an entry for each column of a key, and may change before a call with a new law. `outputs`
+    are the times at which the law will be asked for, where they are known.
     """
 
     equation: Equation

@@ -125,7 +125,9 @@ def solve_model(
     if law._strided.any():
         law.attrs["error_kind"] = "estimate"
     else:
-        law.attrs["error_kind"] = "bound plus an estimate for integration" if law.error_is_estimate else "bound"
+        law.attrs["error_kind"] = (
+            "bound plus an estimate for integration" if law.error_is_estimate else "bound"
+        )
     report(1.0)
     return law
 

@@ -63,7 +63,9 @@ class Cloud:
         error = self.lost + rounding + self.integration + self.interpolation
         nbytes, strided = self.keys.nbytes + self.mass.nbytes, self.interpolation > 0
         estimated = strided or bool(space.system.follows_time[space.system.transitions.pace].any())
-        return Snapshot(partial(space.parts, self), self.lost, error, len(self.mass), nbytes, estimated, strided)
+        return Snapshot(
+            partial(space.parts, self), self.lost, error, len(self.mass), nbytes, estimated, strided
+        )
 
 
 class Space:

@@ -29,7 +29,9 @@ class MarginalLaw(ListedLaw):
         message = Message("calls.law.not_joint")
         raise SettingError(message, "unsupported", Message("calls.law.not_joint_hint"))
 
-    def _tightened(self, asked: System, condition: str, found: Floats, problem: Solvable | None, lost: Floats) -> Floats:
+    def _tightened(
+        self, asked: System, condition: str, found: Floats, problem: Solvable | None, lost: Floats
+    ) -> Floats:
         if (found < 100 * self.error).any():
             raise SettingError(
                 Message("calls.law.near_error", condition=condition, error=self.error),

@@ -42,7 +42,9 @@ class Survey:
     def rearranged(self, grid: Grid, mass: Floats) -> Survey:
         """The survey of the same points in another order, which keeps what is known of them."""
         found = Survey(grid, np.ascontiguousarray(mass), self.level)
-        vars(found).update({name: getattr(self, name) for name in ("weights", "keys", "moments", "frequencies")})
+        vars(found).update(
+            {name: getattr(self, name) for name in ("weights", "keys", "moments", "frequencies")}
+        )
         return found
 
     @cached_property
@@ -89,7 +91,12 @@ def _times(matrix: Floats, columns: Floats) -> Floats:
 
 
 def steps_for(
-    survey: Survey, forms: Floats, whole: int, later: Moments, upright: Sequence[int] = (), plain: Sequence[int] = ()
+    survey: Survey,
+    forms: Floats,
+    whole: int,
+    later: Moments,
+    upright: Sequence[int] = (),
+    plain: Sequence[int] = (),
 ) -> Floats:
     """The longest steps that hold the law, now and when it has the `later` moments.
 
@@ -107,7 +114,9 @@ def steps_for(
             sheared = along.copy()
             sheared[free] = -np.linalg.solve(precision[np.ix_(free, free)], precision[free, k])
             sheared[free] *= (sheared**2 * precision.diagonal())[free] > 0.1 * (sheared @ precision @ sheared)
-            along = sheared if precision[k, k] > _WORTH_SHEARING**2 * (sheared @ precision @ sheared) else along
+            along = (
+                sheared if precision[k, k] > _WORTH_SHEARING**2 * (sheared @ precision @ sheared) else along
+            )
 
         def turn(step: Floats) -> float:
             growth = math.sqrt(max(step @ then @ step / (step @ now @ step), 1.0))
@@ -171,7 +180,9 @@ def restepped(survey: Survey, forms: Floats, steps: Floats, guard: Guard) -> tup
     return onto, resampled(survey.grid, survey.mass, onto)
 
 
-def brought_forward(survey: Survey, form: Floats, leading: int, whole: bool, guard: Guard) -> tuple[Survey, int]:
+def brought_forward(
+    survey: Survey, form: Floats, leading: int, whole: bool, guard: Guard
+) -> tuple[Survey, int]:
     """The law on a grid whose leading axes settle the form too, and how many those now are.
 
     They are not sheared, and with `whole` they hold every count. Where the form cannot be an axis itself, all

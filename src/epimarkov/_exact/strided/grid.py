@@ -3,9 +3,9 @@
 A wide law is smooth: its characteristic function vanishes past some frequency, so its values at every h-th
 count fix all the others. A point's mass is its probability times the number of states that it stands for.
 
-Places are written in the free counts of a key. A *form* is a row of whole numbers that gives, up to a constant,
-a count or a sum of counts. Each axis steps along one form and leaves those of earlier axes alone. It may move
-later ones, so that the box is sheared to lie along a ridge.
+Places are written in the free counts of a key. A *form* is a row of whole numbers that gives, up to a
+constant, a count or a sum of counts. Each axis steps along one form and leaves those of earlier axes alone.
+It may move later ones, so that the box is sheared to lie along a ridge.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from epimarkov._system.blocks import Ints
 class Grid:
     """Masses are shaped (modes, *shape). The point at an index is origin + index @ steps.
 
-    whole : how many axes, from the first, hold every count. Nothing shears them, and a law may be rough on them.
+    whole : how many axes, from the first, hold every count. Nothing shears them; a law may be rough there.
     """
 
     forms: Floats
@@ -59,7 +59,7 @@ class Grid:
         return found
 
     def keys(self, flat: Ints) -> Ints:
-        """The keys of the points with these flat indices. The last column is the mode, even with no events."""
+        """Those of the points with these flat indices. The last column is the mode, even with no events."""
         mode, *index = np.unravel_index(flat, (len(self.modes), *self.shape))
         keys = np.empty((len(self.shape) + 1, len(flat)), np.int64)
         keys[-1] = self.modes[mode]

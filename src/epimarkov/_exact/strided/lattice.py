@@ -29,7 +29,7 @@ READING = 4
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """`error` estimates the sum of the errors of all probabilities. Detail below `level` is not worth keeping.
+    """`error` estimates the sum of the errors of all probabilities. Detail below `level` is noise.
 
     width : that of a key in a list
     """
@@ -53,7 +53,9 @@ class Lattice:
             grid, mass = restepped(survey, grid.forms, grid.units, self.guard)
         kept = Survey(grid, mass, self.level).heavy
         keys, masses = np.ascontiguousarray(grid.keys(kept)[:, : self.width]), mass.ravel()[kept]
-        return Cloud(self.time, keys, masses, interpolation=self.error + self.level + abs(mass.sum() - masses.sum()))
+        return Cloud(
+            self.time, keys, masses, interpolation=self.error + self.level + abs(mass.sum() - masses.sum())
+        )
 
     def restarted(self, space: Space) -> Lattice | Cloud:
         law = self
@@ -68,7 +70,10 @@ class Lattice:
             origin[column] = steps[:, column] = 0
             forms = grid.forms.copy()
             forms[k] = steps[k] = np.eye(len(forms))[column]
-            grid, mass = replace(grid, forms=forms, origin=origin, steps=steps, shape=shape), mass.sum(k + 1, keepdims=True)
+            grid, mass = (
+                replace(grid, forms=forms, origin=origin, steps=steps, shape=shape),
+                mass.sum(k + 1, keepdims=True),
+            )
             order = [k, *(j for j in range(len(shape)) if j != k)]
             grid, mass = reordered(grid, mass, order, grid.whole + (k >= grid.whole))
             law = replace(law, grid=grid, mass=np.ascontiguousarray(mass), error=law.error + law.level)
@@ -77,7 +82,15 @@ class Lattice:
     def snapshot(self, space: Space) -> Snapshot:
         error = self.error + READING * self.level
         return WideSnapshot(
-            lambda: self._points(space), 0.0, error, self.mass.size, self.mass.nbytes, True, True, law=self, space=space
+            lambda: self._points(space),
+            0.0,
+            error,
+            self.mass.size,
+            self.mass.nbytes,
+            True,
+            True,
+            law=self,
+            space=space,
         )
 
     def _points(self, space: Space) -> Iterator[Part]:
@@ -122,7 +135,7 @@ class WideSnapshot(Snapshot):
         return masses > max(negligible(np.abs(masses).ravel(), self.law.level), -2 * masses.min())
 
     def parts_for(self, asked: System, condition: str, time: float) -> Iterator[Part]:
-        """A state for each cell of counts in which the condition cannot change, with the cell's probability."""
+        """A state for each cell of counts in which the condition cannot change, with its probability."""
         slot, survey = asked.named[condition].item(), self.law.surveyed()
         readings, leading = Readings(asked, self.space.basis, [slot]), survey.grid.whole
         forms = [np.array(form) for form in sorted(readings[slot].forms)]
@@ -199,7 +212,9 @@ def _in_cells(mass: Floats, axis: int, stride: int, firsts: Ints) -> Floats:
     if stride == 1:
         return np.add.reduceat(mass, firsts, axis)
     if len(firsts) == count:
-        found = interpolated(lines.reshape(-1, size, 1), np.zeros(lines.size // size), 1 / stride, count) / stride
+        found = (
+            interpolated(lines.reshape(-1, size, 1), np.zeros(lines.size // size), 1 / stride, count) / stride
+        )
     else:
         # running[n] sums the kernel up to n - count counts past a point.
         running = np.append(0.0, np.cumsum(np.sinc(np.arange(1 - count, count) / stride) / stride))

@@ -88,7 +88,9 @@ class Rates:
         spread = places.T @ places / len(keys) + BLUR * np.eye(len(middle))
         slopes = np.linalg.solve(spread, places.T @ drifts.T / len(keys)).T
         noise = self.shifts.T * flows.mean(axis=1) @ self.shifts
-        return Trend(survey.moments, drifts.mean(axis=1) - slopes @ middle, slopes, noise, flows.sum(axis=0).max())
+        return Trend(
+            survey.moments, drifts.mean(axis=1) - slopes @ middle, slopes, noise, flows.sum(axis=0).max()
+        )
 
     def in_time(self, grid: Grid, begin: float, end: float) -> tuple[Floats, Ints, Floats, Floats]:
         """Each direction's rate as a polynomial in the share of the leap: rows, and the power of each.
@@ -103,7 +105,9 @@ class Rates:
         rows = packed(len(lags), grid.size)
         for j, first in enumerate(np.flatnonzero(lags == 0)):
             count = counts[j]
-            rows[first : first + count] = np.einsum("kn,np->kp", smooth.POWERS[:count, :count], series[j, :count])
+            rows[first : first + count] = np.einsum(
+                "kn,np->kp", smooth.POWERS[:count, :count], series[j, :count]
+            )
         return rows, lags, misfit[:, -2:].sum(axis=1), nodes.max(axis=0)
 
     def misfit(self, survey: Survey, begin: float, end: float) -> float:
@@ -112,7 +116,9 @@ class Rates:
         keys, weights = survey.keys[chosen], survey.weights[chosen]
         if smooth.hides_a_pulse(self.system, self.space.values(keys[:: max(len(keys) // 4, 1)]), begin, end):
             return np.inf
-        nodes = np.array([self.of(self.evaluated(keys, begin + (end - begin) * node)) for node in smooth.NODES])
+        nodes = np.array(
+            [self.of(self.evaluated(keys, begin + (end - begin) * node)) for node in smooth.NODES]
+        )
         misfit = _beyond_rounding(np.einsum("kn,njp->jkp", smooth.SERIES, nodes), begin, end - begin)
         shares = self.effects(survey.grid) @ misfit[:, -2:].sum(axis=1) @ weights / weights.sum()
         return (end - begin) * float(shares)
@@ -123,9 +129,11 @@ class Rates:
 
 
 def _beyond_rounding(series: Floats, begin: float, length: float) -> Floats:
-    """The sizes of Chebyshev coefficients, shaped (directions, terms, points), less what rounding can cause."""
+    """The sizes of Chebyshev coefficients, shaped (directions, terms, points), less their rounding."""
     sizes = np.abs(series)
-    return np.maximum(sizes - smooth.noise(sizes[:, :1], sizes[:, 1:4].sum(1, keepdims=True), begin, length) / 4, 0)
+    return np.maximum(
+        sizes - smooth.noise(sizes[:, :1], sizes[:, 1:4].sum(1, keepdims=True), begin, length) / 4, 0
+    )
 
 
 def _exponential(matrix: Floats) -> Floats:
@@ -162,7 +170,7 @@ class Trend:
         return Moments(mean + change[:count], covariance + change[count:].reshape(count, count) + BLUR * eye)
 
     def span(self, longest: float, furthest: float) -> float:
-        """The longest leap that one grid can hold. The mean moves by at most `furthest` standard deviations."""
+        """The longest leap that one grid can hold, in which the mean moves by at most `furthest` sds."""
         span, white = longest, self._whitening
         while span > 1e-13 * longest:
             mean, covariance = self.after(span)

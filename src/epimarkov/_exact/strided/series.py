@@ -1,7 +1,7 @@
 """The generator on a grid, and its exponential as a series of products with it.
 
-A move of one person is a fraction of a stride, and so a small matrix of interpolation. With constant rates the
-series is Faber's, for an ellipse about the spectrum: its length grows as the root of the fastest rate. With
+A move of one person is a fraction of a stride, and so a small matrix of interpolation. With constant rates
+the series is Faber's, for an ellipse about the spectrum: its length grows as the root of the fastest rate. With
 rates that are polynomials in time it is Taylor's, as in `varying.py`.
 """
 
@@ -73,7 +73,12 @@ def faber(decay: float, turning: float, spans: Floats) -> Series:
     tails = np.cumsum(np.abs(weights).max(axis=1)[::-1])[::-1]
     weights[np.abs(weights) < 1e-100] = 0.0  # Subnormal numbers are slow.
     length = 10 + 1.5 * turning * spans[-1] + math.sqrt(80 * decay * spans[-1])
-    return Series(lambda k: (1 / radius, decay / radius, -flatness * (2 if k == 1 else min(k, 1))), weights, tails, length)
+    return Series(
+        lambda k: (1 / radius, decay / radius, -flatness * (2 if k == 1 else min(k, 1))),
+        weights,
+        tails,
+        length,
+    )
 
 
 def taylor(decay: float, turning: float, spans: Floats) -> Series:
@@ -83,7 +88,12 @@ def taylor(decay: float, turning: float, spans: Floats) -> Series:
     count = int(3 * (mean + turning * length)) + 80
     weights = shares ** np.arange(count)[:, None] * np.exp(-mean * shares)
     tails = np.where(np.arange(count) > mean, 3 * weights.max(axis=1), np.inf)
-    return Series(lambda k: (length / (k + 1), mean / (k + 1), 0.0), weights, tails, 20 + 1.5 * (mean + turning * length))
+    return Series(
+        lambda k: (length / (k + 1), mean / (k + 1), 0.0),
+        weights,
+        tails,
+        20 + 1.5 * (mean + turning * length),
+    )
 
 
 class Generator:

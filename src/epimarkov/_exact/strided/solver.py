@@ -1,8 +1,8 @@
-"""The strided solver: it takes over a listed law that has grown wide, and hands back one that is narrow again.
+"""The strided solver: it takes over a listed law that has grown wide, and hands back a narrow one.
 
 Each leap fits a grid to the law and to where it is going, and then checks the result: the mass lost or at the
-edges, and what lies at the highest frequency. The forward equation never enlarges the sum of a law's errors, so
-these add up to an estimate of it. A leap that fails its check is done again, shorter and with wider margins.
+edges, and what lies at the highest frequency. The forward equation never enlarges the sum of a law's errors,
+so these add up to an estimate of it. A leap that fails its check is done again, shorter and with more margin.
 """
 
 from __future__ import annotations
@@ -59,7 +59,7 @@ class _Leap(NamedTuple):
 
 
 class _Fault(Enum):
-    """Why a leap was not taken: its grid is too coarse from the start, it failed its check, or a list is cheaper."""
+    """A leap's grid is too coarse from the start; it failed its check; or a list is cheaper."""
 
     COARSE, LONG, DEAR = range(3)
 
@@ -122,7 +122,10 @@ class Strided:
         if count < FEWEST_STATES:
             return []
         keys = cloud.keys if space.has_modes else np.pad(cloud.keys, ((0, 0), (0, 1)))
-        sample, error = slice(None, None, max(count // 2000, 1)), cloud.lost + cloud.rounding + cloud.integration + cloud.interpolation
+        sample, error = (
+            slice(None, None, max(count // 2000, 1)),
+            cloud.lost + cloud.rounding + cloud.integration + cloud.interpolation,
+        )
         self._noise = min(cloud.lost + cloud.interpolation / 30, self._tolerance / 30)
         level = max(self._level(error, cloud.time, 0.0, 0.0), self._noise)
         heavy = keys[cloud.mass > level / 100]
@@ -147,7 +150,7 @@ class Strided:
         return [Lattice(cloud.time, *box, error, level, self._guard, space.width)]
 
     def _level(self, error: float, time: float, span: float, loss_rate: float) -> float:
-        """What a leap may spend of the tolerance. A share is kept for a listed end, and for reading the law."""
+        """What a leap may spend of the tolerance. Some is kept for a listed end, and for reading the law."""
         rest = self._outputs[-1] - time
         left = 0.9 * self._tolerance + self._rounding - error - loss_rate * rest
         return max(left * min(max(span / rest / 2, 1 / 60), 1 / (4 * READING)), _FINEST_LEVEL)
@@ -158,7 +161,9 @@ class Strided:
         span = min(self._longest, self._outputs[-1] - law.time)
         allowance = max(self._level(law.error, law.time, span if known else 0.0, loss_rate), self._noise)
         survey = known.survey if known else Survey(law.grid, law.mass, allowance)
-        ranges = known.ranges if known and not self._space.system.has_stops else rates.look_at(survey, law.time)
+        ranges = (
+            known.ranges if known and not self._space.system.has_stops else rates.look_at(survey, law.time)
+        )
         pins, trend = forms_met(rates.kinks, ranges), rates.trend(survey, law.time)
         pins += [f for f in self._space.basis.T if f.any() and f @ survey.moments.covariance @ f < _NARROW**2]
         span = self._span(survey, trend, pins, span, law.time)
@@ -176,7 +181,9 @@ class Strided:
                 met = forms_met(rates.kinks, joined(ranges, found.ranges))
                 met = [form for form in met if not found.survey.grid.holds_whole(form)]
                 if not met:
-                    self._longest = max(1.5 * (found.laws[-1].time - law.time), min(self._longest, 1.5 * span))
+                    self._longest = max(
+                        1.5 * (found.laws[-1].time - law.time), min(self._longest, 1.5 * span)
+                    )
                     self._slack, self._noise = max(self._slack * 0.9, 1.0), self._noise / 2
                     return found
                 pins += met
@@ -236,7 +243,9 @@ class Strided:
                 survey = survey.rearranged(*reordered(grid, survey.mass, order, grid.whole - 1))
         return survey
 
-    def _fitted(self, survey: Survey, pins: list[Floats], later: Moments, allowance: float) -> tuple[Survey, Grid]:
+    def _fitted(
+        self, survey: Survey, pins: list[Floats], later: Moments, allowance: float
+    ) -> tuple[Survey, Grid]:
         """The law with its axes in order, and the grid for the leap."""
         survey, pins = self._released(survey, pins), list(pins)
         while True:
@@ -249,12 +258,16 @@ class Strided:
             pins = [forms[k] for k in range(whole, len(forms)) if steps[k] @ forms[k] < 2][:1]
             if not pins:
                 break
-        grid = fitting.grid_for(survey, forms, steps, whole, later, self._slack * (self._rates.shifts @ forms.T).any(axis=0))
+        grid = fitting.grid_for(
+            survey, forms, steps, whole, later, self._slack * (self._rates.shifts @ forms.T).any(axis=0)
+        )
         return survey, fitting.in_packs(
             fitting.clipped(grid, self._space.basis, self._rates.offsets, self._rates.bounds)
         )
 
-    def _tried(self, law: Lattice, survey: Survey, grid: Grid, end: float, allowance: float, most: float) -> _Leap | _Fault:
+    def _tried(
+        self, law: Lattice, survey: Survey, grid: Grid, end: float, allowance: float, most: float
+    ) -> _Leap | _Fault:
         """`most` is the work in a unit of time that would be too much."""
         space, rates, time = self._space, self._rates, law.time
         self._guard(grid.size)
@@ -270,7 +283,9 @@ class Strided:
         if space.system.varies_smoothly:
             end = min(end, time + _LONGEST_TAYLOR / decay) if decay else end
             flows, lags, misfits, largest = rates.in_time(grid, time, end)
-            misfit = (end - time) * float(np.einsum("j,jp,p->", rates.effects(grid), misfits, np.abs(mass).ravel()))
+            misfit = (end - time) * float(
+                np.einsum("j,jp,p->", rates.effects(grid), misfits, np.abs(mass).ravel())
+            )
             decay, turning = spectrum(grid, moves, largest)
         times = np.append(self._outputs[(self._outputs > time) & (self._outputs < end)], end)
         series = taylor(decay, turning, times - time) if lags.any() else faber(decay, turning, times - time)

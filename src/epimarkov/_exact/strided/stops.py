@@ -49,7 +49,9 @@ def after_stop(space: Space, law: Lattice) -> Lattice:
     if not due:
         return law
     read = [slot for event in due for slot in _slots_read(event)]
-    sources = [s for event in due for move in event.moves if move.sources is not None for s in move.sources.flat]
+    sources = [
+        s for event in due for move in event.moves if move.sources is not None for s in move.sources.flat
+    ]
     readings, survey = Readings(system, space.basis, read), law.surveyed()
     forms = {form for slot in read for form in readings[slot].forms}
     staged = any(m.sources is not None and m.sources.shape[1] > 1 for event in due for m in event.moves)
@@ -83,7 +85,9 @@ def _moved(space: Space, survey: Survey, law: Lattice) -> tuple[Grid, Floats] | 
     modes, mode = np.unique(after[firsts, -1], return_inverse=True)
     usual = after[firsts[len(firsts) // 2], :-1]
     moves = grid.in_steps((after[firsts, :-1] - usual).astype(float))
-    places = np.array(np.unravel_index(slices, survey.mass.shape[: whole + 1])[1:]).reshape(whole, len(slices)).T
+    places = (
+        np.array(np.unravel_index(slices, survey.mass.shape[: whole + 1])[1:]).reshape(whole, len(slices)).T
+    )
     moves[:, :whole] += places
     low, high = np.floor(moves.min(axis=0)), np.ceil(moves.max(axis=0))
     shape = tuple((high - low + [*[1] * whole, *strided]).astype(int).tolist())
