@@ -35,7 +35,8 @@ class Size:
 class Meter:
     """`estimate` is asked once, when the problem has shown that it is not small. It may answer None.
 
-    `listed` is the same for a law that is never strided.
+    `listed` is the same for a law that is never strided. `pace` is the work that a list has lately done in a
+    unit of time.
     """
 
     def __init__(
@@ -47,11 +48,11 @@ class Meter:
         listed: Callable[[], Size | None] | None = None,
         progress: Progress | None = None,
     ) -> None:
-        self.budget, self.spent = budget, 0.0
+        self.budget, self.spent, self.pace = budget, 0.0, 0.0
         self._until, self._estimate, self._listed, self._progress = until, estimate, listed, progress
         self._estimated = self.wants_review = False
         self._reviewed = math.inf  # The work spent at the last review.
-        self._earlier = self._mark = 0.0, 0.0  # The work spent and the time reached.
+        self._earlier = self._mark = self._paused = 0.0, 0.0  # The work spent and the time reached.
         self._bytes_each, self._states, self._time = 100.0, 0.0, 0.0
 
     def hold(self, states: float, bytes_each: float) -> None:
@@ -82,12 +83,14 @@ class Meter:
     def foresee(self, pace: float) -> bool:
         """Given a list's work in a unit of time, whether it should pause for a review of the turns."""
         due = self.spent > 1.3 * self._reviewed and pace * (self._until - self._time) > WORTH_A_REVIEW
-        self.wants_review = due
+        spent, time = self._paused
+        self.pace = (self.spent - spent) / (self._time - time) if self._time > time else pace
+        self.wants_review, self._paused = due, (self.spent, self._time)
         return due
 
     def reviewed(self) -> None:
         """There are no reviews until this is first called."""
-        self._reviewed, self.wants_review = self.spent, False
+        self._reviewed, self.wants_review, self._paused = self.spent, False, (self.spent, self._time)
 
     def expect_a_list(self) -> None:
         """The law has stayed rough, so judge it by what a list would need."""

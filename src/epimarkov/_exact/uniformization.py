@@ -98,6 +98,8 @@ class Uniformization:
             time = reached
             self._meter.reach(time)
             if self._meter.foresee(len(window) * rate * (len(self._rules.shifts) + 1)):
+                # A young law widens fast, and should not outgrow the list before the next review.
+                self._leap = _FIRST_LEAP // 2
                 break
         keys, mass = window.held()
         cloud = replace(cloud, time=time, keys=keys, mass=mass, lost=lost, rounding=rounding)

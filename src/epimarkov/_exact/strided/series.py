@@ -1,8 +1,8 @@
 """The generator on a grid, and its exponential as a series of products with it.
 
 A move of one person is a fraction of a stride, and so a small matrix of interpolation. With constant rates
-the series is Faber's, for an ellipse about the spectrum: its length grows as the root of the fastest rate. With
-rates that are polynomials in time it is Taylor's, as in `varying.py`.
+the series is Faber's, for an ellipse about the spectrum: its length grows as the root of the fastest
+rate. With rates that are polynomials in time it is Taylor's, as in `varying.py`.
 """
 
 from __future__ import annotations

@@ -33,7 +33,9 @@ from epimarkov._system.blocks import Ints
 # Lists this short are cheaper than any grid.
 FEWEST_STATES = 3_000
 # The most that a grid may cost beside a list. A list has a rigorous bound, so it is not given up lightly.
-DEAREST_TO_BEGIN, DEAREST = 0.5, 2.0
+DEAREST_TO_BEGIN, DEAREST = 1.0, 3.0
+# A long list waits for memory, so a unit of its work takes longer.
+_SLOWNESS_OF_LISTS = 2.0
 _FINEST_LEVEL = 2e-14
 _MOST_OUTPUTS, _MOST_FAILURES, _LONGEST_TAYLOR = 8, 12, 100.0
 # A count whose sd is below this cannot be strided.
@@ -77,6 +79,7 @@ class Strided:
         self._longest, self._slack, self._noise, self._share = math.inf, 1.0, 0.0, 0.3
         # When the law was last made rough; and a list's rounding, which the tolerance does not cover.
         self._roughened = self._rounding = 0.0
+        self._listing = 0.0  # The work of a list for each event of each likely state, as last seen.
 
     def turn(self, law: Carried, end: float) -> Turn:
         horizon = self._space.settle(law.time)
@@ -92,13 +95,17 @@ class Strided:
     def advance(self, law: Carried, end: float, loss_rate: float) -> Carried:
         if law is not self._given:
             self._ahead = []
-        if isinstance(law, Cloud) or not self._ahead:
-            listed, law = isinstance(law, Cloud) and law, self._ahead.pop() if self._ahead else law
+        if isinstance(law, Cloud):
+            self._last = self._leap(self._ahead.pop(), loss_rate, first=True)
+            if self._last is None:
+                return self._declined(law)
+            self._ahead = list(self._last.laws)
+        elif not self._ahead:
             assert isinstance(law, Lattice)
-            self._last = self._leap(law, loss_rate, DEAREST_TO_BEGIN if listed else DEAREST)
+            self._last = self._leap(law, loss_rate, first=False)
             if self._last is None:
                 self._meter.reviewed()
-                return self._declined(listed) if listed else law.listed()
+                return law.listed()
             self._ahead = list(self._last.laws)
         found = self._ahead.pop(0)
         self._meter.reach(found.time)
@@ -155,8 +162,8 @@ class Strided:
         left = 0.9 * self._tolerance + self._rounding - error - loss_rate * rest
         return max(left * min(max(span / rest / 2, 1 / 60), 1 / (4 * READING)), _FINEST_LEVEL)
 
-    def _leap(self, law: Lattice, loss_rate: float, dearest: float) -> _Leap | None:
-        """None if the law is better listed: if it is rough, or a grid costs over `dearest` times a list."""
+    def _leap(self, law: Lattice, loss_rate: float, first: bool) -> _Leap | None:
+        """None if the law is better listed: if it is rough, or a list is cheaper."""
         rates, known = self._rates, self._last and self._last.laws[-1] is law and self._last
         span = min(self._longest, self._outputs[-1] - law.time)
         allowance = max(self._level(law.error, law.time, span if known else 0.0, loss_rate), self._noise)
@@ -167,7 +174,11 @@ class Strided:
         pins, trend = forms_met(rates.kinks, ranges), rates.trend(survey, law.time)
         pins += [f for f in self._space.basis.T if f.any() and f @ survey.moments.covariance @ f < _NARROW**2]
         span = self._span(survey, trend, pins, span, law.time)
-        error, most = law.error, dearest * self._pace_of_a_list(survey, trend)
+        pace = survey.states * trend.fastest
+        if first:
+            self._listing = _SLOWNESS_OF_LISTS * self._meter.pace / (pace or 1.0)
+        error, most = law.error, pace * self._listing * (DEAREST_TO_BEGIN if first else DEAREST)
+        most = most if survey.states < self._meter.budget.room(800) else math.inf
         for _ in range(_MOST_FAILURES):
             self._meter.spend(_WORK_OF_A_LEAP + _WORK_OF_A_POINT * survey.grid.size)
             end = self._end(survey, law.time, span, allowance)
@@ -208,13 +219,6 @@ class Strided:
             # An event left the law rough. That soon fades, and a wide axis is dear until it has.
             longest = min(longest, max(_SMOOTHING / (trend.fastest or 1e-300), time - self._roughened))
         return trend.span(longest, _FURTHEST[len(grid.shape) - 1 if grid.size < _SMALL_GRID else -1])
-
-    def _pace_of_a_list(self, survey: Survey, trend: Trend) -> float:
-        """Its work in a unit of time."""
-        if survey.states > self._meter.budget.room(400):
-            return math.inf
-        terms = 20 if self._space.system.varies_smoothly else 1
-        return 2 * terms * survey.states * trend.fastest * (len(self._rates.shifts) + 1)
 
     def _end(self, survey: Survey, time: float, span: float, allowance: float) -> float:
         """Where a leap of at most this span ends: never just short of a stop."""
