@@ -20,6 +20,7 @@ from epimarkov._deterministic.derivation.functions import Expr, Values, plain
 from epimarkov._deterministic.derivation.limits import NoFormula
 from epimarkov._deterministic.derivation.reproduction import invasion, linearised, reproduction
 from epimarkov._deterministic.derivation.stability import Stability, disease_free_stability, endemic_stability
+from epimarkov._deterministic.derivation.trials import stay_parameters
 from epimarkov._deterministic.derivation.work import Works
 from epimarkov._deterministic.thresholds.remarks import remarks_on, warn_if_time_varying
 from epimarkov._errors import Error, UnknownName, suggest
@@ -264,6 +265,8 @@ class Derivation(Result):
         work, found = self._works.steady, list[str]()
         if system_of(work.process.model).population:
             found.append(Message("derive.in_people"))
+        if stays := stay_parameters(work.process.model):
+            found.append(Message("derive.stays", names=stays))
         with contextlib.suppress(Error):
             found += remarks_on(work.once(invasion))
             if ties := work.once(background, AT).ties:

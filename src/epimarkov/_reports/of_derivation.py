@@ -87,7 +87,9 @@ def _as_text(blocks: Iterable[Block], lang: str) -> Iterator[str]:
     for block in blocks:
         match block:
             case Paragraph():
-                yield textwrap.fill(words(block.text), 100, break_on_hyphens=False, break_long_words=False)
+                text = "".join(map(str, spans(block.text, lang)))
+                lines = textwrap.wrap(text, 100, break_on_hyphens=False, break_long_words=False)
+                yield "\n".join(map(printable, lines))
             case Subheading():
                 yield f"{words(block.text)}\n{'-' * len(words(block.text))}"
             case Listing():

@@ -90,7 +90,8 @@ class Symbolic:
             raise no_formula("large", counts=MAX_STATES, transitions=MAX_COPIES)
         start = first_values(own)
         own.evaluate(start[:, None])
-        if (copies.kind == Kind.STAY).any() or (start[copies.pace] >= MAX_RATE).any():
+        stays = copies.kind == Kind.STAY
+        if (stays.any() and not process.method.chained) or (start[copies.pace[~stays]] >= MAX_RATE).any():
             raise no_formula("stay")
         sums = [name for name in declared.derived if adds_up(declared, name)]
         sums += ["N"] * (definition(declared, "N") is None and "N" not in declared.compartments)

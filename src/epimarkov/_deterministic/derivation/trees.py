@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 
 import sympy
@@ -19,11 +19,14 @@ _FUNCTIONS = {"Max": "max", "Min": "min", "RealRoot": "root"}
 class Trees:
     """In a product, the parameters come first, then the `counts` in their order, then the brackets."""
 
-    def __init__(self, counts: Sequence[Expr]) -> None:
+    def __init__(self, counts: Sequence[Expr], sums: Mapping[Expr, Expr] | None = None) -> None:
+        """Each of the `sums` is written as its name."""
+        self._names = {total: name for name, total in (sums or {}).items()}
         self._places = {count.name: k + 1 for k, count in enumerate(counts)}
 
     def __call__(self, formula: Expr) -> Expression:
         formula = sympy.Integer(formula) if isinstance(formula, int) else formula
+        formula = self._names.get(formula, formula)
         if formula.is_Symbol:
             return _name(formula.name)
         if formula.is_Add:
@@ -42,8 +45,9 @@ class Trees:
         return call(_FUNCTIONS.get(formula.func.__name__, formula.func.__name__), *parts)
 
     def _sum(self, terms: list[Expr]) -> Expression:
-        def place(term: Expr) -> tuple[bool, bool]:
-            return bool(term.as_coeff_Mul()[0] < 0), not term.is_Number
+        def place(term: Expr) -> tuple[bool, bool, int]:
+            number, rest = term.as_coeff_Mul()
+            return bool(number < 0), not term.is_Number, self._place(rest)[1]
 
         return call("+", *map(self, sorted(terms, key=place)))
 

@@ -17,8 +17,8 @@ from epimarkov._deterministic.thresholds.susceptibles import Roles
 from epimarkov._errors import Error
 from epimarkov._expressions.values import Floats
 from epimarkov._model.declaration import Written
-from epimarkov._model.model import declaration_of, system_of
-from epimarkov._model.names import timed_names
+from epimarkov._model.model import Model, declaration_of, system_of
+from epimarkov._model.names import all_uses, timed_names, value_uses
 from epimarkov._model.process import Process
 from epimarkov._system.blocks import Ints
 from epimarkov._system.system import System
@@ -58,6 +58,7 @@ class Parameters:
         declared, own = declaration_of(process.model), system_of(process.model, dt=process.dt)
         timed = timed_names(declared)
         names = [n for n, v in declared.parameters.items() if not (n in timed and isinstance(v, Written))]
+        names = [name for name in names if name not in stay_parameters(process.model)]
         if sum(own.named[name].size for name in names) > _MOST_PARAMETERS:
             raise no_formula("parameters", most=_MOST_PARAMETERS)
         self._process = process
@@ -108,6 +109,14 @@ class Parameters:
             except Error:
                 self._ways[symbol] = 1
         return self._ways[symbol]
+
+
+def stay_parameters(model: Model) -> list[str]:
+    """They settle how many stages there are, so formulas hold their values and no symbols."""
+    declared = declaration_of(model)
+    lengths = (t.amount for t in declared.transitions.values() if t.form == "after")
+    used = all_uses(declared, (name for length in lengths for name in value_uses(declared, length)))
+    return [name for name in declared.parameters if name in used]
 
 
 def labelled(system: System, name: str, slots: Ints) -> dict[Expr, int]:

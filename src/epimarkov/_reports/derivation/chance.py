@@ -110,6 +110,7 @@ def diffusion_blocks(found: Derivation, pen: Pen) -> Iterator[Block]:
                 ]
         rows.append(row)
     yield pen.equations(rows)
+    yield from pen.sums(work)
     yield said("diffusion.covariance", dt=pen.inline(Signs("dt")), B=pen.inline(Name("B")))
     yield from pen.matrix("B", noise.matrix, symmetric=True)
 
@@ -124,12 +125,9 @@ def moment_blocks(found: Derivation, pen: Pen) -> Iterator[Block]:
     some = [moment for moment in second if moment.args[0] == moment.args[1]]
     yield said("moments.covariances" if len(second) <= _MOST_COVARIANCES else "moments.variances")
     yield pen.equations(rows[moment] for moment in (second if len(second) <= _MOST_COVARIANCES else some))
-    if totals := [
-        pen.inline(name, IS, total)
-        for name, total in equations.totals.items()
-        if any(f.has(name) for f in equations.values())
-    ]:
-        yield said("moments.totals", totals=totals)
+    yield from pen.sums(work)
+    if totals := [name for name in equations.totals if any(f.has(name) for f in equations.values())]:
+        yield said("moments.totals", totals=list(map(pen.inline, totals)))
     if not equations.unclosed:
         yield said("moments.closed")
         return

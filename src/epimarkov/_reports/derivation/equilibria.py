@@ -37,6 +37,7 @@ from epimarkov._reports.derivation.pen import (
     reason,
     rounded,
     said,
+    starred,
     told,
 )
 from epimarkov._reports.phrases import figure, word
@@ -77,7 +78,7 @@ def _families(work: Work, pen: Pen) -> Iterator[Block]:
 
 
 def _family(family: Family, pen: Pen) -> Iterator[Block]:
-    stars = {count: sympy.Symbol(f"{count.name}*") for count in family.shown}
+    stars = {count: starred(count) for count in family.shown}
     solved = len(family.coefficients) <= 2
     rows = [
         [stars[count], IS, formula.xreplace(stars)]
@@ -154,8 +155,9 @@ def stability_blocks(found: Derivation, pen: Pen) -> Iterator[Block]:
     work, matrix = works.steady, works.continuous.once(jacobian)
     yield said("stability.jacobian", names=[pen.inline(count) for count in works.continuous.symbolic.counts])
     yield from pen.matrix("J", matrix)
+    yield from pen.sums(works.continuous)
     yield Subheading(told("stability.disease_free"))
-    yield from or_why_not(lambda: _stability(work.once(disease_free_stability), work, pen, starred=False))
+    yield from or_why_not(lambda: _stability(work.once(disease_free_stability), work, pen, endemic=False))
     try:
         families = [] if work.has_own_step else work.once(equilibria).families
     except Error:
@@ -168,13 +170,13 @@ def stability_blocks(found: Derivation, pen: Pen) -> Iterator[Block]:
 def _of_family(work: Work, k: int, family: Family, pen: Pen) -> Iterator[Block]:
     first, *others = [work.once(endemic_stability, k, j) for j in range(len(family.roots))]
     if not family.exists:
-        yield from _stability(first, work, pen, starred=True, valued=False)
+        yield from _stability(first, work, pen, endemic=True, valued=False)
         yield said("equilibria.absent")
         return
-    yield from _stability(first, work, pen, starred=True, valued=not others)
+    yield from _stability(first, work, pen, endemic=True, valued=not others)
     for each in [first, *others] if others else []:
         value = rounded(float(each._point[family.unknown]))
-        at = pen.inline(sympy.Symbol(f"{family.unknown.name}*"), ABOUT, value)
+        at = pen.inline(starred(family.unknown), ABOUT, value)
         yield Paragraph(Joined([told("stability.root", at=at), _verdict(each)]))
 
 
@@ -183,10 +185,10 @@ def _verdict(found: Stability) -> Text:
 
 
 def _stability(
-    found: Stability, work: Work, pen: Pen, *, starred: bool, valued: bool = True
+    found: Stability, work: Work, pen: Pen, *, endemic: bool, valued: bool = True
 ) -> Iterator[Block]:
     counts, values = work.symbolic.counts, Values(found._point)
-    stars = {count: sympy.Symbol(f"{count.name}*") for count in counts if starred}
+    stars = {count: starred(count) for count in counts if endemic}
     if not found.compartments:
         yield said("stability.nothing")
         return

@@ -7,10 +7,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+import sympy
+
 from epimarkov._api.derivation import Derivation, works_of
 from epimarkov._deterministic.derivation.functions import Expr
 from epimarkov._deterministic.derivation.limits import NoFormula
 from epimarkov._deterministic.derivation.trees import Trees
+from epimarkov._deterministic.derivation.work import Work
 from epimarkov._errors import Error
 from epimarkov._expressions.parser import canonical
 from epimarkov._expressions.tree import Expression, Name, Number, call
@@ -25,6 +28,7 @@ from epimarkov._reports.spans import Math
 # In symbols and numbers. A longer formula is left to Python.
 LONGEST = 160
 IS, ABOUT = Signs(" = ", "="), Signs(" ≈ ", r"\approx")
+UNBROKEN = "\N{NO-BREAK SPACE}"
 _MATRIX_EMS = FORMULA_EMS - 4
 
 
@@ -57,6 +61,10 @@ def or_why_not(blocks: Callable[..., Iterable[Block]], *arguments: Any) -> list[
     return found
 
 
+def starred(count: Expr) -> Expr:
+    return sympy.Symbol(f"{count.name}*")
+
+
 def rounded(value: float, digits: int = 6) -> Expression:
     if not abs(value) < float("inf"):
         return Name("∞" if value > 0 else "nan")
@@ -74,11 +82,20 @@ class Pen:
             re.split(r"[_\d]", canonical(name))[0] for name in (*model.compartments, *model.parameters)
         }
         with contextlib.suppress(Error):
-            self.tree = Trees(found.counts)
+            sums = works_of(found).steady.symbolic.sums
+            stars = {symbol: starred(symbol) for symbol in (*found.counts, *sums)}
+            self.tree = Trees(found.counts, sums | {stars[s]: f.xreplace(stars) for s, f in sums.items()})
 
     def unused(self, *names: str) -> list[str]:
         """Those that no name of the model's begins with."""
         return [name for name in names if name not in self._taken] or [names[-1]]
+
+    def sums(self, work: Work) -> Iterator[Block]:
+        """What N and the like stand for, where the rates have them."""
+        symbolic, plainly = work.symbolic, Trees(work.symbolic.counts)
+        used = {s: f for s, f in symbolic.sums.items() if any(f in rate.atoms(sympy.Add) for rate in symbolic.rates)}
+        if used:
+            yield said("sums", sums=[self.inline(name, IS, plainly(total)) for name, total in used.items()])
 
     def _entry(self, parts: Iterable[Any]) -> Entry:
         flat = (each for part in parts for each in (part if isinstance(part, list) else [part]))
@@ -86,7 +103,7 @@ class Pen:
 
     def inline(self, *parts: Any) -> Math | str:
         entry = self._entry(parts)
-        return Math(entry_latex(entry)) if self._latex else entry_text(entry)
+        return Math(entry_latex(entry)) if self._latex else entry_text(entry).replace(" ", UNBROKEN)
 
     def equations(self, rows: Iterable[Sequence[Any]]) -> Block:
         """Each row has its left side first, and they line up after that."""
