@@ -78,9 +78,12 @@ def test_names_are_never_parsed():
 def test_formulas():
     assert em.r0(em.load("covid-sirv")).formula == "beta*(mu + tau)/((gamma + mu)*(mu + nu + tau))"
     assert em.r0(em.load("measles-svir")).formula == "beta*theta/(gamma*(alpha + theta))"
-    assert em.r0(em.load("dengue")).formula == "sqrt(Sv*a^2*b*c*sigma_v/(S*gamma*mu_v*(mu_v + sigma_v)))"
-    with pytest.raises(em.SettingError, match="has groups"):
-        _ = em.r0(em.load("tb-seis")).formula
+    assert (
+        em.r0(em.load("dengue")).formula == "sqrt(a^2*b*c*emerging*sigma_v/(S*gamma*mu_v^2*(mu_v + sigma_v)))"
+    )
+    assert em.r0(em.load("tb-seis")).formula == "beta/(delta + gamma)"
+    with pytest.raises(em.SettingError, match="more than two independent ways"):
+        _ = em.r0(em.load("age-seir")).formula
 
 
 def two_ages(start=(990, 4000)):

@@ -14,8 +14,9 @@ from epimarkov._api.thresholds import counts_in
 from epimarkov._deterministic.derivation import fluctuations
 from epimarkov._deterministic.derivation.disease_free import Background, background
 from epimarkov._deterministic.derivation.elasticities import elasticities, measured_elasticities
-from epimarkov._deterministic.derivation.endemic import Family, equilibria, numerical
+from epimarkov._deterministic.derivation.endemic import equilibria, numerical
 from epimarkov._deterministic.derivation.extinction import extinction, measured_extinction, offspring
+from epimarkov._deterministic.derivation.families import Family
 from epimarkov._deterministic.derivation.functions import Expr, Values, plain
 from epimarkov._deterministic.derivation.limits import NoFormula
 from epimarkov._deterministic.derivation.reproduction import invasion, linearised, reproduction
@@ -130,7 +131,9 @@ class Derivation(Result):
         with self._numbers_in_hint(lambda: [self._works.steady.once(invasion).rest.states]):
             if (rest := self._rest()).unsolved:
                 raise rest.unsolved
-        return Equilibrium(rest.state, lambda: self._works.steady.once(disease_free_stability))
+        found = Equilibrium(rest.state, lambda: self._works.steady.once(disease_free_stability))
+        found.exists = not rest.invasion.imports
+        return found
 
     @cached_property
     def endemic(self) -> list[Equilibrium]:

@@ -100,9 +100,9 @@ class ReproductionNumber(Threshold):
     @cached_property
     def formula(self) -> str:
         """The number in terms of the parameters. A compartment stands for its count in `state`, N for all."""
-        from epimarkov._deterministic.thresholds.formula import formula_of
+        from epimarkov._deterministic.derivation.reproduction import formula_of
 
-        return formula_of(self._invasion)
+        return formula_of(self._invasion.frozen.process, self._invasion.at)
 
 
 def counts_in(system: System, states: np.ndarray) -> pd.Series:

@@ -2,25 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import sympy
 
-from epimarkov._deterministic.derivation.chains import Chains, chains_in
-from epimarkov._deterministic.derivation.disease_free import Background, background, holds, zeros
-from epimarkov._deterministic.derivation.elimination import Solution, eliminate
-from epimarkov._deterministic.derivation.factoring import Writer
-from epimarkov._deterministic.derivation.functions import Expr, Values, roots_of, size
+from epimarkov._deterministic.derivation.disease_free import Background, background, zeros
+from epimarkov._deterministic.derivation.families import Family, families_on, same_state
+from epimarkov._deterministic.derivation.functions import Expr
 from epimarkov._deterministic.derivation.limits import NoFormula, no_formula
-from epimarkov._deterministic.derivation.rational import Ratio
-from epimarkov._deterministic.derivation.reproduction import reproduction
-from epimarkov._deterministic.derivation.signs import is_positive, symbols_of
-from epimarkov._deterministic.derivation.symbolic import TIME
-from epimarkov._deterministic.derivation.trials import Trial, require_close
 from epimarkov._deterministic.derivation.work import Work
 from epimarkov._deterministic.thresholds.equilibria import Equilibrium, find_equilibria
 from epimarkov._deterministic.thresholds.faces import Boundary
@@ -30,61 +21,9 @@ from epimarkov._deterministic.thresholds.pools import Pools
 from epimarkov._errors import Error
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Text
+from epimarkov._system.system import Flags
 
-_AT, _MOST_FACES, _LONGEST = "equilibrium", 16, 90
-
-
-@dataclass(frozen=True, eq=False)
-class Family:
-    """The equilibria that come from one polynomial.
-
-    present : the states that are occupied
-    tests : the branches of the rates on which it holds
-    unknown, coefficients : the polynomial, from its highest power down, in terms of R0 where that is short
-    shown : each count as a page has it: in terms of R0, or of the unknown
-    roots : the counts in terms of the parameters, for each root that is an equilibrium at the model's values;
-        or, if none `exists`, for the largest
-    names : the ratios that `shown` and the `coefficients` have names for
-    threshold : the reproduction number that is proved to be above 1 exactly when it exists, if there is one
-    """
-
-    rest: Background
-    present: list[int]
-    rates: list[Expr]
-    tests: dict[Expr, bool]
-    unknown: Expr
-    coefficients: list[Expr]
-    shown: dict[Expr, Expr]
-    roots: list[dict[Expr, Expr]]
-    exists: bool
-    full_coefficients: list[Expr] = field(default_factory=list)
-    names: dict[Expr, Expr] = field(default_factory=dict)
-    threshold: Expr = None
-    boundary: bool = False
-
-    @property
-    def endemic(self) -> bool:
-        return bool(self.rest.invasion.roles.infected[self.present].any())
-
-    @property
-    def backward(self) -> bool:
-        """Whether it exists below the threshold."""
-        invasion = self.rest.invasion
-        return self.exists and self.endemic and not invasion.imports and invasion.number() < 1
-
-    @property
-    def further_ties(self) -> dict[Expr, Expr]:
-        """Those that the disease-free state does not need."""
-        known = self.rest.work.once(background, _AT).ties
-        return {symbol: value for symbol, value in self.rest.ties.items() if symbol not in known}
-
-    @property
-    def polynomial(self) -> Expr:
-        """In terms of the parameters."""
-        return sympy.Add(*(c * self.unknown**n for n, c in enumerate(reversed(self.full_coefficients))))
-
-    def states(self, root: dict[Expr, Expr], values: Values | None = None) -> Floats:
-        return (values or Values(self.rest.own)).array(list(root.values()))
+_AT, _MOST_FACES = "equilibrium", 16
 
 
 @dataclass
@@ -109,85 +48,86 @@ def numerical(work: Work) -> tuple[list[Equilibrium], list[Text]]:
     return find_equilibria(freeze(work.process))
 
 
-def numbers_of(work: Work) -> dict[Expr, Expr]:
-    try:
-        return work.once(reproduction, _AT).numbers
-    except Error:
-        return {}
-
-
 def equilibria(work: Work) -> Equilibria:
     """All but the disease-free state that the start leads to."""
     rest, (known, _) = work.once(background, _AT), work.once(numerical)
-    invasion, found = rest.invasion, Equilibria()
+    invasion = rest.invasion
     if invasion.rest.outgrowing:
         raise no_formula("growing")
-    faces = [
-        face.present & rest.matters
-        for face in Boundary(invasion.frozen, invasion.roles, Pools(invasion.frozen)).faces
-    ]
+    boundary = Boundary(invasion.frozen, invasion.roles, Pools(invasion.frozen))
+    faces = [face.present & rest.matters for face in boundary.faces]
     if len(faces) > _MOST_FACES:
         raise no_formula("faces")
+    healthy = invasion.rest.states * rest.matters
     points = [np.where(rest.matters, point.states, 0.0) for point in known]
-    points = [p for p in points if not _same(p, invasion.rest.states * rest.matters) or invasion.imports]
-    # The branches that hold with few infected, with many, and at each equilibrium that the engine finds.
-    many = np.full(len(rest.matters), max(invasion.rest.states.sum(), 1.0))
-    cases = [(face, where) for face in faces for where in (rest.seeded(work.own), many * face)]
-    cases = [
-        (face, where) for face, where in cases if (face != (invasion.rest.states * rest.matters > 0)).any()
-    ]
-    tried, failures = set(), []
-    for face, where in [*cases, *((point > 0, point) for point in points)]:
-        if any(where is point for point in points) and _covered(found, where):
-            continue
-        if any(where is point for point in points) and not where.any():
-            found.families.append(_nobody(rest))
-            continue
-        present = _widened(rest, face, where)
-        if present and (key := (*present, *rest.rates_at(where)[0])) not in tried:
-            tried.add(key)
-            try:
-                found.families += _on_face(rest, present, where)
-            except NoFormula as error:
-                failures.append(error)
-    if failures or not all(_covered(found, point) for point in points):
-        found.missing = failures[0] if failures else no_formula("disagrees")
-    whole = set(np.flatnonzero(faces[-1]))
-    inner = [set(np.flatnonzero(face)) for face in faces if set(np.flatnonzero(face)) != whole]
-    found.families = [
-        replace(
-            family,
-            boundary=any(
-                set(family.present) <= set(_widened(rest, np.isin(np.arange(len(many)), list(face)), many))
-                for face in inner
-            ),
-        )
-        for family in found.families
-    ]
-    return found
+    points = [point for point in points if invasion.imports or not same_state(point, healthy)]
+    search, many = _Search(points), max(healthy.sum(), 1.0)
+    # The branches that hold with few infected and with many; then those of what else the engine finds.
+    for face in faces:
+        for where in (rest.seeded(work.own), many * face) if (face != (healthy > 0)).any() else ():
+            search.add(rest, face, where)
+    for each in (rest, _without_zeros(rest)):
+        for point in filter(search.lacks, points):
+            search.add(each, point > 0, point)
+    lacking = any(map(search.lacks, points))
+    missing = search.failures[0] if search.failures else no_formula("disagrees") if lacking else None
+    inner = [face for face in faces if (face != faces[-1]).any()]
+
+    def marked(family: Family) -> Family:
+        widened = (_widened(family.rest, face, many * faces[-1]) for face in inner)
+        return replace(family, boundary=any(set(family.present) <= set(each) for each in widened))
+
+    return Equilibria(list(map(marked, search.families)), missing)
+
+
+class _Search:
+    """`points` are the engine's equilibria at the model's values."""
+
+    def __init__(self, points: list[Floats]) -> None:
+        self._points, self._tried = points, set[Any]()
+        self.families: list[Family] = []
+        self.failures: list[NoFormula] = []
+
+    def lacks(self, point: Floats) -> bool:
+        return not any(_gives(family, point) for family in self.families)
+
+    def add(self, rest: Background, face: Flags, where: Floats) -> None:
+        present, rates = _widened(rest, face, where), rest.rates_at(where)[0]
+        if (key := (*present, *rates)) in self._tried or _drains(rest, present, rates):
+            return
+        self._tried.add(key)
+        try:
+            found = _on_face(rest, present, where) if present else [_nobody(rest)]
+        except NoFormula as error:
+            self.failures.append(error)
+            return
+        # Any other disease-free state is one of a line of them.
+        self.families += [f for f in found if f.endemic or any(_gives(f, point) for point in self._points)]
+
+
+def _drains(rest: Background, present: list[int], rates: list[Expr]) -> bool:
+    """Whether infection takes from a count that nothing refills, so that it cannot last."""
+    absent = {count: sympy.S.Zero for k, count in enumerate(rest.work.symbolic.counts) if k not in present}
+    changes = rest.work.symbolic.changes[present] * [rate.xreplace(absent) != 0 for rate in rates]
+    taken = (changes[:, rest.invasion.roles.new_infections] < 0).any(axis=1)
+    return bool((taken & (changes <= 0).all(axis=1)).any())
 
 
 def _nobody(rest: Background) -> Family:
-    """The empty state, which the engine has found to be an equilibrium."""
+    """The empty state, which counts only where the engine finds it too."""
     counts = rest.work.symbolic.counts
     state, (rates, tests) = dict.fromkeys(counts, sympy.S.Zero), rest.rates_at(np.full(len(counts), FEW))
     line = [sympy.S.One, sympy.S.Zero]
     return Family(rest, [], rates, tests, counts[0], line, state, [state], True, line)
 
 
-def _same(a: Floats, b: Floats) -> bool:
-    return bool(np.allclose(a, b, 1e-5, 1e-10 * abs(b).sum()))
-
-
-def _covered(found: Equilibria, point: Floats) -> bool:
+def _gives(family: Family, point: Floats) -> bool:
     return any(
-        _same(np.where(family.rest.matters, family.states(root), 0.0), point)
-        for family in found.families
-        for root in family.roots
+        same_state(np.where(family.rest.matters, family.states(root), 0.0), point) for root in family.roots
     )
 
 
-def _widened(rest: Background, face: np.ndarray, where: Floats) -> list[int]:
+def _widened(rest: Background, face: Flags, where: Floats) -> list[int]:
     """With the states that would fill if no parameter were 0."""
     present, rates = np.flatnonzero(face).tolist(), rest.rates_at(where)[0]
     while True:
@@ -198,205 +138,24 @@ def _widened(rest: Background, face: np.ndarray, where: Floats) -> list[int]:
         present = sorted(filled | set(present))
 
 
+def _without_zeros(rest: Background) -> Background:
+    unused = zeros(rest.work)
+    state = {count: formula.xreplace(unused) for count, formula in rest.state.items()}
+    return replace(rest, ties=rest.ties | unused, state=state)
+
+
 def _on_face(rest: Background, present: list[int], where: Floats) -> list[Family]:
     """For any values of the parameters; or else with those that are 0 left out."""
-    unused = {s: zero for s, zero in zeros(rest.work).items() if s not in rest.ties}
     try:
-        return _families(rest, present, where)
+        return families_on(rest, present, where)
     except NoFormula:
-        if not unused:
+        if (tied := _without_zeros(rest)).ties == rest.ties:
             raise
-    state = {count: formula.xreplace(unused) for count, formula in rest.state.items()}
-    tied = replace(rest, ties=rest.ties | unused, state=state)
     filled = _widened(tied, np.isin(np.arange(len(where)), present) & _fed(tied, where), where)
-    return _families(tied, filled, where)
+    return families_on(tied, filled, where)
 
 
-def _fed(rest: Background, where: Floats) -> np.ndarray:
+def _fed(rest: Background, where: Floats) -> Flags:
     """The states that something flows into, or that nothing leaves."""
     changes, rates = rest.work.symbolic.changes, np.array([rate != 0 for rate in rest.rates_at(where)[0]])
     return (changes[:, rates] > 0).any(axis=1) | ~(changes[:, rates] < 0).any(axis=1)
-
-
-def _families(rest: Background, present: list[int], where: Floats) -> list[Family]:
-    work, (rates, tests) = rest.work, rest.rates_at(where)
-    counts, slopes = work.symbolic.counts, rest.slopes(rates, present)
-    longest = [
-        max({*pool} & {*present}, key=lambda k: (size(slopes[k]), -k), default=None) for pool in rest.pools
-    ]
-    equations = [slopes[k] for k in present if k not in longest]
-    for pool, total in zip(rest.pools, rest.totals, strict=True):
-        people = sympy.Add(*(counts[k] for k in pool if k in present))
-        # In the sum over a pool the infections cancel, which leaves an easier equation than the longest.
-        conserved = people != 0 and rest.conserves(slopes, pool)
-        equations.append(people - total if conserved else sympy.Add(*(slopes[k] for k in pool)))
-    infected = rest.invasion.roles.infected
-    driving = np.asarray(abs(rest.invasion.slopes[rest.invasion.roles.new_infections]).sum(axis=0) > 0)
-    drivers = set(rest.invasion.types[driving].tolist())
-    order = sorted(present, key=lambda k: (infected[k], k in drivers, counts[k].name.startswith("I"), -k))
-    unknowns = [counts[k] for k in order]
-    others = {
-        count: sympy.S.Zero if rest.matters[k] else sympy.oo if slopes[k] != 0 else rest.state[count]
-        for k, count in enumerate(counts)
-    }
-    blank, found = Family(rest, present, rates, tests, None, [], others, [], False), None
-    try:
-        found = list(_solutions(blank, Chains(equations, unknowns)))
-        if all(
-            size(f) <= _LONGEST for family in found for f in (*family.shown.values(), *family.coefficients)
-        ):
-            return found
-    except NoFormula:
-        work.clock.check()
-    try:
-        return list(_solutions(blank, chains_in(rest, equations, unknowns)))
-    except NoFormula:
-        if found is None:
-            raise
-        return found
-
-
-def _solutions(blank: Family, chains: Chains) -> Iterator[Family]:
-    rest, own = blank.rest, Values(blank.rest.own)
-    numbers = {name: formula.xreplace(rest.ties) for name, formula in numbers_of(rest.work).items()}
-    numbers = {name: f for name, f in numbers.items() if not f.has(*blank.shown, sympy.nan, sympy.zoo)}
-    point = rest.own | {name: own(formula) for name, formula in chains.names.items()}
-    formulas = [*chains.equations, *chains.unknowns, *chains.names, *chains.names.values()]
-    for solution in eliminate(rest.work.writer(formulas, point, numbers), chains.equations, chains.unknowns):
-        if solution.polynomial is None:
-            raise no_formula("line")
-        family = _family(solution, chains, blank)
-        if family and not _same(family.states(family.roots[0]), rest.invasion.rest.states):
-            _check(family, numbers | chains.names)
-            yield family
-
-
-def _family(solution: Solution, chains: Chains, blank: Family) -> Family | None:
-    """None if a count is negative whatever the parameters are."""
-    rest, ring, unknown = blank.rest, solution.ring, solution.left[0]
-    closed = solution.closed() or {}
-    if any(max(r.top.coeffs(), default=0) <= 0 and min(r.bottom.coeffs()) > 0 for r in closed.values()):
-        return None
-    ratios = solution.coefficients()
-    full = [ring.write(ratio).xreplace(chains.names) for ratio in ratios]
-    if Values(rest.own)(full[0]) == 0:
-        raise no_formula("undefined")
-    shown = {symbol: ring.write(ratio) for symbol, ratio in solution.known.items()} | {unknown: unknown}
-    shorts: dict[Expr, Expr] = {}
-    if chains.names:
-        coefficients = [*map(ring.write, ratios[:-1]), _with_threshold(ring, ratios[-1], chains)]
-        shown[unknown] = _with_threshold(ring, -ratios[1], chains) / coefficients[0] if closed else unknown
-    else:
-        coefficients = [_short(ring, ratio, needed=True) for ratio in ratios]
-        shorts = {symbol: _short(ring, ratio, needed=symbol == unknown) for symbol, ratio in closed.items()}
-    for symbol, short in shorts.items():
-        if short is not None and (symbol == unknown or size(short) <= max(2 * size(shown[symbol]), 16)):
-            shown[symbol] = short
-    roots = [
-        blank.shown | {x: f.xreplace(chains.names) for x, f in _with_chains(root, chains).items()}
-        for root in solution.roots()
-    ]
-    real = [root for root in reversed(roots) if _exists(blank, root)]
-    provable = not blank.tests and None not in shorts.values()
-    return replace(
-        blank,
-        unknown=unknown,
-        coefficients=coefficients,
-        shown=blank.shown | shown | chains.counts,
-        roots=real or roots[:1],
-        exists=bool(real),
-        full_coefficients=full,
-        names=chains.names,
-        threshold=_threshold(rest.work, shorts, roots[0]) if provable else None,
-    )
-
-
-def _with_threshold(ring: Writer, constant: Ratio, chains: Chains) -> Expr:
-    """R0 - 1 shows in a factor that can change its sign, once that is in the parameters again."""
-    for factor in (ring.ratio(f) for f in ring.factors(constant.top) if min(f.coeffs()) < 0):
-        with contextlib.suppress(NoFormula):
-            opened = factor
-            for name, formula in chains.names.items():
-                opened = opened.where(ring.index[name], ring(formula))
-            constant = constant / factor * ring.in_numbers(opened)
-    return ring.write(constant)
-
-
-def _with_chains(root: dict[Expr, Expr], chains: Chains) -> dict[Expr, Expr]:
-    return root | {count: formula.xreplace(root) for count, formula in chains.counts.items()}
-
-
-def _exists(family: Family, root: dict[Expr, Expr]) -> bool:
-    rest, states = family.rest, family.states(root)
-    people, infected = states[family.present], rest.invasion.roles.infected[family.present]
-    point = Values(rest.own | dict(zip(root, np.nan_to_num(states).tolist(), strict=True)))
-    alive = (people >= 0).all() and people[infected if infected.any() else slice(None)].sum() > 1e-30
-    return bool(alive) and holds(family.tests, point)
-
-
-def _short(ring: Writer, ratio: Ratio, *, needed: bool) -> Expr:
-    try:
-        return ring.write(ring.in_numbers(ratio))
-    except NoFormula:
-        if needed:
-            raise
-        return None
-
-
-def _threshold(work: Work, shorts: dict[Expr, Expr], root: dict[Expr, Expr]) -> Expr:
-    for number in symbols_of(numbers_of(work)):
-        above = (
-            is_positive(work, f, {number: True}) or is_positive(work, root[x], {}) for x, f in shorts.items()
-        )
-        if any(is_positive(work, -formula, {number: False}) for formula in shorts.values()) and all(above):
-            return number
-    return None
-
-
-def _check(family: Family, numbers: dict[Expr, Expr]) -> None:
-    """Every root must balance the rates, which must be the engine's, at the same random values.
-
-    So a root is checked even where it is negative or complex, and no engine could take it.
-    """
-    rest, work = family.rest, family.rest.work
-    changes = work.symbolic.changes
-    rates = list(_at_face(family))
-    for draw, (trial, values) in enumerate(rest.trials()):
-        point: dict[Expr, Any] = rest.point(trial) | {name: values.precise(f) for name, f in numbers.items()}
-        _check_rates(family, trial, point, draw)
-        at = Values(point)
-        states = [{count: values.precise(f) for count, f in root.items()} for root in family.roots]
-        for root in roots_of([at.precise(c) for c in family.coefficients]):
-            state = {family.unknown: root}
-            # A count along a chain is in terms of counts that are in terms of the unknown.
-            for _ in range(2):
-                there = Values(point | state)
-                state = {count: there.precise(formula) for count, formula in family.shown.items()}
-            states.append(state)
-        for state in states:
-            there = Values(point | state)
-            flows = np.array([complex(there.precise(rate)) for rate in rates])
-            # At the threshold itself a rate may be 0 / 0, and a polynomial may have no such real root.
-            if np.isfinite(flows).all():
-                net, gross = abs(changes @ flows)[rest.matters], (abs(changes) @ abs(flows))[rest.matters]
-                require_close(net, 0 * net, gross + 1e-15 * gross.max())
-            elif draw and len(family.coefficients) < 4:
-                raise no_formula("undefined")
-
-
-def _at_face(family: Family) -> Iterator[Expr]:
-    absent = {count: value for count, value in family.shown.items() if value == 0}
-    return (sympy.S.Zero if (r := rate.xreplace(absent)) is sympy.nan else r for rate in family.rates)
-
-
-def _check_rates(family: Family, trial: Trial, point: dict[Expr, Any], draw: int) -> None:
-    """On every branch, at random counts."""
-    symbolic, system = family.rest.work.symbolic, trial.frozen.system
-    states = np.random.default_rng(draw).uniform(0.1, 1, system.states) * max(
-        family.rest.invasion.rest.states.mean(), 1e-3
-    )
-    values = trial.frozen.with_states(states)
-    system.evaluate(values[:, None])
-    expected = values[system.transitions.pace] * values[system.people]
-    at = Values(point | dict(zip(symbolic.counts, states.tolist(), strict=True)) | {TIME: 0})
-    require_close(at.array(symbolic.rates), expected)

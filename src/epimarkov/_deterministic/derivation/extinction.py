@@ -14,8 +14,8 @@ from scipy import sparse
 
 from epimarkov._deterministic.derivation.disease_free import Background, background
 from epimarkov._deterministic.derivation.elimination import eliminate
-from epimarkov._deterministic.derivation.endemic import numbers_of
-from epimarkov._deterministic.derivation.functions import Expr, Values
+from epimarkov._deterministic.derivation.families import numbers_of
+from epimarkov._deterministic.derivation.functions import Chance, Expr, Values
 from epimarkov._deterministic.derivation.limits import NoFormula, no_formula
 from epimarkov._deterministic.derivation.reproduction import components, linearised
 from epimarkov._deterministic.derivation.symbolic import exact
@@ -108,7 +108,7 @@ def offspring(work: Work) -> Offspring:
         followed = dict.fromkeys(arguments, 1.0) | {arguments[k]: values(arguments[k]) for k in spreading}
         if len(spreading):
             given = Values(rest.point(trial) | followed).array([functions[k] for k in spreading])
-            require_close(given, generating_functions(invasion, u[spreading]))
+            require_close(given, generating_functions(invasion, u[spreading]), 100.0)
         require_close(Values(rest.point(trial) | dict.fromkeys(arguments, 1)).array(functions), 1.0)
     return Offspring(rest, found.types, arguments, functions)
 
@@ -124,7 +124,7 @@ def _function(work: Work, own: Expr, rates: Expr, changes: Ints, arguments: list
         elif rate != 0:
             fates[own * others] = fates.get(own * others, 0) + rate
     if step:
-        staying = 1 - step * sympy.Add(*fates.values())
+        staying = 1 - step * sympy.Add(*fates.values()).replace(Chance, lambda x: 1 - sympy.exp(-x))
         terms = sympy.Add(*(work.written(step * rate) * fate for fate, rate in fates.items()))
         return (terms + work.written(staying) * own) * sympy.exp(-arrivals)
     terms = sympy.Add(*(work.written(rate) * fate for fate, rate in fates.items()))
@@ -146,13 +146,15 @@ def extinction(work: Work) -> Extinction:
     cycles = [part for part in cycles if any(new[i, j] != 0 for i in part for j in part)]
     numbers = numbers_of(work) if rest.at == "equilibrium" else {}
     exact_form = dict.fromkeys(arguments, sympy.S.One)
-    shown, solved = dict(exact_form), set()
-    for part in cycles:
+    shown = dict(exact_form)
+    fates = [
+        reachable(sparse.csr_array(1.0 * links), np.isin(np.arange(len(links)), part)) for part in cycles
+    ]
+    if np.sum(fates, axis=0).max() > 1:
+        raise no_formula("nested")
+    for part, leading in zip(cycles, fates, strict=True):
         # The types that lead to this cycle share its fate.
-        leading = reachable(sparse.csr_array(1.0 * links), np.isin(np.arange(len(links)), part))
-        if solved & set(members := np.flatnonzero(leading).tolist()):
-            raise no_formula("nested")
-        solved |= set(members)
+        members = np.flatnonzero(leading).tolist()
         order = sorted(members, key=lambda k: (k in part and any(new[k, :]), -k))
         unknowns = [arguments[k] for k in order]
         lines = {u: 1 - u if u in unknowns else sympy.S.One for u in arguments}

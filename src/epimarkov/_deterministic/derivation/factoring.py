@@ -57,7 +57,9 @@ class Writer(Ring):
         for factor, power in [*above, *((factor, -power) for factor, power in below)]:
             if len(factor) > 1 and min(factor.coeffs()) < 0 and self._is_negative(factor):
                 factor, number = -factor, number * (-1) ** (power % 2)
-                turned += [len(parts)] if power == 1 and self.expanded(factor) not in self._sums.values() else []
+                turned += (
+                    [len(parts)] if power == 1 and self.expanded(factor) not in self._sums.values() else []
+                )
             parts.append((factor, int(power)))
         marks = [self.index[mark] for mark in self._numbers]
         turned += [

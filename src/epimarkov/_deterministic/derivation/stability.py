@@ -13,7 +13,8 @@ import numpy as np
 import sympy
 
 from epimarkov._deterministic.derivation.disease_free import Background, background, holds
-from epimarkov._deterministic.derivation.endemic import Family, equilibria, numbers_of
+from epimarkov._deterministic.derivation.endemic import equilibria
+from epimarkov._deterministic.derivation.families import Family, numbers_of
 from epimarkov._deterministic.derivation.functions import Expr, Values, size
 from epimarkov._deterministic.derivation.limits import SECONDS, Clock, NoFormula, no_formula
 from epimarkov._deterministic.derivation.rational import Ratio, Ring, determinant
@@ -24,7 +25,6 @@ from epimarkov._deterministic.derivation.work import Work
 from epimarkov._deterministic.slopes import change_matrix, rate_slopes
 from epimarkov._deterministic.thresholds.invasion import FEW
 from epimarkov._expressions.values import Floats
-from epimarkov._language.words import Message
 
 _AT, _HIGHEST_DEGREE, _LONGEST = "equilibrium", 8, 150
 _HIGHEST_PROVED = 4
@@ -86,7 +86,7 @@ def entry_symbol(row: int, column: int) -> Expr:
 
 def _refuse_steps(work: Work) -> None:
     if work.has_own_step:
-        raise no_formula("stepped", Message("derive.why.stepped_hint"))
+        raise no_formula("stepped")
 
 
 def disease_free_stability(work: Work) -> Stability:

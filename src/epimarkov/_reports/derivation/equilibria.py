@@ -11,7 +11,8 @@ import sympy
 
 from epimarkov._api.derivation import Derivation, works_of
 from epimarkov._api.thresholds import counts_in
-from epimarkov._deterministic.derivation.endemic import Family, equilibria, numerical
+from epimarkov._deterministic.derivation.endemic import equilibria, numerical
+from epimarkov._deterministic.derivation.families import Family
 from epimarkov._deterministic.derivation.fluctuations import jacobian
 from epimarkov._deterministic.derivation.functions import Values, size
 from epimarkov._deterministic.derivation.stability import (

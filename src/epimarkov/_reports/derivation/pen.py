@@ -93,7 +93,11 @@ class Pen:
     def sums(self, work: Work) -> Iterator[Block]:
         """What N and the like stand for, where the rates have them."""
         symbolic, plainly = work.symbolic, Trees(work.symbolic.counts)
-        used = {s: f for s, f in symbolic.sums.items() if any(f in rate.atoms(sympy.Add) for rate in symbolic.rates)}
+        used = {
+            s: f
+            for s, f in symbolic.sums.items()
+            if any(f in rate.atoms(sympy.Add) for rate in symbolic.rates)
+        }
         if used:
             yield said("sums", sums=[self.inline(name, IS, plainly(total)) for name, total in used.items()])
 
