@@ -71,6 +71,7 @@ def results():
         "first_time": em.first_time(SMALL, "I > 2"),
         "extinction": em.extinction(SMALL),
         "analysis": em.analyze(SMALL, only="r0"),
+        "derivation": em.derive(SMALL),
         "finding": em.check(slip)[0],
         "plausibility": (weighed := em.plausibility(SMALL, {"S": 3}, time=1)),
         "plausibility.counts": weighed.counts,

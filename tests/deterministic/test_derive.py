@@ -162,7 +162,7 @@ def test_a_chain_binomial_has_its_own_r0_and_offspring():
     with pytest.raises(em.SettingError, match="not polynomial") as refusal:
         _ = found.extinction
     assert float(refusal.value.hint.split()[-1]) == pytest.approx(chance, rel=1e-5)
-    assert "under binomial with dt 1" in str(found).splitlines()[0]
+    assert "Chain binomial, with a step of 1" in str(found).splitlines()[0]
     assert same(em.derive(em.load("reed-frost")).r0, -3 * N * sympy.log(1 - p))
 
 
@@ -175,8 +175,8 @@ def test_the_first_cases_meet_the_start_and_not_the_equilibrium():
 
 def test_groups_and_stages_are_written_out():
     found = em.derive(em.load("tb-seis"))
-    assert found.disease_free["S[one]"] == N / 2
-    assert same(found.endemic[-1]["S[two]"], N * gamma / (2 * beta))
+    assert found.disease_free["S[one]"] == (each := sympy.Symbol("N_total") / 2)
+    assert same(found.endemic[-1]["S[two]"], each * gamma / beta)
     staged = {"move": "I -> S", "rate": "gamma * I", "stages": 2}
     found = em.derive(model({"S": 99, "I": 1}, {"beta": 0.5, "gamma": 0.1}, SIR[0], staged))
     assert same(found.endemic[0]["I"], N * (1 - gamma / beta))
@@ -201,7 +201,7 @@ def test_a_rate_that_varies_is_taken_at_time_zero_with_a_warning():
 
 def test_without_time_the_numbers_are_still_given():
     found = em.derive(em.load("sis"), seconds=1e-9)
-    with pytest.raises(em.SettingError, match=r"within 1e-09 s(.|\n)*its value is 3"):
+    with pytest.raises(em.SettingError, match=r"within 1e-9 s(.|\n)*its value is 3"):
         _ = found.r0
     assert found.elasticities.value.to_dict() == {"beta": 1, "gamma": -1}
     assert "R0 ≈ 3" in str(found)

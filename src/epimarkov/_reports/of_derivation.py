@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from epimarkov._api.derivation import Derivation, works_of
-from epimarkov._deterministic.thresholds.remarks import named
-from epimarkov._language.words import own_words, printable, say
+from epimarkov._language.words import Text, own_words, printable, say
 from epimarkov._model.provenance import model_of
 from epimarkov._reports.blocks import Block, Listing, Page, Paragraph, Section, Subheading, Table
 from epimarkov._reports.calls import Call, settings_of
@@ -36,7 +35,8 @@ PARTS = tuple(_WRITERS)
 def derivation_preface(found: Derivation) -> list[Block]:
     """Which process is meant, and what else must be known to read the formulas."""
     works = works_of(found)
-    process = named(works.process.method.name, works.process.dt)
+    process, dt = Text(f"methods.{works.process.method.name}.title"), works.process.dt
+    process = told("process.stepped", process=process, dt=dt) if dt else process
     kind = "own_step" if works.own.has_own_step else "euler" if works.process.method.steps else "continuous"
     return [said(f"process.{kind}", process=process), said("checked"), *map(Paragraph, found.notes)]
 

@@ -78,7 +78,7 @@ class Background:
         first = symbolic.counts[pool[0]].name
         alike = [s for s in own if s.name[0] in "Nn" and math.isclose(own[s], people)]
         yield from sorted(alike, key=lambda symbol: symbol.name[-1].lower() != first[-1].lower())
-        yield from [work.fresh("N")] * (occupied <= members)
+        yield from [work.fresh("N" if symbolic.system.cells == 1 else "N_total")] * (occupied <= members)
         yield work.fresh(f"N_{first}")
 
     def point(self, trial: Trial) -> dict[Expr, float]:

@@ -194,7 +194,7 @@ def _stability(
         yield said("stability.nothing")
         return
     names = [pen.inline(count) for count in counts if count.name in found.compartments]
-    yield said("stability.whole" if len(names) == len(counts) else "stability.reduced", names=names)
+    yield said("stability.whole") if len(names) == len(counts) else said("stability.reduced", names=names)
     yield from pen.matrix("J", found.matrix.xreplace(stars))
     (roots, polynomials), mode = found._shown, pen.unused("lambda", "xi", "x", "z")[0]
     if roots:
