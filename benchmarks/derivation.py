@@ -23,6 +23,5 @@ if __name__ == "__main__":
         if found.left_out:
             raise SystemExit(f"{make.__name__}: no formula for {', '.join(found.left_out)}")
         seconds = time.process_time() - start
-        print(
-            f"{make.__name__:<14} {seconds:4.1f} s  target {TARGET:g} s: {'met' if seconds <= TARGET else 'MISSED'}"
-        )
+        verdict = "met" if seconds <= TARGET else "MISSED"
+        print(f"{make.__name__:<14} {seconds:4.1f} s  target {TARGET:g} s: {verdict}")

@@ -12,6 +12,7 @@ for script in (
     "ode",
     "fitting",
     "kalman",
+    "derivation",
     "reading",
     "scaling",
     "app",
