@@ -40,7 +40,17 @@ def demography(births, mu=0.02, **parameters):
     return sir(moves={"birth": f"-> S : {births}"} | deaths, mu=mu, **parameters)
 
 
+def from_odes(**changes):
+    odes = {"S": "-0.3*S*I/N", "I": "0.3*S*I/N - 0.1*I", "R": "0.1*I"} | changes
+    counts = {"S": 990, "I": 10, "R": 0, "N": 1000}
+    return em.Model(compartments={name: counts[name] for name in odes}, odes=odes)
+
+
 SLIPS = {
+    "wrong-sign": [lambda: from_odes(R="0.1*I + 0.01*R", S="-0.3*S*I/N - 0.01*S")],
+    "unmatched-gain": [lambda: from_odes(S="-0.3*S*I/N + 0.01*R")],
+    "unmatched-loss": [lambda: from_odes(I="-0.1*I")],
+    "separate-total": [lambda: from_odes(N="-0.01*N")],
     "divided-twice": [
         lambda: sir("beta * S * I / N / N"),
         lambda: sir("beta * S * I / N^2", {"S": 9, "I": 1}),
