@@ -95,10 +95,10 @@ def binomial_chances(
         if dt == 1 and _is_a_plain_chance(flow, source):
             staying = [complement(flow.amount)]
         ways: Entry = [Signs(r"\binom{"), source, Signs("}{"), k, Signs("}")]
-        going: Entry = [Signs(r"\left[1 -"), *staying, Signs(r"\right]^{"), k, Signs("}")]
+        going: Entry = [Signs(r"\,\left[1 -"), *staying, Signs(r"\right]^{"), k, Signs("}")]
         if len(staying) == 1:
-            going = [Signs(r"\left["), flow.amount, Signs(r"\right]^{"), k, Signs("}")]
-        rest: Entry = [Signs(r"\left["), *staying, Signs(r"\right]^{"), source, Signs("-"), k, Signs("}")]
+            going = [Signs(r"\,\left["), flow.amount, Signs(r"\right]^{"), k, Signs("}")]
+        rest: Entry = [Signs(r"\,\left["), *staying, Signs(r"\right]^{"), source, Signs("-"), k, Signs("}")]
         rows.append(
             [[Signs(r"\Pr\{"), _moved(flow), EQUALS, k, Signs(r"\}")], [EQUALS, *ways, *going, *rest]]
         )

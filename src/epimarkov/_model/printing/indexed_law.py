@@ -63,9 +63,9 @@ class IndexedLaw:
         if not self.fits or (self.model.groups and not self.steps):
             return [_say("rest_of_step" if self.steps else "rest"), *travel]
         primed, present = self._vector([[self._valued(x), Signs("'")] for x in self.states]), self._state({})
-        named: list[Entry] = []
+        named: list[list[Entry]] = []
         if len(self.states) > _MOST_SPELT:
-            named = [[_VECTOR, _IS, *present]]
+            named = [[[_VECTOR], [_IS, *present]]]
             primed, present = [_VECTOR, Signs("'")], [_VECTOR]
         chance: Entry = [self.p, Signs("_{"), *primed, _COMMA, *present, Signs(r"}(\Delta t)")]
         alike: dict[object, list[Flow]] = {}
@@ -86,13 +86,13 @@ class IndexedLaw:
         if self.small and not self.model.groups:
             later, now = (self._vector([[x, when] for x in self.states]) for when in (_LATER, _NOW))
             if len(self.states) > _MOST_DEFINED:
-                named.insert(0, [_RANDOM_VECTOR, _NOW, _IS, *now])
+                named.insert(0, [[_RANDOM_VECTOR, _NOW], [_IS, *now]])
                 later, now = [_RANDOM_VECTOR, _LATER], [_RANDOM_VECTOR, _NOW]
             event = [*later, _IS, *primed, Signs(r"\mid"), *now, _IS, *present]
             meaning = Rows([[[*chance, _IS, Signs(r"\Pr\{"), *event, Signs(r"\}")]]])
             pieces = [_say("defined"), meaning, _say("then")]
         if named:
-            pieces = [_say("state"), Rows([[listed(named, Signs(r",\quad"))]]), *pieces]
+            pieces = [_say("state"), Rows(named), *pieces]
         pieces.append(Rows(cases, equals=chance))
         if self.long_sum:
             pieces += [_say("total"), Rows([[[self.total, _IS, self._sum(self.flows)]]])]

@@ -16,14 +16,14 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _RELATIONS = {*"=<>", r"\le", r"\ge", r"\ne", r"\to", r"\sim", r"\approx", r"\mid", r"\land", r"\lor"}
-_SIGNS = {"+", "-"}
+_SIGNS, _PRODUCTS = {"+", "-"}, {r"\,", r"\cdot"}
 _WIDTHS = {r"\,": 0.17, "\\ ": 0.33, r"\quad": 1.0, r"\qquad": 2.0, r"\displaystyle": 0.0, r"\hline": 0.0}
 _WIDTHS |= dict.fromkeys((*_RELATIONS, *_SIGNS, r"\times", r"\sum", r"\sqrt"), 1.3) | {"'": 0.3}
 _WIDTHS |= dict.fromkeys("()[],|", 0.42) | dict.fromkeys((r"\exp", r"\max", r"\min", r"\log", r"\Pr"), 1.7)
 _WIDTHS |= dict.fromkeys((r"\operatorname", r"\mathrm", r"\mathcal", r"\mathbf", r"\binom"), 0.0)
 _LETTER, _SCRIPT, _GAP, _INDENT = 0.5, 0.72, 1.0, 1.0
 # Lines of plain height that one display may have, so that pages can break between its parts.
-_MOST_LINES = 26
+_MOST_LINES, _MOST_OF_CASES = 20, 32
 _NEW_ROW = " \\\\[1ex]\n"
 
 
@@ -62,12 +62,13 @@ def displays_within(latex: str, ems: float) -> list[str]:
         line = [node for cell in line[0].rows[0] for node in cell]
         latex = _written(line)
     *head, last = line or [_Node("")]
-    if not last.is_array or "matrix" in last.token or _height(_fitted(line, ems)) <= _MOST_LINES:
+    most = _MOST_OF_CASES if "cases" in last.token else _MOST_LINES
+    if not last.is_array or "matrix" in last.token or _height(_fitted(line, ems)) <= most:
         return [within(latex, ems)]
     parts: list[list[Sequence[_Line]]] = [[]]
     for row in last.rows:
         longer = _fitted([*head, replace(last, rows=[*parts[-1], row])], ems)
-        parts += [[]] * bool(parts[-1] and _height(longer) > _MOST_LINES)
+        parts += [[]] * bool(parts[-1] and _height(longer) > most)
         parts[-1].append(row)
     return [_written(_fitted([*head, replace(last, rows=rows)], ems)) for rows in parts]
 
@@ -77,16 +78,13 @@ def aligned(latex: str) -> str:
     line = _parsed(latex)
     if not _is_a_list(line) or not all(map(_is_aligned, line[0].rows)):
         return latex
-
-    def plain(cell: _Line) -> _Line:
-        # A broken equation starts on the line of its left side.
-        hung = r"\begin{array}[t]{@{}l}"
-        kept = [node for node in cell if node.token != r"\displaystyle"]
-        return [replace(kept[0], token=hung)] if _is_a_stack(kept) else kept
-
-    rows = [list(map(plain, row)) for row in line[0].rows]
+    rows = [list(map(_unstyled, row)) for row in line[0].rows]
     body = " \\\\\n".join(" & ".join(map(_written, [[], *row][-2:])).strip() for row in rows)
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
+
+
+def _unstyled(line: _Line) -> _Line:
+    return [node for node in line if node.token != r"\displaystyle"]
 
 
 def _is_a_stack(line: _Line) -> bool:
@@ -98,11 +96,8 @@ def _is_a_list(line: _Line) -> bool:
 
 
 def _is_aligned(row: Sequence[_Line]) -> bool:
-    """Whether it is one cell, or two with a relation between."""
-    start = [node for node in row[-1][:2] if node.token != r"\displaystyle"][:1]
-    return len(row) == 1 or any(
-        n.token in _RELATIONS or (n.is_array and _is_aligned([[], n.rows[0][0]])) for n in start
-    )
+    """Whether it is one cell, or two with a relation between, or the rest of such a row."""
+    return len(row) == 1 or not row[0] or any(node.token in _RELATIONS for node in _unstyled(row[1])[:1])
 
 
 def _parsed(latex: str) -> _Line:
@@ -181,8 +176,10 @@ def _fitted(line: _Line, ems: float) -> _Line:
         return [*line[:-1], _narrowed(line[-1], left)]
     lines: list[list[_Node]] = [[]]
     for term in _terms(line, room):
-        lines += [[]] * bool(_width(lines[-1]) > _INDENT and _width([*lines[-1], *term]) > room)
-        lines[-1] += term
+        if _width(lines[-1]) > _INDENT and _width([*lines[-1], *term]) > room:
+            lines.append([_Node(r"\times"), *term[1:]] if term[0].token in _PRODUCTS else list(term))
+        else:
+            lines[-1] += term
     if len(lines) == 1:
         return lines[0]
     style, indent = _Node(r"\displaystyle"), [_Node(r"\quad"), _Node("{", [[[]]], "}")]
@@ -208,17 +205,17 @@ def _terms(line: _Line, ems: float) -> Iterator[_Line]:
 
 
 def _factors(term: _Line, ems: float) -> Iterator[_Line]:
+    """Each but the first starts with its sign of multiplication, or is a word."""
     factors: list[list[_Node]] = [[]]
     for node in (part for whole in term for part in _words(whole, ems)):
         last = factors[-1][-1].token if factors[-1] else "+"
-        # A script stays with its base, a sign with what follows it, and a command with its argument.
-        bound = node.token in ("^", "_", ",", ")", "'") or last in (*_SIGNS, *_RELATIONS, "(", r"\sqrt")
-        bound = bound or _WIDTHS.get(last) == 0 or (node.token == "{" and last == "{")
-        factors += [[]] * (not bound)
+        free = last not in (*_SIGNS, *_RELATIONS, *_PRODUCTS, "(")
+        factors += [[]] * (free and (node.token in _PRODUCTS or node.token.startswith(r"\text{")))
         factors[-1].append(node)
     for factor in factors:
-        spare = ems - _width([node for node in factor if not node.rows or node.token in ("^", "_")])
-        yield [_narrowed(node, spare) for node in factor]
+        widest = max(factor, key=lambda node: _width([node]))
+        spare = ems - _width(factor) + _width([widest]) - _WIDTHS[r"\times"]
+        yield [_narrowed(node, max(spare, ems / 2)) for node in factor]
 
 
 def _words(node: _Node, ems: float) -> list[_Node]:
@@ -231,7 +228,15 @@ def _narrowed(node: _Node, ems: float) -> _Node:
     if not node.rows or node.token in ("^", "_") or _width([node]) <= ems:
         return node
     room = shared_out(_columns(node), max(ems - _margin(node), 6.0))
-    return replace(node, rows=[list(map(_fitted, row, room)) for row in node.rows])
+    rows: list[Sequence[_Line]] = []
+    for row in node.rows:
+        *head, last = map(_fitted, row, room)
+        if _is_a_list([node]) and _is_a_stack(last):
+            # A broken right side starts on the line of its left side.
+            rows += [[*([[]] * len(head) if k else head), part] for k, (part,) in enumerate(last[0].rows)]
+        else:
+            rows.append([*head, last])
+    return replace(node, rows=rows)
 
 
 def shared_out(wanted: Sequence[float], total: float) -> list[float]:

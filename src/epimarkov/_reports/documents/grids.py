@@ -11,8 +11,8 @@ from typing import Any
 from epimarkov._language.words import Text
 from epimarkov._reports.blocks import Table
 from epimarkov._reports.documents.breaking import shared_out, width_of, within
-from epimarkov._reports.documents.manuscript import TEXT_WIDTH
-from epimarkov._reports.spans import Math, Span, Styled, spans
+from epimarkov._reports.documents.manuscript import TEXT_WIDTH, printed
+from epimarkov._reports.spans import Math, Span, Styled
 
 SIZES = (10, 9, 8)
 # In points, on each side of a cell.
@@ -21,8 +21,9 @@ PADDING = 4.0
 _LONGEST_WORD, _LONGEST_FORMULA = 13.0, 17.0
 # Word processors set the mathematics of a cell larger than its text.
 _MATH = 1.2
+_BOLD = 1.1
 # In lines: about half a page.
-_SHORT = 20
+_SHORT = 22
 
 Cell = list[Span]
 
@@ -42,8 +43,12 @@ class Grid:
         """Whether to keep it on one page."""
 
         def lines(cell: Cell, width: float) -> float:
-            stacked = sum(str(span.latex).count(r"\\") for span in cell if isinstance(span, Math))
-            return 2 * stacked + max(math.ceil(self.size * sum(map(_ems, cell)) / width), 1)
+            latex = "".join(str(span.latex) for span in cell if isinstance(span, Math))
+            return (
+                2 * latex.count(r"\\")
+                + (r"\frac" in latex)
+                + max(math.ceil(self.size * sum(map(_ems, cell)) / width), 1)
+            )
 
         whole = [sum(self.widths)]
         heights = (max(map(lines, row, self.widths if len(row) > 1 else whole)) for row in self.rows)
@@ -53,10 +58,11 @@ class Grid:
 def grids_of(table: Table, lang: str) -> Iterator[Grid]:
     """Each part after the first repeats the first column."""
     count = len(table.columns)
-    header, *rows = ([spans(cell, lang) for cell in row] for row in (table.columns, *table.rows))
+    header, *rows = ([printed(cell, lang) for cell in row] for row in (table.columns, *table.rows))
     full = [header, *(row for row in rows if len(row) == count)]
-    least = [max(_least(row[k]) for row in full) for k in range(count)]
-    wanted = [max(sum(map(_ems, row[k])) for row in full) for k in range(count)]
+    bold = [(_BOLD if row is header else 1.0, row) for row in full]
+    least = [max(wider * _least(row[k]) for wider, row in bold) for k in range(count)]
+    wanted = [max(wider * sum(map(_ems, row[k])) for wider, row in bold) for k in range(count)]
     first = count if table.figures_from is None else table.figures_from
     right = [k >= first or _is_numeric([r[k] for r in table.rows if len(r) == count]) for k in range(count)]
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 from epimarkov._language.messages import explain
-from epimarkov._language.words import Text, message_of
+from epimarkov._language.words import Message, Text, in_each_language, message_of, say
 from epimarkov._reports.blocks import (
     Block,
     Card,
@@ -29,7 +31,7 @@ from epimarkov._reports.blocks import (
 )
 from epimarkov._reports.documents.breaking import displays_within
 from epimarkov._reports.formulas import latex_of, set_out
-from epimarkov._reports.spans import Joined, Rich, Styled
+from epimarkov._reports.spans import Joined, Math, Rich, Span, Styled, spans
 
 # A4 with margins of 2.5 cm, in points.
 TEXT_WIDTH, TEXT_HEIGHT = 453.0, 700.0
@@ -45,6 +47,24 @@ def in_print(page: Page, lang: str) -> Page:
         for section in page.sections
     ]
     return replace(page, sections=sections)
+
+
+def printed(what: Any, lang: str) -> list[Span]:
+    """Its spans, with a true minus sign and a power of ten in numbers."""
+    return spans(_typeset(what), lang)
+
+
+def _typeset(what: Any) -> Any:
+    match what:
+        case Joined():
+            return Joined(list(map(_typeset, what.parts)), what.between)
+        case Text():
+            return Text(what.key, **{name: _typeset(value) for name, value in what.values.items()})
+        case Decimal() if what < 0:
+            return in_each_language(lambda lang: f"−{say(-what, lang)}")
+        case Message() if powered := re.fullmatch(r"(-?[\d.]+)e(-?\d+)", what):
+            return Math(rf"{powered[1]} \times 10^{{{powered[2]}}}")
+    return what
 
 
 def caption_of(block: Drawn) -> Rich:

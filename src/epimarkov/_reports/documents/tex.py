@@ -34,6 +34,7 @@ from epimarkov._reports.documents.manuscript import (
     TEXT_WIDTH,
     caption_of,
     in_print,
+    printed,
     printed_width,
 )
 from epimarkov._reports.documents.tex_text import (
@@ -43,7 +44,7 @@ from epimarkov._reports.documents.tex_text import (
     unknown_letters,
     with_symbols,
 )
-from epimarkov._reports.spans import Math, Mention, Span, Styled, spans
+from epimarkov._reports.spans import Math, Mention, Span, Styled
 from epimarkov._version import __version__
 
 _BABEL = {"en": "english", "id": "indonesian"}
@@ -142,7 +143,7 @@ class _Writer:
         return self.text(block.text)
 
     def text(self, what: Any) -> str:
-        return self.set(spans(what, self.lang))
+        return self.set(printed(what, self.lang))
 
     def set(self, parts: Iterable[Span], *, in_cell: bool = False) -> str:
         def one(span: Span) -> str:
@@ -151,7 +152,7 @@ class _Writer:
                     latex = in_language(within(str(span.latex), FORMULA_EMS), self.lang)
                     if not latex.isascii() or (in_cell and r"\begin" in latex):
                         return rf"\fitted{{\linewidth}}{{{latex}}}"
-                    return rf"\({latex}\)"
+                    return rf"\(\displaystyle {latex}\)" if in_cell and r"\frac" in latex else rf"\({latex}\)"
                 case Styled():
                     return rf"\{'emph' if span.italic else 'textbf'}{{{escaped(str(span.text))}}}"
                 case Mention():
@@ -184,7 +185,9 @@ class _Writer:
             if len(cells) < len(grid.widths):
                 room = _length(sum(grid.widths) - 2 * PADDING)
                 shown = rf"\multicolumn{{{len(grid.widths)}}}{{L{{{room}}}}}{{\bfseries {shown}}}"
-            return rf"{shown} \\"
+                return rf"{shown} \\*"
+            tall = r"\frac" in shown or r"\begin" in shown
+            return rf"\addlinespace[2pt] {shown} \\ \addlinespace[2pt]" if tall else rf"{shown} \\"
 
         columns = "".join(
             f"{'R' if right else 'L'}{{{_length(width - 2 * PADDING)}}}"

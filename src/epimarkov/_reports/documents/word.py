@@ -36,12 +36,13 @@ from epimarkov._reports.documents.manuscript import (
     TEXT_WIDTH,
     caption_of,
     in_print,
+    printed,
     printed_width,
 )
 from epimarkov._reports.documents.omml import equation
 from epimarkov._reports.documents.ooxml import fit_for_xml, tag, text_tag
 from epimarkov._reports.documents.word_styles import empty_document
-from epimarkov._reports.spans import Math, Mention, Span, Styled, spans
+from epimarkov._reports.spans import Math, Mention, Span, Styled
 
 _NUMBER_WIDTH = 30.0
 
@@ -67,7 +68,7 @@ class _Writer:
         for style, text in (("Title", self.page.title), ("Subtitle", self.page.subtitle)):
             yield from [_paragraph(style, self.runs(text))] if text else []
         for section in self.page.sections:
-            yield from [_paragraph("Heading1", self.runs(section.title))] if section.title else []
+            yield from [_paragraph("Heading1", self.runs(section.title), keep=True)] if section.title else []
             for block, following in itertools.zip_longest(section.blocks, section.blocks[1:]):
                 yield from self.block(block, leads=isinstance(following, Formula | Items))
 
@@ -76,7 +77,7 @@ class _Writer:
             case Paragraph():
                 yield _paragraph("Normal", self.runs(block.text), keep=leads)
             case Subheading():
-                yield _paragraph("Heading2", self.runs(block.text))
+                yield _paragraph("Heading2", self.runs(block.text), keep=True)
             case Items():
                 style, count = ("ListNumber", self.new_count()) if block.numbered else ("ListBullet", None)
                 yield from (_paragraph(style, self.runs(item), count=count) for item in block.items)
@@ -92,7 +93,7 @@ class _Writer:
                 yield from self.figure(block)
 
     def runs(self, what: Any) -> list[Any]:
-        return self.set(spans(what, self.lang))
+        return self.set(printed(what, self.lang))
 
     def set(self, parts: Iterable[Span], *, bold: bool = False, size: float | None = None) -> list[Any]:
         found = []
@@ -162,6 +163,7 @@ class _Writer:
             return _paragraph(f"TableText{grid.size}", runs, keep=keep, align="right" if right else None)
 
         if len(cells) < len(grid.widths):
+            keep = True
             return _row([_cell(paragraph(cells[0], bold=True), sum(grid.widths), len(grid.widths))])
         columns = zip(cells, grid.to_the_right, grid.widths, strict=True)
         return _row((_cell(paragraph(c, bold=heads, right=right), w) for c, right, w in columns), heads=heads)

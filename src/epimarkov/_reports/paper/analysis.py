@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from epimarkov._api.derive import derive
 from epimarkov._language.words import Message, Words, joined, message_of
 from epimarkov._model.process import Process
-from epimarkov._reports.blocks import Block, Items, Paragraph, Section
+from epimarkov._reports.blocks import Block, Items, Paragraph, Plot, Section
 from epimarkov._reports.derivation.pen import told
 from epimarkov._reports.of_derivation import PARTS, derivation_preface, derivation_sections
 from epimarkov._reports.paper.references import WORKS, Bibliography
@@ -38,7 +39,7 @@ def analysis_of(
                 cited = (
                     [prose(sentence(f"analysis.{part}", source=sources.cite(part)))] if part in WORKS else []
                 )
-                sections.append(Section(section.title, [*cited, *blocks]))
+                sections.append(Section(section.title, [*cited, *map(_untitled, blocks)]))
     notes = [
         Message("paper.analysis.part", titles=joined("; ", titles), why=why)
         for why, titles in missing.items()
@@ -46,3 +47,8 @@ def analysis_of(
     opening: list[Block] = derivation_preface(found) if sections else []
     opening += [prose(sentence("analysis.missing")), Items(notes)] if notes else []
     return [Section(sentence("section.analysis"), opening), *sections], notes
+
+
+def _untitled(block: Block) -> Block:
+    """A figure's caption takes the place of its title."""
+    return replace(block, options={**block.options, "title": ""}) if isinstance(block, Plot) else block

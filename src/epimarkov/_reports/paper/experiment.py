@@ -30,7 +30,7 @@ _SAMPLING_WORK, _DEARER = 5e8, 8
 _SMALL_MODEL, _MOST_VALUES, _PILOT_RUNS = 48, 1e7, 4
 _RUNS = (1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)
 _LAW = {"work": 2e10, "memory": 1.0, "tolerance": 1e-8}
-_MOST_TIMES, _LAW_TIMES, _USUAL_END = 1000, 50, 100.0
+_MOST_TIMES, _LAW_TIMES, _MARKS, _USUAL_END = 1000, 50, 3, 100.0
 
 
 @dataclass
@@ -142,16 +142,19 @@ def _work_of_a_run(found: Experiment, seed: int) -> float:
 
 
 def _marks(found: Experiment) -> list[float]:
-    """When the infected first near their peak, when runs differ most in them, and the end."""
+    """When the infected first near their peak, when runs differ most in them, or halfway; and the end."""
     source, infected = found.ode if found.paths is None else found.paths, found.process.model.infected
     last = len(found.times) - 1
-    marks = {last}
+    wanted = []
     if source is not None and infected:
         counts = np.sum([total_of(source[name]).values for name in infected], axis=0)
         for course, share in ((counts.mean(axis=0), 0.99), (counts.std(axis=0), 0.9)):
-            marks.add(int(np.argmax(course >= share * course.max())))
-    marks -= {0}
-    return [float(found.times[k]) for k in sorted(marks if len(marks) > 1 else {(last + 1) // 2, last})]
+            wanted.append(int(np.argmax(course >= share * course.max())))
+    marks = [last]
+    for k in (*wanted, last // 2):
+        # Times close together would say the same.
+        marks += [k] * (k > 0 and len(marks) < _MARKS and all(abs(k - m) > k / 4 for m in marks))
+    return [float(found.times[k]) for k in sorted(marks)]
 
 
 def _solve(found: Experiment, progress: Progress | None) -> None:
