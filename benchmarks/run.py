@@ -15,6 +15,7 @@ for script in (
     "derivation",
     "reading",
     "scaling",
+    "papers",
     "app",
 ):
     subprocess.run([sys.executable, Path(__file__).with_name(f"{script}.py")], check=True)
