@@ -47,7 +47,7 @@ def from_odes(**changes):
 
 
 SLIPS = {
-    "wrong-sign": [lambda: from_odes(R="0.1*I + 0.01*R", S="-0.3*S*I/N - 0.01*S")],
+    "wrong-sign": [lambda: from_odes(R="-0.1*I")],
     "unmatched-gain": [lambda: from_odes(S="-0.3*S*I/N + 0.01*R")],
     "unmatched-loss": [lambda: from_odes(I="-0.1*I")],
     "separate-total": [lambda: from_odes(N="-0.01*N")],
