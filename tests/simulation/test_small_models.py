@@ -85,6 +85,34 @@ def test_a_season_that_is_a_little_too_weak_is_caught():
     assert p_value(em.solve(SEASONAL, times=[2]), paths) < ALPHA
 
 
+# Each course, and its integral up to time 10.
+COURSES = {
+    "spike": ("1e6 * exp(-((t - 7.3) * 1e6)^2)", np.sqrt(np.pi)),
+    "fast": ("0.2 * sin(1000 * pi * t)^2", 1),
+    "combs": (
+        "50 * max(cos(2 * pi * t) - 0.99, 0)",
+        500 * (np.sqrt(0.0199) - 0.99 * np.arccos(0.99)) / np.pi,
+    ),
+    "near_pole": ("1e-4 / (1e-8 + (t - 4)^2)", np.arctan(6e4) + np.arctan(4e4)),
+    "steep": ("20 * exp(20 * (t - 10))", 1),
+    "cancelling": ("(t * t - 6 * t + 9.001) / 100", (370 / 3 + 0.01) / 100),
+}
+SHARP = em.Model(
+    compartments={"X": 0, "Y": 20},
+    parameters=dict.fromkeys(COURSES, 0),
+    derived={"pace": " + ".join(f"{name} * ({course})" for name, (course, _) in COURSES.items())},
+    transitions={"arrive": "-> X : pace", "leave": "Y -> : pace * Y"},
+)
+
+
+@pytest.mark.parametrize("name", COURSES)
+def test_no_window_steps_over_a_sharp_or_fast_rate(name):
+    paths = em.simulate(SHARP.with_values({name: 1}), times=[10], runs=4000, seed=10)
+    exposure = COURSES[name][1]
+    assert pvalue_against(paths["X"].values.ravel(), stats.poisson(exposure)) > ALPHA
+    assert pvalue_against(paths["Y"].values.ravel(), stats.binom(20, np.exp(-exposure))) > ALPHA
+
+
 def test_a_phase_that_moves_with_the_counts_is_thinned_one_run_at_a_time():
     model = em.Model(
         compartments={"S": 6, "I": 2},

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -119,6 +119,10 @@ def enclose_with(
         return low, high
 
     def visit(node: Expression) -> tuple[V, V]:
+        if is_square(node):
+            size = visit(Call("abs", node.args[:1]))
+            squares = [apply("*", end, end) for end in _ends(size)]
+            return squares[0], squares[-1]
         if isinstance(node, Call):
             return bounds(node.op, *map(visit, node.args))
         if isinstance(node, Number):
@@ -128,6 +132,11 @@ def enclose_with(
         return operands[node.index]
 
     return visit(tree)
+
+
+def is_square(tree: Expression) -> TypeGuard[Call]:
+    """Whether it is x * x, as x^2 is computed. That is never negative, though x may have either sign."""
+    return isinstance(tree, Call) and tree.op == "*" and tree.args[0] == tree.args[1]
 
 
 def _ends(a: tuple[V, V]) -> tuple[V, ...]:

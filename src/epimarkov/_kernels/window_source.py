@@ -10,8 +10,8 @@ from __future__ import annotations
 from functools import partial, reduce
 from typing import NamedTuple
 
-from epimarkov._expressions.ranges import enclose_with
-from epimarkov._expressions.tree import Operand, call
+from epimarkov._expressions.ranges import enclose_with, is_square
+from epimarkov._expressions.tree import Expression, Operand, call
 from epimarkov._expressions.values import CERTAIN
 from epimarkov._kernels import lanes, windows
 from epimarkov._kernels.direct_source import (
@@ -70,6 +70,17 @@ class WindowSource(DirectSource):
 
     def _value(self, slot: int) -> str:
         return "time" if slot == self.system.time else super()._value(slot)
+
+    def _factors(self, expression: Expression, slots: list[int]) -> list[tuple[str, str]]:
+        if is_square(expression) and (square := self._expression(expression, slots)) in self._ranges:
+            return [("*", square)]
+        return super()._factors(expression, slots)
+
+    def _expression(self, expression: Expression, slots: list[int]) -> str:
+        if is_square(expression) and (base := self._expression(expression.args[0], slots)) in self._ranges:
+            size = self._operate("abs", base)
+            return self._operate("*", size, size)
+        return super()._expression(expression, slots)
 
     def _operate(self, op: str, *args: str) -> str:
         if not any(arg in self._ranges for arg in args):
