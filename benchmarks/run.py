@@ -6,6 +6,7 @@ from pathlib import Path
 
 for script in (
     "sampling",
+    "no_fma",
     "filtering",
     "exact",
     "sweeping",
