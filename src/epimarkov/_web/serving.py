@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import errno
 import functools
 import mimetypes
 import secrets
@@ -17,7 +16,7 @@ import shiny
 import uvicorn
 
 from epimarkov._errors import SettingError, reason_of
-from epimarkov._language.words import Message, Text
+from epimarkov._language.words import Message
 from epimarkov._web import limits
 from epimarkov._web.guard import Guard
 from epimarkov._web.holding import Holdings
@@ -87,6 +86,6 @@ def _listener(port: int | None) -> socket.socket:
         try:
             return socket.create_server(("127.0.0.1", tried))
         except OSError as error:
-            reason = Text("projects.port_in_use") if error.errno == errno.EADDRINUSE else reason_of(error)
+            reason = reason_of(error)
     message = Message("projects.error.port", port=port or USUAL_PORT, reason=reason)
     raise SettingError(message, "bad-setting", Message("projects.error.port_hint"))
