@@ -67,6 +67,8 @@ def results():
         "r0": em.r0(SMALL),
         "threshold": em.growth_rate(SMALL),
         "equilibria": em.equilibria(SMALL).drop(columns=list(SMALL.compartments)),
+        "bifurcation": em.bifurcation(SMALL, "beta", between=(0.1, 1)),
+        "transition_matrix": em.transition_matrix(SMALL),
         "final_size": em.final_size(SMALL),
         "first_time": em.first_time(SMALL, "I > 2"),
         "extinction": em.extinction(SMALL),
@@ -127,7 +129,8 @@ def members(label, result):
 
 
 def contents(label, result):
-    if isinstance(result, pd.DataFrame):
+    # The columns of a matrix are its states.
+    if isinstance(result, pd.DataFrame) and result.columns.nlevels == 1:
         yield f"{label} columns: {', '.join(result.columns)}"
     if "." not in label and (keys := [key for key in ATTRS if key in getattr(result, "attrs", ())]):
         yield f"{label} attrs: {', '.join(keys)}"

@@ -47,7 +47,7 @@ def _dense(entries: list[tuple[Ints, Ints, Floats]], height: int, width: int) ->
     """The same as a stack of arrays."""
     rows, columns, amounts = (np.concatenate(part) for part in zip(*entries, strict=True))
     found = np.zeros((amounts.shape[1], height, width))
-    np.add.at(found, (slice(None), rows, columns), amounts.T)
+    np.add.at(found.transpose(1, 2, 0), (rows, columns), amounts)
     return found
 
 

@@ -91,7 +91,7 @@ def draw_phase(paths: xr.Dataset, request: Request) -> Figure:
         remarks += [word("phase.projection")] * (not plane.is_whole)
         remarks += [word("phase.at_zero")] * frozen.changes_with_time + [word("phase.beyond")] * beyond
     set_title(axes, " ".join(remarks))
-    finish(drawing, request.titled(title_of(course, look)), *names, key, marks)
+    finish(drawing, request.titled(title_of(course, look)), names[0], names[1], key, marks)
     return drawing
 
 

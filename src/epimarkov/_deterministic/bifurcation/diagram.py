@@ -187,7 +187,7 @@ class Diagram:
         """The points between two nodes at which a mode comes to grow, or ceases to."""
         ends = self._judge(first), self._judge(second)
         fewest, most = sorted(int((each.rates > each.rounding).sum()) for each in ends)
-        rounding, found = max(each.rounding for each in ends), []
+        rounding, found = max(each.rounding for each in ends), list[Node]()
         # Beside a line of equilibria the rate of this rank is 0 on one side, where it has no sign to change.
         level = 2 * rounding * all(each.on_a_line for each in ends)
         for rank in range(fewest, min(most, *(len(each.rates) for each in ends))):
