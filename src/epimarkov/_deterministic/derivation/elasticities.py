@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from epimarkov._deterministic.derivation.disease_free import Background, background
-from epimarkov._deterministic.derivation.functions import Expr, Values, followed
+from epimarkov._deterministic.derivation.functions import Expr, Values, followed, size
 from epimarkov._deterministic.derivation.limits import SECONDS, Clock, no_formula
 from epimarkov._deterministic.derivation.reproduction import reproduction
 from epimarkov._deterministic.derivation.symbolic import TIME
@@ -43,8 +43,10 @@ def elasticities(work: Work) -> dict[Expr, Expr]:
                 following[each] = work.written(definitions[each].xreplace(following), None, rest.own)
         number = first.raised.xreplace(following)
         parts = [power.as_base_exp() for power in sympy.Mul.make_args(number) if power.has(symbol)]
-        slope = sympy.Add(*((b**n).diff(symbol) / b**n for b, n in parts))
-        formulas[symbol] = work.written(symbol * slope / first.power, None, rest.own)
+        terms = [symbol * (b**n).diff(symbol) / b**n / first.power for b, n in parts]
+        apart = sympy.Add(*(work.written(term, None, rest.own) for term in terms))
+        # Over one denominator, or a term for each factor of R0.
+        formulas[symbol] = min(work.written(sympy.Add(*terms), None, rest.own), apart, key=size)
     _check(rest, formulas, definitions, first.number, found.r0)
     return formulas
 

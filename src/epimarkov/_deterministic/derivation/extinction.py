@@ -15,7 +15,7 @@ from scipy import sparse
 from epimarkov._deterministic.derivation.disease_free import Background, background
 from epimarkov._deterministic.derivation.elimination import eliminate
 from epimarkov._deterministic.derivation.families import numbers_of
-from epimarkov._deterministic.derivation.functions import Chance, Expr, Values
+from epimarkov._deterministic.derivation.functions import Chance, Expr, Values, size
 from epimarkov._deterministic.derivation.limits import NoFormula, no_formula
 from epimarkov._deterministic.derivation.reproduction import components, linearised
 from epimarkov._deterministic.derivation.symbolic import exact
@@ -128,7 +128,8 @@ def _function(work: Work, own: Expr, rates: Expr, changes: Ints, arguments: list
         terms = sympy.Add(*(work.written(step * rate) * fate for fate, rate in fates.items()))
         return (terms + work.written(staying) * own) * sympy.exp(-arrivals)
     terms = sympy.Add(*(work.written(rate) * fate for fate, rate in fates.items()))
-    return terms / sympy.Add(*map(work.written, fates.values())) if fates else own
+    total = sympy.Add(*map(work.written, fates.values()))
+    return terms / min(total, work.written(total), key=size) if fates else own
 
 
 def extinction(work: Work) -> Extinction:

@@ -53,23 +53,24 @@ class Writer(Ring):
 
     def _product(self, top: Polynomial, bottom: Polynomial, *, with_sums: bool = True) -> Expr:
         (number, above), (divisor, below) = (self.bounded(part).factor() for part in (top, bottom))
-        number, parts, turned = sympy.Rational(int(number), int(divisor)), [], []
+        number, parts = sympy.Rational(int(number), int(divisor)), []
         for factor, power in [*above, *((factor, -power) for factor, power in below)]:
             if len(factor) > 1 and min(factor.coeffs()) < 0 and self._is_negative(factor):
                 factor, number = -factor, number * (-1) ** (power % 2)
-                turned += (
-                    [len(parts)] if power == 1 and self.expanded(factor) not in self._sums.values() else []
-                )
             parts.append((factor, int(power)))
-        marks = [self.index[mark] for mark in self._numbers]
-        turned += [
-            k
-            for k, (f, n) in enumerate(parts)
-            if n == 1 and len(f) == 2 and min(f.coeffs()) < 0 and any(f.degrees()[m] for m in marks)
-        ]
-        if number < 0 and turned:
-            parts[turned[0]], number = (-parts[turned[0]][0], 1), -number
+        for k, (factor, power) in enumerate(parts):
+            if number < 0 and power == 1 and self._takes_the_sign(factor, with_sums):
+                parts[k], number = (-factor, 1), -number
         return sympy.Mul(number, *(self._irreducible(f, with_sums) ** power for f, power in parts))
+
+    def _takes_the_sign(self, factor: Polynomial, with_sums: bool) -> bool:
+        """A difference does, as in 1 - R0, unless the model has it as it stands, as with 1 - p."""
+        if (
+            min(factor.coeffs()) > 0
+            or (written := self._irreducible(factor, with_sums)) in self._sums.values()
+        ):
+            return False
+        return any(term.as_coeff_Mul()[0] < 0 for term in sympy.Add.make_args(written))
 
     def _is_negative(self, factor: Polynomial) -> bool:
         if len(factor) > _MOST_WRITTEN:

@@ -53,6 +53,8 @@ class Stability:
     growth: float
     _shown: tuple[list[Expr], list[list[Expr]]]
     _point: dict[Expr, float]
+    # Whether the matrix is the Jacobian at any state, with no count put in.
+    _general: bool = False
     # The sides of 1 on which the reproduction numbers are proved to make it stable.
     _whenever: dict[Expr, bool] | None = None
 
@@ -174,7 +176,8 @@ def _stability(
             )
         ):
             _check(found, rest, trial, states, kept, lift)
-    return replace(found, _point=point_with_names(found, work, point), _whenever=_proof(work, shown, family))
+    point, unchanged = point_with_names(found, work, point), matrix == general
+    return replace(found, _point=point, _general=unchanged, _whenever=_proof(work, shown, family))
 
 
 def _proof(work: Work, shown: _Factors, family: Family | None) -> dict[Expr, bool] | None:

@@ -17,7 +17,7 @@ _FUNCTIONS = {"Max": "max", "Min": "min", "RealRoot": "root"}
 
 
 class Trees:
-    """In a product, the parameters come first, then the `counts` in their order, then the brackets."""
+    """In a product, what is constant comes first, and then the `counts` in their order."""
 
     def __init__(self, counts: Sequence[Expr], sums: Mapping[Expr, Expr] | None = None) -> None:
         """Each of the `sums` is written as its name."""
@@ -47,7 +47,7 @@ class Trees:
     def _sum(self, terms: list[Expr]) -> Expression:
         def place(term: Expr) -> tuple[bool, bool, int]:
             number, rest = term.as_coeff_Mul()
-            return bool(number < 0), not term.is_Number, self._place(rest)[1]
+            return bool(number < 0), not term.is_Number, self._place(rest)[2]
 
         return call("+", *map(self, sorted(terms, key=place)))
 
@@ -62,10 +62,11 @@ class Trees:
         found = found or call("/", _times(top, above), _times(bottom, below))
         return call("neg", found) if number < 0 else found
 
-    def _place(self, factor: Expr) -> tuple[bool, int, str]:
+    def _place(self, factor: Expr) -> tuple[bool, bool, int, str]:
         base = factor.base if factor.is_Pow else factor
         name = base.name.removesuffix("*") if base.is_Symbol else ""
-        return not name, self._places.get(name, 0), name.lower()
+        varies = any(symbol.name.removesuffix("*") in self._places for symbol in base.free_symbols)
+        return varies, not name, self._places.get(name, 0), name.lower()
 
 
 def _is_reciprocal(formula: Expr) -> bool:

@@ -45,7 +45,7 @@ from epimarkov._reports.phrases import figure, word
 from epimarkov._reports.spans import Joined
 
 _ABOVE, _AT_MOST = Signs(" > ", ">"), Signs(" <= ", r"\le")
-_MOST_ROWS, _MOST_COLUMNS = 40, 6
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TERM = 40, 6, 60
 
 
 def equilibrium_blocks(found: Derivation, pen: Pen) -> Iterator[Block]:
@@ -116,7 +116,7 @@ def _polynomial(family: Family, unknown: Any, pen: Pen) -> Iterator[Block]:
     yield said("equilibria.polynomial", unknown=pen.inline(unknown))
     yield pen.equations([[*_powers(names, unknown), IS, 0]])
     values = Values(family.rest.own).array(family.full_coefficients)
-    yield from _coefficients(names, family.coefficients, values, pen)
+    yield from _coefficients(names, family.coefficients, values, pen, LONGEST)
 
 
 def _powers(names: list[Any], unknown: Any) -> list[Any]:
@@ -132,8 +132,10 @@ def _powers(names: list[Any], unknown: Any) -> list[Any]:
     return parts[1:]
 
 
-def _coefficients(names: list[Any], formulas: list[Any], values: Any, pen: Pen) -> Iterator[Block]:
-    short = [size(formula) <= LONGEST for formula in formulas]
+def _coefficients(
+    names: list[Any], formulas: list[Any], values: Any, pen: Pen, longest: int
+) -> Iterator[Block]:
+    short = [size(formula) <= longest for formula in formulas]
     rows = zip(names, formulas, values, short, strict=True)
     yield pen.equations([[name, *[IS, f] * fits, ABOUT, rounded(value)] for name, f, value, fits in rows])
     yield from [said("too_long")] * (not all(short))
@@ -178,11 +180,11 @@ def _of_family(work: Work, k: int, family: Family, pen: Pen) -> Iterator[Block]:
     for each in [first, *others] if others else []:
         value = rounded(float(each._point[family.unknown]))
         at = pen.inline(starred(family.unknown), ABOUT, value)
-        yield Paragraph(Joined([told("stability.root", at=at), _verdict(each)]))
+        yield Paragraph(Joined([told("stability.root", at=at), _verdict(each, pen)]))
 
 
-def _verdict(found: Stability) -> Text:
-    return told(f"stability.{found.verdict}", growth=figure(found.growth))
+def _verdict(found: Stability, pen: Pen) -> Text:
+    return told(f"stability.{found.verdict}", growth=pen.inline(rounded(found.growth, 4)))
 
 
 def _stability(
@@ -194,8 +196,11 @@ def _stability(
         yield said("stability.nothing")
         return
     names = [pen.inline(count) for count in counts if count.name in found.compartments]
-    yield said("stability.whole") if len(names) == len(counts) else said("stability.reduced", names=names)
-    yield from pen.matrix("J", found.matrix.xreplace(stars))
+    if len(names) == len(counts) and found._general:
+        yield said("stability.as_above")
+    else:
+        yield said("stability.whole") if len(names) == len(counts) else said("stability.reduced", names=names)
+        yield from pen.matrix("J", found.matrix.xreplace(stars))
     (roots, polynomials), mode = found._shown, pen.unused("lambda", "xi", "x", "z")[0]
     if roots:
         yield said("stability.eigenvalues")
@@ -211,8 +216,8 @@ def _stability(
         numbers = values.array(terms)
         shown = [term.xreplace(stars) for term in terms]
         if valued:
-            yield from _coefficients(symbols, shown, numbers, pen)
-        elif max(map(size, shown)) <= LONGEST:
+            yield from _coefficients(symbols, shown, numbers, pen, _LONGEST_TERM)
+        elif max(map(size, shown)) <= _LONGEST_TERM:
             yield pen.equations([[symbol, IS, term] for symbol, term in zip(symbols, shown, strict=True)])
         else:
             yield said("no_room")
@@ -222,7 +227,7 @@ def _stability(
         yield said(
             "stability.whenever", condition=[pen.inline(*_beside_one(*c)) for c in found._whenever.items()]
         )
-    yield from [Paragraph(_verdict(found))] * valued
+    yield from [Paragraph(_verdict(found, pen))] * valued
 
 
 def _beside_one(number: Any, above: bool) -> list[Any]:

@@ -115,8 +115,12 @@ class Pen:
         if not self._latex:
             width = max(len(entry_text(left)) for left, _ in cells)
             return Listing("", "\n".join(entry_text(a).ljust(width) + entry_text(b) for a, b in cells))
-        one = entry_latex([*cells[0][0], *cells[0][1]])
-        return Formula("", one if len(cells) == 1 else rows_latex(Rows(cells)))
+        lines = [[*left, *right] for left, right in cells]
+        if len(lines) == 1:
+            return Formula("", entry_latex(lines[0]))
+        # Beside a side that is broken into lines, the other would stand halfway down.
+        broken = any(width_of(entry_latex(line)) > _MATRIX_EMS for line in lines)
+        return Formula("", rows_latex(Rows([[line] for line in lines] if broken else cells)))
 
     def matrix(self, name: str, matrix: Expr, *, symmetric: bool = False) -> Iterator[Block]:
         """Entry by entry, if it is too wide for a page."""
