@@ -37,7 +37,10 @@ def derive(
 
     with progress_bar("Deriving"):
         found = derive_model(loaded, method, **settings)
-        shown = found.to_dict() if as_json else derivation_text(found, lang)
-    (printing.show_json if as_json else printing.show)(shown)  # type: ignore[arg-type]
+        text = derivation_text(found, lang)
+    if as_json:
+        printing.show_json(found.to_dict())
+    else:
+        printing.show(text)
     save_to(out, found, lang)
     plot_to(plot, found, lang)

@@ -25,9 +25,9 @@ def elasticities(work: Work) -> dict[Expr, Expr]:
     """Of several strains, they are those of the one with the largest number."""
     rest, found = work.once(background, _AT), work.once(reproduction, _AT)
     own = Values(rest.own)
-    first, *others = sorted(found.strains, key=lambda strain: -own(strain.number)) or [None]
-    if first is None or not own(first.number):
+    if not own(found.r0):
         raise no_formula("zero")
+    first, *others = sorted(found.strains, key=lambda strain: -own(strain.number))
     if any(math.isclose(own(s.number), own(first.number)) and s.number != first.number for s in others):
         raise no_formula("tie")
     definitions, formulas = _definitions(rest), {}

@@ -64,7 +64,9 @@ def equilibria(work: Work) -> Equilibria:
     search, many = _Search(points), max(healthy.sum(), 1.0)
     # The branches that hold with few infected and with many; then those of what else the engine finds.
     for face in faces:
-        for where in (rest.seeded(work.own), many * face) if (face != (healthy > 0)).any() else ():
+        for where in (
+            (rest.seeded(work.own), np.where(face, many, 0.0)) if (face != (healthy > 0)).any() else ()
+        ):
             search.add(rest, face, where)
     for each in (rest, _without_zeros(rest)):
         for point in filter(search.lacks, points):
@@ -74,7 +76,7 @@ def equilibria(work: Work) -> Equilibria:
     inner = [face for face in faces if (face != faces[-1]).any()]
 
     def marked(family: Family) -> Family:
-        widened = (_widened(family.rest, face, many * faces[-1]) for face in inner)
+        widened = (_widened(family.rest, face, np.where(faces[-1], many, 0.0)) for face in inner)
         return replace(family, boundary=any(set(family.present) <= set(each) for each in widened))
 
     return Equilibria(list(map(marked, search.families)), missing)

@@ -66,7 +66,7 @@ class Extinction:
 
     from_one: list[Expr]
     shown: list[Expr]
-    cases: list[int]
+    cases: list[float]
     chance: Expr
 
     @property

@@ -22,7 +22,7 @@ class NoFormula(SettingError):
     reason: Words = ""
 
 
-def no_formula(reason: str, hint: Words | None = None, /, **values: Any) -> NoFormula:
+def no_formula(reason: str, hint: Message | None = None, /, **values: Any) -> NoFormula:
     why = Message(f"derive.why.{reason}", **values)
     error = NoFormula(Message("derive.none", reason=why), "no-formula", hint)
     error.reason = why

@@ -179,6 +179,7 @@ def determinant(matrix: Sequence[Sequence[Ratio]]) -> Ratio:
             for k, entry in enumerate(row):
                 if entry and k not in used:
                     term = (-entry if sum(j > k for j in used) % 2 else entry) * minor
-                    wider[key] = wider[key] + term if (key := used | {k}) in wider else term
+                    key = used | {k}
+                    wider[key] = wider[key] + term if key in wider else term
         minors = wider
     return next(iter(minors.values()), matrix[0][0].ring(0))

@@ -119,7 +119,7 @@ def reproduction(work: Work, at: str) -> Reproduction:
         raise no_formula("infinite")
     new = pattern(found.F)
     spreading = np.flatnonzero(
-        reachable(sparse.csr_array(1.0 * pattern(found.V).T), new.any(axis=0))
+        reachable(sparse.csr_array(1.0 * pattern(found.V).T), new.sum(axis=0) > 0)
     ).tolist()
     entries = [k for k in spreading if new[k].any()]
     strains: list[Strain] = []

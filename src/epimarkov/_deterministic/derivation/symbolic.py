@@ -16,7 +16,7 @@ from epimarkov._deterministic.derivation.trials import Parameters, labelled
 from epimarkov._deterministic.slopes import change_matrix
 from epimarkov._deterministic.steps.mean_step import TIME_AT_RISK, mean_step
 from epimarkov._deterministic.thresholds.frozen import first_values
-from epimarkov._expressions.tree import Expression, Number, Operand
+from epimarkov._expressions.tree import Call, Expression, Number, Operand
 from epimarkov._expressions.values import evaluate
 from epimarkov._model.model import declaration_of, system_of
 from epimarkov._model.names import definition
@@ -183,6 +183,7 @@ class Symbolic:
             return self._known[int(operands[expression.index])]
         if isinstance(expression, Number):
             return exact(expression.value)
+        assert isinstance(expression, Call)
         if expression == TIME_AT_RISK:
             exposure = self._known[int(operands[0])]
             return Branch(exposure, Chance(exposure) / exposure, 1) if exposure != 0 else _YES

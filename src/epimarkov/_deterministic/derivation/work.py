@@ -75,7 +75,7 @@ class Work:
     @cached_property
     def exits(self) -> list[Expr]:
         """Each state's total of the constant rates of leaving it, where that is a sum."""
-        symbolic, found = self.symbolic, {}
+        symbolic, found = self.symbolic, dict[Expr, None]()
         for count, changes in zip(symbolic.counts, symbolic.changes, strict=True):
             each = [
                 rate / count for rate, change in zip(symbolic.rates, changes, strict=True) if change == -1
