@@ -1,6 +1,7 @@
 """Bifurcation diagrams and the phase plane, against results worked out by hand."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -116,6 +117,12 @@ def test_the_diagram_is_drawn_saved_and_repeated(backward, tmp_path):
     assert ".toml beta=0.1:1" in page
     em.save(backward, tmp_path / "a.csv", lang="id")
     assert "netral;endemik;titik balik" in (tmp_path / "a.csv").read_text(encoding="utf-8")
+
+
+def test_a_file_saved_in_format_2_opens():
+    saved = em.read_result(Path(__file__).with_name("samples") / "bifurcation.nc")
+    assert points(saved, "fold")["beta"].item() == pytest.approx(2 / 9)
+    assert em.plot(saved).axes
 
 
 def test_the_command_gives_the_same_table(capsys):

@@ -1,5 +1,7 @@
 """Transition matrices, against entries worked out by hand and against `solve`."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,6 +40,11 @@ def test_it_is_saved_with_its_states(tmp_path):
     pd.testing.assert_frame_equal(em.read_result(tmp_path / "a.nc"), table)
     assert pd.read_csv(tmp_path / "a.csv", index_col=0).loc["(4, 1, 0)", "(3, 2, 0)"] == pytest.approx(0.072)
     assert "epimarkov matrix sir" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_a_file_saved_in_format_2_opens():
+    saved = em.read_result(Path(__file__).with_name("samples") / "matrix.nc")
+    pd.testing.assert_frame_equal(saved, em.transition_matrix(SIS))
 
 
 @pytest.mark.parametrize(
