@@ -29,7 +29,7 @@ from epimarkov._simulation.plan import make_plan
 _SAMPLING_WORK, _DEARER = 5e8, 8
 _SMALL_MODEL, _MOST_VALUES, _PILOT_RUNS = 48, 1e7, 4
 _RUNS = (1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)
-_LAW = {"work": 2e10, "memory": 1.0, "tolerance": 1e-8}
+_LAW = {"work": 1.2e10, "memory": 1.0, "tolerance": 1e-7}
 _MOST_TIMES, _LAW_TIMES, _MARKS, _USUAL_END = 1000, 50, 3, 100.0
 
 
