@@ -42,11 +42,21 @@ def test_what_is_no_number_is_refused_by_its_label(typed):
         fields.number({"runs": typed}, "runs")
 
 
-def test_dates_have_the_year_first():
-    assert fields.moment({"until": "2021-06-30"}, "until") == datetime.date(2021, 6, 30)
-    for typed in ("30/6/2021", "2021-02-30"):
-        with pytest.raises(em.SettingError, match="as a date"):
-            fields.moment({"until": typed}, "until")
+@pytest.mark.parametrize(
+    "typed", ["2020-08-01", "01/08/2020", "1-8-2020", "1.8.2020", "1 Agustus 2020", "Aug 1, 2020", "2020/8/1"]
+)
+def test_dates_as_people_type_them(typed):
+    assert fields.moment({"until": typed}, "until") == datetime.date(2020, 8, 1)
+
+
+@pytest.mark.parametrize("typed", ["04/30/2021", "2021-02-30", "01/08/20", "1 Agustus", "2021-06"])
+def test_what_is_not_clear_as_a_date_is_refused(typed):
+    with pytest.raises(em.SettingError, match="as a date"):
+        fields.moment({"until": typed}, "until")
+
+
+def test_a_large_time_is_no_date():
+    assert [fields.moment({"until": typed}, "until") for typed in ("44000", "20200801")] == [44000, 20200801]
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,12 @@ def looks_like_date(text: str) -> bool:
     return not re.fullmatch(r"[0-9]+(?:[.,][0-9]+)?", text) and any(_moment(text, order) for order in ORDERS)
 
 
+def typed_date(text: str) -> datetime.date | None:
+    """One date with its year in full. Unless the year or a month's name leads, the day comes first."""
+    moment = _moment(text, "dmy") if re.search(r"[0-9]{4}", text) and looks_like_date(text) else None
+    return moment and moment.date()
+
+
 def looks_like_serial(text: str) -> bool:
     """Whether this is a spreadsheet's number for a day from 2000 to 2049."""
     return bool(re.fullmatch("[0-9]{5}", text)) and 36_526 <= int(text) < 54_789

@@ -20,6 +20,7 @@ _DECIMAL = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 # except where a large number is expected.
 _TWO_READINGS = re.compile(r"[1-9]\d{0,2}(?:,\d{3}|\.\d\d0)")
 _TWO_READINGS_IF_LARGE = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_MEANT_AS_A_DATE = re.compile(r"^\d+([-/]\d+[-/]|-|\.\d\d?\.)\d+$|[A-Za-z]{3}.*\d|\d.*[A-Za-z]{3}")
 
 
 def number(
@@ -70,18 +71,18 @@ def typed(value: Any, *, exact: bool = False) -> str:
 def moment(fields: Fields, name: str, label: Words | None = None) -> int | float | datetime.date | None:
     """A time or a date."""
     from epimarkov._model.calendar import typed_time
+    from epimarkov._tables.dates import typed_date
 
     text = fields.get(name, "").strip()
-    if not re.fullmatch(r"\d+([-/]\d+[-/]|-)\d+", text):
-        value = number(fields, name, label)
-        return None if value is None else typed_time(value, text)
-    try:
-        return datetime.date.fromisoformat(text)
-    except ValueError:
+    if date := typed_date(text):
+        return date
+    if _MEANT_AS_A_DATE.search(text):
         message = Message(
             "app.error.not_a_date", label=label or Text(f"app.field.{name}"), text=clipped(text)
         )
-        raise SettingError(message, "bad-date", Message("app.error.write_a_date")) from None
+        raise SettingError(message, "bad-date", Message("app.error.write_a_date"))
+    value = number(fields, name, label)
+    return None if value is None else typed_time(value, text)
 
 
 def named_with(fields: Fields, prefix: str) -> list[str]:
