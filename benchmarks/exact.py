@@ -1,11 +1,14 @@
-"""W7, the exact law of an SIR beside SciPy; or, given a population, covid-sirv at that size to day 300.
+"""W7, the exact law of an SIR beside SciPy; and W8, covid-sirv at its full size beside plain NumPy.
 
-python benchmarks/exact.py
-python benchmarks/exact.py 1000 [days between outputs]
+python benchmarks/exact.py [w7] [w8] [measles]
 """
 
+import json
+import os
+import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from harness import best_seconds, report
@@ -13,6 +16,10 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
 import epimarkov as em
+
+REFERENCE = Path(__file__).parents[2] / "shared" / "reference" / "strided.py"
+# On day 300, from that program at a tolerance of 1e-10.
+RIGHT = {"I": (5.870450, 6.206282), "R": (2185.6434, 105.78827), "V": (2260.2606, 55.68703)}
 
 
 def sir_generator(people, beta, gamma):
@@ -46,21 +53,45 @@ def w7():
     report("W7 solve SIR 500", mine, "expm_multiply", theirs, 8)
 
 
-def covid(people, every):
-    model = em.load("covid-sirv").with_values(S=f"{people} - I - R", I=people // 20, R=3 * people // 100)
+def solved(name, day):
+    model = em.load(name)
+    em.solve(em.load("covid-sirv"), times=[4], tolerance=1e-4)  # Compiles.
     wall, processor = time.perf_counter(), time.process_time()
-    law = em.solve(model, "ctmc", until=300, every=every, tolerance=1e-6)
+    law = em.solve(model, "ctmc", times=[day], tolerance=1e-8, threads=2)
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
-    print(law)
-    print(f"{people} people: {law.attrs['states']:,} states, {wall:.0f} s, {processor:.0f} s of CPU")
+    print(f"{name}, day {day}: {wall:.1f} s, {processor:.1f} s of CPU, error about {law.error:.1g}")
     if sys.platform == "linux":
         import resource
 
-        print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
+        print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB, of 1 allowed")
+    return law, wall
+
+
+def w8():
+    law, mine = solved("covid-sirv", 300)
+    found = [(law.mean[name].item(), law.sd[name].item()) for name in RIGHT]
+    np.testing.assert_allclose(found, list(RIGHT.values()), rtol=1e-6)
+    np.testing.assert_allclose(law.probability("I == 0"), 0.2175459, atol=1e-7)
+    if not REFERENCE.exists():
+        print(f"W8: no peer at {REFERENCE}")
+        return
+    command, one_core = [sys.executable, REFERENCE, "10000", "300", "1e-8"], {"OPENBLAS_NUM_THREADS": "1"}
+    peer = subprocess.run(command, capture_output=True, check=True, env=os.environ | one_core)
+    report("W8 solve covid-sirv", mine, "strided NumPy", json.loads(peer.stdout)["seconds"], 3)
+
+
+def measles():
+    law, _ = solved("measles-sir", 8)
+    paths = em.simulate(em.load("measles-sir"), times=[8], runs=400, seed=1)
+    for name in "SIR":
+        mean, sd, runs = law.mean[name].item(), law.sd[name].item(), paths[name].values
+        print(
+            f"{name}: {mean:.1f} (sd {sd:.1f}); 400 runs give {runs.mean():.1f} (sd {runs.std(ddof=1):.1f})"
+        )
+        if abs(runs.mean() - mean) > 5 * sd / 20:
+            raise SystemExit("measles-sir: the law and the runs differ")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        covid(int(sys.argv[1]), float(sys.argv[2]) if len(sys.argv) > 2 else 300)
-    else:
-        w7()
+    for name in sys.argv[1:] or ["w7", "w8"]:
+        {"w7": w7, "w8": w8, "measles": measles}[name]()

@@ -116,7 +116,7 @@ def test_groups(eager):
     assert_within_its_error(model, {"times": [2], "tolerance": 1e-8})
 
 
-PEOPLE, RATES = 200_000, np.array([0.3, 0.2])
+PEOPLE, RATES = 20_000, np.array([0.3, 0.2])
 SHARES = RATES / RATES.sum() * -np.expm1(-RATES.sum())
 LEAVING = em.Model(
     compartments={"S": PEOPLE, "A": 0, "B": 0}, transitions={"a": "S -> A : 0.3 * S", "b": "S -> B : 0.2 * S"}
@@ -137,14 +137,14 @@ def test_a_wide_law_is_strided_and_right_at_every_count(wide):
         found = wide.marginal(name)[0]
         assert abs(found - stats.binom.pmf(found[name], PEOPLE, share)).sum() < wide.error
     assert wide.covariance("A", "B").item() == pytest.approx(-PEOPLE * SHARES.prod(), rel=1e-6)
-    a, b = np.arange(45_000, 47_301), 31_400
+    a, b = np.arange(4200, 4731), 3140
     right = stats.binom.pmf(a, PEOPLE, SHARES[0]) @ stats.binom.sf(b, PEOPLE - a, SHARES[1] / (1 - SHARES[0]))
     assert wide.probability(f"A <= {a[-1]} and B > {b}").item() == pytest.approx(right, abs=wide.error)
 
 
 def test_a_probability_below_the_error_is_marked(wide, monkeypatch):
     monkeypatch.setattr(laws, "_WORK_OF_LISTING", 1)
-    for text, marked in [("A > 49000", True), ("A > 49000 and B > 0", True), ("A < 0", False)]:
+    for text, marked in [("A > 5300", True), ("A > 5300 and B > 0", True), ("A < 0", False)]:
         found = wide.probability(text)
         assert (found.item(), found["below_error"].item()) == (0, marked)
 
@@ -161,7 +161,7 @@ def test_saving(wide, tmp_path):
     read = em.read_result(tmp_path / "law.nc")
     assert (read.error, read.notes) == (wide.error, wide.notes)
     assert read.marginal("A").equals(wide.marginal("A"))
-    assert read.probability("A > 49000")["below_error"].item()
+    assert read.probability("A > 5300")["below_error"].item()
 
 
 def test_three_counts_and_any_number_of_threads(eager):

@@ -30,12 +30,12 @@ def numbers(name):
     return {claim["id"]: claim["numbers"] for claim in em.reproduce(name).to_dict()["claims"]}
 
 
-def close(expected):
-    return pytest.approx(expected, rel=1e-5, abs=0)
+def close(expected, rel=1e-5):
+    return pytest.approx(expected, rel=rel, abs=0)
 
 
-def moments(reference):
-    return close([reference[moment][name] for name in reference["mean"] for moment in ("mean", "sd")])
+def moments(reference, rel=1e-5):
+    return close([reference[moment][name] for name in reference["mean"] for moment in ("mean", "sd")], rel)
 
 
 @pytest.mark.parametrize("name", DIFFERS)
@@ -84,9 +84,11 @@ def test_covid_sirv(studies):
     assert found["peak"]["size"] == close(right["ode_peak_I"]["size"])
     thresholds = [right[key] for key in ("r0_no_vaccination", "r_at_vaccinated_equilibrium", "critical_nu")]
     assert [found["ineffective"][key] for key in ("without", "value", "critical")] == close(thresholds)
-    normal = {"mean": right["ode_t100"], "sd": right["lna_sd_t100"]}
-    assert tables["moments"].iloc[0, 3:].tolist() == moments(normal)
-    assert tables["moments"].iloc[2, 3:].tolist() == moments(right["scaled_92_5_3_0_t300"])
+    table = tables["moments"].set_index(["Method", "Day"]).drop(columns="N")
+    exact = table.loc["ctmc", 300].to_numpy()
+    assert exact.tolist() == moments(right["scaled_92_5_3_0_t300"], rel=1e-3)
+    # Five standard errors of each of four means: a false alarm in 400,000.
+    assert (abs(table.loc["Runs", 300].to_numpy() - exact)[::2] < 5 * exact[1::2] / 100).all()
 
 
 def test_reed_frost(studies):

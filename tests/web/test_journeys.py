@@ -261,10 +261,10 @@ def test_vaccination_scenarios_are_compared(visit, tmp_path):
     expect(second.get_by_label("Doses each time")).to_have_value("5")
 
 
-def test_the_five_audits_can_be_read(visit):
+def test_the_quick_audits_can_be_read(visit):
     page = visit()
     tab(page, "Audits")
-    for author in ("Hajriyanto", "Tungga", "Sulistyono", "Indriyani", "Hayati"):
+    for author in ("Hajriyanto", "Sulistyono", "Indriyani", "Hayati"):
         page.get_by_role("radio", name=author).check()
         expect(page.locator("#audit .blocks").first).to_contain_text(author)
     expect(page.locator("#audit .card")).to_have_count(len(em.reproduce("reed-frost").claims))

@@ -41,8 +41,8 @@ def reproduce(
     width = min(max(shutil.get_terminal_size((110, 24)).columns - 1, 64), 130)
     documents, saved = [], []
     for each in names:
-        with progress_bar(each):
-            result = study.reproduce(each, lang=lang, values=values)
+        with progress_bar(each) as progress:
+            result = study.reproduce(each, lang=lang, values=values, progress=progress)
             saved += [study.write_folder(result, folder)] if folder else []
         if as_json:
             documents.append(result.to_dict())

@@ -72,6 +72,9 @@ class Uniformization:
         else:
             last = None
             window = Window(self._space, self._rules, cloud, 4, self._meter)
+            if len(self._space.restarted) and len(window) > 10 * _SMALL:
+                # A count that restarts adds a dimension at once, so the first review must come soon.
+                self._leap = _FIRST_LEAP // 8
         time, lost, rounding, horizon = cloud.time, cloud.lost, cloud.rounding, self._space.horizon
         while time < end:
             window.rules.times[0] = time
@@ -99,7 +102,7 @@ class Uniformization:
             self._meter.reach(time)
             if self._meter.foresee(len(window) * rate * (len(self._rules.shifts) + 1)):
                 # A young law widens fast, and should not outgrow the list before the next review.
-                self._leap = _FIRST_LEAP // 2
+                self._leap = min(self._leap, _FIRST_LEAP // 2)
                 break
         keys, mass = window.held()
         cloud = replace(cloud, time=time, keys=keys, mass=mass, lost=lost, rounding=rounding)

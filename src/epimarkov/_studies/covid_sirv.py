@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import epimarkov as em
 from epimarkov._reports.blocks import Panel, Series
 from epimarkov._studies.audit import SEED, Audit, word
-from epimarkov._studies.readings import bars, curves, total_rate, usual_bands, usual_range
+from epimarkov._studies.readings import curves, total_rate, usual_bands, usual_range
 from epimarkov._studies.verdicts import equal, holds, in_usual_range, to_its_digits
 
 # What the paper printed. The peak is "at the end of the second month".
@@ -31,10 +32,12 @@ P_{i,r,v} \end{array}"""
 RUNS = 2000
 PACES = (0, 0.002, 0.005, 0.01)
 SCALED = {"S": 92, "I": 5, "R": 3, "V": 0}
+PAPERS_OWN = {"S": 9200, "I": 500, "R": 300, "V": 0}
+TOLERANCE, MANY_RUNS = 1e-6, 10_000
 NAMES = "SIRV"
 
 
-def audit() -> Audit:
+def audit(progress: Callable[[float], None] | None = None) -> Audit:
     chain = em.load("covid-sirv")
     printed = em.Model(
         name="covid-sirv-as-printed",
@@ -54,7 +57,7 @@ def audit() -> Audit:
     _equations(study, printed, chain, limit)
     _course(study, chain, limit)
     _vaccination(study, chain, limit)
-    _laws(study, chain)
+    _laws(study, chain, progress)
     return study
 
 
@@ -156,9 +159,17 @@ def _vaccination(study: Audit, chain: em.Model, limit: Any) -> None:
     study.table("vaccination", ["nu", *map(study.text, ("infections", "averted", "number"))], rows)
 
 
-def _laws(study: Audit, chain: em.Model) -> None:
-    normal = em.solve(chain, "lna")
-    exact = em.solve(chain.with_values(SCALED), "ctmc", times=[LAST])
+def _laws(study: Audit, chain: em.Model, progress: Callable[[float], None] | None) -> None:
+    full, days = chain.with_values(PAPERS_OWN), [FALL_DAY, LAST]
+    exact = em.solve(full, "ctmc", times=days, tolerance=TOLERANCE, progress=progress)
+    normal = em.solve(full, "lna")
+    paths = em.simulate(full, "ctmc", times=days, runs=MANY_RUNS, seed=SEED, record=list(NAMES))
+    people, gone = sum(PAPERS_OWN.values()), exact.probability("I == 0", tighten=False).values[-1].item()
+    facts = {"people": people, "runs": MANY_RUNS, "gone": gone, "error": float(exact.error)}
+    facts["seen"] = (paths["I"].sel(time=LAST) == 0).mean().item()
+    facts["normal"] = normal.probability("I == 0").sel(time=LAST).item()
+    panels = [Panel("", name, _three_ways(study, name, exact, normal, paths)) for name in NAMES]
+    study.chart("forward", "probability", panels, **facts)
     panels = [
         Panel(
             name,
@@ -168,23 +179,32 @@ def _laws(study: Audit, chain: em.Model) -> None:
         for name in NAMES
     ]
     study.chart("lna", "people", panels)
-    gone = exact.probability("I == 0").item()
-    marginals = [Panel("", name, bars(exact.marginal(name).sel(time=LAST), name, [])[:1]) for name in "SRV"]
-    study.chart("forward", "probability", marginals, gone=gone)
+    sources = {
+        "lna": (normal.mean, normal.sd),
+        "ctmc": (exact.mean, exact.sd),
+        study.text("runs"): (paths.mean("run"), paths.std("run", ddof=1)),
+    }
     rows = [
-        [
-            method,
-            sum(start.values()),
-            time,
-            *(of[n].sel(time=time).item() for n in NAMES for of in (law.mean, law.sd)),
-        ]
-        for method, start, law, time in (
-            ("lna", chain.compartments, normal, FALL_DAY),
-            ("lna", chain.compartments, normal, LAST),
-            ("ctmc", SCALED, exact, LAST),
-        )
+        [method, people, day, *(of[name].sel(time=day).item() for name in NAMES for of in moments)]
+        for method, moments in sources.items()
+        for day in days
     ]
-    moments = [word(moment, name=name) for name in NAMES for moment in ("mean_of", "sd_of")]
-    study.table(
-        "moments", [word("method"), "N", word("day"), *moments], rows, gone=gone, error=float(exact.error)
+    heads = [word(moment, name=name) for name in NAMES for moment in ("mean_of", "sd_of")]
+    study.table("moments", [word("method"), "N", word("day"), *heads], rows, **facts)
+
+
+def _three_ways(study: Audit, name: str, exact: Any, normal: Any, paths: Any) -> list[Series]:
+    """The law of a count on the last day: from the runs, from the forward equation, and approximated."""
+    low, high = exact.quantile(name, [1e-4, 1 - 1e-4]).sel(time=LAST).values
+    width = 1 + (high - low) // 60
+    counts, edges = np.arange(low, high + 1), np.arange(low - 0.5, high + width, width)
+    shares = np.histogram(paths[name].sel(time=LAST), edges)[0] / (MANY_RUNS * width)
+    solved, approximated = (
+        law.marginal(name).sel(time=LAST).reindex({name: counts}, fill_value=0).values
+        for law in (exact, normal)
     )
+    return [
+        Series("histogram", edges, shares, None, study.text("runs")),
+        Series("line", counts, solved, "I", study.text("solved")),
+        Series("dashes", counts, approximated, None, "lna"),
+    ]

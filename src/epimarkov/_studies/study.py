@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import epimarkov as em
 from epimarkov._errors import check_language
 from epimarkov._kinds.results import Result
 from epimarkov._language.words import Message, Text, say
+from epimarkov._model.settings import Progress, reporter
 from epimarkov._reports import pages
 from epimarkov._reports.blocks import Block, Card, Page, Paragraph, Table, Tally
 from epimarkov._reports.notebook import displayed
@@ -24,17 +25,25 @@ from epimarkov._studies.audit import SEED, Audit, Claim, word
 from epimarkov._studies.layout import claims_as_text, page_of
 
 FORMAT = 1
-_AUDITS = {
-    "measles-sir": measles_sir.audit,
-    "tb-seis": tb_seis.audit,
+# Each is given where to report its progress. Only one takes long enough to do so.
+_AUDITS: dict[str, Callable[[Progress], Audit]] = {
+    "measles-sir": lambda _: measles_sir.audit(),
+    "tb-seis": lambda _: tb_seis.audit(),
     "covid-sirv": covid_sirv.audit,
-    "reed-frost": reed_frost.audit,
-    "measles-svir": measles_svir.audit,
+    "reed-frost": lambda _: reed_frost.audit(),
+    "measles-svir": lambda _: measles_svir.audit(),
 }
+_DONE: dict[str, Audit] = {}
 STUDIES = tuple(_AUDITS)
 
 
-def reproduce(name: str, *, lang: str = "en", values: Mapping[str, float] | None = None) -> Study:
+def reproduce(
+    name: str,
+    *,
+    lang: str = "en",
+    values: Mapping[str, float] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Study:
     """Redo a published paper, and set each of its claims against what its model gives.
 
     A verdict is "agrees", "plausible" (a value from one random path lies in the middle 95% of its law) or
@@ -46,6 +55,7 @@ def reproduce(name: str, *, lang: str = "en", values: Mapping[str, float] | None
     lang : "en" or "id" (Indonesian)
     values : for "measles-sir", your own R, L or N. The table "estimates" then also holds your
         gamma = 1 / L and beta = R / (N L). The claims stay those of the paper.
+    progress : called now and then with the share done
 
     Returns
     -------
@@ -58,7 +68,9 @@ def reproduce(name: str, *, lang: str = "en", values: Mapping[str, float] | None
     'agrees'
     """
     check_request(name, lang, values)
-    study = _audit(name)
+    report = reporter(progress)
+    study = _audit(name, report)
+    report(1.0)
     if values is not None:
         study = measles_sir.with_own_values(study, measles_sir.calculator(values))
     return Study(study, lang)
@@ -79,12 +91,13 @@ def check_request(name: Any, lang: Any, values: Any) -> None:
         measles_sir.calculator(values)
 
 
-@functools.cache
-def _audit(name: str) -> Audit:
-    with warnings.catch_warnings():
-        # The studies run the papers' slips on purpose, and report them as claims.
-        warnings.simplefilter("ignore", em.ModelWarning)
-        return _AUDITS[name]()
+def _audit(name: str, progress: Progress) -> Audit:
+    if name not in _DONE:
+        with warnings.catch_warnings():
+            # The studies run the papers' slips on purpose, and report them as claims.
+            warnings.simplefilter("ignore", em.ModelWarning)
+            _DONE[name] = _AUDITS[name](progress)
+    return _DONE[name]
 
 
 class Study(Result):

@@ -142,7 +142,7 @@ def grid_for(
     sd, later_sd = (np.sqrt((inverse @ of @ inverse.T).diagonal()) for of in (covariance, later.covariance))
     wider, reach = np.maximum(later_sd / sd - 1, 0.0), math.sqrt(-2 * math.log(survey.level))
     # The tail of a small count is Poisson's, and grows faster than its sd.
-    margin = slack * np.where(np.arange(len(forms)) < whole, 2 + 8 * np.sqrt(wider) + 0.15 * sd, 1.0)
+    margin = slack * np.where(np.arange(len(forms)) < whole, 2 + 8 * np.sqrt(wider) + 0.15 * sd, 0.6)
     low = low + np.minimum(then - now - wider * np.maximum(now - low, reach * sd), 0.0) - margin
     high = high + np.maximum(then - now + wider * np.maximum(high - now, reach * sd), 0.0) + margin
     first = np.floor(low + 1e-9)

@@ -41,15 +41,15 @@ _MOST_OUTPUTS, _MOST_FAILURES, _LONGEST_TAYLOR = 8, 12, 100.0
 # A count whose sd is below this cannot be strided.
 _NARROW = 3.0
 _WORK_OF_A_LEAP, _WORK_OF_A_POINT = 3e7, 1200.0
-# A leap aims at a third of its allowance, and may have this many times it.
+# A leap aims at half of its allowance, and may have this many times it.
 _LENIENCE = 3.0
 # How many standard deviations the mean may move in a leap, by the number of axes. Fitting a small grid costs
 # more than using it, so it is made to last.
 _FURTHEST, _SMALL_GRID = (20.0, 7.0, 2.5, 2.5), 25_000
 # So many events of the fastest state smooth a law from count to count.
 _SMOOTHING = 40.0
-# A list this long should have been smooth by now.
-_STILL_ROUGH = 1_500_000
+# A list this long, with a count that has so many values, should have been smooth by now.
+_STILL_ROUGH, _WIDE = 1_500_000, 150
 
 
 class _Leap(NamedTuple):
@@ -116,7 +116,7 @@ class Strided:
         return found
 
     def _declined(self, cloud: Cloud) -> Cloud:
-        if len(cloud.mass) > _STILL_ROUGH:
+        if len(cloud.mass) > _STILL_ROUGH and np.ptp(cloud.keys, axis=0).max() > _WIDE:
             self._meter.expect_a_list()
         return cloud
 
@@ -160,7 +160,7 @@ class Strided:
         """What a leap may spend of the tolerance. Some is kept for a listed end, and for reading the law."""
         rest = self._outputs[-1] - time
         left = 0.9 * self._tolerance + self._rounding - error - loss_rate * rest
-        return max(left * min(max(span / rest / 2, 1 / 60), 1 / (4 * READING)), _FINEST_LEVEL)
+        return max(left * min(max(span / rest / 2, 1 / 45), 1 / (4 * READING)), _FINEST_LEVEL)
 
     def _leap(self, law: Lattice, loss_rate: float, first: bool) -> _Leap | None:
         """None if the law is better listed: if it is rough, or a list is cheaper."""
@@ -307,7 +307,7 @@ class Strided:
         if not error <= _LENIENCE * allowance + min(summed[1], 10 * _FINEST_LEVEL):
             return _Fault.LONG
         # A box holds far more than the points that matter, so the next is fitted by how this one fared.
-        self._share *= min(max(math.sqrt(0.4 * allowance / (error - summed[1] + 1e-300)), 0.3), 2.0)
+        self._share *= min(max(math.sqrt(0.5 * allowance / (error - summed[1] + 1e-300)), 0.3), 2.0)
         self._share = min(max(self._share, 0.3), 100.0)
         laws = [
             replace(law, time=at, grid=grid, mass=found.copy(), error=law.error + error, level=allowance)

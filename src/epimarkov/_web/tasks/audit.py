@@ -25,7 +25,7 @@ class Audit(Task):
     downloads = ("report.html", "table.xlsx", "files.zip")
 
     def compute(self, progress: Progress) -> Any:
-        return em.reproduce(self.name)
+        return em.reproduce(self.name, progress=progress)
 
     def sections(self, result: Any) -> Sequence[tuple[Words, Sequence[Block]]]:
         from epimarkov._reports.blocks import Paragraph
