@@ -1,7 +1,7 @@
 """Every bundled model under every method, on one thread, to show outliers. Arguments pick models or methods.
 
-The unit of work is an event, or one transition of one cell in one step. A method without chance is timed by
-its one run. An outlier costs over five times its method's median. A refusal is listed with its code.
+The unit of work is an event, or one transition of one cell in one step. A method without chance has only the
+time of its one run. An outlier's unit costs over five times its method's median. Refusals show their codes.
 """
 
 import statistics
@@ -59,8 +59,11 @@ def survey(method, names):
         unit = "event" if method.one_at_a_time else "transition and step"
         each = f"{runs:5} runs {1e9 * costs[name]:8.1f} ns per {unit}" if runs > 1 else ""
         print(f"{method.name:<9}{name:<14}one run {1e3 * one:8.1f} ms  {each}", flush=True)
-    limit = OUTLIER * statistics.median(costs.values() or [0])
-    print(f"{method.name}: outliers: {', '.join(name for name in costs if costs[name] > limit) or 'none'}\n")
+    if method.random and costs:
+        limit = OUTLIER * statistics.median(costs.values())
+        print(
+            f"{method.name}: outliers: {', '.join(name for name in costs if costs[name] > limit) or 'none'}"
+        )
 
 
 if __name__ == "__main__":
