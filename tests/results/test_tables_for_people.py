@@ -13,7 +13,8 @@ from epimarkov._kinds.results import kind_of
 from epimarkov._language.words import say
 
 RAW = re.compile(
-    r"[a-z]_[a-z]|\b(peak|final|extinct)\(|\b(the|of|mean|low|high|time|value|differs|agrees|baseline|True|False)\b"
+    r"^\d+\.\d+%|[a-z]_[a-z]|\b(peak|final|extinct)\("
+    r"|\b(the|of|mean|low|high|time|value|differs|agrees|baseline|True|False)\b"
 )
 
 

@@ -58,7 +58,7 @@ def law_as_text(document: Mapping[str, Any]) -> str:
     ]
     unit = "date" if "date" in document["axes"] else document["time_unit"] or "time"
     columns = [unit, *counts, *(f"P({text})" for text in chances)]
-    notes = [Message("notes.law.brackets")]
+    notes: list[str] = [Message("notes.law.brackets")]
     if len(shown) < len(times):
         notes.append(Message("commands.solve.some_times", shown=len(shown), count=len(times)))
     last = last_digest(document)

@@ -128,7 +128,7 @@ def _heading(name: str, attrs: Any) -> Words:
         return Text(f"digest.{name}", of=attrs["tracked"])
     if name == "mean" and "outcome" in attrs:
         return Text("headings.mean_of", outcome=outcome_words(attrs))
-    if (word := _statistic(name)) != name:
+    if (word := _statistic(name)) is not name:
         return word
     if (found := _STATISTIC.fullmatch(name)) and (of := _heading(found[1], attrs)) != found[1]:
         return Text("headings.part_of", whole=of, part=_word("column", found[2]))

@@ -10,7 +10,7 @@ from epimarkov._api.check import check
 from epimarkov._errors import Error, SettingError
 from epimarkov._kinds.kind import Part
 from epimarkov._kinds.results import part_for
-from epimarkov._language.words import Text, own_words
+from epimarkov._language.words import Message, Text, own_words
 from epimarkov._methods import METHODS, Verb, methods_of
 from epimarkov._model.model import Model
 from epimarkov._model.provenance import fit_behind, model_of
@@ -37,10 +37,8 @@ def model_page(
     """The page of a result that a model gave. `estimates` makes the blocks of a second section."""
     attrs = result.attrs
     if not {"model", "method", "settings"} <= attrs.keys():
-        hint = "give the result as it was returned, or save this as .csv or .xlsx"
-        raise SettingError(
-            "this table does not say how it was made, so it has no report", "bad-setting", hint
-        )
+        hint = Message("storage.writing.no_report_hint")
+        raise SettingError(Message("storage.writing.no_report"), "bad-setting", hint)
     model = model or model_of(attrs)
     sections = {
         "result": [facts_of(attrs), *result_blocks(result, **options)],
