@@ -182,6 +182,15 @@ def test_groups_and_stages_are_written_out():
     assert same(found.endemic[0]["I"], N * (1 - gamma / beta))
 
 
+def test_two_groups_that_mix_have_the_root_of_a_quadratic():
+    moves = ("S -> I : beta * S * mix(c, I / N, age)", SIR[1])
+    values = {"beta": 0.05, "c": [[8, 3], [2, 5]], "gamma": 0.2}
+    found = em.derive(model(START | {"S": [60, 39]}, values, *moves, groups={"age": ["a", "b"]}))
+    aa, ab, ba, bb = (sympy.Symbol(f"c[{i}, {j}]") for i in "ab" for j in "ab")
+    assert same(found.r0, beta / gamma * (aa + bb + sqrt((aa - bb) ** 2 + 4 * ab * ba)) / 2)
+    assert found.elasticities.loc["beta", "formula"] == 1
+
+
 def test_logistic_growth_at_its_capacity():
     moves = ("-> S : r * S * (1 - S / K)", "S -> I : beta * S * I")
     hosts = model({"S": 990, "I": 10}, {"r": 0.5, "K": 1000, "beta": 0.001, "mu": 0.3}, *moves, dying="I")

@@ -44,7 +44,7 @@ def derive(
     >>> found = em.derive(em.load("sis"))
     >>> found.r0, found.endemic[0]["S"]
     (beta/gamma, N*gamma/beta)
-    >>> round(found.r0.subs(found.values), 6)
+    >>> round(float(found.r0.subs(found.values)), 6)
     3.0
     """
     from epimarkov._api.derivation import Derivation

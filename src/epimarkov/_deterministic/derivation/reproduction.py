@@ -171,8 +171,13 @@ def _radius(ring: Writer, matrix: list[list[Ratio]]) -> tuple[Expr, int]:
         return (total + sympy.sqrt(total**2 + 4 * ring.write(crossed))) / 2, 1
     if not diagonal[0] - diagonal[1] and not matrix[0][1] - matrix[1][0]:
         return ring.write(diagonal[0] + matrix[0][1]), 1
-    a, d, between = map(ring.write, (*diagonal, matrix[0][1] * matrix[1][0]))
-    return sympy.Mul(sympy.S.Half, a + d + sympy.sqrt((a - d) ** 2 + 4 * between), evaluate=False), 1
+    gcd = type(ring.one).gcd
+    common = ring.ratio(reduce(gcd, (e.top for e in entries)), reduce(gcd, (e.bottom for e in entries)))
+    common = -common if ring.values(ring.write(common)) < 0 else common
+    a, b, c, d = (entry / common for entry in entries)
+    first, second, between = map(ring.write, (a, d, b * c))
+    root = sympy.sqrt((first - second) ** 2 + 4 * between)
+    return sympy.Mul(sympy.S.Half, ring.write(common), first + second + root), 1
 
 
 def _shorter_sum(ring: Writer, terms: list[Ratio]) -> Expr:
