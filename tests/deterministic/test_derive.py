@@ -191,6 +191,16 @@ def test_two_groups_that_mix_have_the_root_of_a_quadratic():
     assert found.elasticities.loc["beta", "formula"] == 1
 
 
+def test_every_symbol_of_an_equilibrium_has_a_value():
+    travel = {"move": "I", "along": "place", "rate": "c"}
+    values = {"beta": 0.5, "gamma": 0.1, "c": 0.02}
+    places = model(
+        {"S": [60, 39], "I": 1}, values, SIR[0], "I -> S : gamma * I", travel, groups={"place": ["a", "b"]}
+    )
+    found = em.derive(places)
+    assert float(found.endemic[0]["I[a]"].subs(found.values)) == pytest.approx(101 / 2 * 0.8)
+
+
 def test_logistic_growth_at_its_capacity():
     moves = ("-> S : r * S * (1 - S / K)", "S -> I : beta * S * I")
     hosts = model({"S": 990, "I": 10}, {"r": 0.5, "K": 1000, "beta": 0.001, "mu": 0.3}, *moves, dying="I")

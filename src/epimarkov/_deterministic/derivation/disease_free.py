@@ -94,8 +94,13 @@ class Background:
 
     @cached_property
     def left_free(self) -> list[Expr]:
-        """The totals and the counts in the state's formulas, which the parameters do not settle."""
+        """The totals and the counts in the formulas of equilibria, which the parameters do not settle."""
         used = set().union(*(formula.free_symbols for formula in self.state.values()))
+        # An endemic state keeps these totals too, even where each count of this one is free.
+        slopes = self.slopes(self.early[0], np.flatnonzero(self.invasion.rest.states).tolist())
+        used |= {
+            total for total, pool in zip(self.totals, self.pools, strict=True) if self.conserves(slopes, pool)
+        }
         return [symbol for symbol in self.own if symbol in used and symbol not in self.work.own.point]
 
     @cached_property

@@ -45,7 +45,8 @@ class Offspring:
 
     @cached_property
     def _renamed(self) -> dict[Expr, Expr]:
-        starting = self.rest.left_free if self.rest.at == "start" else []
+        used = set().union(*(function.free_symbols for function in self.functions))
+        starting = [s for s in self.rest.left_free if s in used] if self.rest.at == "start" else []
         return {symbol: sympy.Symbol(f"{symbol.name}(0)") for symbol in starting}
 
     @property
