@@ -4,6 +4,7 @@ import datetime
 import pytest
 
 import epimarkov as em
+from epimarkov._language.messages import explain
 from epimarkov._web import fields, limits
 from epimarkov._web.uploads import Upload
 
@@ -20,6 +21,10 @@ from epimarkov._web.uploads import Upload
         ("1e3", 1000),
         ("2,5e-3", 0.0025),
         ("−2", -2),
+        ("10,600,000", 10_600_000),
+        ("10.600.000", 10_600_000),
+        ("1,234.5", 1234.5),
+        ("1.234,5", 1234.5),
         ("", None),
     ],
 )
@@ -34,8 +39,18 @@ def test_a_number_with_two_readings_is_refused(typed):
     assert caught.value.code == "ambiguous-number"
 
 
+def test_where_a_large_number_is_likely_only_the_languages_own_mark_parts_thousands():
+    assert fields.moment({"until": "1,095"}, "until") == 1095
+    with pytest.raises(em.SettingError) as caught:
+        fields.moment({"until": "1.095"}, "until")
+    assert explain(caught.value, "id")[:2] == (
+        "Sampai: “1,095” dapat dibaca dengan dua cara",
+        "tulis 1095 atau 1,0950",
+    )
+
+
 @pytest.mark.parametrize(
-    "typed", ["many", "1.000.000", "1 000", "1/0", "1e999", "nan", "٣", "9" * 5000, "2*3"]
+    "typed", ["many", "1.00.000", "1 000", "1/0", "1e999", "nan", "٣", "9" * 5000, "2*3"]
 )
 def test_what_is_no_number_is_refused_by_its_label(typed):
     with pytest.raises(em.SettingError, match=r"^Runs: "):

@@ -1,4 +1,7 @@
-"""Reading what was typed into a form. People write 0,3 as well as 0.3, so what could be either is refused."""
+"""Reading what was typed into a form. People write 0,3 as well as 0.3, so what could be either is refused.
+
+Entries are in English notation: static/notation.js swaps the marks to and from an Indonesian page.
+"""
 
 from __future__ import annotations
 
@@ -15,11 +18,10 @@ from epimarkov._language.words import Message, Text, Words
 Fields = Mapping[str, str]
 
 FRACTION = re.compile(r"([1-9]\d{0,2}) */ *([1-9]\d{0,4})", re.ASCII)
-_DECIMAL = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
-# 10.000 and 1,500 may have thousands marks. As in a model file, 1.125 is taken as it stands,
-# except where a large number is expected.
-_TWO_READINGS = re.compile(r"[1-9]\d{0,2}(?:,\d{3}|\.\d\d0)")
-_TWO_READINGS_IF_LARGE = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
+_GROUPED = r"[+-]?[1-9]\d{0,2}(?:(?:,\d{3})+(?:\.\d+)?|(?:\.\d{3})+(?:,\d+)?)"
+_ONE_MARK = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_SWAPPED = str.maketrans(",.", ".,")
 _MEANT_AS_A_DATE = re.compile(r"^\d+([-/]\d+[-/]|-|\.\d\d?\.)\d+$|[A-Za-z]{3}.*\d|\d.*[A-Za-z]{3}")
 
 
@@ -30,20 +32,36 @@ def number(
     text, label = fields.get(name, "").strip().replace("−", "-"), label or Text(f"app.field.{name}")
     if not text:
         return None
-    found = re.fullmatch(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?", text[:100], re.ASCII)
+    found = re.fullmatch(rf"({_PLAIN}|{_GROUPED})(?:\s*/\s*({_PLAIN}|{_GROUPED}))?", text[:100], re.ASCII)
     if found and found[0] == text:
-        for part in filter((_TWO_READINGS_IF_LARGE if large else _TWO_READINGS).fullmatch, found.groups("")):
-            whole, decimal = re.sub(r"\D", "", part), float(part.replace(",", "."))
-            # A fourth decimal cannot be taken for thousands.
-            clear = f"{decimal:g}" if part.endswith("0") else f"{decimal:.4f}"
-            hint = Message("app.error.write_either", whole=whole, decimal=clear)
-            message = Message("app.error.two_readings", label=label, text=part)
-            raise SettingError(message, "ambiguous-number", hint)
-        top, bottom = (float(part.replace(",", ".")) for part in found.groups("1"))
+        top, bottom = (_figure(part, label, large=large) for part in found.groups("1"))
         if bottom and math.isfinite(value := top / bottom):
             return int(value) if value.is_integer() and abs(value) < 2**53 else value
     message = Message("app.error.not_a_number", label=label, text=clipped(text))
     raise SettingError(message, "bad-setting", Message("app.error.write_a_number"))
+
+
+def _figure(text: str, label: Words, *, large: bool) -> float:
+    """A mark before the last three digits is taken as the language means it, where that is likely too."""
+    if found := _ONE_MARK.fullmatch(text):
+        whole, decimal = text.replace(found[1], ""), float(text.replace(",", "."))
+        if found[1] == "," and large:
+            return float(whole)
+        if found[1] == "." and not large and not text.endswith("0"):
+            return decimal
+        # A fourth decimal cannot be taken for thousands.
+        clear = f"{decimal:g}" if text.endswith("0") else f"{decimal:.4f}"
+        hint = Message("app.error.write_either", whole=whole, decimal=as_shown(clear))
+        message = Message("app.error.two_readings", label=label, text=as_shown(text))
+        raise SettingError(message, "ambiguous-number", hint)
+    if re.fullmatch(_GROUPED, text):
+        text = text.replace(re.findall("[.,]", text)[0], "")
+    return float(text.replace(",", "."))
+
+
+def as_shown(entry: str) -> Text:
+    """A number in English notation, as a field shows it in each language."""
+    return Text("app.either", en=entry, id=entry.translate(_SWAPPED))
 
 
 def needed(fields: Fields, name: str, label: Words | None = None, *, large: bool = False) -> int | float:
@@ -76,12 +94,12 @@ def moment(fields: Fields, name: str, label: Words | None = None) -> int | float
     text = fields.get(name, "").strip()
     if date := typed_date(text):
         return date
-    if _MEANT_AS_A_DATE.search(text):
+    if _MEANT_AS_A_DATE.search(text) and not re.fullmatch(_GROUPED, text):
         message = Message(
             "app.error.not_a_date", label=label or Text(f"app.field.{name}"), text=clipped(text)
         )
         raise SettingError(message, "bad-date", Message("app.error.write_a_date"))
-    value = number(fields, name, label)
+    value = number(fields, name, label, large=True)
     return None if value is None else typed_time(value, text)
 
 

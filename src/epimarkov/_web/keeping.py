@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import epimarkov as em
 from epimarkov._language.messages import explain
+from epimarkov._language.terms import speaking_for
 from epimarkov._language.words import LANGUAGES, translated
 from epimarkov._web.project import Kept, Project, Typed
 from epimarkov._web.result_files import content_of
@@ -49,6 +50,7 @@ class Keeping:
         return done if task and task.work() == done.task.work() else None
 
 
+@speaking_for("app")
 def attempt(task: Task, basis: Project, progress: Progress) -> Kept:
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = task.compute(progress)

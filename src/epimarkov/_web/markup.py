@@ -11,6 +11,7 @@ import jinja2
 
 from epimarkov._language.messages import explain
 from epimarkov._language.templating import escaping_templates
+from epimarkov._language.terms import speaking_for
 from epimarkov._language.words import LANGUAGES, Text, Words, entry, own_words, say
 from epimarkov._version import __version__
 from epimarkov._web import limits
@@ -44,6 +45,7 @@ def document() -> str:
     return _unbound(_templates().get_template("page.html").render(lang=LANGUAGES[0], limits=limits, **values))
 
 
+@speaking_for("app")
 def part(name: str, lang: str, *arguments: Any) -> str:
     """The macro that is named like "forms.controls"."""
     file, macro = name.split(".")

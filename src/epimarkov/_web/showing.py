@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import epimarkov as em
+from epimarkov._language.terms import speaking_for
 from epimarkov._language.words import Message, say
 from epimarkov._web import limits
 from epimarkov._web.tasks.task import Done
@@ -50,6 +51,7 @@ def warm_up() -> None:
         getattr(em, name)
 
 
+@speaking_for("app")
 def show(done: Done, view: View, progress: Progress) -> Shown:
     from epimarkov._reports.pages import fragment
 
@@ -79,6 +81,7 @@ def show(done: Done, view: View, progress: Progress) -> Shown:
     )
 
 
+@speaking_for("app")
 def export(done: Done, what: str, lang: str, text: str, progress: Progress) -> tuple[str, bytes]:
     """A file's name and content. `text` is that of the project's model."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

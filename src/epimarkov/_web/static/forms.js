@@ -1,6 +1,7 @@
 // Forms that are part of the project. A field shows what was last typed in it, or else its default.
 
 import { act, hear, project, sendSoon, whenDrawn } from "./link.js";
+import { held, shown } from "./notation.js";
 
 // Entries that the server has not yet taken in, each with the number of the act that holds it.
 const pending = new Map();
@@ -10,7 +11,7 @@ let turn = 0;
 
 const keyOf = (form, name) => `${form} ${name}`;
 const fieldsOf = (form) => [...form.elements].filter((field) => field.name);
-const entryOf = (field) => (field.type === "checkbox" && !field.checked ? null : field.value.replace(/\p{Cs}/gu, "\ufffd"));
+const entryOf = (field) => (field.type === "checkbox" && !field.checked ? null : held(field).replace(/\p{Cs}/gu, "\ufffd"));
 
 function send() {
   const unsent = [...pending.values()].filter(({ number }) => number === Infinity);
@@ -29,7 +30,7 @@ function fill(field, entry) {
     const chosen = options.find(({ value }) => value === entry) ?? options.find((option) => option.defaultSelected);
     field.selectedIndex = chosen?.index ?? 0;
   } else if (field !== inHand) {
-    field.value = entry ?? field.defaultValue;
+    field.value = shown(field, entry ?? field.defaultValue);
   }
 }
 
@@ -40,7 +41,7 @@ function showWhatFollows(form) {
   }
   for (const slider of form.querySelectorAll(".slider")) {
     const [range, field] = slider.querySelectorAll("input");
-    const [top, bottom = 1] = field.value.replaceAll(",", ".").split("/");
+    const [top, bottom = 1] = held(field).split("/");
     if (Number.isFinite(top / bottom)) range.value = top / bottom;
   }
 }
@@ -70,7 +71,7 @@ document.addEventListener("input", ({ target }) => {
   let field = target;
   if (target.type === "range") {
     field = target.closest(".slider").querySelector("[name]");
-    field.value = Number(Number(target.value).toPrecision(12));
+    field.value = shown(field, String(Number(Number(target.value).toPrecision(12))));
   }
   inHand = target.type === "text" ? target : null;
   pending.set(keyOf(form, field.name), { form, name: field.name, entry: entryOf(field), number: Infinity });
@@ -82,6 +83,11 @@ document.addEventListener("change", ({ target }) => {
   if (!target.form?.dataset.input) return;
   inHand = null;
   send();
+});
+document.addEventListener("change", ({ target }) => {
+  if (target.id !== "language") return;
+  inHand = null;
+  fillAll(document);
 });
 document.addEventListener("focusout", () => (inHand = null));
 

@@ -114,10 +114,10 @@ def _open_first(visit: Visit, place: str) -> None:
 
 def _rows(standing: Standing, lang: str) -> list[Row]:
     """The latest first. Those of one name are numbered in the order in which they were begun."""
-    rows, seen = [], collections.Counter[str]()
+    rows, seen, layout = [], collections.Counter[str](), say(Text("app.date_and_time"), lang)
     for key, label in sorted(standing.labels.items()):
         seen[title := say(_title(label) if label else key, lang)] += 1
-        date = time.strftime("%Y-%m-%d %H:%M", time.localtime(label.saved)) if label and label.saved else ""
+        date = time.strftime(layout, time.localtime(label.saved)) if label and label.saved else ""
         rows.append(Row(key, title if seen[title] == 1 else f"{title} ({seen[title]})", date, label))
     return sorted(rows, key=lambda row: -(row.label.saved or math.inf) if row.label else 0)
 
