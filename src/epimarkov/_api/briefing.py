@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from epimarkov._api.backtest import backtest
 from epimarkov._api.fit import fit
 from epimarkov._api.forecast import forecast
 from epimarkov._api.rt import rt
+from epimarkov._api.scenarios import compare
 from epimarkov._api.suggest import suggest_model
 from epimarkov._errors import SettingError
 from epimarkov._inference.backtesting.origins import History
@@ -26,6 +27,7 @@ from epimarkov._language.words import Message
 from epimarkov._model import settings
 from epimarkov._model.model import Model
 from epimarkov._model.provenance import data_record
+from epimarkov._scenarios.branches import NOW
 from epimarkov._simulation.plan import checked_seed
 from epimarkov._tables.frames import meaning_of
 
@@ -43,7 +45,8 @@ _USUAL_CASES, _USUAL_WEEKS = 50, 3
 class Briefing(Result):
     """`rt` and `track_record` are None where the data are too few, and a note then says why.
 
-    `asked` holds the arguments of `suggest_model`, and `attrs` the file and how it was read.
+    `asked` holds the arguments of `suggest_model`, and `attrs` the file and how it was read. `comparison`
+    and `courses` are those of any policies: what each averts, and the reports to come under each.
     """
 
     data: pd.DataFrame
@@ -55,6 +58,8 @@ class Briefing(Result):
     asked: dict[str, Any]
     anyway: bool
     attrs: dict[str, Any]
+    comparison: pd.DataFrame | None = None
+    courses: pd.DataFrame | None = None
 
     _kind = "briefing"
 
@@ -73,7 +78,7 @@ def briefing(
     seed, report = checked_seed(forecasting.pop("seed", None)), settings.reporter(progress)
     counts, notes = one_series(data, asked.get("column")), list[str]()
     history = History(counts, ())
-    recent = history.as_at(history.last, WINDOW_DAYS * history.length_of("day"))
+    recent = recent_rows(history)
     work = {"seed": seed, **{name: forecasting.pop(name, None) for name in ("threads", "executor")}}
     model = suggest_model(recent, **asked, lang=lang)
     if not (anyway := bool(forecasting.get("anyway"))):
@@ -109,6 +114,26 @@ def briefing(
     record = attempt("no_track_record", track_record)
     attrs = {**quantiles.attrs, **data_record(data)}
     return Briefing(data, number, fitted, quantiles, record, notes, asked, anyway, attrs)
+
+
+def with_policies(
+    found: Briefing, factors: dict[str, float], days: float, progress: Callable[[float], None] | None = None
+) -> Briefing:
+    """Each policy multiplies transmission by its factor, from the last report on.
+
+    A vaccine too must act so. The suggested R0 makes up for a fall in susceptibles, and would undo it.
+    """
+    scenarios = {name: {"beta": f"{factor:.10g} * beta"} for name, factor in factors.items()}
+    work = {"seed": found.attrs["seed"], "anyway": found.anyway}
+    first, second = settings.part_of(progress, 0, 0.5), settings.part_of(progress, 0.5, 1)
+    courses = forecast(found.fit, days, scenarios=scenarios, progress=first, **work)
+    comparison = compare(found.fit, scenarios, start=NOW, ahead=days, progress=second, **work)
+    return replace(found, comparison=comparison, courses=courses)
+
+
+def recent_rows(history: History) -> pd.DataFrame:
+    """Those that the model is suggested from, and fitted to."""
+    return history.as_at(history.last, WINDOW_DAYS * history.length_of("day"))
 
 
 def usual_origins(history: History, days: float) -> int:

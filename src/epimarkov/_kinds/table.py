@@ -198,6 +198,8 @@ _ALL = (
     Kind(
         "briefing",
         tables=Lazy("epimarkov._reports.of_briefing:tables_of_briefing"),
+        blocks=Lazy("epimarkov._reports.of_briefing:briefing_blocks"),
+        shown=("comparison", "scenarios", "quantiles", "latest", "scores"),
         page=Lazy("epimarkov._reports.of_briefing:briefing_page"),
     ),
     Kind(

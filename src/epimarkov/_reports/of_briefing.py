@@ -12,8 +12,10 @@ from epimarkov._files.tables import Table, table_of_frame
 from epimarkov._inference.backtesting.origins import History
 from epimarkov._inference.backtesting.targets import BASELINE
 from epimarkov._inference.forecasting.hubs import SCENARIO
-from epimarkov._language.words import Text
-from epimarkov._reports.blocks import Block, Headline, Headlines, Listing, Page, Paragraph, Section
+from epimarkov._inference.suggestion.text import commented
+from epimarkov._language.words import Message, Text, in_each_language
+from epimarkov._model.model import keys_of
+from epimarkov._reports.blocks import Block, Headline, Headlines, Listing, Page, Paragraph, Plot, Section
 from epimarkov._reports.calls import Call
 from epimarkov._reports.commands import arguments_without_model
 from epimarkov._reports.of_counts import cell, counts_blocks
@@ -61,37 +63,51 @@ def _last_usual_row(grid: pd.DataFrame) -> pd.Series:
     return week[week[0.5] >= _USUAL_SHARE * week[0.5].median()].iloc[-1]
 
 
-def briefing_page(found: Briefing) -> Page:
-    model = found.fit.model
-    summary: list[Block] = [Headlines(headlines_of(found)), *notes_block(found.notes), facts_of(found.attrs)]
+def briefing_sections(found: Briefing) -> dict[str, list[Block]]:
+    """The findings, without the data and the model that they rest on."""
     results = {"rt": found.rt, "forecast": found.forecast, "track_record": found.track_record}
-    sections = {
-        "summary": summary,
+    return {
+        "summary": [Headlines(headlines_of(found)), *notes_block(found.notes)],
         **{name: result_blocks(result) for name, result in results.items() if result is not None},
-        "data": counts_blocks(found.data),
-        "model": [
-            Paragraph(Text("briefing.model", days=WINDOW_DAYS)),
-            *result_blocks(found.fit),
-            Listing(word("repeat.model"), model.to_toml()),
-        ],
+        **({} if found.comparison is None else {"policies": _policy_blocks(found)}),
     }
+
+
+def briefing_blocks(found: Briefing) -> list[Block]:
+    return [block for blocks in briefing_sections(found).values() for block in blocks]
+
+
+def _policy_blocks(found: Briefing) -> list[Block]:
+    share = keys_of(found.fit.model)["parameters"]["reported"]["start"]
+    return [
+        *(block for block in result_blocks(found.courses) if isinstance(block, Plot)),
+        Paragraph(Text("briefing.unreported", share=percent(share))),
+        *result_blocks(found.comparison),
+    ]
+
+
+def model_text_of(found: Briefing) -> Message:
+    """The fitted model's file, with its comments in each language."""
+    keys = keys_of(found.fit.model)
+    return in_each_language(lambda lang: commented(keys, lang))
+
+
+def briefing_page(found: Briefing) -> Page:
+    sections = briefing_sections(found)
+    sections["summary"].append(facts_of(found.attrs))
+    sections["data"] = counts_blocks(found.data)
+    sections["model"] = [
+        Paragraph(Text("briefing.model", days=WINDOW_DAYS)),
+        *result_blocks(found.fit),
+        Listing(word("repeat.model"), model_text_of(found)),
+    ]
     parts = [Section(Text(f"briefing.section.{name}"), blocks) for name, blocks in sections.items()]
     repeat = [Section(word("section.repeat"), blocks) for blocks in [_repeat(found)] if blocks]
-    return Page("briefing", Text("kinds.briefing.title", name=model.name), "", [*parts, *repeat])
+    return Page("briefing", Text("kinds.briefing.title", name=found.fit.model.name), "", [*parts, *repeat])
 
 
 def _repeat(found: Briefing) -> list[Block]:
-    settings, data = json.loads(found.attrs["settings"]), json.loads(found.attrs.get("data", "null"))
-    if not data or not is_safe_file(data["file"]) or SCENARIO in found.forecast:
-        return []
-    keywords = {"column": [], **found.asked, "seed": found.attrs["seed"]}
-    keywords |= {name: settings[name] for name in ("ahead", "draws")}
-    keywords |= {"anyway": True} if found.anyway else {}
-    keywords["column"] = [keywords["column"]] if keywords["column"] else []
-    try:
-        arguments = arguments_without_model(Call("forecast", "forecast", "", keywords, data=data))
-        line = command_line([*arguments, "--out", "report.html"])
-    except NoCommand:
+    if (line := command_of(found)) is None:
         return []
     return [
         Paragraph(word("repeat.text", version=found.attrs["version"])),
@@ -99,8 +115,24 @@ def _repeat(found: Briefing) -> list[Block]:
     ]
 
 
+def command_of(found: Briefing) -> str | None:
+    settings, data = json.loads(found.attrs["settings"]), json.loads(found.attrs.get("data", "null"))
+    if not data or not is_safe_file(data["file"]) or SCENARIO in found.forecast or found.courses is not None:
+        return None
+    keywords = {"column": [], **found.asked, "seed": found.attrs["seed"]}
+    keywords |= {name: settings[name] for name in ("ahead", "draws")}
+    keywords |= {"anyway": True} if found.anyway else {}
+    keywords["column"] = [keywords["column"]] if keywords["column"] else []
+    try:
+        arguments = arguments_without_model(Call("forecast", "forecast", "", keywords, data=data))
+    except NoCommand:
+        return None
+    return command_line([*arguments, "--out", "report.html"])
+
+
 def tables_of_briefing(found: Briefing) -> dict[str, Table]:
     scores = found.track_record and found.track_record.scores
     sheets = {"forecast": found.forecast, "rt": found.rt, "track record": scores}
+    sheets |= {"comparison": found.comparison, "courses": found.courses}
     sheets["notes"] = pd.DataFrame({"note": [*found.notes, *found.forecast.attrs["notes"]]})
     return {name: table_of_frame(frame) for name, frame in sheets.items() if frame is not None}

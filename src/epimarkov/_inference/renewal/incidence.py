@@ -25,6 +25,7 @@ from epimarkov._tables.meaning import Kind, Meaning
 
 _NEW = {"new", "daily", "weekly", "baru", "harian", "mingguan", "jumlah"}
 _CASES = {"cases", "kasus", "incidence", "positif", "confirmed", "konfirmasi"}
+_PRESENT = {"active", "aktif"}
 
 
 class Incidence(NamedTuple):
@@ -170,21 +171,33 @@ def _stalls(values: Floats) -> bool:
     return bool((growth < 0.04).mean() > 1 / 3 and np.abs(np.diff(steps, 2)).mean() > 0.05 * steps.mean())
 
 
-def _only_counts(meaning: Meaning, by: Sequence[str]) -> str:
-    """The one column of counts; or, among several, the one that is headed as cases and no more."""
+def likeliest_cases(meaning: Meaning, by: Sequence[str] = ()) -> tuple[list[str], str | None]:
+    """The columns of counts, likely new cases first; and the one that leaves no doubt, if there is one.
+
+    That is the only column, or among several the one that is headed as cases and no more.
+    """
     asides = (headings.is_label, headings.is_row_number)
     found = [name for name in meaning.kinds if name not in by and not any(aside(name) for aside in asides)]
-    if not found:
-        raise refusal("no_counts", "missing-series")
     words = {name: set(headings.words_of(name)) - _NEW for name in found}
     plain = [name for name in found if len(words[name]) == 1 and words[name] <= _CASES]
-    new = [name for name in plain if not meaning.kinds[name].runs]
-    if len(found) > 1 and len(new or plain) != 1:
-        # The likeliest first, since the hint shows it.
-        found.sort(key=lambda name: (not words[name] & _CASES, meaning.kinds[name] is not Kind.NEW))
+    chosen = [name for name in plain if not meaning.kinds[name].runs] or plain or found
+
+    def doubt(name: str) -> tuple[bool, ...]:
+        kind = meaning.kinds[name]
+        people = kind is Kind.PREVALENT or headings.may_be_prevalent(name) or bool(words[name] & _PRESENT)
+        return headings.is_measure(name), people, kind.runs, not words[name] & _CASES, kind is not Kind.NEW
+
+    return sorted(found, key=doubt), chosen[0] if len(chosen) == 1 else None
+
+
+def _only_counts(meaning: Meaning, by: Sequence[str]) -> str:
+    found, chosen = likeliest_cases(meaning, by)
+    if not found:
+        raise refusal("no_counts", "missing-series")
+    if chosen is None:
         names = found[:8] + ["..."] * (len(found) > 8)
         raise refusal("which", "ambiguous-series", names=names, columns=OneOf(found))
-    return (new or plain or found)[0]
+    return chosen
 
 
 def refusal(entry: str, code: str, **values: Any) -> SettingError:
