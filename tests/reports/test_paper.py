@@ -197,6 +197,17 @@ def test_what_is_past_a_budget_is_left_out_and_said(monkeypatch, tmp_path):
     assert "Gillespie" not in text
 
 
+def test_a_model_with_a_fixed_stay_is_a_chain_binomial_unasked(monkeypatch):
+    monkeypatch.setattr(analysis, "_SECONDS", -1)
+    model = em.load("reed-frost")
+    bare = em.Model(
+        compartments=model.compartments, parameters=model.parameters, transitions=model.transitions
+    )
+    found = em.paper(bare, until=3, runs=2, seed=1)
+    assert found.attrs["method"] == "binomial"
+    assert found.notes[-1] == "No solution of an ODE is given: a model with a fixed stay has none."
+
+
 def test_the_command_writes_up_a_fit_at_its_estimates(result_of, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(analysis, "_SECONDS", -1)

@@ -6,6 +6,7 @@ Widths are estimates, in ems.
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,9 +22,9 @@ _WIDTHS = {r"\,": 0.17, "\\ ": 0.33, r"\quad": 1.0, r"\qquad": 2.0, r"\displayst
 _WIDTHS |= dict.fromkeys((*_RELATIONS, *_SIGNS, r"\times", r"\sum", r"\sqrt"), 1.3) | {"'": 0.3}
 _WIDTHS |= dict.fromkeys("()[],|", 0.42) | dict.fromkeys((r"\exp", r"\max", r"\min", r"\log", r"\Pr"), 1.7)
 _WIDTHS |= dict.fromkeys((r"\operatorname", r"\mathrm", r"\mathcal", r"\mathbf", r"\binom"), 0.0)
-_LETTER, _SCRIPT, _GAP, _INDENT = 0.5, 0.72, 1.0, 1.0
+_LETTER, _SCRIPT, _GAP, _INDENT, _SHORT_SIDE = 0.5, 0.72, 1.0, 1.0, 3.0
 # Lines of plain height that one display may have, so that pages can break between its parts.
-_MOST_LINES, _MOST_OF_CASES = 20, 32
+_MOST_LINES, _MOST_OF_CASES, _SLACK = 20, 32, 3
 _NEW_ROW = " \\\\[1ex]\n"
 
 
@@ -63,12 +64,13 @@ def displays_within(latex: str, ems: float) -> list[str]:
         latex = _written(line)
     *head, last = line or [_Node("")]
     most = _MOST_OF_CASES if "cases" in last.token else _MOST_LINES
-    if not last.is_array or "matrix" in last.token or _height(_fitted(line, ems)) <= most:
+    if not last.is_array or "matrix" in last.token or (height := _height(_fitted(line, ems))) <= most:
         return [within(latex, ems)]
+    even = height / math.ceil(height / most) + _SLACK
     parts: list[list[Sequence[_Line]]] = [[]]
     for row in last.rows:
         longer = _fitted([*head, replace(last, rows=[*parts[-1], row])], ems)
-        parts += [[]] * bool(parts[-1] and _height(longer) > most)
+        parts += [[]] * bool(parts[-1] and _height(longer) > even)
         parts[-1].append(row)
     return [_written(_fitted([*head, replace(last, rows=rows)], ems)) for rows in parts]
 
@@ -176,7 +178,9 @@ def _fitted(line: _Line, ems: float) -> _Line:
         return [*line[:-1], _narrowed(line[-1], left)]
     lines: list[list[_Node]] = [[]]
     for term in _terms(line, room):
-        if _width(lines[-1]) > _INDENT and _width([*lines[-1], *term]) > room:
+        # A short left side is not left alone on its line.
+        least = _SHORT_SIDE if term[0].token in _RELATIONS else _INDENT
+        if _width(lines[-1]) > least and _width([*lines[-1], *term]) > room:
             lines.append([_Node(r"\times"), *term[1:]] if term[0].token in _PRODUCTS else list(term))
         else:
             lines[-1] += term

@@ -159,7 +159,9 @@ def _comparison(found: Experiment, sources: Bibliography) -> list[Block]:
         names = list(model.infected or names)[:_MOST_ROWS]
     blocks: list[Block] = []
     if law is not None:
-        solved = sentence("law.projection", source=sources.cite("projection"))
+        solved = sentence("law.solved")
+        if found.process.method.waits and not law.error_is_estimate:
+            solved = sentence("law.projection", source=sources.cite("projection"))
         error = sentence("law.about" if law.error_is_estimate else "law.within", error=number(law.error, 2))
         blocks.append(
             prose(

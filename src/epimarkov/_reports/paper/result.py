@@ -19,6 +19,7 @@ from epimarkov._model.model import Model, declaration_of, is_in_shares, system_o
 from epimarkov._model.process import Process
 from epimarkov._process.resolve import method_for, process_for, process_from_fit
 from epimarkov._process.support import check_meaning
+from epimarkov._process.thresholds import method_meant
 from epimarkov._reports.blocks import Block, Drawn, Formula, Page, Section, Table
 from epimarkov._reports.notebook import displayed
 from epimarkov._reports.paper.analysis import analysis_of
@@ -162,7 +163,10 @@ def _fit_of(model: Any, data: Any, estimate: Any) -> Fit | None:
 
 def _process_of(model: Model, fit: Fit | None, method: Any, dt: Any) -> tuple[Method, Process]:
     """The method that the call names, and the process with chance and a clock that stands for it."""
-    named = fit._process.method if fit and method is None else method_for(model, method, Verb.THRESHOLDS)
+    meant = (
+        fit._process.method.name if fit and method is None else method_meant(model, method, Verb.THRESHOLDS)
+    )
+    named = method_for(model, meant, Verb.THRESHOLDS)
     chosen = named.for_verb(Verb.SIMULATE)
     if is_in_shares(model) and model.population is None and (method is None or chosen.is_limit):
         return ODE, process_for(model, ODE.name, dt, Verb.SIMULATE)
