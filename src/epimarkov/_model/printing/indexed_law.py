@@ -16,8 +16,8 @@ from epimarkov._model.printing.notation import DT, Entry, Piece, Rows, Signs, fa
 
 # Past so many counts, a state is not written out; is a vector in the cases; is a vector in their definition.
 _MOST_STATES, _MOST_SPELT, _MOST_DEFINED = 8, 4, 2
-# In characters. A longer sum of rates gets a letter.
-_LONGEST_SUM = 32
+# The same for the characters in their names; and a longer sum of rates gets a letter.
+_LONGEST_STATE, _LONGEST_SPELT, _LONGEST_SUM = 40, 8, 32
 _VECTOR, _RANDOM_VECTOR = Signs(r"\mathbf{x}"), Signs(r"\mathbf{X}")
 _COMMA, _IS, _PLUS, _TIMES = Signs(","), Signs("="), Signs("+"), Signs(r"\,")
 _NOW, _LATER, _SMALL = Signs("(t)"), Signs(r"(t + \Delta t)"), Signs(r"o(\Delta t)")
@@ -35,7 +35,10 @@ class IndexedLaw:
         flows = [flow for flow in flows_of(model) if flow.change and flow.rate]
         self.flows = [flow for flow in flows if not (self.steps and isinstance(flow.declared, Movement))]
         self.travels = len(self.flows) < len(flows)
-        self.fits = len(self.states) <= _MOST_STATES and len(self.states) == len(model.compartments)
+        self.letters = sum(map(len, model.compartments))
+        self.fits = (
+            len(model.compartments) == len(self.states) <= _MOST_STATES and self.letters <= _LONGEST_STATE
+        )
         taken = {*model.compartments, *model.parameters, *model.derived, "t", "o", "d"}
         small = {name: name[0].lower() + name[1:] for name in model.compartments}
         # Small letters for the values of the random variables, unless one of them means something else.
@@ -64,7 +67,7 @@ class IndexedLaw:
             return [_say("rest_of_step" if self.steps else "rest"), *travel]
         primed, present = self._vector([[self._valued(x), Signs("'")] for x in self.states]), self._state({})
         named: list[list[Entry]] = []
-        if len(self.states) > _MOST_SPELT:
+        if len(self.states) > _MOST_SPELT or self.letters > _LONGEST_SPELT:
             named = [[[_VECTOR], [_IS, *present]]]
             primed, present = [_VECTOR, Signs("'")], [_VECTOR]
         chance: Entry = [self.p, Signs("_{"), *primed, _COMMA, *present, Signs(r"}(\Delta t)")]
@@ -85,7 +88,7 @@ class IndexedLaw:
         pieces: list[Piece] = [_say("in_a_cell" if self.model.groups else "cases")]
         if self.small and not self.model.groups:
             later, now = (self._vector([[x, when] for x in self.states]) for when in (_LATER, _NOW))
-            if len(self.states) > _MOST_DEFINED:
+            if named or len(self.states) > _MOST_DEFINED:
                 named.insert(0, [[_RANDOM_VECTOR, _NOW], [_IS, *now]])
                 later, now = [_RANDOM_VECTOR, _LATER], [_RANDOM_VECTOR, _NOW]
             event = [*later, _IS, *primed, Signs(r"\mid"), *now, _IS, *present]
@@ -129,7 +132,9 @@ class IndexedLaw:
         rows: list[list[Entry]] = []
         for name in self.model.compartments:
             moves = [t for t in self.model.transitions.values() if isinstance(t, Movement)]
-            rates = [call("over", Name("j"), travel_rate(m, "i,j")) for m in moves if name in m.compartments]
+            rates: list[Expression] = [
+                call("over", Name("j"), travel_rate(m, "i,j")) for m in moves if name in m.compartments
+            ]
             chance: Entry = [Signs(r"1 - \exp\left(-\Delta t"), *factor(signed_sum(rates)), Signs(r"\right)")]
             rows += [[[Name(name), Signs(":")], chance]] if rates else []
         return [_say("travel"), Rows(rows)]

@@ -72,7 +72,7 @@ def in_language(pieces: Sequence[Piece], lang: str) -> list[Piece]:
     return list(map(whole, pieces))
 
 
-def listed(entries: Sequence[Entry], between: Signs = Signs(", ", r",\ ")) -> Entry:
+def listed(entries: Sequence[Entry], between: Signs | str = Signs(", ", r",\ ")) -> Entry:
     return [item for entry in entries for item in (between, *entry)][1:]
 
 

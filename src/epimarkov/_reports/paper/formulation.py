@@ -21,7 +21,7 @@ from epimarkov._model.printing.description import parts_apart
 from epimarkov._model.printing.flows import flows_of
 from epimarkov._model.printing.in_people import in_people
 from epimarkov._model.printing.indexed_law import IndexedLaw
-from epimarkov._model.printing.notation import Rows, phrase
+from epimarkov._model.printing.notation import Piece, Rows, phrase
 from epimarkov._model.process import Process
 from epimarkov._reports.blocks import Block, Formula, Items, Plot, Subheading, Table
 from epimarkov._reports.of_model import flow_alt
@@ -197,7 +197,7 @@ def chain_blocks(process: Process, sources: Bibliography) -> list[Block]:
         ]
         *draws, binomial = chain_binomial(counted, flows_of(counted))
         chances = binomial_chances(counted, flows_of(counted), process.model.infections, process.dt)
-        drawn = [Message("paper.chain.drawn"), *(Rows([row]) for row in chances)]
+        drawn: list[Piece] = [Message("paper.chain.drawn"), *(Rows([row]) for row in chances)]
         blocks += blocks_of(
             [*draws, *drawn] if chances else [*draws, Message("paper.chain.any_draw"), binomial]
         )

@@ -52,7 +52,7 @@ class Paper(Result):
 
     def __repr__(self) -> str:
         blocks = self._page.blocks()
-        counts = {"tables": Table, "figures": Drawn, "equations": Formula}
+        counts: dict[str, Any] = {"tables": Table, "figures": Drawn, "equations": Formula}
         held = sentence(
             "holds", **{key: sum(isinstance(b, of) for b in blocks) for key, of in counts.items()}
         )
@@ -140,7 +140,9 @@ def paper(
         *_sections(runs=simulation_blocks(found, sources), checks=check_blocks(subject, attrs)),
         *_sections(references=sources.blocks()),
     ]
-    title = sentence("title" if process.method.random else "plain_title", name=subject.name)
+    # A model that was given no name is called "model".
+    name = "" if subject.name == "model" else f" {subject.name}"
+    title = sentence("title" if process.method.random else "plain_title", name=name)
     report(1.0)
     page = Page(subject.name, title, own_words(subject.description), parts, numbered=True)
     return Paper(page, [message_of(note) for note in notes], attrs, lang)
