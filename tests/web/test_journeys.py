@@ -189,9 +189,9 @@ def test_a_spreadsheet_is_confirmed_fitted_and_forecast(visit, tmp_path, monkeyp
     page = visit()
     tab(page, "Fit")
     upload(page, "Upload a spreadsheet", "laporan.csv", f"Tanggal;Kasus baru\r\n{rows}".encode("utf-8-sig"))
-    expect(page.locator("#counts [role=alert]")).to_contain_text("dmy")
+    expect(page.locator("#counts [role=alert]")).to_contain_text("Order in dates")
     expect(page.get_by_role("button", name="Yes, use")).to_have_count(0)
-    page.get_by_label("Order in dates").select_option("dmy")
+    press(page, "Order in dates: day, month, year")
     expect(page.locator("#counts")).to_contain_text("2021-03-12")
     expect(page.locator("#fit_form")).to_contain_text("confirm how they were read")
     press(page, "Yes, use these counts")
@@ -222,7 +222,7 @@ def test_a_spreadsheet_is_confirmed_fitted_and_forecast(visit, tmp_path, monkeyp
     expect(page.locator("#fit")).to_contain_text("have changed since")
     page.get_by_label("Language").select_option("id")
     expect(page.locator("#forecast .blocks")).to_have_attribute("lang", "id")
-    expect(page.get_by_label("Urutan dalam tanggal")).to_have_value("dmy")
+    expect(page.get_by_label("Urutan tanggal")).to_have_value("dmy")
 
 
 def test_vaccination_scenarios_are_compared(visit, tmp_path):
@@ -350,7 +350,7 @@ def test_names_and_cells_stay_text(visit):
 def test_every_control_has_a_name_and_the_tabs_work_by_keyboard(visit):
     page = open_small(visit)
     page.get_by_role("tab", name="Model").focus()
-    for name in ("Fit and forecast", "Compare", "Audits", "Simulate", "Model"):
+    for name in ("From a spreadsheet", "Fit and forecast", "Compare", "Audits", "Simulate", "Model"):
         page.keyboard.press("ArrowRight")
         expect(page.get_by_role("tab", name=name, selected=True)).to_be_focused()
         expect(page.get_by_role("tabpanel", name=name)).to_be_visible()

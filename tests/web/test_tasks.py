@@ -105,14 +105,6 @@ def test_a_scenario_that_cannot_be_meant_is_refused(changed, words):
         Comparison(as_picked("sir", runs=2), form | changed).compute(quiet)
 
 
-def test_the_form_writes_an_observation_for_a_model_with_groups():
-    counts = Counts(Upload("cases.csv", b"day,ill\n1,2\n"), {})
-    form = {"column": "ill", "counted": "I", "share": "0,5", "law": "negbin"}
-    keys = {"groups": {"region": ["a", "b"]}, "parameters": {"dispersion": 1}}
-    assert list(Fit(as_picked("tb-seis"), counts, form)._add_observation(keys)) == ["dispersion_"]
-    assert keys["observe"] == {"ill": "negbin(0.5 * sum(I), dispersion_)"}
-
-
 def test_a_model_that_runs_under_lna_is_offered_for_simulation_as_a_diffusion():
     text = em.Model(compartments={"I": 9}, transitions={"r": "I -> : I"}, run={"method": "lna"}).to_toml()
     assert outline_for(text).run["method"] == "sde"
@@ -136,14 +128,6 @@ def counts_of(text, **options):
     return counts, counts.facts(counts.compute(quiet))
 
 
-def test_the_form_answers_the_readers_questions():
-    assert all(f'name="{name}"' in part("forms.reading", "id", []) for name in ("year", "prevalence"))
-    text = "Bulan,Dirawat\n" + "".join(f"{month},100\n" for month in range(1, 13))
-    for answer, value in (({"prevalence": "Dirawat"}, 100), ({"no_prevalence": "on"}, 1200)):
-        counts, _ = counts_of(text, year="2021", per="year", **answer)
-        assert list(counts.compute(quiet)["Dirawat"]) == [value]
-
-
 @pytest.mark.parametrize(
     ("labels", "start"),
     [
@@ -159,18 +143,6 @@ def test_time_0_is_suggested_where_the_first_row_begins(labels, start):
     assert str(facts.start) == start
     model = em.Model.from_toml(f'start_date = {start}\n{TEXTS["sir"]}[observe]\ncases = "poisson(infection)"')
     assert em.loglik(model, counts.compute(quiet), "ode") < 0
-
-
-def test_a_running_total_is_not_fitted_as_new_cases():
-    text = "day,Total cases,new\n" + "".join(f"{day},{day * day},{day % 3}\n" for day in range(1, 13))
-    counts, facts = counts_of(text)
-    assert (facts.headings, facts.running) == (["new", "Total cases"], ["Total cases"])
-    form = {"column": "Total cases", "counted": "infection", "share": "1", "law": "poisson"}
-    form |= {"estimate:beta": "on", "low:beta": "0.1", "high:beta": "1"}
-    with pytest.raises(em.SettingError, match="running total"):
-        Fit(as_picked("sir"), counts, form).compute(quiet)
-    new = counts_of(text, cumulative="seeming")[0].compute(quiet)
-    assert (new["Total cases"][2], new["new"][2]) == (5, 0)
 
 
 def test_rows_are_picked_by_several_labels():
@@ -234,13 +206,13 @@ def test_the_fits_form_starts_from_the_models_estimate_and_a_miss_needs_its_box(
         TEXTS["sir"] + '[observe]\ncases = "negbin(infection, 5)"\n[estimate]\nbeta = [0.1, 1]\nI = "auto"\n'
     )
     counts, facts = counts_of("day,cases\n" + "".join(f"{day},5000\n" for day in range(1, 9)))
-    shown = part("forms.fit", "en", outline_for(text), facts, ["ode"], "ode")
+    shown = part("fitting.fit", "en", outline_for(text), facts, ["ode"], "ode", None)
     assert re.findall(r'name="estimate:(\w+)" checked', shown) == ["beta", "I"]
     form = {"method": "ode", "series:cases": "cases", "estimate:I": "on", "low:I": "", "high:I": ""}
     task = Fit(as_picked(text), counts, form)
     with pytest.warns(em.FitWarning):
         fit = task.compute(quiet)
-    assert 'name="anyway"' in part("forms.forecast", "id", task.facts(fit))
+    assert 'name="anyway"' in part("fitting.forecast", "id", task.facts(fit))
     done = Done(task, at_hand=pickle.dumps(fit))
     with pytest.raises(em.SettingError, match="more cases"):
         Forecast(done, {"ahead": "1"}).compute(quiet)

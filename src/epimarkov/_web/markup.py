@@ -14,7 +14,7 @@ from epimarkov._language.templating import escaping_templates
 from epimarkov._language.terms import speaking_for
 from epimarkov._language.words import LANGUAGES, Text, Words, entry, own_words, say
 from epimarkov._version import __version__
-from epimarkov._web import limits
+from epimarkov._web import limits, questions
 from epimarkov._web.fields import typed
 
 PAPERS = ("measles-sir", "covid-sirv", "tb-seis", "measles-svir", "reed-frost")
@@ -65,7 +65,7 @@ def _macros(file: str, lang: str) -> Any:
 @functools.cache
 def _templates() -> jinja2.Environment:
     templates = escaping_templates("epimarkov._web")
-    templates.globals.update(LANGUAGES=LANGUAGES, Text=Text, say=say, explain=explain)
+    templates.globals.update(LANGUAGES=LANGUAGES, Text=Text, say=say, explain=explain, questions=questions)
     templates.globals.update(translated=own_words, typed=typed, unit=_unit, meaning=_meaning)
     return templates
 

@@ -158,28 +158,48 @@ def _sliders(model: em.Model) -> list[Slider]:
 
 
 def _estimable(model: em.Model, sliders: list[Slider]) -> list[Estimable]:
-    """The model's [estimate], ticked, and then the other sliders."""
+    """The model's [estimate], ticked, and then the other sliders, of which the usual ones if it has none."""
     from epimarkov._model.model import estimate_of
     from epimarkov._model.readers.estimate import AUTO
 
     own = estimate_of(model)
+    usual = [] if own else _usually_estimated(model, sliders)
     rows = [
         Estimable(name, True, None, given)
         if isinstance(given, str)
         else Estimable(name, True, (given[0], given[1]))
         for name, given in list(own.items())[: limits.SLIDERS]
     ]
-    for k, slider in enumerate(sliders):
+    for slider in sliders:
         if slider.name in own:
             continue
         if slider.name in model.infected:
-            rows.append(Estimable(slider.name, False, None, AUTO))
+            rows.append(Estimable(slider.name, slider.name in usual, None, AUTO))
         elif slider.colour:
             rows.append(Estimable(slider.name, False, (1, slider.most)))
         else:
             bounds = slider.most / 200, slider.most if slider.chance else 2 * slider.most
-            rows.append(Estimable(slider.name, k < 2 and not own, bounds))
+            rows.append(Estimable(slider.name, slider.name in usual, bounds))
     return rows
+
+
+def _usually_estimated(model: em.Model, sliders: list[Slider]) -> list[str]:
+    """A parameter of infection and one of removal; and the first cases, unless it was made for data."""
+    from epimarkov._model.model import declaration_of
+    from epimarkov._model.names import all_uses, value_uses
+
+    declared, parameters = declaration_of(model), [slider.name for slider in sliders if not slider.colour]
+    removals = [
+        name
+        for name, transition in declared.transitions.items()
+        if transition.gives and sum(transition.change.get(each, 0) for each in model.infected) < 0
+    ]
+    found = []
+    for name in (*model.infections[:1], *removals[:1]):
+        used = all_uses(declared, value_uses(declared, declared.transitions[name].amount))
+        found += [each for each in parameters if each in used and each not in found][:1]
+    seeds = [slider.name for slider in sliders if slider.name in model.infected and slider.value]
+    return (found or parameters[:2]) + ([] if declared.observations else seeds[:1])
 
 
 def _round_up(value: float) -> float:

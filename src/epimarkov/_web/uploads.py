@@ -57,12 +57,3 @@ def model_text_of(upload: Upload, _: Progress) -> str:
 
         text = model_from_sbml(text, path.name, path.stem).to_toml()
     return limits.check_length(text)
-
-
-def sheets_of(upload: Upload, _: Progress) -> list[str]:
-    from epimarkov._tables.workbook import Workbook, is_workbook
-
-    # Reading the counts will tell of any fault.
-    with upload.on_disk() as path, contextlib.suppress(em.Error):
-        return Workbook(path).names if is_workbook(path) else []
-    return []

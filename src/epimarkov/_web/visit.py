@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import base64
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from shiny import Inputs, Session, reactive
@@ -18,6 +19,7 @@ from epimarkov._web.markup import part
 from epimarkov._web.panes import CANCELLED, Pane
 from epimarkov._web.pool import Pool
 from epimarkov._web.project import PANEL, Project, Typed
+from epimarkov._web.questions import answers_to
 from epimarkov._web.showing import View, export
 from epimarkov._web.tasks.task import Done
 from epimarkov._web.uploads import Upload
@@ -36,6 +38,7 @@ class Visit:
         self._turns = asyncio.Semaphore(limits.WORKERS_FOR_A_TAB)
         self._panes: dict[str, Pane] = {}
         self._keepings: dict[str, Keeping] = {}
+        self._attempts: dict[str, tuple[Callable[[Typed], None], Typed]] = {}
         self._editors: dict[str, Callable[[Project, Typed], Project]] = {}
         self._acts: dict[str, Callable[[Act], object]] = {
             "cancel": lambda act: self._panes[act["about"]].cancel(),
@@ -91,6 +94,7 @@ class Visit:
         self._keepings[name] = keeping
 
         def start(submitted: Typed) -> None:
+            self._attempts[name] = start, submitted
             # What was typed for a field that the form no longer has is forgotten.
             typed = {k: submitted[k] for k in self.project().forms.get(name, ()) if k in submitted}
             self.change(lambda now: now.with_form(name, typed))
@@ -114,12 +118,22 @@ class Visit:
             return self.trouble(pane)
 
         def attempted() -> Part:
-            return ("results.given_up", name) if trying.outcome() is CANCELLED else self.trouble(trying)
+            if fault := trying.fault():
+                return "data.question", fault, answers_to(fault, name), name
+            return ("results.given_up", name) if trying.outcome() is CANCELLED else None
 
         self.draw(name, content)
         self.draw(trying.name, attempted)
         self.on(name, lambda act: self._is_of_this_project(act) and start(_typed(act)))
         return pane
+
+    def submitted(self, form: str) -> Typed:
+        """The whole form, as it was at the last attempt."""
+        return self._attempts[form][1]
+
+    def submit_again(self, form: str, changes: Typed) -> None:
+        start, submitted = self._attempts[form]
+        start({**submitted, **self.project().forms.get(form, {}), **changes})
 
     def trouble(self, pane: Pane) -> Part:
         if fault := pane.fault():
@@ -197,6 +211,8 @@ class Visit:
         if name in self._keepings:
             done = self._keepings[name].current(self.project())
         if done and (shown := pane.shown()) and act["what"] in shown.downloads:
+            # One with no stored form was computed again to be shown.
+            done = replace(done, at_hand=shown.done.at_hand) if done == shown.done else done
             self.make_file(export, done, act["what"], self.lang(), self.project().text)
 
     def _type(self, act: Act) -> None:

@@ -35,9 +35,6 @@ whenDrawn((output) => {
   for (const details of output.querySelectorAll("details[id]")) details.open = unfolded.has(details.id);
   // The button that had the focus has just been replaced.
   if (document.activeElement === document.body) output.querySelector("[data-focus]")?.focus({ preventScroll: true });
-  if (["counts", "reading_form"].includes(output.id) && byId("counts").querySelector(".error")) {
-    byId("reading-options")?.setAttribute("open", "");
-  }
 });
 
 whenOffline(() => {

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from epimarkov._web.tabs import audits, compare, model, projects, simulate
+from epimarkov._web.tabs import audits, cases, compare, model, projects, simulate
+from epimarkov._web.tabs.data import DataSheet
 from epimarkov._web.tabs.fit import FitTab
 from epimarkov._web.tabs.side_panel import SidePanel
 from epimarkov._web.visit import Visit
@@ -13,6 +14,8 @@ def connect_tabs(visit: Visit) -> None:
     side = SidePanel(visit)
     runs = simulate.connect(visit, side)
     model.connect(visit, side, runs)
-    FitTab(visit, side)
+    data = DataSheet(visit)
+    cases.connect(visit, data)
+    FitTab(visit, side, data)
     compare.connect(visit, side)
     audits.connect(visit)

@@ -1,39 +1,22 @@
-"""From a spreadsheet, through its confirmed reading, to a fit and a forecast."""
+"""The fit of the project's model to its confirmed counts, and the forecast from that."""
 
 from __future__ import annotations
-
-from shiny import reactive
 
 from epimarkov._methods import LNA, METHODS
 from epimarkov._web.choices import Choices, with_entries
 from epimarkov._web.fields import named_with
 from epimarkov._web.keeping import Keeping
-from epimarkov._web.markup import EXAMPLE
+from epimarkov._web.outline import Outline
 from epimarkov._web.project import Project
-from epimarkov._web.showing import Shown
+from epimarkov._web.tabs.data import DataSheet, confirmed_counts
 from epimarkov._web.tabs.side_panel import SidePanel
-from epimarkov._web.tasks.counts import Counts
+from epimarkov._web.tasks.counts import TableFacts
 from epimarkov._web.tasks.fitting import FIT_METHODS, Fit, FitFacts, Forecast
-from epimarkov._web.uploads import Upload, sheets_of
 from epimarkov._web.visit import Act, Part, Visit
 
 # With more people, a fit of the chain itself takes many minutes, and its counts are nearly normal.
-_PEOPLE_FOR_LNA = 5_000
-
-
-def counts_of(project: Project) -> Counts | None:
-    answers = {name: entry for name, entry in project.fields("reading").items() if entry.strip()}
-    return Counts(project.data, answers) if project.data else None
-
-
-def confirmed_counts(project: Project) -> Counts | None:
-    counts = counts_of(project)
-    return counts if counts and project.fields("confirmed") == {**counts.fields, "yes": "on"} else None
-
-
-def _confirm(project: Project) -> Project:
-    counts = counts_of(project)
-    return project.with_form("confirmed", {**counts.fields, "yes": "on"}) if counts else project
+# Reports of new cases reach that sooner, since their running count is one more state.
+_PEOPLE_FOR_LNA, _PEOPLE_FOR_LNA_OF_CASES = 5_000, 200
 
 
 def _fit_of(project: Project) -> Fit | None:
@@ -56,39 +39,25 @@ FIT = Keeping("fit", _fit_of)
 FORECAST = Keeping("forecast", _forecast_of, needs=[FIT])
 
 
+def suggestions(outline: Outline, table: TableFacts, project: Project) -> tuple[str, str | None]:
+    """The method that the form starts from, and what it takes the chosen column to count."""
+    column = project.fields("fit").get("column") or table.cases or next(iter(table.headings), None)
+    of_cases = not outline.observed and column not in table.prevalent
+    usual, most = outline.run["method"], _PEOPLE_FOR_LNA_OF_CASES if of_cases else _PEOPLE_FOR_LNA
+    quick = not METHODS[usual].whole or outline.people <= most
+    counted = outline.infections[:1] if of_cases else sorted(outline.infected, key=lambda name: name != "I")
+    return usual if usual in FIT_METHODS and quick else LNA.name, next(iter(counted), None)
+
+
 class FitTab:
-    def __init__(self, visit: Visit, side: SidePanel) -> None:
-        self._visit, self._side = visit, side
-        self._sheets, self._counts = visit.pane("reading_form"), visit.result_pane("counts")
+    def __init__(self, visit: Visit, side: SidePanel, data: DataSheet) -> None:
+        self._visit, self._side, self._data = visit, side, data
         self._fit = visit.kept_pane(FIT, "fit")
         visit.kept_pane(FORECAST, "fit")
-        visit.draw("reading_form", self._reading_form)
-        visit.draw("confirmation", self._confirmation)
         visit.draw("fit_form", self._fit_form)
-        visit.draw("adoption", lambda: ("forms.adoption",) if self._facts() else None)
+        visit.draw("adoption", lambda: ("fitting.adoption",) if self._facts() else None)
         visit.draw("forecast_form", self._forecast_form)
-        visit.on_upload("data", self._sheets, self._take)
-        visit.on("example", self._open_example)
-        visit.on("confirm", lambda _: visit.change(_confirm))
         visit.on("adopt", self._adopt)
-        reactive.effect(self._read)
-
-    def _take(self, upload: Upload) -> None:
-        self._visit.change(lambda project: project if project.data == upload else project.with_data(upload))
-
-    def _open_example(self, _: Act) -> None:
-        self._visit.workspace.open(self._visit.workspace.holdings.find("school"))
-        self._take(Upload("school.csv", (EXAMPLE / "school.csv").read_bytes()))
-
-    def _read(self) -> None:
-        if (counts := counts_of(self._visit.project())) and self._visit.input("tab") == "fit":
-            self._sheets.ask(sheets_of, counts.upload)
-            self._counts.show(counts, self._visit.view())
-
-    def _table(self) -> Shown | None:
-        """The table in view, if it is what the form asks for."""
-        shown = self._counts.shown()
-        return shown if shown and shown.done.task == counts_of(self._visit.project()) else None
 
     def _facts(self) -> FitFacts | None:
         """Those of the fit in view, unless the project has moved on from it."""
@@ -101,28 +70,17 @@ class FitTab:
             entries = {name: entry for name, entry in facts.estimates.items() if name in sliders}
             self._visit.change(lambda project: with_entries(project, entries))
 
-    def _reading_form(self) -> Part:
-        if isinstance(sheets := self._sheets.outcome(), list):
-            return "forms.reading", sheets
-        return self._visit.trouble(self._sheets)
-
-    def _confirmation(self) -> Part:
-        if (table := self._table()) is None:
-            return None
-        return "forms.confirmation", table.facts, confirmed_counts(self._visit.project()) is not None
-
     def _fit_form(self) -> Part:
         if confirmed_counts(self._visit.project()) is None:
             return "forms.waiting", "data"
-        if (table := self._table()) is None:
+        if (table := self._data.table()) is None:
             return None
         if (outline := self._side.outline()) is None:
             return self._side.waiting()
-        usual = outline.run["method"]
-        method = usual if usual in FIT_METHODS and outline.people <= _PEOPLE_FOR_LNA else LNA.name
-        return "forms.fit", outline, table.facts, FIT_METHODS, method
+        method, counted = suggestions(outline, table, self._visit.project())
+        return "fitting.fit", outline, table, FIT_METHODS, method, counted
 
     def _forecast_form(self) -> Part:
         if FIT.current(project := self._visit.project()) is None:
             return "forms.waiting", "refit" if FIT.made(project) else "fit"
-        return ("forms.forecast", facts) if (facts := self._facts()) else None
+        return ("fitting.forecast", facts) if (facts := self._facts()) else None

@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import epimarkov as em
+from epimarkov._language.terms import OneOf
 from epimarkov._language.words import Message, Text
 from epimarkov._methods import DEFAULT, Scoring, Verb, methods_of
-from epimarkov._web import fields
+from epimarkov._web import fields, questions
 from epimarkov._web.choices import Choices, is_large
 from epimarkov._web.fields import Fields
+from epimarkov._web.tasks.additions import Additions, immune_in, splits_the_uninfected, susceptible_in
 from epimarkov._web.tasks.counts import Counts
 from epimarkov._web.tasks.task import FIGURES, TABLES, Done, Task
 from epimarkov._web.worker import Progress
@@ -83,36 +85,45 @@ class Fit(_FromData):
             raise em.SettingError(Message("app.waiting.data"), "bad-setting")
         model, given = self.choices.model(), self.fields
         estimate = self._bounds(model)
-        keys, method = keys_of(model), given.get("method", DEFAULT.name)
-        if "start_date" in given:
-            keys = {"start_date": fields.moment(given, "start_date")} | keys
-        if "column" in given:
-            estimate |= self._add_observation(keys)
-        if keys != keys_of(model):
-            model = with_additions(model, keys, ("observe", given.get("column", "")))
+        added, method = Additions(model, given), given.get("method", DEFAULT.name)
+        if added.keys != keys_of(model):
+            model = with_additions(model, added.keys, ("observe", given.get("column", "")))
         data = self.counts.read(self._columns())
         if given.get("counted") in model.transitions and given["column"] in data.attrs["cumulative"]:
-            message = Message("app.error.running_total", name=given["column"])
-            raise em.SettingError(message, "bad-data", Message("app.error.running_total_hint"))
-        return em.fit(
-            model,
-            data,
-            method,
-            estimate=estimate,
-            algorithm="mcmc" if given.get("algorithm") == "mcmc" else None,
-            seed=self.choices.seed,
-            dt=self.choices.step(method),
-            progress=progress,
-        )
+            message = Message("spreadsheet.error.running_total", name=given["column"])
+            raise em.SettingError(message, "running-total", Message("series.seems_total_hint"))
+        if not (estimate := estimate | added.bounds):
+            raise em.SettingError(Message("app.error.nothing_ticked"), "bad-setting")
+        try:
+            return em.fit(
+                model,
+                data,
+                method,
+                estimate=estimate,
+                algorithm="mcmc" if given.get("algorithm") == "mcmc" else None,
+                seed=self.choices.seed,
+                dt=self.choices.step(method),
+                progress=progress,
+            )
+        except em.SettingError as error:
+            if error.code != "no-interval":
+                raise
+            # The library's hint is to write the interval in the model, for which the form has a control.
+            hint = Message("spreadsheet.error.interval_hint", choices=OneOf(questions.choices("interval")))
+            raise em.SettingError(error.message, error.code, hint) from None
 
     def facts(self, result: Any) -> FitFacts:
-        people = _people_among(result.model)
+        people, values = _people_among(result.model), result.estimates["estimate"].to_dict()
+        if splits_the_uninfected(self.fields) and not result.model.groups:
+            # The share has no slider, and the other estimates hold only with the counts that it gives.
+            split = susceptible_in(result.model), immune_in(result.model)
+            values |= {name: count for name, count in result.model.compartments.items() if name in split}
         # Five figures, as 123.456 could have a thousands mark.
         estimates = {
             f"value:{name}": fields.typed(
                 max(round(value), int(value > 0)) if name in people or value >= 1e5 else float(f"{value:.5g}")
             )
-            for name, value in result.estimates["estimate"].items()
+            for name, value in values.items()
         }
         return FitFacts(
             result.model.time_unit, estimates, any(w.code == "misses-data" for w in result.warnings)
@@ -136,8 +147,6 @@ class Fit(_FromData):
             label = Text("app.bound_of", end=Text(f"app.field.{end}"), name=name)
             return fields.needed(self.fields, f"{end}:{name}", label, large=is_large(model, name))
 
-        if not (names := fields.named_with(self.fields, "estimate:")):
-            raise em.SettingError(Message("app.error.nothing_ticked"), "bad-setting")
         worded = dict.fromkeys(model.infected, AUTO) | {
             n: g for n, g in estimate_of(model).items() if isinstance(g, str)
         }
@@ -148,7 +157,7 @@ class Fit(_FromData):
         ]
         return {
             name: worded[name] if name in blank else (bound("low", name), bound("high", name))
-            for name in names
+            for name in self.estimated
         }
 
     def _columns(self) -> dict[str, str] | list[str] | None:
@@ -160,28 +169,6 @@ class Fit(_FromData):
         if len(set(headings.values())) < len(headings):
             raise em.SettingError(Message("app.error.column_twice"), "bad-setting")
         return {heading: name for name, heading in headings.items()}
-
-    def _add_observation(self, keys: dict[str, Any]) -> dict[str, tuple[float, float]]:
-        """Write the form's [observe] into the keys, and return what that adds to be estimated."""
-        from epimarkov._model.names import free_name
-        from epimarkov._system.observation_laws import OFFERS
-
-        counted, share = self.fields.get("counted", ""), fields.needed(self.fields, "share")
-        if not 0 < share <= 1:
-            raise em.SettingError(Message("app.error.share"), "bad-setting")
-        mean = ("" if share == 1 else f"{share!r} * ") + (
-            f"sum({counted})" if keys.get("groups") else counted
-        )
-        chosen = self.fields.get("law", next(iter(OFFERS)))
-        if chosen not in OFFERS:
-            raise em.SettingError(Message("errors.observe.not_a_law", text=repr(chosen)), "unknown-law")
-        taken = {name for section in keys.values() if isinstance(section, dict) for name in section}
-        bounds = {}
-        for wanted, value, ends in OFFERS[chosen].estimated:
-            name = free_name(wanted, taken)
-            keys["parameters"], bounds[name] = keys.get("parameters", {}) | {name: value}, ends
-        keys["observe"] = {self.fields["column"]: f"{chosen}({', '.join([mean, *bounds])})"}
-        return bounds
 
 
 def estimated_in(fit: Done) -> list[str]:
