@@ -55,7 +55,7 @@ def w7():
 
 def solved(name, day):
     model = em.load(name)
-    em.solve(em.load("covid-sirv"), times=[4], tolerance=1e-4)  # Compiles.
+    em.solve(em.load("measles-sir"), times=[3], tolerance=1e-6)  # Compiles.
     wall, processor = time.perf_counter(), time.process_time()
     law = em.solve(model, "ctmc", times=[day], tolerance=1e-8, threads=2)
     wall, processor = time.perf_counter() - wall, time.process_time() - processor

@@ -125,8 +125,10 @@ LEAVING = em.Model(
 
 @pytest.fixture(scope="module")
 def wide():
-    """A multinomial law, which `solve` strides of its own accord."""
-    return em.solve(LEAVING, times=[1], tolerance=1e-8, threads=1)
+    """A multinomial law. It is reviewed sooner than usual, and strided because that is cheaper."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(meter, "WORTH_A_REVIEW", 1e8)
+        return em.solve(LEAVING, times=[1], tolerance=1e-8, threads=1)
 
 
 def test_a_wide_law_is_strided_and_right_at_every_count(wide):

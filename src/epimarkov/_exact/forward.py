@@ -12,7 +12,7 @@ import numpy as np
 
 from epimarkov._exact.meter import Meter
 from epimarkov._exact.solver import Carried, Equation, Job, Solver, SolverKind
-from epimarkov._exact.space import NO_CEILING
+from epimarkov._exact.space import NO_CEILING, Cloud
 from epimarkov._exact.stepping import CHAIN_STEPS, SINGLE_STEPS
 from epimarkov._exact.strided.kind import STRIDED
 from epimarkov._exact.uniformization import UNIFORMIZATION
@@ -20,7 +20,7 @@ from epimarkov._exact.varying import TAYLOR_SERIES
 
 # In order of preference. The last one that takes an equation never declines a turn.
 SOLVERS = (STRIDED, UNIFORMIZATION, TAYLOR_SERIES, SINGLE_STEPS, CHAIN_STEPS)
-_LISTS_SHARE = 1 / 8
+_LISTS_SHARE, _VALUES_OF_A_COUNT = 1 / 8, 30
 
 
 def solvers_for(equation: Equation) -> list[SolverKind]:
@@ -39,7 +39,7 @@ class Forward:
         space, kinds = equation.space, solvers_for(equation)
         job = Job(equation, meter, threads, np.full(space.width, NO_CEILING), np.array(outputs, float))
         self._solvers, self._dt = [kind.make(job) for kind in kinds], equation.dt
-        self._meter, self._share = meter, 1.0
+        self._space, self._meter, self._share = space, meter, 1.0
         self.ceilings, self.keeps_ceilings = job.ceilings[space.counters], kinds[0].keeps_ceilings
 
     def advance(self, law: Carried, end: float, tolerance: float) -> Carried:
@@ -56,6 +56,13 @@ class Forward:
             solver, stop = self._next_turn(law, end)
             law = solver.advance(law, stop, loss_rate * self._share)
         return law
+
+    def restarted(self, law: Carried) -> Carried:
+        """With the recorded counts at 0. One that followed from the other counts is now a new dimension."""
+        found = law.restarted(self._space)
+        if isinstance(law, Cloud) and isinstance(found, Cloud):
+            self._meter.widens(max(_VALUES_OF_A_COUNT * len(found.mass) / len(law.mass), 1.0))
+        return found
 
     def _before(self, time: float, end: float) -> bool:
         dt = self._dt

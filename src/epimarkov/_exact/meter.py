@@ -88,6 +88,13 @@ class Meter:
         self.wants_review, self._paused = due, (self.spent, self._time)
         return due
 
+    def widens(self, factor: float) -> None:
+        """The list is about to grow by this factor, too suddenly to wait for its next review."""
+        self.pace *= factor
+        self.wants_review = (
+            self._reviewed < math.inf and self.pace * (self._until - self._time) > WORTH_A_REVIEW
+        )
+
     def reviewed(self) -> None:
         """There are no reviews until this is first called."""
         self._reviewed, self.wants_review, self._paused = self.spent, False, (self.spent, self._time)

@@ -72,7 +72,7 @@ class Problem:
         # The rest of the tolerance is for rounding.
         to_lose = tolerance - min(0.75 * tolerance, DEFAULT_TOLERANCE)
         for end in self.ends[:count].tolist():
-            law = law.restarted(space) if restarts else law
+            law = forward.restarted(law) if restarts else law
             law = forward.advance(law, end, to_lose * ((end - law.time) / (until or 1.0)))
             meter.spend(_OUTPUT_WORK)
             yield law.snapshot(space)

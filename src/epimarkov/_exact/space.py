@@ -124,7 +124,7 @@ class Space:
         self.modes = values.T.copy()
         return self.horizon
 
-    def states(self, keys: Ints) -> Floats:
+    def states(self, keys: Ints | Floats) -> Floats:
         """The counts, shaped (states, n)."""
         moved = keys[:, : len(self.free)].T - self.origin[self.free, None]
         return self.origin[:, None] + np.rint(np.einsum("fs,fn->sn", self.basis, np.ascontiguousarray(moved)))

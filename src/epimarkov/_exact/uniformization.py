@@ -72,9 +72,6 @@ class Uniformization:
         else:
             last = None
             window = Window(self._space, self._rules, cloud, 4, self._meter)
-            if len(self._space.restarted) and len(window) > 10 * _SMALL:
-                # A count that restarts adds a dimension at once, so the first review must come soon.
-                self._leap = _FIRST_LEAP // 8
         time, lost, rounding, horizon = cloud.time, cloud.lost, cloud.rounding, self._space.horizon
         while time < end:
             window.rules.times[0] = time

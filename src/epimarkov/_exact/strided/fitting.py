@@ -85,7 +85,7 @@ class Survey:
         return _times(np.linalg.inv(self.grid.steps), turns)
 
 
-def _times(matrix: Floats, columns: Floats) -> Floats:
+def _times(matrix: np.ndarray, columns: np.ndarray) -> Floats:
     """A small matrix times many columns. BLAS would start threads of its own."""
     return np.einsum("jk,kn->jn", matrix, columns)
 
@@ -119,7 +119,7 @@ def steps_for(
             )
 
         def turn(step: Floats) -> float:
-            growth = math.sqrt(max(step @ then @ step / (step @ now @ step), 1.0))
+            growth = math.sqrt(max(float(step @ then @ step / (step @ now @ step)), 1.0))
             return max(float(np.abs(_times(step[None], turns)).max()) * growth * _SPARE_FREQUENCY, 1e-12)
 
         stride = 1 if k < whole else max(int(np.pi / turn(along)), 1)

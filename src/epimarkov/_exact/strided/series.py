@@ -68,7 +68,7 @@ def faber(decay: float, turning: float, spans: Floats) -> Series:
     ratios[count] = 0.0
     for k in range(count - 1, 0, -1):
         ratios[k] = 1 / (k / (radius * spans) + flatness * ratios[k + 1])
-    weights = np.cumprod(ratios[:count], axis=0)
+    weights: Floats = np.cumprod(ratios[:count], axis=0, dtype=np.float64)
     weights /= np.einsum("k,ki->i", 1 + flatness ** np.arange(count), weights) - 1
     tails = np.cumsum(np.abs(weights).max(axis=1)[::-1])[::-1]
     weights[np.abs(weights) < 1e-100] = 0.0  # Subnormal numbers are slow.

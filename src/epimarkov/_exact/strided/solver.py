@@ -79,6 +79,7 @@ class Strided:
         self._longest, self._slack, self._noise, self._share = math.inf, 1.0, 0.0, 0.3
         # When the law was last made rough; and a list's rounding, which the tolerance does not cover.
         self._roughened = self._rounding = 0.0
+        self._leaps = 0
         self._listing = 0.0  # The work of a list for each event of each likely state, as last seen.
 
     def turn(self, law: Carried, end: float) -> Turn:
@@ -160,7 +161,9 @@ class Strided:
         """What a leap may spend of the tolerance. Some is kept for a listed end, and for reading the law."""
         rest = self._outputs[-1] - time
         left = 0.9 * self._tolerance + self._rounding - error - loss_rate * rest
-        return max(left * min(max(span / rest / 2, 1 / 45), 1 / (4 * READING)), _FINEST_LEVEL)
+        return max(
+            left * min(max(span / rest / 2, 1 / (30 + self._leaps / 2)), 1 / (4 * READING)), _FINEST_LEVEL
+        )
 
     def _leap(self, law: Lattice, loss_rate: float, first: bool) -> _Leap | None:
         """None if the law is better listed: if it is rough, or a list is cheaper."""
@@ -178,7 +181,9 @@ class Strided:
         if first:
             self._listing = _SLOWNESS_OF_LISTS * self._meter.pace / (pace or 1.0)
         error, most = law.error, pace * self._listing * (DEAREST_TO_BEGIN if first else DEAREST)
-        most = most if survey.states < self._meter.budget.room(800) else math.inf
+        # Leaps are short while a count has just restarted, and say little of the cost to come.
+        young = (survey.moments.covariance.diagonal()[self._space.restarted] < _NARROW**2).any()
+        most = math.inf if young or survey.states > self._meter.budget.room(800) else most
         for _ in range(_MOST_FAILURES):
             self._meter.spend(_WORK_OF_A_LEAP + _WORK_OF_A_POINT * survey.grid.size)
             end = self._end(survey, law.time, span, allowance)
@@ -196,6 +201,7 @@ class Strided:
                         1.5 * (found.laws[-1].time - law.time), min(self._longest, 1.5 * span)
                     )
                     self._slack, self._noise = max(self._slack * 0.9, 1.0), self._noise / 2
+                    self._leaps += 1
                     return found
                 pins += met
             elif found is _Fault.DEAR:

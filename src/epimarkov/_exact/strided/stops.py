@@ -67,7 +67,7 @@ def after_stop(space: Space, law: Lattice) -> Lattice:
 
 
 def _slots_read(event: Event) -> list[int]:
-    return [*event.new_values.ravel(), *(slot for move in event.moves for slot in move.amounts.ravel())]
+    return [*event.new_values.ravel(), *(int(slot) for move in event.moves for slot in move.amounts.flat)]
 
 
 def _moved(space: Space, survey: Survey, law: Lattice) -> tuple[Grid, Floats] | None:
