@@ -169,6 +169,28 @@ def test_reinfection_in_one_rate_with_progression_leaves_the_latent_infected():
     assert em.r0(model({"S": 99, "E": 0, "I": 1}, {}, *moves)) == pytest.approx(0.5)
 
 
+def reinfected(onset, **keys):
+    return em.Model(
+        compartments={"S": 99, "E": 0, "I": 1},
+        derived={"force": "0.4 * I / N", "pace": "0.1 + force", "flow": "pace * E"},
+        transitions={"a": "S -> E : 2 * S * I / N", "b": f"E -> I : {onset}", "c": "I -> S : I"},
+        **keys,
+    )
+
+
+@pytest.mark.parametrize("onset", ["pace * E", "flow"])
+def test_reinfection_and_progression_may_share_a_derived_name(onset):
+    assert em.r0(reinfected(onset)) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("onset", ["max(0.1, force) * E", "0.1 * exp(force) * E", "(1 + force - 0.9) * E"])
+def test_progression_that_the_form_of_a_rate_hides_is_asked_about(onset):
+    with pytest.raises(em.Error) as caught:
+        em.r0(reinfected(onset))
+    assert caught.value.code == "no-infected"
+    assert em.r0(reinfected(onset, infected=["E", "I"])) == pytest.approx(2)
+
+
 def test_the_phase_plane_marks_each_equilibrium():
     figure = em.plot(em.simulate(TREATED.with_values(S=800, I=200), "ode", until=50), style="phase")
     (axes,) = figure.axes

@@ -26,6 +26,7 @@ from epimarkov._deterministic.thresholds.susceptibles import Roles, names_of, re
 from epimarkov._errors import LimitError, SettingError
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message
+from epimarkov._model.model import declaration_of
 from epimarkov._model.process import Process
 from epimarkov._system.blocks import Ints
 from epimarkov._system.rates import check_rates, enabled, rates
@@ -229,7 +230,12 @@ def _check_all_are_named(frozen: Frozen, roles: Roles, states: Floats) -> None:
     slopes = rate_slopes(system, values)
     pushes = sparse.csr_array(changes @ slopes) > 1e-30
     filled = reachable(pushes, roles.infected)
-    hidden = filled & (roles.infected @ pushes) & ~roles.infected & ~roles.at_risk[roles.compartment_of]
+    healthy = roles.at_risk[roles.compartment_of]
+    if declaration_of(frozen.process.model).infected is None:
+        # Those whom only the infected put there are latent, even if they can be infected again.
+        found = rates(system, values[:, None], whole=False)[:, 0]
+        healthy = healthy & (changes.maximum(0) @ (~roles.touching & (found > 0) & (found < 1e-30)) == 0)
+    hidden = filled & (roles.infected @ pushes) & ~roles.infected & ~healthy
     if hidden.any():
         name = names_of(frozen, np.unique(roles.compartment_of[hidden]))
         message = Message("running.infected.unlisted", name=name)

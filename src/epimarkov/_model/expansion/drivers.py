@@ -39,7 +39,8 @@ def also_goes_unaided(model: Declaration, transition: Transition) -> bool:
         if not _drivers(model, replace(transition, amount=replace(amount, tree=tree)), []):
             return True
         if not isinstance(tree, Call):
-            return False
+            named = model.derived.get(model.spelling(tree.text)) if isinstance(tree, Name) else None
+            return named is not None and any(unaided(written.tree) for written in expressions_in(named))
         if tree.op == "+" and not any(isinstance(arg, Call) and arg.op == "neg" for arg in tree.args):
             return any(map(unaided, tree.args))
         return tree.op in ("*", "/") and all(map(unaided, tree.args if tree.op == "*" else tree.args[:1]))
