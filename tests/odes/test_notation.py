@@ -21,6 +21,8 @@ SIR = {"infection": "S -> I : beta * S * I / N", "recovery": "I -> R : gamma * I
         r"\frac{dS}{dt}=-\beta S\frac{I}{N}, \quad \frac{dI}{dt}=\frac{\beta SI}{N}-\gamma I,\ R'=\gamma I",
         "■(dS/dt=-βSI/N@dI/dt=βSI/N-γI@dR/dt=γI)",
         "1. dS/dt = -βSI/N  # new\n2. dI/dt = βSI/N - γI\n3. R' = γI, t > 0\nwith S(0) ≥ 0, I(0) > 0.",
+        "S' = -βSI/N\nI' = βSI/N - γI\nR' = γI\ndengan S(0) = S₀ > 0, I(0) = I_0 ≥ 0, dan R(0) = R0.",
+        r"S' = -βSI/N \\ I' = βSI/N - γI \\ R' = γI \\ S(0) = S_{0} \geq 0, \quad I(0) = I_0",
         "diff(S(t), t) = -beta*S(t)*I(t)/N; diff(I(t), t) = beta*S*I/N - gamma*I; R' = gamma*I",
         r"{dS \over dt} = -{\beta SI \over N} \hfill \\ \dv{I}{t} = \beta SI/N - \gamma I \\ R' = \gamma I",
         r"\frac{{\rm d}S}{{\rm d}t} = -βSI/N \\ I^{\prime }(t) = βSI/N - γI \\ \frac{{dR}}{{dt}} = {γ}{I}",

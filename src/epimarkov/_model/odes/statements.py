@@ -61,6 +61,8 @@ _ASIDE = re.compile(
     r"|(?<!\S)#[ \t]*[^\W\d].*|(?<=[^\d\s])[ \t]+%[ \t]*[A-Za-z]{3}.*"
     r"|(?<= )(?:is the|denotes|represents|adalah|merupakan|menyatakan) [A-Za-z ]+(?=[.,;]|$)"
     rf"|(?<![\w(])[^\W\d][\w{GAP}]*\(0\){_S}(?:>=?|≥){_S}0(?![\w(]|[.,]\d)"
+    rf"|(?<![\w(])(?P<count>[^\W\d]\w*){_S}\(0\){_S}={_S}(?P=count){_S}[_^]?{_S}0"
+    rf"(?:{_S}(?:>=?|≥){_S}0)?(?=[ {GAP}]*(?:[,;]|\.?[ {GAP}]*$|(?:and|dan)\b))"
     rf"|,{_S}t{_S}(?:>=?|≥){_S}0(?=[ {GAP},.]*$)",
     re.MULTILINE,
 )
