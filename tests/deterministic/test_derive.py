@@ -135,6 +135,28 @@ def test_a_closed_sir_has_no_endemic_state_and_moments_that_do_not_close():
     assert Cov(S, S * I) in found.moments.unclosed
 
 
+def test_chance_in_a_model_of_shares_needs_its_population():
+    keys = {"compartments": {"s": 0.99, "i": 0.01}, "parameters": {"beta": 0.3, "gamma": 0.1}}
+    keys["odes"] = "s' = γi - βsi; i' = βsi - γi"
+    found = em.derive(em.Model(**keys))
+    assert found.r0 == beta / gamma
+    for part in ("diffusion", "moments", "extinction"):
+        assert found.left_out[part].code == "no-population"
+    s, i = symbols("s i")
+    assert same(em.derive(em.Model(**keys, population=500)).diffusion[1, 1], beta * s * i / 500 + gamma * i)
+
+
+def test_a_table_says_what_is_left_out_in_its_own_language(tmp_path):
+    found = em.derive(model({"S": 10}, {"alpha": 2, "mu": 0.5}, "-> S : alpha", dying="S"))
+    em.save(found, tmp_path / "en.csv")
+    em.save(found, tmp_path / "id.csv", lang="id")
+    english, indonesian = ((tmp_path / f"{lang}.csv").read_text("utf-8") for lang in ("en", "id"))
+    assert "r0,left out," in english
+    assert "infected" in english
+    assert "tidak diturunkan" in indonesian
+    assert "terinfeksi" in indonesian
+
+
 def test_linear_rates_close_and_need_no_infection():
     found = em.derive(model({"S": 10}, {"alpha": 2, "mu": 0.5}, "-> S : alpha", dying="S"))
     assert found.moments == {

@@ -18,11 +18,14 @@ from epimarkov._deterministic.derivation.trees import Trees
 from epimarkov._errors import Error
 from epimarkov._expressions.printing import to_latex, to_text
 from epimarkov._files.tables import Table, tables_of_frame
+from epimarkov._language.words import Message, joined
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from epimarkov._plots.request import Request
+
+_COLUMNS = ["part", "name", "formula", "latex", "value"]
 
 
 def document_of(found: Derivation) -> dict[str, Any]:
@@ -42,9 +45,17 @@ def document_of(found: Derivation) -> dict[str, Any]:
 
 
 def tables_of_derivation(found: Derivation) -> dict[str, Table]:
-    frame = pd.DataFrame(_entries(found), columns=["part", "name", "formula", "latex", "value"])
-    reasons = [(part, "left out", str(error), "", math.nan) for part, error in found.left_out.items()]
-    return tables_of_frame(pd.DataFrame([*frame.to_numpy().tolist(), *reasons], columns=frame.columns))
+    reasons = [
+        (part, Message("derive.row.left_out"), _why(error), "", math.nan)
+        for part, error in found.left_out.items()
+    ]
+    # As objects, so that each sentence can still be said in another language.
+    rows = pd.DataFrame([*_entries(found), *reasons], columns=_COLUMNS, dtype=object)
+    return tables_of_frame(rows.astype({"value": float}))
+
+
+def _why(error: Error) -> Message:
+    return Message("derive.row.why", why=joined("; ", filter(None, [error.message, error.hint])))
 
 
 def draw_derivation(found: Derivation, request: Request) -> Figure:

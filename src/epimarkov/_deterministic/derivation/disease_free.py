@@ -22,6 +22,7 @@ from epimarkov._deterministic.thresholds.pools import Pools
 from epimarkov._deterministic.thresholds.resting import influential
 from epimarkov._errors import Error
 from epimarkov._expressions.values import Floats
+from epimarkov._model.model import is_in_shares
 from epimarkov._system.system import Flags
 
 _MOST_TIES = 12
@@ -66,7 +67,9 @@ class Background:
     def _names_for(self, pool: list[int]) -> Iterator[Expr]:
         work, rest = self.work, self.invasion.rest.states
         symbolic, people, own = work.symbolic, float(rest[pool].sum()), work.own.point
-        if symbolic.system.population:
+        alike = [s for s in own if s.name[0] in "Nn" and math.isclose(own[s], people)]
+        whole = math.isclose(people, 1) and not alike and is_in_shares(work.process.model)
+        if symbolic.system.population or whole:
             yield exact(float(f"{people:.12g}"))
         start = work.written(sympy.Add(*(symbolic.starts[k] for k in pool)))
         if start in own and math.isclose(own[start], people):
@@ -76,7 +79,6 @@ class Background:
             s for s, f in symbolic.sums.items() if members <= {*f.args} and {*f.args} & occupied <= members
         )
         first = symbolic.counts[pool[0]].name
-        alike = [s for s in own if s.name[0] in "Nn" and math.isclose(own[s], people)]
         yield from sorted(alike, key=lambda symbol: symbol.name[-1].lower() != first[-1].lower())
         yield from [work.fresh("N" if symbolic.system.cells == 1 else "N_total")] * (occupied <= members)
         yield work.fresh(f"N_{first}")

@@ -29,6 +29,8 @@ from epimarkov._deterministic.thresholds.branching import (
 )
 from epimarkov._deterministic.thresholds.susceptibles import reachable
 from epimarkov._errors import Error
+from epimarkov._language.words import Message
+from epimarkov._model.model import require_people
 from epimarkov._system.blocks import Ints
 
 
@@ -76,6 +78,7 @@ class Extinction:
 
 
 def measured_extinction(work: Work) -> float:
+    require_people(work.process.model, Message("derive.chance"))
     return minor_outbreak(work.process)
 
 

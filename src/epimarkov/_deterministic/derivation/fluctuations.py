@@ -22,6 +22,8 @@ from epimarkov._deterministic.derivation.work import Work
 from epimarkov._deterministic.slopes import change_matrix, rate_slopes
 from epimarkov._deterministic.thresholds.frozen import first_values
 from epimarkov._expressions.values import Floats
+from epimarkov._language.words import Message
+from epimarkov._model.model import require_people
 from epimarkov._system.noises import loadings
 from epimarkov._system.rates import rates
 
@@ -109,7 +111,9 @@ def _environment(work: Work) -> tuple[bool, list[list[Expr]]]:
     """Whether the events' own chance counts; and what each Wiener process of the environment adds."""
     noises = work.symbolic.declared.noises
     columns = [[_gathered(work, entry) for entry in column] for column in work.symbolic.noise]
-    return noises is None or noises.demographic, columns
+    if demographic := noises is None or noises.demographic:
+        require_people(work.process.model, Message("derive.chance"))
+    return demographic, columns
 
 
 def _covariance(trial: Trial, values: Floats) -> Floats:
