@@ -234,6 +234,7 @@ def test_vaccination_scenarios_are_compared(visit, tmp_path):
     second.get_by_label("Doses each time").fill("2")
     second.get_by_label("Starting at").fill("97")
     third.get_by_label("What is done").select_option("value")
+    third.get_by_label("New value").fill("half")
     press(page, "Compare")
     expect(page.locator("#comparison_attempt [role=alert]")).to_contain_text("New value (scenario C)")
     third.get_by_label("New value").fill("0.5")

@@ -204,6 +204,9 @@ def _term(setting: Setting, lang: str) -> str | None:
     """In the words of the front end, or None if it has no such thing."""
     (name, values), front = setting, current_front()
     term = chapter("terms")[name]
+    if "named_in" in term:
+        label = front == "app" and entry(f"{term['named_in']}.{values[0]}.label")
+        return f"“{_in(lang, label)}”" if label else repr(values[0])
     if front == "python":
         return f"{name}={terms.in_python(values[0])}" if values else _in(lang, term.get(front, name))
     if front == "app" and (label := control_label(name, lang)):

@@ -16,6 +16,7 @@ from epimarkov._language.words import Message, Words, in_each_language
 from epimarkov._model.loading import bundled_names, load
 from epimarkov._model.model import Model, keys_of, scenarios_of
 from epimarkov._model.provenance import fit_behind, model_of
+from epimarkov._model.settings import as_list
 from epimarkov._reports.calls import Call, calls_of
 from epimarkov._reports.commands import arguments_of, arguments_without_model, scenario_texts
 from epimarkov._reports.phrases import word
@@ -40,7 +41,7 @@ class Recipe:
     notes: Sequence[Words]
 
 
-def recipe_of(result: Any, figure: Mapping[str, str] | None = None, restated: Collection[str] = ()) -> Recipe:
+def recipe_of(result: Any, figure: Mapping[str, Any] | None = None, restated: Collection[str] = ()) -> Recipe:
     """`figure` has options of its figure. The lines set the `restated` values, whatever the file has."""
     if "settings" not in result.attrs:
         raise SettingError(Message("storage.writing.no_recipe"), "bad-setting")
@@ -96,11 +97,11 @@ def _reporting(lines: Sequence[Sequence[str]]) -> str:
     return in_each_language(write)
 
 
-def _saving(lines: Sequence[str], result: str, figure: Mapping[str, str]) -> str:
+def _saving(lines: Sequence[str], result: str, figure: Mapping[str, Any]) -> str:
     """The Python lines, and then those that write the report and a figure that has options."""
 
     def write(lang: str) -> str:
-        def call(verb: str, file: str, options: Mapping[str, str]) -> str:
+        def call(verb: str, file: str, options: Mapping[str, Any]) -> str:
             keywords = {**options, **({} if lang == "en" else {"lang": lang})}
             parts = [result, literal(file), *(f"{key}={literal(value)}" for key, value in keywords.items())]
             return f"em.{verb}({', '.join(parts)})"
@@ -149,17 +150,17 @@ def _changes_from_bundled(model: Model) -> dict[str, float] | None:
 
 
 def _command(
-    calls: Sequence[Call], model: Model, source: str, changes: Mapping[str, Any], figure: Mapping[str, str]
+    calls: Sequence[Call], model: Model, source: str, changes: Mapping[str, Any], figure: Mapping[str, Any]
 ) -> str:
     subject = [source, *(part for name, value in changes.items() for part in ("--set", f"{name}={value}"))]
     *before, last = calls
     lines = [[*arguments_of(call, subject, model), "--out", _FIT] for call in before]
-    shaping = [part for name, value in figure.items() for part in (f"--{name}", value)]
+    shaping = [part for name, value in figure.items() for part in (f"--{name}", ",".join(as_list(value)))]
     return _reporting([*lines, [*arguments_of(last, [_FIT] if before else subject, model), *shaping]])
 
 
 def _python(
-    calls: Sequence[Call], source: str, changes: Mapping[str, Any], figure: Mapping[str, str], lost: bool
+    calls: Sequence[Call], source: str, changes: Mapping[str, Any], figure: Mapping[str, Any], lost: bool
 ) -> str:
     changed = f".with_values({literal(changes)})" if changes else ""
     lines = ["import epimarkov as em", "", f"model = em.load({literal(source)}){changed}"]

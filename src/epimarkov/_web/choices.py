@@ -40,6 +40,10 @@ def people_in(model: em.Model) -> float:
     return float(sum(np.sum(count) for count in model.compartments.values())) * (model.population or 1)
 
 
+def cells_in(model: em.Model) -> int:
+    return math.prod(len(labels) for labels in model.groups.values())
+
+
 def usual_runs(model: em.Model) -> int:
     return int(10 ** math.floor(math.log10(min(max(_QUICK / max(people_in(model), 1), 10), 1000))))
 

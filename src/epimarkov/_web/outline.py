@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from epimarkov._errors import Error
-from epimarkov._language.words import Words
+from epimarkov._language.words import Text, Words
 from epimarkov._methods import Method, Verb, methods_of
 from epimarkov._web import limits
-from epimarkov._web.choices import USUAL_END, method_of, model_of, people_in, usual_runs
+from epimarkov._web.choices import USUAL_END, cells_in, method_of, model_of, people_in, usual_runs
 from epimarkov._web.fields import FRACTION
 from epimarkov._web.worker import Progress
 
@@ -45,6 +45,17 @@ class Estimable:
 
 
 @dataclass(frozen=True)
+class Plan:
+    """What the form for scenarios starts from. `targets` has the label of each choice."""
+
+    source: str
+    target: str
+    targets: dict[str, Words]
+    doses: int
+    parameter: str
+
+
+@dataclass(frozen=True)
 class Outline:
     """`fixed` names the values with no slider, and `run` has the settings to start from.
 
@@ -68,6 +79,7 @@ class Outline:
     observed: list[str]
     observation_laws: dict[str, Words]
     scenarios: list[str]
+    plan: Plan
     methods: dict[str, Method]
     run: dict[str, Any]
 
@@ -110,9 +122,26 @@ def outline_of(text: str, written: str, _: Progress) -> Outline:
         observed=list(declaration_of(model).observations),
         observation_laws={name: offer.title for name, offer in OFFERS.items()},
         scenarios=list(scenarios_of(model)),
+        plan=_plan(model, steady),
         methods=methods_of(Verb.SIMULATE),
         run=run | {"method": method_of(model).name},
     )
+
+
+def _plan(model: em.Model, sliders: list[Slider]) -> Plan:
+    from epimarkov._model.model import declaration_of
+    from epimarkov._model.names import all_uses, value_uses
+    from epimarkov._web import vaccination
+
+    declared, target = declaration_of(model), vaccination.usual_target(model)
+    targets: dict[str, Words] = {name: name for name in model.compartments if name not in model.infected}
+    if target == vaccination.NEW:
+        targets[target] = Text("plans.new_compartment", name=vaccination.new_name(model))
+    amounts = [each.amount for name, each in declared.transitions.items() if name in model.infections]
+    spreading = all_uses(declared, [name for amount in amounts for name in value_uses(declared, amount)])
+    parameter = next((s.name for s in sliders if s.name in spreading and not s.colour), "")
+    doses = max(int(people_in(model) // 100), cells_in(model))
+    return Plan(vaccination.usual_source(model), target, targets, doses, parameter)
 
 
 def _sliders(model: em.Model) -> list[Slider]:

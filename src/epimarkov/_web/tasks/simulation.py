@@ -10,8 +10,9 @@ from typing import Any
 
 import epimarkov as em
 from epimarkov._language.words import Message
+from epimarkov._methods import DEFAULT, METHODS, Method
 from epimarkov._web import limits
-from epimarkov._web.choices import Choices
+from epimarkov._web.choices import Choices, cells_in
 from epimarkov._web.tasks.task import FIGURES, TABLES, Task
 from epimarkov._web.worker import Progress
 
@@ -37,7 +38,7 @@ class Simulation(Runs):
 
     def compute(self, progress: Progress) -> Any:
         model, settings = self.choices.model(), self.choices.settings()
-        every = _spacing(model, settings)
+        every = _spacing(model, settings, METHODS[self.choices.method])
         track = bool(model.infected)
         return em.simulate(
             model, self.choices.method, every=every, track=track, progress=progress, **settings
@@ -47,21 +48,28 @@ class Simulation(Runs):
         return self.choices
 
     def options(self, result: Any) -> Mapping[str, Any]:
+        if self.style == "phase" and len((model := self.choices.model()).compartments) > 1:
+            from epimarkov._plots.phase import two_names
+
+            across, up = two_names(model, None)
+            other = self.show in model.compartments and self.show not in (across, up)
+            return {"style": self.style} | ({"show": [across, self.show]} if other else {})
         # What was chosen may since have left the model.
         shown = {"show": self.show} if self.show in result.data_vars else {}
-        return shown | ({"style": self.style} if result.sizes["run"] > 1 else {})
+        return shown | ({"style": self.style} if result.sizes["run"] > 1 and self.style != "phase" else {})
 
 
-def _spacing(model: em.Model, settings: dict[str, Any]) -> float | None:
+def _spacing(model: em.Model, settings: dict[str, Any], method: Method = DEFAULT) -> float | None:
     """The time between outputs, if the model's own would give too many. Refuses what is still too large."""
     from epimarkov._model.settings import as_time, positive
     from epimarkov._system.step_grid import on_grid
 
     end, every = as_time(model, "until", settings["until"]), model.run.get("every", 1.0)
     dt = None if settings["dt"] is None else positive("dt", settings["dt"])
+    # With no clock, a step is one event.
+    dt = dt if method.has_clock else 1.0
     spacing = dt * math.ceil(every / dt) if dt and not on_grid(every, dt) else every
-    cells = math.prod(len(labels) for labels in model.groups.values())
-    at_a_time, steps = cells * (len(model.compartments) + len(model.transitions)), end / spacing
+    at_a_time, steps = cells_in(model) * (len(model.compartments) + len(model.transitions)), end / spacing
     room = limits.NUMBERS // (max(settings["runs"] or 1, 1) * at_a_time) - 1
     if room < (fewest := min(math.ceil(min(steps, 1e300)), _FEWEST_OUTPUTS)):
         message = Message("app.error.many_numbers", most=limits.NUMBERS)
