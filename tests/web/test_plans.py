@@ -163,5 +163,5 @@ def test_the_ending_is_the_chosen_methods_and_any_other_is_headed(method):
 
 def test_the_phase_plane_takes_what_is_shown_as_its_second_axis():
     choices = opened(TEXTS["seir"], method="ode")[0]
-    assert "--style phase --show S,E " in words_of(Simulation(choices, "phase", "E"))[1].lines["command"]
+    assert '--style phase --show "S,E" ' in words_of(Simulation(choices, "phase", "E"))[1].lines["command"]
     assert "--show" not in words_of(Simulation(choices, "phase", "onset"))[1].lines["command"]

@@ -214,6 +214,7 @@ def _estimable(model: em.Model, sliders: list[Slider]) -> list[Estimable]:
 
 def _usually_estimated(model: em.Model, sliders: list[Slider]) -> list[str]:
     """A parameter of infection and one of removal; and the first cases, unless it was made for data."""
+    from epimarkov._model.declaration import Transition
     from epimarkov._model.model import declaration_of
     from epimarkov._model.names import all_uses, value_uses
 
@@ -221,7 +222,9 @@ def _usually_estimated(model: em.Model, sliders: list[Slider]) -> list[str]:
     removals = [
         name
         for name, transition in declared.transitions.items()
-        if transition.gives and sum(transition.change.get(each, 0) for each in model.infected) < 0
+        if isinstance(transition, Transition)
+        and transition.gives
+        and sum(transition.change.get(each, 0) for each in model.infected) < 0
     ]
     found = []
     for name in (*model.infections[:1], *removals[:1]):
