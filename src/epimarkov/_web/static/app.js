@@ -6,3 +6,4 @@ import "./editor.js";
 import "./files.js";
 import "./projects.js";
 import "./panes.js";
+import "./overflow.js";

@@ -59,4 +59,4 @@ class Audit(Task):
             folder = write_folder(study, path.with_suffix("")).parent
             shutil.make_archive(str(folder), "zip", folder)
         else:
-            em.save(study.claims, path)
+            em.save(study.claims, path, lang=lang)
