@@ -17,7 +17,7 @@ from epimarkov._model.printing.notation import DT, Entry, Piece, Rows, Signs, fa
 # Past so many counts, a state is not written out; is a vector in the cases; is a vector in their definition.
 _MOST_STATES, _MOST_SPELT, _MOST_DEFINED = 8, 4, 2
 # The same for the characters in their names; and a longer sum of rates gets a letter.
-_LONGEST_STATE, _LONGEST_SPELT, _LONGEST_SUM = 40, 8, 32
+_LONGEST_STATE, _LONGEST_SPELT, _LONGEST_SUM = 20, 8, 32
 _VECTOR, _RANDOM_VECTOR = Signs(r"\mathbf{x}"), Signs(r"\mathbf{X}")
 _COMMA, _IS, _PLUS, _TIMES = Signs(","), Signs("="), Signs("+"), Signs(r"\,")
 _NOW, _LATER, _SMALL = Signs("(t)"), Signs(r"(t + \Delta t)"), Signs(r"o(\Delta t)")
@@ -35,7 +35,7 @@ class IndexedLaw:
         flows = [flow for flow in flows_of(model) if flow.change and flow.rate]
         self.flows = [flow for flow in flows if not (self.steps and isinstance(flow.declared, Movement))]
         self.travels = len(self.flows) < len(flows)
-        self.letters = sum(map(len, model.compartments))
+        self.letters = len("".join(model.compartments).replace("_", ""))
         self.fits = (
             len(model.compartments) == len(self.states) <= _MOST_STATES and self.letters <= _LONGEST_STATE
         )

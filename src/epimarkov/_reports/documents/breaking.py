@@ -133,7 +133,8 @@ def _written(line: _Line) -> str:
         rows = [" & ".join(map(_written, row)) for row in node.rows]
         return " ".join(filter(None, [node.token, (_NEW_ROW if node.is_array else "").join(rows), node.end]))
 
-    return " ".join(map(one, line))
+    # The converter to MathML knows a letter's font only in this spelling.
+    return re.sub(r"(\\math\w+) \{ (\w) \}", r"\1{\2}", " ".join(map(one, line)))
 
 
 def _columns(node: _Node) -> list[float]:
@@ -209,13 +210,18 @@ def _terms(line: _Line, ems: float) -> Iterator[_Line]:
 
 
 def _factors(term: _Line, ems: float) -> Iterator[_Line]:
-    """Each but the first starts with its sign of multiplication, or is a word."""
+    """Each but the first starts with its sign of multiplication, or follows a word or a comma."""
     factors: list[list[_Node]] = [[]]
+    depth = 0
     for node in (part for whole in term for part in _words(whole, ems)):
         last = factors[-1][-1].token if factors[-1] else "+"
-        free = last not in (*_SIGNS, *_RELATIONS, *_PRODUCTS, "(")
-        factors += [[]] * (free and (node.token in _PRODUCTS or node.token.startswith(r"\text{")))
+        times = (
+            node.token in _PRODUCTS and depth < 2 and last not in (*_SIGNS, *_RELATIONS, *_PRODUCTS, *"(,")
+        )
+        worded = node.token.startswith(r"\text{") and last.startswith(r"\text{")
+        factors += [[]] * (times or worded or (last == "," and node.token not in _PRODUCTS))
         factors[-1].append(node)
+        depth += (node.token == "(") - (node.token == ")")
     for factor in factors:
         widest = max(factor, key=lambda node: _width([node]))
         spare = ems - _width(factor) + _width([widest]) - _WIDTHS[r"\times"]

@@ -23,10 +23,22 @@ _ACCENTS = {"¯": "\u0305", "―": "\u0305", "^": "\u0302", "~": "\u0303", "˙":
 def equation(latex: str, lang: str, size: float | None = None) -> Any:
     """An m:oMath. `size` is in points, and by default that of its paragraph."""
     found = tag("m:oMath", *_row(list(math_tree(latex, lang))))
+    _join_names(found)
     for run in found.iterfind(".//{*}r"):
         font = tag("w:rFonts", ascii="Cambria Math", hAnsi="Cambria Math")
         run.insert(len(run) - 1, tag("w:rPr", font, tag("w:sz", val=round(2 * size)) if size else None))
     return found
+
+
+def _join_names(math: Any) -> None:
+    """A name with underscores comes in pieces, which LibreOffice would set apart."""
+    for run in math.findall(".//{*}r"):
+        pair = [run.getprevious(), run]
+        if all(each is not None and each.find("{*}rPr/{*}nor") is not None for each in pair):
+            before, after = (each[-1] for each in pair)
+            if before.text.endswith("_") or after.text == "_":
+                before.text += after.text
+                run.getparent().remove(run)
 
 
 def _sign(node: Element) -> str:

@@ -50,7 +50,7 @@ class Experiment:
 
 
 def run_experiment(
-    process: Process, until: Any, runs: int | None, seed: int, progress: Progress
+    process: Process, until: Any, runs: int | None, seed: int, progress: Progress | None
 ) -> Experiment:
     found = Experiment(*_outputs(process, until))
     model = found.process.model
