@@ -1,10 +1,13 @@
 """Wide laws on a grid with strides, against closed forms and against the list of states."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import epimarkov as em
+from epimarkov._cli import main
 from epimarkov._exact import law as laws
 from epimarkov._exact import meter
 from epimarkov._exact.strided import solver
@@ -176,6 +179,23 @@ def test_three_counts_and_any_number_of_threads(eager):
     assert one.error_is_estimate
     assert abs(found - stats.binom.pmf(found["S"], 1000, np.exp(-0.36))).sum() < one.error
     assert two.marginal("S").equals(one.marginal("S"))
+
+
+def test_four_counts_of_which_two_are_narrow(eager):
+    rates = {"A": 0.3, "B": 0.2, "C": 1e-4, "D": 2e-4}
+    moves = {f"to{name}": f"S -> {name} : {rate} * S" for name, rate in rates.items()}
+    model = em.Model(compartments={"S": 1000} | dict.fromkeys(rates, 0), transitions=moves)
+    law, total = em.solve(model, times=[0.6], tolerance=1e-6), sum(rates.values())
+    assert law.error_is_estimate
+    for name, rate in rates.items():
+        found, share = law.marginal(name)[0], -np.expm1(-0.6 * total) * rate / total
+        assert abs(found - stats.binom.pmf(found[name], 1000, share)).sum() < law.error
+
+
+def test_the_command_shows_a_probability_below_the_error_as_such(eager, tmp_path, capsys):
+    (tmp_path / "m.toml").write_text(LEAVING.with_values(S=1500).to_toml(), encoding="utf-8")
+    assert not main(["solve", str(tmp_path / "m.toml"), "--times", "1", "--probability", "A > 600"])
+    assert re.search(r"< \d.*e-1\d", capsys.readouterr().out)
 
 
 def test_a_law_that_stays_rough_is_refused_early_with_its_size():

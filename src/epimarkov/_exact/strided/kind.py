@@ -15,6 +15,8 @@ MOST_AXES = 4
 FINEST_TOLERANCE = 1e-10
 # A kink within so many standard deviations of the mean is met. Laws are skewed away from a count of 0.
 _REACH = 4.5
+# A ridge that bends less than this fits a sheared box.
+_STRAIGHT = 0.1
 
 
 def _takes(equation: Equation) -> bool:
@@ -67,7 +69,8 @@ def _size(equation: Equation, outline: Outline) -> Needs:
     space, system, radius = equation.space, equation.space.system, outline.radius
     free, kinks, (least, most) = space.free, kinks_of_rates(system, space.basis), count_bounds(system)
     shifts, strided = space.shifts[:, : len(free)], 0.85 * radius**2
-    points, paces = [], []
+    points, paces, drifts = [], [], outline.flows.T @ shifts
+    turns = np.gradient(drifts, outline.times, axis=0)
     for k, covariance in enumerate(outline.covariance):
         spread = np.nan_to_num(covariance, posinf=1e60, neginf=-1e60)
         sds = np.sqrt(np.maximum(spread.diagonal(), 1e-12))
@@ -81,17 +84,30 @@ def _size(equation: Equation, outline: Outline) -> Needs:
             whole += [form] * bool(np.linalg.matrix_rank([*whole, form]) > len(whole))
         widths = [2 * radius * math.sqrt(abs(form @ spread @ form)) for form in whole]
         size = np.minimum(widths, (most - least).max() + 1).prod() * strided ** (len(free) - len(whole))
-        drift = flows @ shifts
+        drift = drifts[k]
+        growth = 1 + radius * max(_bend(spread, drift, turns[k]) - _STRAIGHT, 0.0) / 2.5
+        size *= growth ** min(len(free) - len(whole), 2)
         leaps = math.sqrt(abs(drift @ np.linalg.pinv(spread) @ drift)) / 2 + 1 / max(outline.times[k], 1e-3)
         decay = 3 * flows @ np.any([shifts @ form != 0 for form in whole], axis=0) if whole else 0.0
         turning = sum(3 * abs(drift @ form) for form in whole)
-        products = 60 * leaps + math.sqrt(50 * decay * leaps) + turning
-        each = len(shifts) * (ROW_WORK + (len(free) - len(whole)) * strided / 2 * TERM_WORK)
+        products = 60 * leaps * growth + math.sqrt(50 * decay * leaps) + turning
+        each = len(shifts) * (ROW_WORK + (len(free) - len(whole)) * strided * growth / 2 * TERM_WORK)
         if system.varies_smoothly:
             products, each = products + 2 * decay, 3 * each
         points.append(size if len(whole) < len(free) else math.inf)
         paces.append((points[-1] * each + CALL_WORK) * products)
     return Needs(np.array(points), np.array(paces))
+
+
+def _bend(covariance: np.ndarray, drift: np.ndarray, turn: np.ndarray) -> float:
+    """Outbreaks that run early or late spread a law along its path. This is its curvature, in sds."""
+    precision = np.linalg.pinv(covariance)
+    speed = float(drift @ precision @ drift)
+    # Near a steady state, the law is not drawn out along the path.
+    if not speed * (drift @ drift) > 4 * (turn @ turn):
+        return 0.0
+    across = turn @ precision @ turn - (turn @ precision @ drift) ** 2 / speed
+    return math.sqrt(max(float(across), 0.0)) / speed
 
 
 STRIDED = SolverKind(takes=_takes, make=_WhenNeeded, size=_size, keeps_ceilings=False, estimates=True)
