@@ -41,6 +41,7 @@ def enter(page, label, value):
 
 def write(page, text):
     tab(page, "Model")
+    page.locator(".views [data-view=text]").click()
     page.get_by_label("The model's text").fill(text)
 
 

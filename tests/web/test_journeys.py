@@ -351,7 +351,8 @@ def test_names_and_cells_stay_text(visit):
 def test_every_control_has_a_name_and_the_tabs_work_by_keyboard(visit):
     page = open_small(visit)
     page.get_by_role("tab", name="Model").focus()
-    for name in ("From a spreadsheet", "Fit and forecast", "Compare", "Audits", "Simulate", "Model"):
+    others = ("Formulas", "From a spreadsheet", "Fit and forecast", "Compare", "Audits", "Simulate")
+    for name in (*others, "Model"):
         page.keyboard.press("ArrowRight")
         expect(page.get_by_role("tab", name=name, selected=True)).to_be_focused()
         expect(page.get_by_role("tabpanel", name=name)).to_be_visible()
@@ -374,7 +375,7 @@ def test_a_phone_in_indonesian(visit):
     expect(headlines(page, "start")).to_have_text(["3", "99,9983%"])
     press(page, "Metode, penggeser, dan pengaturan")
     expect(page.get_by_role("slider", name="kontak menular")).to_be_visible()
-    shown = {"Simulasi": "#ending img", "Model": "#equations img", "Estimasi": "#fit_form p"}
+    shown = {"Simulasi": "#ending img", "Model": "#diagram img", "Estimasi": "#fit_form p"}
     for name, last in (shown | {"Bandingkan": "#scenario_form form", "Audit": "#audit .card"}).items():
         tab(page, name)
         expect(page.locator(last).first).to_be_visible()

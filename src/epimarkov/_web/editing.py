@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable
 
+from epimarkov._model.syntax.source import Source
+from epimarkov._model.syntax.toml_shape import masked
 from epimarkov._model.syntax.toml_text import read_toml, strict_toml, write_toml
 
 Keys = dict[str, Any]
@@ -58,6 +61,37 @@ def rewritten(text: str, keys: Mapping[str, Any]) -> str:
     return write_toml(keys)
 
 
+def with_key_renamed(text: str, key: tuple[str, str], name: str) -> str:
+    """The key keeps its place and its comments. One with no line of its own is left to `rewritten`."""
+    lines, found = _line_of(text, key)
+    if found and name not in _read(text)[0][key[0]]:
+        number, end = found
+        lines[number] = write_toml({name: 0}).rpartition(" = ")[0] + lines[number][end:]
+    return "\n".join(lines)
+
+
+def with_comment(text: str, key: tuple[str, str], comment: str) -> str:
+    """At the end of the key's line, if it has one of its own."""
+    lines, found = _line_of(text, key)
+    if found is None:
+        return text
+    line, comment = lines[found[0]], "".join(filter(str.isprintable, comment))
+    bare = masked("\n".join(lines)).split("\n")[found[0]]
+    code, rest = line[: len(bare.rstrip())], line[len(bare.rstrip()) :]
+    gap = rest.partition("#")[0] if "#" in rest else "  "
+    lines[found[0]] = f"{code}{gap}# {comment}" if comment else code
+    return new if _same(_read(new := "\n".join(lines))[0], _read(text)[0]) else text
+
+
+def _line_of(text: str, key: tuple[str, str]) -> tuple[list[str], tuple[int, int] | None]:
+    """The text's lines; and which of them begins with the key, and where that ends."""
+    keys, mended = _read(text)
+    lines, number = mended.split("\n"), (Source("model", mended).place(key).line or 1) - 1
+    written = re.match(rf"""\s*(["']?){re.escape(key[1])}\1(?=\s*=)""", lines[number])
+    held = isinstance(table := keys.get(key[0]), dict) and key[1] in table
+    return lines, (number, written.end()) if written and held else None
+
+
 def _update(table: Any, old: Mapping[str, Any], new: Mapping[str, Any], path: tuple[str, ...]) -> None:
     for name in old.keys() - new.keys():
         del table[name]
@@ -71,9 +105,18 @@ def _update(table: Any, old: Mapping[str, Any], new: Mapping[str, Any], path: tu
             table[name] = item
         if name in old and isinstance(value, dict) and isinstance(old[name], dict):
             _update(table[name], old[name], value, (*path, name))
+        elif name == "events" and _alike(old.get(name), value):
+            for event, was, now in zip(table[name], old[name], value, strict=True):
+                _update(event, was, now, (*path, name))
         elif name not in old or not _same(old[name], value):
             headed = path in ((), ("scenarios",)) and not isinstance(table, InlineTable)
             table[name] = _item(value, (*path, name), headed=headed)
+
+
+def _alike(old: Any, new: Any) -> bool:
+    """Whether both are lists of tables, and of one length."""
+    lists = isinstance(old, list) and isinstance(new, list) and len(old) == len(new)
+    return lists and all(isinstance(each, dict) for each in (*old, *new))
 
 
 def _item(value: Any, path: tuple[str, ...], *, headed: bool) -> Any:

@@ -92,10 +92,10 @@ def outline_of(text: str, written: str, _: Progress) -> Outline:
         model, fault = model_of(text), None
     except Error as error:
         model, fault = model_of(written), error
-    sliders = steady = _sliders(model)
+    sliders = steady = sliders_of(model)
     with contextlib.suppress(Error):
         # A slider keeps its ends while it is moved.
-        steady = _sliders(model_of(written))
+        steady = sliders_of(model_of(written))
     usual = {slider.name: slider.most for slider in steady}
     bounded = [
         replace(slider, most=most)
@@ -144,7 +144,7 @@ def _plan(model: em.Model, sliders: list[Slider]) -> Plan:
     return Plan(vaccination.usual_source(model), target, targets, doses, parameter)
 
 
-def _sliders(model: em.Model) -> list[Slider]:
+def sliders_of(model: em.Model) -> list[Slider]:
     """One for each value that is a single number. What is defined from others has to follow them."""
     import numpy as np
 

@@ -36,6 +36,19 @@ def letter(compartment: str) -> str:
     return name[0].upper() if re.fullmatch(rf"\w(?:\w?\d*|_\w+)|(?i:{words})\w*", name) else "?"
 
 
+def customary_name(source: str, target: str) -> str:
+    """For a move whose rate is not looked at. A blank side is the outside."""
+    if not (source and target):
+        return f"death_{source}" if source else "birth" if letter(target) == "S" else f"inflow_{target}"
+    if letter(source) == "S" and letter(target) in "ELIA":
+        return "infection"
+    return _custom(source, target) or f"{source}_to_{target}"
+
+
+def _custom(source: str, target: str) -> str:
+    return next((name for old, new, name in _CUSTOMS if letter(source) in old and letter(target) in new), "")
+
+
 def is_infection(flow: Flow, algebra: Algebra) -> bool:
     if not flow.gives or flow.term.replaces or letter(flow.gives[0]) in "SVRQTHD":
         return False
@@ -107,8 +120,10 @@ def _kind(flow: Flow, algebra: Algebra) -> str:
         return "removal" if "γ" in spellings else "death"
     if flow.term.replaces or ("μ" in spellings and letter(flow.gives[0]) == "S"):
         return "death"
-    customs = (name for old, new, name in _CUSTOMS if letter(source) in old and letter(flow.gives[0]) in new)
-    kind, linear = next(customs, ""), algebra.shape(flow.term.size) == algebra.shape(Name(source))
+    kind, linear = (
+        _custom(source, flow.gives[0]),
+        algebra.shape(flow.term.size) == algebra.shape(Name(source)),
+    )
     return "treatment" if kind == "recovery" and not linear else kind
 
 

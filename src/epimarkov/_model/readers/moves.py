@@ -17,8 +17,8 @@ from epimarkov._model.syntax.source import Key
 MAX_STAGES = 1_000
 MAX_AT_ONCE = 10_000
 
-_FORMS = ("rate", "chance", "count", "after")
-_ARROW = re.compile(r"--?>|[→⟶⇒➔➝➞]")
+FORMS = ("rate", "chance", "count", "after")
+ARROW = re.compile(r"--?>|[→⟶⇒➔➝➞]")
 _TERM = re.compile(rf"\s*(?:([0-9]{{1,9}})\s*\*?\s*)?({NAME_PATTERN})\s*")
 
 
@@ -31,7 +31,7 @@ def _arrow(
         return ModelError(message, code, hint, read.source.place(key, place_in(text, (start, end))))
 
     head, colon, _ = plain_signs(text).partition(":")
-    arrows = list(_ARROW.finditer(head))
+    arrows = list(ARROW.finditer(head))
     if len(arrows) != 1:
         hint: Sentence = Message("errors.transition.arrow_hint")
         raise fail(Message("errors.transition.arrow", text=shown(text)), "syntax", hint, 0, len(head))
@@ -80,10 +80,10 @@ def read_transition(
     if not isinstance(raw, str | dict):
         raise read.wrong(raw, key, Text("errors.kind.transition_text"))
     options = {"move": raw} if isinstance(raw, str) else raw
-    read.table(options, key, ("move", *_FORMS, "stages", "noise", "where", "along", "to"))
+    read.table(options, key, ("move", *FORMS, "stages", "noise", "where", "along", "to"))
     move = read.require(options, key, "move", '"S -> I"')
     where = read.where(options.get("where", {}), (*key, "where"))
-    forms = [form for form in _FORMS if form in options]
+    forms = [form for form in FORMS if form in options]
     move_key = key if isinstance(raw, str) else (*key, "move")
     if "along" in options or "to" in options or isinstance(move, list):
         read.table(options, key, ("move", "along", "to", "rate", "chance", "where"))

@@ -180,7 +180,7 @@ def _labels(read: ValueReader, raw: Any, key: Key) -> tuple[str, ...]:
     return labels
 
 
-def _claim(source: Source, key: tuple[str, str], taken: dict[str, str]) -> None:
+def check_name(source: Source, key: tuple[str, str]) -> None:
     section, name = key
     pattern = r"\w(?:[\w .-]*\w)?" if section == "transitions" else NAME_PATTERN
     if not re.fullmatch(pattern, name) or len(name) > 100:
@@ -190,6 +190,11 @@ def _claim(source: Source, key: tuple[str, str], taken: dict[str, str]) -> None:
         raise source.error(
             key, Message("errors.name.reserved", name=name), "bad-name", Message("errors.name.reserved_hint")
         )
+
+
+def _claim(source: Source, key: tuple[str, str], taken: dict[str, str]) -> None:
+    check_name(source, key)
+    section, name = key
     if canonical(name) in taken:
         message = Message("errors.name.taken", name=name, section=taken[canonical(name)])
         raise source.error(key, message, "duplicate-name", Message("errors.name.rename_hint"))

@@ -1,5 +1,6 @@
 import "./words.js";
 import "./tabs.js";
+import "./views.js";
 import "./forms.js";
 import "./answers.js";
 import "./editor.js";

@@ -1,6 +1,6 @@
 // Forms that are part of the project. A field shows what was last typed in it, or else its default.
 
-import { act, hear, project, sendSoon, whenDrawn } from "./link.js";
+import { act, flush, hear, project, sendSoon, whenDrawn } from "./link.js";
 import { held, shown } from "./notation.js";
 
 // Entries that the server has not yet taken in, each with the number of the act that holds it.
@@ -73,10 +73,11 @@ document.addEventListener("input", ({ target }) => {
     field = target.closest(".slider").querySelector("[name]");
     field.value = shown(field, String(Number(Number(target.value).toPrecision(12))));
   }
-  inHand = target.type === "text" ? target : null;
+  inHand = ["text", "textarea"].includes(target.type) ? target : null;
   pending.set(keyOf(form, field.name), { form, name: field.name, entry: entryOf(field), number: Infinity });
   showWhatFollows(target.form);
-  sendSoon(send, inHand ? 700 : 80);
+  // Half of a name or a formula would change a model, so such a field waits until it is left.
+  sendSoon(send, "whole" in target.dataset ? 60_000 : inHand ? 700 : 80);
 });
 
 document.addEventListener("change", ({ target }) => {
@@ -89,7 +90,10 @@ document.addEventListener("change", ({ target }) => {
   inHand = null;
   fillAll(document);
 });
-document.addEventListener("focusout", () => (inHand = null));
+document.addEventListener("focusout", ({ target }) => {
+  inHand = null;
+  if (target.matches("[data-whole]")) flush();
+});
 
 document.addEventListener("submit", (event) => {
   event.preventDefault();

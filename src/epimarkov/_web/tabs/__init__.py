@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from epimarkov._web.tabs import audits, cases, compare, model, projects, simulate
+from epimarkov._web.tabs import audits, cases, compare, formulas, model, projects, simulate
 from epimarkov._web.tabs.data import DataSheet
 from epimarkov._web.tabs.fit import FitTab
 from epimarkov._web.tabs.side_panel import SidePanel
@@ -14,6 +14,7 @@ def connect_tabs(visit: Visit) -> None:
     side = SidePanel(visit)
     runs = simulate.connect(visit, side)
     model.connect(visit, side, runs)
+    formulas.connect(visit, side)
     data = DataSheet(visit)
     cases.connect(visit, data)
     FitTab(visit, side, data)

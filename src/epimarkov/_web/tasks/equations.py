@@ -6,12 +6,15 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import epimarkov as em
 from epimarkov._methods import ODE, SDE
 from epimarkov._model.model import declaration_of
+from epimarkov._web import limits
+from epimarkov._web.building.rows import MISSING, VALUES, table_in
 from epimarkov._web.choices import model_of
+from epimarkov._web.editing import edited, keys_in
 from epimarkov._web.tasks.task import FIGURES, Task
 from epimarkov._web.worker import Progress
 
@@ -21,9 +24,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Equations(Task):
-    text: str
+    """With no `diagram`, it is for a page that has one already."""
 
-    downloads = (*FIGURES, "equations.tex")
+    text: str
+    diagram: bool = True
+
+    downloads: ClassVar[Sequence[str]] = (*FIGURES, "equations.tex")
 
     def compute(self, progress: Progress) -> em.Model:
         return model_of(self.text)
@@ -31,7 +37,7 @@ class Equations(Task):
     def blocks(self, result: Any) -> Sequence[Block]:
         from epimarkov._reports.of_model import model_blocks
 
-        return model_blocks(result)
+        return model_blocks(result)[0 if self.diagram else 1 :]
 
     def file_name(self, result: Any, what: str) -> str:
         return what.replace("figure", "flow-diagram")
@@ -41,6 +47,25 @@ class Equations(Task):
             super().write(result, what, path, lang)
         else:
             path.write_text(result.describe(format="latex", lang=lang), encoding="utf-8")
+
+
+class Diagram(Equations):
+    """The flow diagram alone. It needs no values, so it is drawn while some are still to be given."""
+
+    downloads = FIGURES
+    width = 4.2
+
+    def compute(self, progress: Progress) -> em.Model:
+        keys = keys_in(limits.check_length(self.text))
+        missing = [
+            (part, name) for part in VALUES for name, raw in table_in(keys, part).items() if raw == MISSING
+        ]
+        return model_of(edited(self.text, dict.fromkeys(missing, 1)))
+
+    def blocks(self, result: Any) -> Sequence[Block]:
+        from epimarkov._reports.of_model import model_blocks
+
+        return model_blocks(result)[:1]
 
 
 def findings_of(text: str, _: Progress) -> list[tuple[str, em.Error]]:
