@@ -33,6 +33,12 @@ def displays(latex: str) -> list[str]:
     return re.findall(r"^\\\[\n(.*?)\n\\\]$", latex, re.DOTALL | re.MULTILINE)
 
 
+def with_cases_below(latex: str) -> str:
+    """Cases go under their left side, to fit a page."""
+    left, cases, rest = latex.partition(r"\begin{cases}")
+    return rf"\begin{{array}}{{l}} {left} \\ \quad {cases}{rest} \end{{array}}" if cases else latex
+
+
 def set_out(block: Equations, lang: str) -> list[tuple[str, str]]:
     """Its pieces in order, each as "math" (in LaTeX), "prose" or "listing"."""
     latex, text = (
@@ -42,7 +48,15 @@ def set_out(block: Equations, lang: str) -> list[tuple[str, str]]:
     pieces = [(piece, plain) for piece, plain in zip(latex, text, strict=True) if plain not in earlier]
     if sum(len(piece) for piece, _ in pieces) > _LONGEST_LATEX:
         return [("listing", "\n\n".join(plain for _, plain in pieces))]
-    return [("math", found[0]) if (found := displays(piece)) else ("prose", plain) for piece, plain in pieces]
+
+    # Elsewhere, cases are a value within a table of rows.
+    def stacked(formula: str) -> str:
+        return with_cases_below(formula) if formula.endswith(r"\end{cases}") else formula
+
+    return [
+        ("math", stacked(found[0])) if (found := displays(piece)) else ("prose", plain)
+        for piece, plain in pieces
+    ]
 
 
 def latex_of(formula: Formula, lang: str) -> str:

@@ -146,7 +146,14 @@ def prepare_folder(folder: Any) -> Path:
     return path
 
 
-def write_page(page: Page, lang: str, folder: Any, more: Mapping[str, pd.DataFrame] | None = None) -> Path:
+def write_page(
+    page: Page,
+    lang: str,
+    folder: Any,
+    more: Mapping[str, pd.DataFrame] | None = None,
+    *,
+    decimal_comma: bool = False,
+) -> Path:
     """Write the page, its files and `more` tables. None takes its name until all are complete."""
     home = prepare_folder(folder)
     pictures = pictures_of(page, lang)
@@ -163,5 +170,5 @@ def write_page(page: Page, lang: str, folder: Any, more: Mapping[str, pd.DataFra
             if isinstance(content, bytes):
                 draft.write_bytes(content)
             else:
-                write_csv(table_of_frame(content), draft, lambda _: None)
+                write_csv(table_of_frame(content), draft, lambda _: None, decimal_comma=decimal_comma)
     return home / f"{page.name}.html"

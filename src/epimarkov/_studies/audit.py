@@ -10,7 +10,7 @@ from typing import Any
 import epimarkov as em
 from epimarkov._language.words import Text, Words, entry
 from epimarkov._reports.blocks import Block, Chart, Formula, Panel, Paragraph, Plot, Table
-from epimarkov._reports.formulas import displays
+from epimarkov._reports.formulas import displays, with_cases_below
 from epimarkov._studies.verdicts import Ruling
 
 SEED = 1
@@ -63,10 +63,8 @@ class Audit:
         self.theory.append(Paragraph(self.text(key)))
 
     def formula(self, title: str, latex: str) -> None:
-        # Cases go under their left side, and lose the names of their transitions, to fit a printed page.
-        left, cases, rest = re.sub(r"\\quad \\text\{\(.*\)\}", "", latex).partition(r"\begin{cases}")
-        if cases:
-            latex = rf"\begin{{array}}{{l}} {left} \\ \quad {cases}{rest} \end{{array}}"
+        # Cases lose the names of their transitions, to fit a printed page.
+        latex = with_cases_below(re.sub(r"\\quad \\text\{\(.*\)\}", "", latex))
         self.theory.append(Formula(word(f"formula.{title}"), latex, {"otherwise": word("otherwise")}))
 
     def derive(self, title: str, model: em.Model, part: str) -> None:

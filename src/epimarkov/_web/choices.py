@@ -88,7 +88,11 @@ def _change(text: str, name: str, entry: str) -> dict[tuple[str, ...], Any]:
     """What an entry in the panel changes in the model."""
     keys, given = keys_in(limits.check_length(text)), {name: entry}
     if name == "method":
-        return {("run", name): entry}
+        run = keys["run"] if isinstance(keys.get("run"), dict) else {}
+        old = METHODS.get(str(run.get("method")), DEFAULT)
+        # A step that holds one event is so short that other methods would crawl, or round everyone away.
+        drops_step = old.one_per_step and METHODS.get(entry) is not old
+        return {("run", name): entry} | ({("run", "dt"): None} if drops_step else {})
     if name == "dt":
         return {("run", name): fields.number(given, name)}
     if name == "until":

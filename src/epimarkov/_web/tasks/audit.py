@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import epimarkov as em
-from epimarkov._language.words import Words, in_each_language
+from epimarkov._language.words import Words, in_each_language, say
 from epimarkov._web.tasks.task import Task
 from epimarkov._web.worker import Progress
 
@@ -54,9 +54,12 @@ class Audit(Task):
         if what == "report.html":
             em.save(study, path)
         elif what == "files.zip":
-            from epimarkov._studies.study import write_folder
+            from epimarkov._reports.pages import write_page
+            from epimarkov._studies.study import page_of_study
 
-            folder = write_folder(study, path.with_suffix("")).parent
+            folder = path.with_suffix("")
+            write_page(page_of_study(study), lang, folder, decimal_comma=say(0.5, lang) == "0,5")
+            em.save(study.claims, folder / f"{self.name}-claims.csv", lang=lang)
             shutil.make_archive(str(folder), "zip", folder)
         else:
             em.save(study.claims, path, lang=lang)
