@@ -16,13 +16,15 @@ _MOST_IN_FULL, _MOST_ENTRIES = 10, 60
 
 def matrix_blocks(table: pd.DataFrame) -> list[Block]:
     """A small matrix is shown in full, and a larger one as a list of its first entries."""
-    counts, names = ", ".join(map(str, table.index.names)), state_names(table)
+    counts = ", ".join(map(str, table.index.names))
+    # A narrow column would break a state's name over lines.
+    corner, *names = (name.replace(", ", ",") for name in (f"({counts})", *state_names(table)))
 
     def word(key: str, **values: int) -> Text:
         return Text(f"dynamics.matrix.{key}", counts=counts, **values)
 
     notes: list[Words] = list(table.attrs.get("notes", ()))
-    columns: list[Words] = [f"({counts})", *names]
+    columns: list[Words] = [corner, *names]
     if len(table) <= _MOST_IN_FULL:
         rows = [
             [name, *(figure(v, 6) for v in row)] for name, row in zip(names, table.to_numpy(), strict=True)
