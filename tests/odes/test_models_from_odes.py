@@ -7,6 +7,8 @@ from printed_systems import COVID, model, moves, values_of
 import epimarkov as em
 from epimarkov._model.loading import bundled_names
 from epimarkov._model.model import keys_of
+from epimarkov._reports.paper.assumptions import assumptions_of
+from epimarkov._reports.spans import spans
 
 pytestmark = pytest.mark.filterwarnings("ignore::epimarkov.ModelWarning")
 WITH_ODES = [name for name in bundled_names() if "/dt" in em.load(name).describe("odes")]
@@ -43,6 +45,20 @@ def test_its_eight_events():
     assert sorted(replaced.transitions.values()) == sorted(em.load("covid-sirv").transitions.values())
     names = "infection vaccination recovery waning_R waning_V death_I death_R death_V"
     assert list(replaced.transitions) == names.split()
+
+
+def test_a_slip_that_unbalances_the_births_is_what_is_pointed_out():
+    odes = {"S": "m*N + b*S*I - m*S", "I": "b*S*I - m*I"}
+    with pytest.raises(em.ModelError, match="both S and I gain"):
+        model(odes, "S=90 I=10", "m b", births_replace_deaths=True)
+
+
+def test_a_paper_says_that_births_replace_deaths():
+    def assumed(**keys):
+        return " ".join(str(part) for line in assumptions_of(covid(**keys)) for part in spans(line, "en"))
+
+    assert "replaced by a birth" in assumed(births_replace_deaths=True)
+    assert "replaced by a birth" not in assumed()
 
 
 def test_births_replace_deaths_only_if_they_balance():

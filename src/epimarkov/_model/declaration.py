@@ -201,6 +201,7 @@ class Odes:
     transitions: Mapping[str, Any]
     slips: tuple[Slip, ...]
     could_replace: bool
+    births_replace_deaths: bool
     tied: frozenset[str]
 
 

@@ -86,6 +86,9 @@ def _paired(
     if not isinstance(keys.get(REPLACE, False), bool):
         raise read.wrong(keys[REPLACE], (REPLACE,), Text("errors.kind.boolean"))
     if keys.get(REPLACE):
+        if not balanced and slips:
+            # A slip makes births or deaths of its own, so it is the likelier cause.
+            raise ModelError(slips[0].message, "bad-value", slips[0].hint, slips[0].place)
         if not balanced:
             message, hint = Message("odes.pair.unbalanced"), Message("odes.pair.unbalanced_hint")
             raise read.source.error((REPLACE,), message, "bad-value", hint)
@@ -98,7 +101,7 @@ def _paired(
             ("odes",), Message("odes.pair.none"), "missing-key", Message("odes.pair.none_hint")
         )
     could_replace = bool(balanced) and REPLACE not in keys
-    odes = Odes(transitions | equations.movements, slips, could_replace, tied)
+    odes = Odes(transitions | equations.movements, slips, could_replace, keys.get(REPLACE, False), tied)
     places = {name: equations.place(flow.term) for name, flow in found.items()}
     places |= dict.fromkeys(equations.movements, read.source.place(("odes",)))
     return odes, [(("transitions", name), place) for name, place in places.items()]

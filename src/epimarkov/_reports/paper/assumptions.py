@@ -28,6 +28,7 @@ def assumptions_of(model: Model) -> list[Rich]:
     return [
         *_population(model, declared),
         *([_assume("paired")] if declared.odes else []),
+        *([_assume("replaced")] if declared.odes and declared.odes.births_replace_deaths else []),
         *(_transition(declared, transition) for transition in told),
         *([] if told else [_assume("many", count=len(declared.transitions))]),
         *_dead_ends(declared),
