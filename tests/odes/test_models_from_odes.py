@@ -53,6 +53,16 @@ def test_a_slip_that_unbalances_the_births_is_what_is_pointed_out():
         model(odes, "S=90 I=10", "m b", births_replace_deaths=True)
 
 
+@pytest.mark.parametrize("vectors", ["z' = c(1 - z)y - dz", "z' = cwy - dz; w = 1 - z"])
+def test_the_vectors_of_a_reduced_system_are_a_generation_of_their_own(vectors):
+    dengue = em.Model(
+        compartments={"x": 0.99, "y": 0.001, "z": 0.05},
+        parameters={"m": 0.001, "a": 0.3, "b": 0.2, "c": 0.4, "d": 0.15},
+        odes=f"x' = m(1 - x) - axz; y' = axz - by; {vectors}",
+    )
+    assert em.r0(dengue) == pytest.approx(2)
+
+
 def test_a_paper_says_that_births_replace_deaths():
     def assumed(**keys):
         return " ".join(str(part) for line in assumptions_of(covid(**keys)) for part in spans(line, "en"))

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
-from epimarkov._expressions.tree import ZERO, Call, Expression, Name
+from epimarkov._expressions.tree import ZERO, Call, Expression, Name, walk
 from epimarkov._model.declaration import Declaration, Transition, Value, Written, expressions_in, value_args
+from epimarkov._model.names import reached
 
 
 class _Effects(NamedTuple):
@@ -35,6 +37,7 @@ def also_goes_unaided(model: Declaration, transition: Transition) -> bool:
     if not isinstance(amount := transition.amount, Written):
         return False
 
+    @cache
     def unaided(tree: Expression) -> bool:
         if not _drivers(model, replace(transition, amount=replace(amount, tree=tree)), []):
             return True
@@ -46,6 +49,25 @@ def also_goes_unaided(model: Declaration, transition: Transition) -> bool:
         return tree.op in ("*", "/") and all(map(unaided, tree.args if tree.op == "*" else tree.args[:1]))
 
     return unaided(amount.tree)
+
+
+def draws_on_the_rest(model: Declaration, transition: Transition) -> bool:
+    """Whether its rate has a whole less those that it adds to, as 1 - z stands for the susceptible."""
+
+    def nodes(value: Value) -> list[Expression]:
+        return [node for written in expressions_in(value) for node in walk(written.tree)]
+
+    def derived_in(value: Value) -> set[str]:
+        return {model.spelling(n.text) for n in nodes(value) if isinstance(n, Name)} & model.derived.keys()
+
+    used = reached(derived_in(transition.amount), lambda name: derived_in(model.derived[name]))
+    return any(
+        isinstance(n, Call)
+        and n.op == "neg"
+        and model.spelling(getattr(n.args[0], "text", "")) in transition.gains
+        for value in (transition.amount, *(model.derived[name] for name in used))
+        for n in nodes(value)
+    )
 
 
 def _joined(parts: Iterable[_Effects], *, vanishes: bool = False) -> _Effects:

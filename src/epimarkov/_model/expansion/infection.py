@@ -13,7 +13,7 @@ from dataclasses import replace
 
 from epimarkov._language.words import Message
 from epimarkov._model.declaration import Declaration, Transition
-from epimarkov._model.expansion.drivers import also_goes_unaided, drivers_of
+from epimarkov._model.expansion.drivers import also_goes_unaided, draws_on_the_rest, drivers_of
 from epimarkov._model.names import reached
 
 _Drivers = Mapping[Transition, set[str]]
@@ -30,7 +30,7 @@ def infected_and_infections(model: Declaration) -> tuple[tuple[str, ...], tuple[
         )
         infected = tuple(name for name in model.compartments if name in found)
     if infections is None:
-        infections = _infections(drivers, set(infected), declared=model.infected is not None)
+        infections = _infections(model, drivers, set(infected))
     return infected, infections
 
 
@@ -117,7 +117,7 @@ def _named_infected(model: Declaration, drivers: _Drivers) -> set[str]:
     return set() if any(t.gains & feeding and t.losses - {"I", "R"} for t in drivers) else {"I"}
 
 
-def _infections(drivers: _Drivers, infected: set[str], *, declared: bool) -> tuple[str, ...]:
+def _infections(model: Declaration, drivers: _Drivers, infected: set[str]) -> tuple[str, ...]:
     entering = [t for t in drivers if t.gains & infected and not t.losses & infected]
     of_people = [t for t in entering if t.losses]
     at_risk = _union(t.losses for t in of_people)
@@ -126,11 +126,13 @@ def _infections(drivers: _Drivers, infected: set[str], *, declared: bool) -> tup
         t.losses & at_risk and drivers[t] & infected and t.gains - at_risk and not t.gains & infected
         for t in drivers
     )
-    if any(unclear) and not declared:
+    if any(unclear) and model.infected is None:
         return ()
     # Being born infected is a new case. An import is not, nor is virus shed into the water.
     people = _reach(at_risk, [(a, b) for t in drivers for a in t.losses for b in t.gains])
     born = [t for t in entering if drivers[t] & infected and t.gains & infected & people]
+    # A reduced system has no compartment for its susceptible vectors.
+    born += [t for t in entering if drivers[t] & infected - t.gains and draws_on_the_rest(model, t)]
     chosen = {*of_people, *born} if of_people else {t for t in entering if drivers[t] & infected} or entering
     return tuple(t.name for t in entering if t in chosen)
 
