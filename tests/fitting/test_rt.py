@@ -222,3 +222,16 @@ def test_the_lines_of_its_report_give_it_again(tmp_path, monkeypatch, capsys):
     )
     exec(recipe.python.rpartition("\n")[0], names := {})
     pd.testing.assert_frame_equal(names["rt"], found)
+
+
+def test_a_running_total_with_many_corrections_is_asked_about():
+    rng, days = np.random.default_rng(1), np.arange(120)
+    new = rng.poisson(5000 * np.exp(-(((days - 40) / 15) ** 2)) + 200)
+    corrected = np.where((days > 50) & (days % 7 == 0), -300, new)
+    with pytest.raises(em.SettingError) as caught:
+        em.rt(pd.DataFrame({"day": days, "count": corrected.cumsum()}), "gamma(mean=5, sd=2)")
+    assert caught.value.code == "running-total"
+    level = rng.poisson(20_000 / (1 + np.exp((30 - days) / 5)))
+    assert em.rt(pd.DataFrame({"day": days, "count": level}), "gamma(mean=5, sd=2)")["mean"].iloc[
+        -1
+    ] == pytest.approx(1, abs=0.02)

@@ -42,7 +42,9 @@ def counts_of(text, **answers):
 def offered_by(task, form="reading"):
     with pytest.raises(em.SettingError) as caught:
         task.compute(None)
-    return {(each.form, each.field, each.entry) for each in questions.answers_to(caught.value, form)}
+    answers = questions.answers_to(caught.value, form)
+    assert part("data.question", "id", caught.value, answers, form).count("<button") == len(answers)
+    return {(each.form, each.field, each.entry) for each in answers}
 
 
 def test_every_option_of_the_reader_has_a_control():
@@ -199,18 +201,20 @@ def test_an_analyst_goes_from_a_spreadsheet_to_a_policy(visit, tmp_path):
     (tmp_path / "laporan.csv").write_text(file)
     data = em.read_counts(tmp_path / "laporan.csv", region="Bogor", start=days[1], end=days[-4], quiet=True)
     meant = briefing(data, {"population": 1_100_000, "latent": 2.5, "infectious": 4}, seed=1)
-    expect(headlines(page, "briefing").first).to_have_text("meningkat")
+    expect(headlines(page, "briefing").first).to_have_text("naik")
     expect(page.locator("#briefing")).to_contain_text(f"Rt {meant.rt['mean'].iloc[-1]:.2f}".replace(".", ","))
     em.save(meant.forecast, tmp_path / "meant.csv", lang="id")
     assert download(page, "briefing", "CSV")[1] == (tmp_path / "meant.csv").read_bytes()
 
     page.locator("[name='protected:A']").fill("50")
     press(page, "Coba kebijakan ini")
-    averted = em.compare(meant.fit, {"A": {"beta": "0.4 * beta"}}, start="now", ahead=28, seed=1)["averted"]
     book = openpyxl.load_workbook(io.BytesIO(download(page, "policies", "Excel")[1]))
-    assert book.sheetnames[0] == "Perbandingan"
-    numbers = [cell for sheet in book for row in sheet.values for cell in row if isinstance(cell, float)]
-    assert pytest.approx(averted["A"]) in numbers
+    _, unchanged, policy = book.worksheets[0].values
+    shown = page.locator("#policies tbody tr").last.inner_text().replace(".", "").split()
+    assert shown == list(map(str, policy))
+    # Contacts fall by 20%, and half of the rest find someone protected.
+    assert policy[:2] == ("A", 40)
+    assert 0 < policy[6] < policy[5] == pytest.approx(unchanged[2] - policy[2], rel=0.1)
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
     saved(page)

@@ -9,31 +9,31 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epimarkov._api.backtest import backtest
 from epimarkov._api.fit import fit
 from epimarkov._api.forecast import forecast
 from epimarkov._api.rt import rt
-from epimarkov._api.scenarios import compare
 from epimarkov._api.suggest import suggest_model
 from epimarkov._errors import SettingError
 from epimarkov._inference.backtesting.origins import History
 from epimarkov._inference.backtesting.result import Backtest
+from epimarkov._inference.backtesting.targets import BASELINE, SUGGESTED
 from epimarkov._inference.fitting.result import Fit
+from epimarkov._inference.forecasting.forecasts import outlook_of
 from epimarkov._inference.renewal.incidence import Cases
 from epimarkov._kinds.results import Result
 from epimarkov._language.words import Message
 from epimarkov._model import settings
 from epimarkov._model.model import Model
 from epimarkov._model.provenance import data_record
-from epimarkov._scenarios.branches import NOW
 from epimarkov._simulation.plan import checked_seed
 from epimarkov._tables.frames import meaning_of
 
 # The suggested model was tuned on 16 weeks. Older reports slow a fit, and say little of the next days.
 WINDOW_DAYS, AHEAD_DAYS, ORIGINS = 112, 14, 6
-SUGGESTED = "suggested"
 _SHARE_OF_BACKTEST = 0.8
 # The earliest origins that a backtest allows have too few reports to suggest a model from.
 _TOO_EARLY = 2
@@ -46,7 +46,7 @@ class Briefing(Result):
     """`rt` and `track_record` are None where the data are too few, and a note then says why.
 
     `asked` holds the arguments of `suggest_model`, and `attrs` the file and how it was read. `comparison`
-    and `courses` are those of any policies: what each averts, and the reports to come under each.
+    and `courses` are those of any policies: the reported cases that each averts, and its forecast.
     """
 
     data: pd.DataFrame
@@ -123,12 +123,25 @@ def with_policies(
 
     A vaccine too must act so. The suggested R0 makes up for a fall in susceptibles, and would undo it.
     """
+    from epimarkov._scenarios.futures import forecast_scenarios
+
     scenarios = {name: {"beta": f"{factor:.10g} * beta"} for name, factor in factors.items()}
-    work = {"seed": found.attrs["seed"], "anyway": found.anyway}
-    first, second = settings.part_of(progress, 0, 0.5), settings.part_of(progress, 0.5, 1)
-    courses = forecast(found.fit, days, scenarios=scenarios, progress=first, **work)
-    comparison = compare(found.fit, scenarios, start=NOW, ahead=days, progress=second, **work)
+    usual = dict.fromkeys(("quantiles", "draws", "threads", "executor"))
+    first, rest = settings.part_of(progress, 0, 0.1), settings.part_of(progress, 0.1, 1)
+    outlook = outlook_of(found.fit, days, seed=found.attrs["seed"], progress=first, **usual)
+    courses, totals = forecast_scenarios(found.fit, scenarios, outlook, rest)
+    # Infections would rest on the reported share, which the data cannot show.
+    rows = {
+        name: [factors.get(name, 1.0), *_middle(total), *_middle(totals[BASELINE] - total)]
+        for name, total in totals.items()
+    }
+    columns = ["transmission", "median", "low", "high", "averted", "averted_low", "averted_high"]
+    comparison = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("scenario")
     return replace(found, comparison=comparison, courses=courses)
+
+
+def _middle(draws: np.ndarray) -> np.ndarray:
+    return np.quantile(draws, [0.5, 0.025, 0.975], method="inverted_cdf")
 
 
 def recent_rows(history: History) -> pd.DataFrame:

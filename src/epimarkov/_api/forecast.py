@@ -89,7 +89,7 @@ def forecast(
         return outlook.forecast()
     from epimarkov._scenarios.futures import forecast_scenarios
 
-    return forecast_scenarios(fit, scenarios, outlook, part_of(progress, 0.5, 1))
+    return forecast_scenarios(fit, scenarios, outlook, part_of(progress, 0.5, 1))[0]
 
 
 def score(

@@ -85,9 +85,10 @@ def backtest(
     else:
         table, asked["column"] = suggesting.read_cases(data, column, **how)
     if asked:
-        from epimarkov._api.briefing import AHEAD_DAYS, SUGGESTED, WINDOW_DAYS, one_series, usual_origins
+        from epimarkov._api.briefing import AHEAD_DAYS, WINDOW_DAYS, one_series, usual_origins
         from epimarkov._api.suggest import suggest_model
         from epimarkov._inference.backtesting.origins import History
+        from epimarkov._inference.backtesting.targets import SUGGESTED
 
         if not loaded:
             table, settings["window"] = one_series(table, asked["column"]), settings["window"] or WINDOW_DAYS

@@ -199,7 +199,7 @@ _ALL = (
         "briefing",
         tables=Lazy("epimarkov._reports.of_briefing:tables_of_briefing"),
         blocks=Lazy("epimarkov._reports.of_briefing:briefing_blocks"),
-        shown=("comparison", "scenarios", "quantiles", "latest", "scores"),
+        shown=("comparison", "quantiles", "latest", "scores"),
         page=Lazy("epimarkov._reports.of_briefing:briefing_page"),
     ),
     Kind(

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from epimarkov._inference.backtesting.result import Backtest
+from epimarkov._inference.backtesting.result import Backtest, model_words
 from epimarkov._inference.backtesting.targets import BASELINE
 from epimarkov._inference.forecasting.forecasts import EVERYWHERE
 from epimarkov._inference.forecasting.scoring import mean_scores
@@ -53,7 +53,9 @@ def draw_backtest(found: Backtest, request: Request) -> Figure:
             _draw_scores(axes, values, mark, colours, look)
             title = _say(look, column)
             set_title(axes, f"{target}: {title}" if len(targets) > 1 else title)
-    key: list[tuple[Artist, str]] = [(Line2D([], [], color=colours[name]), name) for name in names]
+    key: list[tuple[Artist, str]] = [
+        (Line2D([], [], color=colours[name]), say(model_words(name), look.lang)) for name in names
+    ]
     bands: list[tuple[Artist, str]] = [(Line2D([], [], **DOTS), look.say("reported"))]
     for layers, share in ((3, 50), (2, 80), (1, 95)):
         patch = Patch(color=FAINT, alpha=1 - (1 - OPACITY) ** layers, linewidth=0)
@@ -84,7 +86,9 @@ def _draw_fans(
     # One wild forecast must not flatten the rest.
     low, high = min(axes.dataLim.ymin, 0), min(axes.dataLim.ymax, 2 * max(shown["observed"].max(), 5))
     axes.set_ylim(low, max(1.05 * high, low + 1))
-    set_title(axes, f"{name}: {target}" + (f", {place}" if place != EVERYWHERE else ""))
+    set_title(
+        axes, f"{say(model_words(name), look.lang)}: {target}" + (f", {place}" if place != EVERYWHERE else "")
+    )
     if word == "date":
         mark_dates(axes, look)
     else:

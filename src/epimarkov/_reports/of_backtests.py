@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from epimarkov._inference.backtesting.result import Backtest
+from epimarkov._inference.backtesting.result import Backtest, model_words
 from epimarkov._inference.backtesting.targets import BASELINE
 from epimarkov._language.words import Text, Words
 from epimarkov._model.model import Model
@@ -49,7 +49,7 @@ def _table(name: str, scores: pd.DataFrame) -> Table:
 
 def _cell(column: Any, value: Any) -> Any:
     if column == "model":
-        return Text("backtest.report.baseline") if value == BASELINE else value
+        return model_words(value)
     if column.startswith("coverage"):
         return percent(value)
     return figure(value, 3) if column.endswith("wis") else cell(value)

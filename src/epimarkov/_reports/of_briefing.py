@@ -8,17 +8,28 @@ from decimal import Decimal
 import pandas as pd
 
 from epimarkov._api.briefing import WINDOW_DAYS, Briefing, one_series
-from epimarkov._files.tables import Table, table_of_frame
+from epimarkov._files import tables
 from epimarkov._inference.backtesting.origins import History
 from epimarkov._inference.backtesting.targets import BASELINE
 from epimarkov._inference.forecasting.hubs import SCENARIO
 from epimarkov._inference.suggestion.text import commented
 from epimarkov._language.words import Message, Text, in_each_language
 from epimarkov._model.model import keys_of
-from epimarkov._reports.blocks import Block, Headline, Headlines, Listing, Page, Paragraph, Plot, Section
+from epimarkov._reports.blocks import (
+    Block,
+    Headline,
+    Headlines,
+    Listing,
+    Page,
+    Paragraph,
+    Plot,
+    Section,
+    Table,
+)
 from epimarkov._reports.calls import Call
 from epimarkov._reports.commands import arguments_without_model
 from epimarkov._reports.of_counts import cell, counts_blocks
+from epimarkov._reports.of_fits import doubts_behind
 from epimarkov._reports.of_rt import trend_of
 from epimarkov._reports.phrases import figure, notes_block, percent, word
 from epimarkov._reports.report import facts_of, result_blocks
@@ -40,8 +51,7 @@ def headlines_of(found: Briefing) -> list[Headline]:
         items.append(Headline(Text("briefing.growing"), trend, detail, Text("rt.reading")))
     table = found.forecast
     table = table[table[SCENARIO] == BASELINE] if SCENARIO in table else table
-    end = next(name for name in table if name.startswith("target_end"))
-    grid = table.pivot(index=end, columns="output_type_id", values="value")
+    grid = table.pivot(index=_end_in(table), columns="output_type_id", values="value")
     if {0.025, 0.5, 0.975} <= set(grid.columns):
         levels = _last_usual_row(grid)
         when = levels.name if history.dated else round(levels.name * day, 6)
@@ -78,12 +88,23 @@ def briefing_blocks(found: Briefing) -> list[Block]:
 
 
 def _policy_blocks(found: Briefing) -> list[Block]:
-    share = keys_of(found.fit.model)["parameters"]["reported"]["start"]
-    return [
-        *(block for block in result_blocks(found.courses) if isinstance(block, Plot)),
-        Paragraph(Text("briefing.unreported", share=percent(share))),
-        *result_blocks(found.comparison),
+    assert found.comparison is not None
+    assert found.courses is not None
+    rows = [
+        [Text("briefing.policy.none") if name == BASELINE else name, figure(100 * factor), *map(int, cases)]
+        for name, factor, *cases in found.comparison.itertuples()
     ]
+    low, high = Text("rt.low"), Text("rt.high")
+    left, cases, averted = (Text(f"briefing.policy.{name}") for name in ("left", "cases", "averted"))
+    columns = [Text("today.scenario"), left, cases, low, high, averted, low, high]
+    end = cell(found.courses[_end_in(found.courses)].max())
+    title, caption = Text("briefing.policy.title", end=end), Text("briefing.policy.caption")
+    fans = [block for block in result_blocks(found.courses) if isinstance(block, Plot)]
+    return [*doubts_behind(found.courses), Table("comparison", title, caption, columns, rows, 1), *fans]
+
+
+def _end_in(forecast: pd.DataFrame) -> str:
+    return next(name for name in forecast.columns if name.startswith("target_end"))
 
 
 def model_text_of(found: Briefing) -> Message:
@@ -130,9 +151,9 @@ def command_of(found: Briefing) -> str | None:
     return command_line([*arguments, "--out", "report.html"])
 
 
-def tables_of_briefing(found: Briefing) -> dict[str, Table]:
+def tables_of_briefing(found: Briefing) -> dict[str, tables.Table]:
     scores = found.track_record and found.track_record.scores
     sheets = {"forecast": found.forecast, "rt": found.rt, "track record": scores}
     sheets |= {"comparison": found.comparison, "courses": found.courses}
     sheets["notes"] = pd.DataFrame({"note": [*found.notes, *found.forecast.attrs["notes"]]})
-    return {name: table_of_frame(frame) for name, frame in sheets.items() if frame is not None}
+    return {name: tables.table_of_frame(frame) for name, frame in sheets.items() if frame is not None}

@@ -13,7 +13,7 @@ from epimarkov._reports.blocks import Block, Facts, Table
 from epimarkov._reports.phrases import figure, notes_block, sentences, span, word
 
 _AT_EACH_END = 5
-_MOST_COLUMNS = 12
+MOST_COLUMNS = 12
 
 
 def cell(value: Any) -> Any:
@@ -43,7 +43,7 @@ def counts_blocks(table: pd.DataFrame) -> list[Block]:
 
 
 def _ends(table: pd.DataFrame) -> Table:
-    shown = table.iloc[:, :_MOST_COLUMNS]
+    shown = table.iloc[:, :MOST_COLUMNS]
     parts = (
         [shown]
         if len(shown) <= 2 * _AT_EACH_END + 1
@@ -51,7 +51,7 @@ def _ends(table: pd.DataFrame) -> Table:
     )
     first, *last = ([list(map(cell, row)) for row in part.itertuples(index=False)] for part in parts)
     rows = [*first, ["⋮"] * shown.shape[1], *last[0]] if last else first
-    cut = word("counts.some_columns", shown=_MOST_COLUMNS) if table.shape[1] > _MOST_COLUMNS else None
+    cut = word("counts.some_columns", shown=MOST_COLUMNS) if table.shape[1] > MOST_COLUMNS else None
     caption = sentences(word("counts.check"), cut)
     first_heading, *others = map(str, shown)
     when = word(f"counts.{first_heading}") if first_heading in ("date", "time") else first_heading

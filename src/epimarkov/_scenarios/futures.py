@@ -37,8 +37,13 @@ MAX_SCENARIOS = 50
 _MOST_PATHS_OF_A_DRAW, _BLOCKS, _MOST_NUMBERS = 10, 8, 4_000_000
 
 
-def forecast_scenarios(fit: Fit, scenarios: Any, outlook: Outlook, progress: Progress | None) -> pd.DataFrame:
-    """`progress` is told the share done of the runs, once the outlook's jobs have found the present."""
+def forecast_scenarios(
+    fit: Fit, scenarios: Any, outlook: Outlook, progress: Progress | None
+) -> tuple[pd.DataFrame, dict[str, Floats]]:
+    """The quantiles; and by scenario, each draw's sum of all its reports, paired by the epidemic's run.
+
+    `progress` is told the share done of the runs, once the outlook's jobs have found the present.
+    """
     now, jobs, times = now_of(fit), outlook.jobs, outlook.times
     branches, chosen = branches_of(fit._process.model, scenarios, now)
     if len(chosen) > MAX_SCENARIOS:
@@ -54,7 +59,7 @@ def forecast_scenarios(fit: Fit, scenarios: Any, outlook: Outlook, progress: Pro
     # The blocks follow from the model alone, since each has its own stream for the reports.
     size = min(math.ceil(len(present) / _BLOCKS), max(_MOST_NUMBERS // len(present.system.literals), 1))
     blocks = [range(first, min(first + size, len(present))) for first in range(0, len(present), size)]
-    tables = []
+    tables, totals = [], {}
     for k, (branch, model, (_, draws)) in enumerate(zip(branches.values(), models, cases, strict=True)):
         own = replace(process, model=model, step=process.dt)
         shared = (branch, own, jobs.seed, math.ceil(outlook.each / paths))
@@ -68,11 +73,13 @@ def forecast_scenarios(fit: Fit, scenarios: Any, outlook: Outlook, progress: Pro
             samples = list(in_order(tasks, len(tasks), jobs.threads, jobs.executor, poll))
         except Error as error:
             raise in_scenario(error, branch.name) from None
-        tables.append(outlook.quantiles(np.concatenate(samples, axis=-1)[None]))
+        reports = np.concatenate(samples, axis=-1)
+        totals[branch.name] = np.nansum(reports, axis=(0, 1))
+        tables.append(outlook.quantiles(reports[None]))
         tables[-1].insert(0, SCENARIO, branch.name)
     recorded = json.loads(json.dumps(chosen, default=str))
     note = Message("today.note.forecast", now=now.label)
-    return outlook.result(pd.concat(tables, ignore_index=True), [note], scenarios=recorded)
+    return outlook.result(pd.concat(tables, ignore_index=True), [note], scenarios=recorded), totals
 
 
 def _reports(

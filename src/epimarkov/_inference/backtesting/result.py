@@ -13,13 +13,13 @@ import pandas as pd
 
 from epimarkov._errors import SettingError, suggest
 from epimarkov._expressions.values import Floats
-from epimarkov._inference.backtesting.targets import BASELINE, Attempt, scored_rows, shared_truths
+from epimarkov._inference.backtesting.targets import BASELINE, SUGGESTED, Attempt, scored_rows, shared_truths
 from epimarkov._inference.checking.misfit import MISSES_DATA
 from epimarkov._inference.data.periods import date_text
 from epimarkov._inference.forecasting.scoring import mean_scores
 from epimarkov._inference.forecasting.windows import as_moments
 from epimarkov._kinds.results import Result
-from epimarkov._language.words import Message, Text
+from epimarkov._language.words import Message, Text, Words
 from epimarkov._tables.counts.request import listed
 
 _SPLITS = ("horizon", "origin", "location", "target")
@@ -184,3 +184,8 @@ def _doubts(name: str, tried: Sequence[Attempt]) -> Iterator[str]:
     if codes := dict.fromkeys(code for each in tried for code in each.warnings if code != MISSES_DATA):
         yield Message("backtest.note.warned", name=name, codes=listed(codes))
     yield from next((each.notices for each in reversed(tried) if not each.failure), ())
+
+
+def model_words(name: str) -> Words:
+    """The two models that the user did not name are named in the reader's language."""
+    return Text(f"backtest.report.{name}") if name in (BASELINE, SUGGESTED) else name

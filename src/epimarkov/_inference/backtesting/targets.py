@@ -25,7 +25,7 @@ from epimarkov._language.words import Message
 from epimarkov._tables.counts.request import listed
 from epimarkov._tables.meaning import Kind
 
-BASELINE = "baseline"
+BASELINE, SUGGESTED = "baseline", "suggested"
 _LEVELS = np.array(HUB_QUANTILES)
 _LOSSES = ["wis", "log_wis", "median_error"]
 

@@ -101,8 +101,8 @@ class Cases:
             self._note(Message("series.differenced", name=name))
             new = found.labels[1:], found.closes[:-1], found.closes[1:], np.diff(found.cases)
             return Incidence(*(np.delete(part, falls) for part in new))
-        if kind is Kind.SEEMS_TOTAL:
-            if headings.says_total(name) or _is_in_doubt(found):
+        if kind is Kind.SEEMS_TOTAL or (kind is Kind.UNKNOWN and _is_a_corrected_total(found.cases)):
+            if kind is Kind.UNKNOWN or headings.says_total(name) or _is_in_doubt(found):
                 hint = Message("series.seems_total_hint")
                 raise SettingError(Message("rt.seems_total", name=name), "running-total", hint)
             self._note(Message("series.rising", name=name))
@@ -151,6 +151,15 @@ def _is_in_doubt(found: Incidence) -> bool:
     days, cases = (part[len(part) // 3 :] for part in (found.closes - found.closes[0], found.cases))
     curve = np.exp(np.polyval(np.polyfit(days, np.log(np.maximum(cases, 0.5)), 1, w=cases + 0.5), days))
     return bool(cases[-1] < 1.1 * cases[0] or (np.abs(cases - curve) > 1 + 1e-4 * cases).any())
+
+
+def _is_a_corrected_total(values: Floats) -> bool:
+    """It has levelled off, yet goes on rising but for slight falls. New counts would fall as often."""
+    steps = np.diff(values)
+    if len(steps) < 60 or (np.maximum.accumulate(values) - values).max() > 0.05 * values.max():
+        return False
+    late = steps[-len(steps) // 3 :]
+    return bool((late > 0).sum() > 3 * (late < 0).sum() and late.sum() < 0.15 * values.max())
 
 
 def _climbs_in_a_line(values: Floats) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 from epimarkov._errors import SettingError, suggest
 from epimarkov._language.terms import OneOf
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Text
 from epimarkov._tables.counts.request import Request, column_named, listed
 from epimarkov._tables.counts.times import Times
 from epimarkov._tables.numbers import number_in
@@ -75,7 +75,11 @@ def _bound(name: str, given: Any, times: Times) -> Any:
         except ValueError:
             pass
     hint = Message("sheets.selection.date_hint" if times.period else "sheets.selection.number_hint")
-    raise SettingError(Message("sheets.selection.bound", name=name, given=given), "bad-setting", hint)
+    raise SettingError(
+        Message("sheets.selection.bound", name=Text(f"sheets.selection.{name}"), given=given),
+        "bad-setting",
+        hint,
+    )
 
 
 def bounds(times: Times, request: Request) -> tuple[Any, Any]:

@@ -24,11 +24,13 @@ if TYPE_CHECKING:
 
 POLICIES = "ABC"
 _DOWNLOADS = ("report.html", "report.docx", "figure.png", *TABLES)
+# These tables of the track record are left to the report.
+_DETAILS = ("horizon", "origin")
 
 
 @dataclass(frozen=True)
 class BriefingFacts:
-    """The suggested model's `text`, and the time of the `first` row that it was fitted to."""
+    """The suggested model's `text`, and `name`, which its series has too; and the `first` row of its fit."""
 
     text: Words
     name: str
@@ -60,7 +62,10 @@ class Briefing(Task):
     def sections(self, result: Any) -> Sequence[tuple[Words, Sequence[Block]]]:
         from epimarkov._reports.of_briefing import briefing_sections
 
-        return [(Text(f"briefing.section.{name}"), each) for name, each in briefing_sections(result).items()]
+        return [
+            (Text(f"briefing.section.{name}"), [b for b in blocks if getattr(b, "name", "") not in _DETAILS])
+            for name, blocks in briefing_sections(result).items()
+        ]
 
     def recipe(self, result: Any) -> Recipe | None:
         from epimarkov._reports.of_briefing import command_of

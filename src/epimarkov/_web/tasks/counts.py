@@ -5,9 +5,9 @@ from __future__ import annotations
 import contextlib
 import datetime
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import epimarkov as em
 from epimarkov._language.words import Message
@@ -17,6 +17,9 @@ from epimarkov._web.questions import NO_LABEL, Answer
 from epimarkov._web.tasks.task import Task
 from epimarkov._web.uploads import Upload
 from epimarkov._web.worker import Progress
+
+if TYPE_CHECKING:
+    from epimarkov._reports.blocks import Block
 
 _MOST_LABELS, _MOST_COLUMNS_OF_LABELS = 2_000, 8
 
@@ -79,6 +82,15 @@ class Counts(Task):
         choosing = ("start", "end", "region", "where", "columns", *questions.OF_COLUMNS)
         kept = {name: entry for name, entry in self.fields.items() if name.partition(":")[0] not in choosing}
         return replace(self, fields=kept)
+
+    def blocks(self, result: Any) -> Sequence[Block]:
+        """Of a wide table only the first columns are shown, so the likely cases are brought forward."""
+        from epimarkov._reports.of_counts import MOST_COLUMNS
+
+        if result.shape[1] > MOST_COLUMNS:
+            numbers = self.facts(result).headings
+            result = result[[*(name for name in result if name not in numbers), *numbers]]
+        return super().blocks(result)
 
     def facts(self, result: Any) -> TableFacts:
         from epimarkov._inference.renewal.incidence import likeliest_cases
