@@ -51,15 +51,23 @@ def test_the_csv_is_the_table_on_the_page(examples, name, tmp_path):
     shown = next(b for b in kind.blocks(result) if hasattr(b, "rows") and b.name == kind.shown[0])
     em.save(result, tmp_path / "a.csv", lang="id")
     header, *rows = rows_of(tmp_path / "a.csv")
-    assert header == [say(column, "id") for column in shown.columns]
+    assert list(dict.fromkeys(each.split(": ")[0] for each in header)) == [
+        say(c, "id") for c in shown.columns
+    ]
     assert len(rows) == len(shown.rows)
     for saved, cells in zip(rows, shown.rows, strict=True):
-        for text, cell in zip(saved, cells, strict=False):
+        # A mean with its error, or a range, is a number in each of two columns.
+        parts = [part for c in cells for part in (c.values.values() if is_several(c) else [c]) if part != ""]
+        for text, cell in zip(filter(None, saved), parts, strict=True):
             if hasattr(cell, "real"):
                 assert "." not in text
                 assert float(text.replace(",", ".")) == float(cell)
             else:
                 assert text.replace("−", "-") == say(cell, "id").strip().replace("−", "-")
+
+
+def is_several(cell):
+    return getattr(cell, "key", "") in ("digest.plus_minus", "digest.range", "digest.index")
 
 
 def test_paths_keep_every_digit_and_the_users_own_names(tmp_path):

@@ -60,7 +60,9 @@ def _formatted(values: np.ndarray, mark: str) -> np.ndarray:
         )
     if values.dtype.kind == "M":
         days = values.astype("datetime64[D]")
-        return (days if (days == values).all() else values.astype("datetime64[s]")).astype("S")
+        written = (days if (days == values).all() else values.astype("datetime64[s]")).astype("S")
+        # A decimal comma means a spreadsheet, which takes a moment with a T in it for text.
+        return np.strings.replace(written, b"T", b" ") if mark == "," else written
     return np.array(
         [_text(x).replace(b".", mark.encode()) if isinstance(x, float) else _text(x) for x in values.tolist()]
     )

@@ -56,13 +56,34 @@ def _shown(result: Any, kind: Kind, lang: str) -> Iterator[tuple[str, Table]]:
     tables = {block.name: block for block in found if isinstance(block, blocks.Table)}
     for name in filter(tables.__contains__, kind.shown):
         block = tables[name]
-        rows = [[_cell(cell, lang) for cell in row] for row in (*block.rows, *block.rows_left_off)]
-        yield say(_word("sheet", name), lang), _table([say(each, lang) for each in block.columns], rows)
+        rows = [[_figures_in(cell) for cell in row] for row in (*block.rows, *block.rows_left_off)]
+        places = [(k, part) for k in range(len(block.columns)) for part in _parts_in(rows, k)]
+        header = [
+            Text("headings.part_of", whole=block.columns[k], part=_word("column", part))
+            if part
+            else block.columns[k]
+            for k, part in places
+        ]
+        cells = [[_cell(row[k].get(part, ""), lang) for k, part in places if k < len(row)] for row in rows]
+        yield say(_word("sheet", name), lang), _table([say(each, lang) for each in header], cells)
+
+
+def _figures_in(cell: Any) -> dict[str, Any]:
+    """A cell such as "25 ± 4" gets a column for each figure, so that a spreadsheet has numbers."""
+    if isinstance(cell, Text) and cell.key in ("digest.plus_minus", "digest.range", "digest.index"):
+        return {{"value": "", "error": "se"}.get(name, name): figure for name, figure in cell.values.items()}
+    return {} if isinstance(cell, str) and not cell else {"": cell}
+
+
+def _parts_in(rows: list[list[dict[str, Any]]], column: int) -> list[str]:
+    found = {part for row in rows if column < len(row) for part in row[column]}
+    return [part for part in ("", "se", "low", "high") if part in found] or [""]
 
 
 def _cell(cell: Any, lang: str) -> Any:
     if isinstance(cell, numbers.Number):
-        return int(cell) if cell == int(cell) else float(cell)  # type: ignore[arg-type, call-overload]
+        value = float(cell)  # type: ignore[arg-type]
+        return int(value) if value.is_integer() else value
     # A spreadsheet would take "-2 ± 1" for a formula.
     return re.sub(r"^-(?=\d)", "−", say(cell, lang).strip())
 
@@ -134,7 +155,7 @@ def _heading(name: str, attrs: Any) -> Words:
         return Text("headings.part_of", whole=of, part=_word("column", found[2]))
     if (found := _OF.fullmatch(name)) and found[1] == "se":
         return Text("headings.part_of", whole=_statistic(found[2]), part=_word("column", "se"))
-    return name
+    return _outcome(name) if found else name
 
 
 def _statistic(name: str) -> Words:

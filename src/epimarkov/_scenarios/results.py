@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from epimarkov._deterministic.thresholds.remarks import named
-from epimarkov._language.words import Message, joined
+from epimarkov._language.words import Message, Text, joined
 from epimarkov._model.syntax.plain import with_nulls
 from epimarkov._scenarios.estimates import STATISTICS
 from epimarkov._scenarios.least import LeastValue
@@ -141,11 +141,11 @@ def _comparison_rows(table: pd.DataFrame) -> list[list[Any]]:
 
 def _cells(mean: float, se: float, low: float, high: float) -> list[Any]:
     value, error = mean_and_error(mean, se)
-    value = Message("digest.plus_minus", value=value, error=error) if se > 1e-7 else value
+    value = Text("digest.plus_minus", value=value, error=error) if se > 1e-7 else value
     ends = {"low": rounded(low, 3, "?"), "high": rounded(high, 3, "?")}
     alike = low == high or not (math.isfinite(low) or math.isfinite(high))
-    return [value, "" if alike else Message("digest.range", **ends)]
+    return [value, "" if alike else Text("digest.range", **ends)]
 
 
-def _index(row: pd.Series, order: str) -> Message:
-    return Message("digest.index", value=row[order], low=row[f"{order}_low"], high=row[f"{order}_high"])
+def _index(row: pd.Series, order: str) -> Text:
+    return Text("digest.index", value=row[order], low=row[f"{order}_low"], high=row[f"{order}_high"])

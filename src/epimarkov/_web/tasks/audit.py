@@ -51,6 +51,7 @@ class Audit(Task):
 
     def write(self, result: Any, what: str, path: Path, lang: str) -> None:
         study = em.reproduce(self.name, lang=lang)
+        claims = study.claims.drop(columns="id")
         if what == "report.html":
             em.save(study, path)
         elif what == "files.zip":
@@ -59,7 +60,7 @@ class Audit(Task):
 
             folder = path.with_suffix("")
             write_page(page_of_study(study), lang, folder, decimal_comma=say(0.5, lang) == "0,5")
-            em.save(study.claims, folder / f"{self.name}-claims.csv", lang=lang)
+            em.save(claims, folder / f"{self.name}-claims.csv", lang=lang)
             shutil.make_archive(str(folder), "zip", folder)
         else:
-            em.save(study.claims, path, lang=lang)
+            em.save(claims, path, lang=lang)
