@@ -158,10 +158,23 @@ def test_a_rate_waits_for_its_parameter(sir, rate, name, read):
     ) == f"I->S:{read}".replace(" ", "")
 
 
+@pytest.mark.parametrize("entry", ["3,5 x 10^-2", "3.5×10⁻²", "0,035", "7/200", "0,35γ"])
+def test_a_value_is_read_as_papers_print_it(sir, entry):
+    model = em.Model.from_toml(typing(sir, f"parameters:0:amount={entry}").text)
+    assert model.parameters["beta"] == pytest.approx(0.035)
+
+
+def test_shares_ask_for_their_population(sir):
+    assert sheet_of(sir, {}).population is None
+    shares = typing(sir, "compartments:0:amount=0.99", "compartments:1:amount=0.01", "population=many")
+    assert mistakes(shares) == [("population", "amount", "bad-setting")]
+    assert em.Model.from_toml(typing(shares, "population=10.600.000").text).population == 10_600_000
+
+
 def test_a_removed_compartment_leaves_its_transitions_to_be_mended():
     project = without_row(project_of(RICH), "compartments", "I")
     assert "infected" not in keys_in(project.text)
-    assert ("infection", "target", "unknown-name") in mistakes(project)
+    assert mistakes(project) == [("infection", "target", "unknown-name"), ("recovery", "source", "unknown-name")]
 
 
 def test_an_empty_model_is_filled_in_as_one_would_write_it():

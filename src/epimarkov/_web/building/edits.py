@@ -94,7 +94,7 @@ def _with_about(project: Project, key: str, entry: str) -> Project:
     project = _hold(project, Row(key), "amount", "")
     if key == "population":
         try:
-            value = fields.number({key: entry}, key, large=True)
+            value = fields.number({key: entry}, key, key, large=True)
         except Error:
             project, value = _hold(project, Row(key), "amount", entry), MISSING
     return project.with_text(edited(project.text, {(key,): value}))

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection
 
 from epimarkov._errors import Error, ModelError, suggest
-from epimarkov._expressions.parser import NAME_PATTERN, canonical, parse
+from epimarkov._expressions.parser import NAME_PATTERN, RAISED, canonical, parse
 from epimarkov._expressions.printing import to_text
 from epimarkov._language.quoting import clipped
 from epimarkov._language.words import Message, Text, Words
@@ -24,6 +24,7 @@ from epimarkov._web.building.rows import LONGEST, MISSING, TRANSITIONS, VALUES, 
 from epimarkov._web.editing import Keys
 
 _NUMBER = re.compile(r"[-+−]?[\d., ]+(?:[eE][-+]?\d+)?(?:/[\d., ]+)?")
+_TIMES_TEN = re.compile(rf"(?<=\d) *[xX] *(?=10 *[⁻^{RAISED}])")
 _MAYBE_THOUSANDS = re.compile(r"(?<![\w.])[1-9]\d{0,2}\.\d\d0(?![\w.])")
 
 
@@ -65,7 +66,7 @@ def amount_of(entry: str, section: str, label: Words | None = None) -> int | flo
         raise ModelError(
             Message("app.error.two_readings", label=label, text=found[0]), "ambiguous-number", hint
         )
-    return entry or MISSING
+    return _TIMES_TEN.sub(" * ", entry) or MISSING
 
 
 class Formulas:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -110,7 +111,9 @@ def _line(project: Project, keys: Keys, formulas: Formulas, row: Row) -> Line:
         return line
     if row.section == TRANSITIONS:
         for column in ("source", "target"):
-            line.check(column, lambda: _check_side(keys, line.cells[column]))  # noqa: B023
+            # Its rate most likely uses the same compartment.
+            if not line.check(column, functools.partial(_check_side, keys, line.cells[column])):
+                return line
     if row.amount:
         line.check("amount", lambda: formulas.plain(line.cells["amount"]))
     elif row.amount is not None:

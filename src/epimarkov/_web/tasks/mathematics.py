@@ -115,7 +115,9 @@ def _leading(model: em.Model, sliders: Sequence[Slider]) -> Slider:
 def _around_threshold(model: em.Model, slider: Slider) -> tuple[float, float]:
     present = critical = slider.value
     with contextlib.suppress(em.Error):
-        critical = float(em.critical_value(model, slider.name))
+        # Where nobody recovers, R0 has no end, and no threshold.
+        if math.isfinite(em.r0(model)):
+            critical = float(em.critical_value(model, slider.name))
     if critical <= 0:
         return (2 * critical, critical / 2) if critical else (0, slider.most)
     low, high = critical / 4, 3 * critical
