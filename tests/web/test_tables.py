@@ -174,7 +174,10 @@ def test_shares_ask_for_their_population(sir):
 def test_a_removed_compartment_leaves_its_transitions_to_be_mended():
     project = without_row(project_of(RICH), "compartments", "I")
     assert "infected" not in keys_in(project.text)
-    assert mistakes(project) == [("infection", "target", "unknown-name"), ("recovery", "source", "unknown-name")]
+    assert mistakes(project) == [
+        ("infection", "target", "unknown-name"),
+        ("recovery", "source", "unknown-name"),
+    ]
 
 
 def test_an_empty_model_is_filled_in_as_one_would_write_it():
