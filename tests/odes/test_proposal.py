@@ -40,6 +40,17 @@ def test_values_and_totals_in_the_text():
     assert 'Lambda = "?"' in found.to_toml()
 
 
+def test_a_point_that_may_mark_thousands_is_asked_about():
+    text = "S' = -βSI/N\nI' = βSI/N - γI\nS(0) = 10.000, N = 10.600.000, β = 1.125, γ = 3,5 x 10^-2"
+    (question,) = propose(text).questions
+    assert question.chosen is None
+    assert propose(text, {question.key: "decimal"}).values["S"] == 10
+    found = propose(text, {question.key: "whole"})
+    made = em.Model.from_toml(found.to_toml({"I": 1}))
+    assert made.compartments["S"] == 10_000
+    assert made.parameters == pytest.approx({"N": 10_600_000, "beta": 1.125, "gamma": 0.035})
+
+
 def test_what_has_no_safe_default_is_left_open():
     assert propose("S' = -βSI/N\nI' = βSI/N - γI").questions[0].chosen is None
     crossed = "X' = -kXY\nY' = -kXY\nA' = kXY\nB' = kXY"

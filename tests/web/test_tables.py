@@ -1,5 +1,9 @@
 """What the tables and the box for equations do to a model's text."""
 
+import io
+import re
+import zipfile
+
 import pytest
 from printed_systems import COVID
 
@@ -14,8 +18,12 @@ from epimarkov._web.choices import Choices
 from epimarkov._web.editing import keys_in
 from epimarkov._web.markup import bundled_texts, part
 from epimarkov._web.project import project_of
-from epimarkov._web.tasks.mathematics import Bifurcation
+from epimarkov._web.tasks.counts import Counts
+from epimarkov._web.tasks.fitting import Fit
+from epimarkov._web.tasks.mathematics import Bifurcation, WriteUp, document_of
 from epimarkov._web.tasks.pasting import text_of, with_transitions
+from epimarkov._web.tasks.task import Done
+from epimarkov._web.uploads import Upload
 
 RICH = """# A comment at the top
 name = "I and beta"
@@ -210,6 +218,23 @@ def test_pasted_equations_become_the_same_transitions_in_a_table():
         text_of(COVID, given | {"given:tau": " "}, quiet)
     with pytest.raises(em.SettingError, match="first answer this: What is N"):
         text_of("S' = -βSI/N\nI' = βSI/N - γI", {}, quiet)
+
+
+@pytest.mark.filterwarnings("ignore::epimarkov.FitWarning")
+def test_a_document_has_the_fit_and_the_settings_of_the_page():
+    text = '[compartments]\nI = 9\n[parameters]\ng = 0.7\n[transitions]\nr = "I -> : g * I"\n'
+    choices = Choices(
+        text + '[observe]\nill = "poisson(I)"\n[run]\nuntil = 7\n', {"runs": "23", "seed": "417"}
+    )
+    counts = Counts(Upload("ill.csv", b"day,ill\n1,7\n2,5\n3,4\n4,3\n"), {})
+    fit = Fit(choices, counts, {"method": "ode", "estimate:g": "on", "low:g": "0.01", "high:g": "2"})
+    estimate = fit.compute(quiet).estimates["estimate"]["g"]
+    made = document_of(WriteUp(choices, Done(fit)), ".tex", "en", quiet)
+    archive = zipfile.ZipFile(io.BytesIO(made.content))
+    written = archive.read("model.tex").decode()
+    assert set(re.findall(r"includegraphics.*\{(.*)\}", written)) == set(archive.namelist()) - {"model.tex"}
+    assert all(re.search(part, written) for part in (f"{estimate:.4f}"[:-1], r"\b23 ", r"\b417\b"))
+    assert not re.search(r"\b0\.7\b", written)
 
 
 def test_the_bifurcation_diagram_starts_around_the_threshold():

@@ -47,6 +47,7 @@ _TOKEN = re.compile(
 _SIGN_HINTS = {
     "=": Text("errors.expression.equals_hint"),
     "%": Text("errors.expression.percent_hint"),
+    "?": Text("errors.expression.missing_hint"),
     "&": Text("errors.expression.and_hint"),
     "|": Text("errors.expression.or_hint"),
     "[": Text("errors.expression.bracket_hint"),

@@ -11,7 +11,7 @@ from typing import Any
 from epimarkov._expressions.algebra import total
 from epimarkov._expressions.parser import FUNCTIONS, NAME_PATTERN
 from epimarkov._expressions.printing import to_text
-from epimarkov._expressions.tree import LOGICAL, Number, names_in
+from epimarkov._expressions.tree import LOGICAL, Expression, Number, names_in
 from epimarkov._language.words import Message
 from epimarkov._model.declaration import Odes, Slip, Written, names_used
 from epimarkov._model.odes.equations import Equations, Formula, missing_equation
@@ -31,6 +31,8 @@ from epimarkov._model.syntax.source import Source
 from epimarkov._model.syntax.toml_text import write_toml
 
 _WORD = re.compile(rf"[0-9.]+[eE][-+]?[0-9]+(?![\w.,])|(?P<name>{NAME_PATTERN})(?P<next>\s*[(\[^])?")
+_DOTTED = re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+")
+_TIMES_TEN = re.compile(r"[0-9.,]+\W*x\W*10[^a-zA-Z]+")
 _CALLED = re.compile(f"(?:{'|'.join(FUNCTIONS)}|ln)$")
 
 
@@ -104,7 +106,9 @@ class _Draft:
         scope = Scope(known, compartments, defined, arguments=defined)
         for statement in said:
             name = known.spelling(statement.name)
-            tree = read_formula(self.text, statement.right, scope, flattened=statement.flattened)
+            tree = self.printed_number(statement, name, scope) or read_formula(
+                self.text, statement.right, scope, flattened=statement.flattened
+            )
             home = self.equations.derivatives if statement.gives is Gives.DERIVATIVE else self.values
             if name in home or (
                 statement.gives is Gives.DEFINITION and name in compartments and names_in(tree)
@@ -117,6 +121,27 @@ class _Draft:
                 customary = used.text[0] in "SEIR" and used.text[1:].lstrip("_") in ("", *guesser.indices)
                 if customary and used.text not in compartments and (used.text not in self.values):
                     raise missing_equation(used.text, formula.place(used.span))
+
+    def printed_number(self, statement: Statement, name: str, scope: Scope) -> Expression | None:
+        """A value such as 10.000 or 3,5 x 10^-4, which as a formula would be another."""
+        text = self.text.plain[slice(*statement.right)].strip()
+        if statement.gives is Gives.DERIVATIVE:
+            return None
+        if _TIMES_TEN.fullmatch(text) and "x" not in scope.compartments:
+            written = pasted(text.replace("x", "*"), Source(), ("odes",))
+            return read_formula(written, (0, len(written.plain)), scope)
+        if not _DOTTED.fullmatch(text):
+            return None
+        whole, people = text.replace(".", ""), name in scope.compartments or name[0] == "N"
+        if text.count(".") == 1:
+            # As in a model file, a rate of 1.125 is taken as it stands.
+            if not (people or text.endswith("0")):
+                return None
+            options = [("whole", whole), ("decimal", Message("odes.propose.decimal", value=float(text)))]
+            question = Message("odes.propose.number", name=name, text=text)
+            if self.ask(f"number:{name}:{text}", question, options, guess=False) != "whole":
+                return None
+        return Number(float(whole))
 
     def words(self, said: Sequence[Statement]) -> Iterator[str]:
         for statement in said:

@@ -76,6 +76,8 @@ class Sheet:
                 f"{remark.place and remark.place.key}.",
                 Error(remark.message, remark.code, remark.hint),
             )
+            if remark.code == "parameter-uses-count":
+                said.hint = Message("builder.error.define")
             if line := next((line for prefix, line in by_key.items() if key.startswith(prefix)), None):
                 line.remarks.append(("amount", (tone, said)))
             elif remark.code != "missing-key" or key[:-1] not in SECTIONS:
