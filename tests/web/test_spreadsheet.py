@@ -150,6 +150,13 @@ def test_weekly_reports_give_back_both_shares():
     assert adopted == pytest.approx({"S": 40_000, "R": 60_000}, rel=0.02)
 
 
+def test_the_first_cases_come_from_weekly_rows_under_a_fast_model():
+    counts = counts_of("minggu,kasus\n2,21\n3,35\n4,49\n5,63\n6,50\n7,31\n")
+    form = {"column": "kasus", "counted": "infection", "share": "1", "law": "poisson", "method": "lna"}
+    form |= {"estimate:I": "on", "estimate:beta": "on", "low:beta": "0.01", "high:beta": "1"}
+    assert 1 < Fit(Choices(SIR, {}), counts, form).compute(None).estimates["estimate"]["I"] < 50
+
+
 @pytest.mark.skipif(not JAKARTA.exists(), reason="needs the reference data in ../shared")
 def test_the_form_for_jakarta_follows_the_side_panel_and_the_headings():
     project = with_entries(project_of(bundled_texts()["seir"]), {"value:S": "10600000"})

@@ -99,20 +99,26 @@ def _suggested(likelihood: Likelihood, values: Mapping[str, float], name: str, a
         before, after = (_expected(likelihood, {**values, name: value}) for value in (own, own + step))
     except Error:
         return None
-    gap = slope = 0.0
-    for series, reported in likelihood.observed_data.values.items():
-        seen = np.isfinite(reported + before[series] + after[series])
-        rows = np.flatnonzero(seen.any(axis=1))
-        enough = int(
-            np.searchsorted(np.cumsum(np.abs(np.where(seen, reported, 0))[rows].sum(axis=1)), _ENOUGH_CASES)
-        )
-        seen[rows[max(_FIRST_ROWS, enough + 1) :]] = False
-        low, high = before[series][seen].sum(), after[series][seen].sum()
-        # A series such as the susceptibles says nothing of it.
-        if high > 1.1 * low:
-            gap, slope = gap + reported[seen].sum() - low, slope + (high - low) / step
-    guess = own + gap / slope / among if slope > 0 else math.nan
-    return max(guess, step / 1000) if math.isfinite(guess) else None
+    # Where rows are long, the model's epidemic may be over within a few, whatever it starts from.
+    for first_rows in (_FIRST_ROWS, 1):
+        gap = slope = 0.0
+        for series, reported in likelihood.observed_data.values.items():
+            seen = _first(reported, np.isfinite(reported + before[series] + after[series]), first_rows)
+            low, high = before[series][seen].sum(), after[series][seen].sum()
+            # A series such as the susceptibles says nothing of it.
+            if high > 1.1 * low:
+                gap, slope = gap + reported[seen].sum() - low, slope + (high - low) / step
+        if slope > 0 and math.isfinite(guess := own + gap / slope / among):
+            return max(guess, step / 1000)
+    return None
+
+
+def _first(reported: Floats, seen: np.ndarray, least_rows: int) -> np.ndarray:
+    """Those that are seen, up to the row by which there are enough cases."""
+    rows = np.flatnonzero(seen.any(axis=1))
+    cases = np.cumsum(np.abs(np.where(seen, reported, 0))[rows].sum(axis=1))
+    seen[rows[max(least_rows, int(np.searchsorted(cases, _ENOUGH_CASES)) + 1) :]] = False
+    return seen
 
 
 def _expected(likelihood: Likelihood, values: Mapping[str, float]) -> dict[str, Floats]:
