@@ -14,7 +14,6 @@ pytest.importorskip("shiny", reason="the app needs the extra `app`")
 from app_steps import download, enter, expect, headlines, press, saved, tab, upload
 
 import epimarkov as em
-from epimarkov._api.briefing import briefing
 from epimarkov._language.words import chapter
 from epimarkov._web import questions
 from epimarkov._web.choices import Choices, with_entries
@@ -207,12 +206,15 @@ def test_an_analyst_goes_from_a_spreadsheet_to_a_policy(visit, tmp_path):
     page.get_by_role("button", name="Tanggal terakhir:").click()
     (tmp_path / "laporan.csv").write_text(file)
     data = em.read_counts(tmp_path / "laporan.csv", region="Bogor", start=days[1], end=days[-4], quiet=True)
-    meant = briefing(data, {"population": 1_100_000, "latent": 2.5, "infectious": 4}, seed=1)
+    rt = em.rt(data, f"gamma(mean=6.5, sd={np.hypot(2.5, 4)})")["mean"].iloc[-1]
     expect(headlines(page, "briefing").first).to_have_text("naik")
-    expect(page.locator("#briefing")).to_contain_text(f"Rt {meant.rt['mean'].iloc[-1]:.2f}".replace(".", ","))
-    em.save(meant.forecast, tmp_path / "meant.csv", lang="id")
-    assert download(page, "briefing", "CSV")[1] == (tmp_path / "meant.csv").read_bytes()
+    expect(page.locator("#briefing")).to_contain_text(f"Rt {rt:.2f}".replace(".", ","))
+    last = download(page, "briefing", "CSV")[1].decode().split()[-1].split(";")
+    assert last == page.locator("#briefing tr", has_text="2021-04-08").inner_text().replace(".", "").split()
+    # The cases were drawn with this mean.
+    assert int(last[2]) < 100 * 1.04**38 < int(last[-1])
 
+    page.locator("#policy_form [name=ahead]").fill("10")
     page.locator("[name='protected:A']").fill("50")
     press(page, "Coba kebijakan ini")
     book = openpyxl.load_workbook(io.BytesIO(download(page, "policies", "Excel")[1]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import collections
 import contextlib
 from collections.abc import Callable, Coroutine, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ from epimarkov._web.project import Project, project_of
 from epimarkov._web.store import Store, new_key
 
 FIRST_MODEL = "sir"
+_REMEMBERED = 4
 
 
 @dataclass(eq=False)
@@ -38,6 +40,8 @@ class Holdings:
         self.store, self.labels = store, store.labels()
         # What each tab has open.
         self.in_use: dict[Any, Held] = {}
+        # Those that tabs have left. Results with no stored form then outlive a reload.
+        self._left: collections.deque[Held] = collections.deque(maxlen=_REMEMBERED)
         self._unsaved: set[Held] = set()
         self._writer, self._after_saving = ThreadPoolExecutor(1), after_saving
         self._loop = asyncio.get_running_loop()
@@ -46,10 +50,15 @@ class Holdings:
     def close(self) -> None:
         self._writer.shutdown()
 
+    def leave(self, tab: Any) -> None:
+        if (held := self.in_use.pop(tab, None)) and any(kept.at_hand for kept in held.project.kept.values()):
+            self._left.append(held)
+
     def find(self, wanted: str) -> Held:
         """A project by its key, or the latest of a bundled model by its name, or else the latest of all."""
         self.labels = self.store.labels()
-        held = {each.key: each for each in (*self.in_use.values(), *self._unsaved) if not each.deleted}
+        left = (each for each in self._left if self.labels.get(each.key))
+        held = {each.key: each for each in (*left, *self.in_use.values(), *self._unsaved) if not each.deleted}
         dated = sorted((label.saved, key) for key, label in self.labels.items() if label)
         origins = {key: label.origin for _, key in dated if (label := self.labels[key])}
         if wanted not in (*held, *self.labels, *bundled_texts()):

@@ -44,6 +44,7 @@ class Workspace:
 
     def open(self, held: Held) -> None:
         if self.holdings.in_use.get(self) is not held:
+            self.holdings.leave(self)
             self.holdings.in_use[self] = held
             self.turn += 1
             for handler in self._on_switch:
@@ -51,7 +52,7 @@ class Workspace:
         tell_all(self.holdings)
 
     def close(self) -> None:
-        self.holdings.in_use.pop(self, None)
+        self.holdings.leave(self)
 
     def change(self, how: Callable[[Project], Project], held: Held | None = None) -> None:
         """The only way to change a project, by default the open one. Every tab follows, and it is saved."""
