@@ -25,7 +25,7 @@ from epimarkov._system.observations import arguments_of
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 LEVELS, WEEKS = np.array(HUB_QUANTILES), 16
-suggest = partial(em.suggest_model, latent=3, infectious=4)
+suggest = partial(em.suggest_model, latent=3, infectious=4, anyway=True)
 
 
 def from_weeks(days, population, seed):

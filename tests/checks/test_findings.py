@@ -145,6 +145,7 @@ SLIPS = {
     ],
     "unknown-method": [lambda: sir(keys={"run": {"method": "gillespie"}})],
     "unsuitable-method": [lambda: changed("greenwood", '"binomial"', '"ctmc"')],
+    "coarse-steps": [lambda: sir(keys={"run": {"method": "expected"}})],
     "frozen-steps": [lambda: sir(keys={"run": {"method": "expected", "dt": 0.1}})],
 }
 

@@ -174,3 +174,22 @@ def test_a_few_of_the_hubs_origins_are_forecast_about_as_well_as_by_its_ensemble
     assert hub.summary(rows)["log_wis"] < 1.3
     assert hub.summary(rows)["within_95"] > 0.8
     assert not warned
+
+
+@pytest.mark.parametrize(
+    ("data", "end"),
+    [
+        (table(changed(WEEKS, [(slice(10, None), 0)])), "2024-03-09"),
+        (pd.DataFrame({"week": np.arange(1, 13), "cases": changed(WEEKS, [(11, 0)])}), "11"),
+    ],
+)
+def test_zeros_at_the_end_are_asked_about(data, end):
+    with pytest.raises(em.SettingError, match=f"at {end} to nothing but zeros") as caught:
+        suggested(data)
+    assert "anyway=True" in caught.value.hint
+    assert suggested(data, anyway=True).run["method"] == "lna"
+
+
+def test_zeros_before_the_origin_of_a_backtest_are_reports():
+    found = em.backtest(suggested, table(changed(WEEKS, [(10, 0)])), origins=1, ahead=7, draws=4, seed=1)
+    assert not found.scores["failed"].any()

@@ -228,3 +228,11 @@ def test_a_published_model_in_shares_takes_its_population_from_the_command_line(
         em.simulate(load_model(file), "sde", until=1)
     paths = em.simulate(load_model(file, ["population=39560000"]), "ctmc", until=5, seed=1)
     assert [int(paths[name][0, 0]) for name in ("Susceptible", "Infected")] == [39_560_000, 5]
+
+
+def test_percentages_are_not_taken_for_shares_or_rounded_to_people():
+    percent = SIR | {"compartments": {"s": 99.9, "i": 0.1, "r": 0}}
+    with pytest.raises(em.ModelError, match=r"divide them by 100, as in 0\.999"):
+        em.Model(population=1000, **percent)
+    with pytest.raises(em.ModelError, match="turn percentages into shares"):
+        em.simulate(em.Model(**percent), until=1)

@@ -203,6 +203,8 @@ def test_a_code_is_never_added_up_or_differenced(read):
     plain.loc[2, "a"] = -99
     assert read(plain, per="week")["a"].fillna(-1).tolist() == [-1, 140, 140, -1]
     assert read(plain, cumulative=True)["a"].max() == 0
+    plain.loc[9, "a"], plain.loc[16, "a"] = -99, -5
+    assert read(plain, per="week", invalid="keep")["a"].fillna(-1).tolist() == [-1, -1, 115, -1]
 
 
 def test_the_attrs_can_be_stored_as_json(read):

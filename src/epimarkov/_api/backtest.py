@@ -19,6 +19,7 @@ from epimarkov._inference.backtesting.origins import History
 from epimarkov._inference.backtesting.result import Backtest, backtest_from
 from epimarkov._inference.backtesting.targets import BASELINE, Attempt
 from epimarkov._inference.fitting.result import surface_of
+from epimarkov._inference.suggestion.series import FINAL
 from epimarkov._kinds.results import words_for
 from epimarkov._language.words import Message
 from epimarkov._model import settings
@@ -175,9 +176,11 @@ def _built(name: str, maker: Maker, past: pd.DataFrame) -> Model | Exception:
     """A function runs here, since a worker could not be sent one that was written in a notebook."""
     if isinstance(maker, Model):
         return maker
+    rows = past.copy()
+    rows.attrs[FINAL] = True
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            model = maker(past.copy())
+            model = maker(rows)
     except Exception as failure:
         return failure
     if not isinstance(model, Model):

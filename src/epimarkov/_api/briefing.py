@@ -37,8 +37,6 @@ WINDOW_DAYS, AHEAD_DAYS, ORIGINS = 112, 14, 6
 _SHARE_OF_BACKTEST = 0.8
 # The earliest origins that a backtest allows have too few reports to suggest a model from.
 _TOO_EARLY = 2
-# Zeros at the end are in doubt if their days had so many cases in each of so many weeks before.
-_USUAL_CASES, _USUAL_WEEKS = 50, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +78,8 @@ def briefing(
     history = History(counts, ())
     recent = recent_rows(history)
     work = {"seed": seed, **{name: forecasting.pop(name, None) for name in ("threads", "executor")}}
-    model = suggest_model(recent, **asked, lang=lang)
-    if not (anyway := bool(forecasting.get("anyway"))):
-        _check_last_reports(recent, history)
+    anyway = bool(forecasting.get("anyway"))
+    model = suggest_model(recent, **asked, lang=lang, anyway=anyway)
     fitted = fit(model, recent, **work)
     forecasting["scenarios"] = scenarios_for(fitted.model)
     quantiles = forecast(fitted, AHEAD_DAYS if ahead is None else ahead, **work, **forecasting)
@@ -151,20 +148,6 @@ def recent_rows(history: History) -> pd.DataFrame:
 
 def usual_origins(history: History, days: float) -> int:
     return min(ORIGINS, max(history.room(days * history.length_of("day")) - _TOO_EARLY, 1))
-
-
-def _check_last_reports(counts: pd.DataFrame, history: History) -> None:
-    """A sheet often has zeros for the days that are still to be filled in. Days when offices close differ."""
-    cases = Cases(counts, [counts.columns[-1]], [], skip_negative=True)
-    ((_, _, found),) = cases.each()
-    last = found.closes[found.cases > 0][-1]
-    on_day, week = dict(zip(found.closes, found.cases, strict=True)), max(cases.row, 7)
-    zeros = found.closes[(found.closes > last) & (found.closes <= last + week)]
-    usual = sum(min(on_day.get(day - week * k, 0) for k in range(1, _USUAL_WEEKS + 1)) for day in zeros)
-    if usual >= _USUAL_CASES and on_day[last] >= _USUAL_CASES / 7:
-        end = history.label(last * history.length_of("day"))
-        message = Message("briefing.zeros", end=end, cases=int(on_day[last]))
-        raise SettingError(message, "bad-data", Message("briefing.zeros_hint", end=end))
 
 
 def one_series(data: pd.DataFrame, column: str | None) -> pd.DataFrame:

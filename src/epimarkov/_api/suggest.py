@@ -7,7 +7,7 @@ from typing import Any
 from epimarkov._errors import check_language
 from epimarkov._inference.data.rows import as_table
 from epimarkov._inference.suggestion.seirs import model_keys
-from epimarkov._inference.suggestion.series import series_in
+from epimarkov._inference.suggestion.series import FINAL, check_last_reports, series_in
 from epimarkov._inference.suggestion.text import commented
 from epimarkov._model import settings
 from epimarkov._model.model import Model
@@ -21,6 +21,7 @@ def suggest_model(
     *,
     column: str | None = None,
     lang: str = "en",
+    anyway: bool = False,
 ) -> Model:
     """Write a model that forecasts these counts: an SEIRS whose transmission and reporting drift.
 
@@ -33,6 +34,7 @@ def suggest_model(
     latent, infectious : the mean days from infection to becoming infectious, and of being infectious
     column : the heading of the cases, if the table leaves a doubt
     lang : "en" or "id" (Indonesian), for the comments in its file
+    anyway : True if a sudden drop to zeros at the end is real, and not rows that are still to be filled in
 
     Returns
     -------
@@ -52,5 +54,8 @@ def suggest_model(
     check_language(lang)
     population = settings.whole("population", population)
     latent, infectious = settings.positive("latent", latent), settings.positive("infectious", infectious)
-    series = series_in(as_table(data, ()), column, population, latent + infectious)
+    table = as_table(data, ())
+    series = series_in(table, column, population, latent + infectious)
+    if not (anyway or table.attrs.get(FINAL)):
+        check_last_reports(series)
     return Model.from_toml(commented(model_keys(series, population, latent, infectious), lang))

@@ -54,7 +54,9 @@ def findings_of(model: Model, method: Method | None, dt: float | None) -> list[F
 def warn_of_slips(model: Model, process: Process | None = None) -> None:
     """Warn the caller's caller of the serious findings, with those of the process that is about to run."""
     known = _known.setdefault(system_of(model), {})
-    chain = (process.method.name, process.dt) if process and process.method.chained else None
+    chain = (
+        (process.method.name, process.dt, process.automatic) if process and process.method.chained else None
+    )
     if chain not in known:
         known[chain] = _serious(model, process)
     for finding in known[chain]:
@@ -71,6 +73,6 @@ def _serious(model: Model, process: Process | None) -> list[Finding]:
         for check in _BEFORE_A_RUN:
             with contextlib.suppress(Exception):
                 found += check(probe)
-        if process and process.method.rounds and process.dt:
-            found += check_rounding(probe, process.dt)
+        if process and process.method.rounds:
+            found += check_rounding(probe, process)
     return [finding for finding in found if finding.serious]

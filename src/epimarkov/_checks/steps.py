@@ -13,11 +13,15 @@ from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message, Text, joined
 from epimarkov._methods import METHODS, Method, Verb
 from epimarkov._model.model import require_people, system_of
-from epimarkov._process.resolve import process_for
+from epimarkov._model.process import Process
+from epimarkov._process.resolve import declared_step, process_for
+from epimarkov._process.steps import close_step
 from epimarkov._process.support import check_meaning
 from epimarkov._system.system import Kind
 
 _MOMENTS, _MOST_SLOTS = 200, 20_000
+# So many times the chain binomial's own step can put a peak off by 5%.
+_COARSE = 3
 
 
 def check_run(probe: Probe, method: Method | None, dt: float | None) -> Iterator[Finding]:
@@ -27,7 +31,8 @@ def check_run(probe: Probe, method: Method | None, dt: float | None) -> Iterator
         message = Message("methods.unknown", method=run["method"], subject=Text("methods.verb.thresholds"))
         hint = suggest(run["method"], METHODS)
         yield Finding("unknown-method", message, hint, probe.place("run", "method"), serious=True)
-    named, step = method or METHODS.get(run.get("method", "")), dt or run.get("dt")
+    named = method or METHODS.get(run.get("method", ""))
+    step = dt or (declared_step(probe.model, named) if named else run.get("dt"))
     place = probe.place("run", "dt") if dt is None else Place(probe.declared.source.file, key="dt")
     try:
         if named:
@@ -36,7 +41,8 @@ def check_run(probe: Probe, method: Method | None, dt: float | None) -> Iterator
             require_people(probe.model, Message("errors.shares.method", name=named.name))
         if step and named and named.chained:
             system_of(probe.model, dt=step)
-        rounded = named and named.rounds and process_for(probe.model, named.name, dt, Verb.SIMULATE).dt
+        process = process_for(probe.model, named.name, dt, Verb.SIMULATE) if named and named.rounds else None
+        rounded = list(check_rounding(probe, process)) if process else []
     except Error as error:
         code = "invalid-dt" if error.code == "bad-stay" else "unsuitable-method"
         yield Finding(code, error.message, error.hint or joined("", []), error.place or place, serious=True)
@@ -47,8 +53,7 @@ def check_run(probe: Probe, method: Method | None, dt: float | None) -> Iterator
     bounded = named is not None and named.one_per_step
     if step and (bounded or (stepless and not chain_like)):
         yield from _check_step(probe, step, place, meant=bounded or dt is not None)
-    if rounded:
-        yield from check_rounding(probe, rounded)
+    yield from rounded
 
 
 def _check_step(probe: Probe, dt: float, place: Place, *, meant: bool) -> Iterator[Finding]:
@@ -109,7 +114,17 @@ def _busiest_moment(probe: Probe) -> tuple[float, float]:
     return float(times[np.argmax(totals)]), max(totals)
 
 
-def check_rounding(probe: Probe, step: float) -> Iterator[Finding]:
+def check_rounding(probe: Probe, process: Process) -> Iterator[Finding]:
+    """Whole people can make the step of 'expected' too short to move them, or too long for the rates."""
+    assert process.dt is not None
+    yield from _check_frozen(probe, process.dt)
+    if process.automatic and process.dt > _COARSE * (close := close_step(probe.model)):
+        message = Message("findings.step.coarse", dt=process.dt, close=close)
+        hint = Message("methods.coarse_hint", dt=process.dt)
+        yield Finding("coarse-steps", message, hint, probe.place("run", "method"), serious=True)
+
+
+def _check_frozen(probe: Probe, step: float) -> Iterator[Finding]:
     """Under 'expected', those who stay are rounded half up, so an exit of half a person or less is none."""
     run, copies = probe.model.run, probe.system.transitions
     if probe.changes_with_time:

@@ -83,6 +83,12 @@ def check_shares(model: Declaration, system: System, values: Floats) -> None:
         raise model.source.error(
             ("population",), message, "duplicate-name", Message("errors.shares.twice_hint")
         )
+    # Each species in percent adds up to 100. Whole numbers are told of below, as people.
+    if shares.max() > _MOST_SHARES and (shares % 1).any() and (shares.sum() + 0.5) % 100 < 1:
+        name = next(n for n, states in system.compartments.items() if shares[states].max() == shares.max())
+        message = Message("errors.shares.percent", total=shares.sum())
+        hint = Message("errors.shares.percent_hint", share=shares.max() / 100)
+        raise model.source.error(("compartments", name), message, "bad-count", hint)
     for name, states in system.compartments.items():
         own, others = shares[states].max(), np.delete(shares, states.ravel())
         nothing_less = shares[shares > 0].min(initial=np.inf) >= 1 and own > _MOST_SHARES

@@ -85,6 +85,11 @@ def _rounded_step(cases: Sequence[Case]) -> float:
     return step
 
 
+def close_step(model: Model) -> float:
+    """The chain binomial's own step, which no rounding has lengthened."""
+    return _chain_step([(model, {})])
+
+
 def _starts_an_outbreak(model: Model, step: float) -> bool:
     """Whether the first cases multiply in such steps, though in continuous time they would dwindle."""
     from epimarkov._deterministic.thresholds.invasion import invasion_of

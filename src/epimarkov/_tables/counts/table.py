@@ -38,6 +38,7 @@ from epimarkov._tables.sheet import Cell, Sheet, is_total
 
 # In a table with more columns of counts than this, and none picked, most will not be used.
 FEW_COLUMNS = 4
+_CODES = (-99, -999, -9999, -99999)
 
 
 def read_table(path: Path, request: Request) -> pd.DataFrame:
@@ -119,6 +120,8 @@ def _counts(
     # A code such as -99 would vanish in a sum.
     way = request.invalid or ("refuse" if strict else "missing" if adding else None)
     _settle_faults(sheet, series, set(rows), way, request)
+    if adding:
+        _blank_codes(sheet, series, rows, request)
     telling = [
         k for k in columns.labels if len(ordered) > 1 and len({sheet.rows[row][1][k] for row in rows}) > 1
     ]
@@ -203,6 +206,14 @@ def _settle_faults(
             message=first.message,
         )
     )
+
+
+def _blank_codes(sheet: Sheet, series: Sequence[Series], rows: list[int], request: Request) -> None:
+    """Negative corrections that are kept belong in a sum. A code for "unknown" never does."""
+    if coded := [one for one in series if np.isin(one.values[rows], _CODES).any()]:
+        for one in coded:
+            one.values[np.isin(one.values, _CODES)] = np.nan
+        request.note(Message("sheets.table.codes", columns=listed([name_of(sheet, s.column) for s in coded])))
 
 
 def _note_gaps(
