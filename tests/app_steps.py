@@ -97,3 +97,11 @@ def fit_the_example(page):
     page.get_by_label("Fit it as").select_option("ode")
     press(page, "Fit")
     expect(page.locator("#fit table").first).to_contain_text("1.689")
+
+
+def settled(page):
+    """Wait until the server has taken in what was done, and nothing in view is at work."""
+    # One piece of work may start the next.
+    for _ in range(2):
+        saved(page)
+        expect(page.locator(".pane[aria-busy=true]:visible")).to_have_count(0)
