@@ -22,6 +22,7 @@ from app_steps import (
     lines,
     open_small,
     press,
+    saved,
     tab,
     upload,
     write,
@@ -109,6 +110,7 @@ def test_errors_and_findings_stand_beside_their_line_and_the_text_survives(visit
     page.select_option("#picker", "seir")
     expect(page.locator("#findings")).to_contain_text("no slips")
     page.select_option("#picker", label="small")
+    saved(page)
     page.reload()
     expect(page.locator("#text")).to_have_value(broken)
 
