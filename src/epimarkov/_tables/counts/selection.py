@@ -62,7 +62,7 @@ def _region_column(sheet: Sheet, labels: Sequence[int], region: str) -> int:
     return found[0]
 
 
-def _bound(name: str, given: Any, times: Times) -> Any:
+def _bound(name: Text, given: Any, times: Times) -> Any:
     if given is None:
         return None
     if times.period is None:
@@ -76,14 +76,15 @@ def _bound(name: str, given: Any, times: Times) -> Any:
             pass
     hint = Message("sheets.selection.date_hint" if times.period else "sheets.selection.number_hint")
     raise SettingError(
-        Message("sheets.selection.bound", name=Text(f"sheets.selection.{name}"), given=given),
+        Message("sheets.selection.bound", name=name, given=given),
         "bad-setting",
         hint,
     )
 
 
 def bounds(times: Times, request: Request) -> tuple[Any, Any]:
-    return _bound("start", request.start, times), _bound("end", request.end, times)
+    first, last = Text("sheets.selection.start"), Text("sheets.selection.end")
+    return _bound(first, request.start, times), _bound(last, request.end, times)
 
 
 def timely_rows(sheet: Sheet, times: Times, rows: Sequence[int], request: Request) -> list[int]:
