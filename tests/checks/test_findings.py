@@ -145,6 +145,19 @@ SLIPS = {
     ],
     "unknown-method": [lambda: sir(keys={"run": {"method": "gillespie"}})],
     "unsuitable-method": [lambda: changed("greenwood", '"binomial"', '"ctmc"')],
+    "no-infected": [
+        lambda: sir(
+            counts={"E": 0},
+            moves={"infection": "S -> E : beta * S * I / N", "onset": "E -> I : 0.2 * E"},
+            keys={"infected": ["I"]},
+        ),
+        lambda: sir(
+            "beta * S * (I + A) / N",
+            {"A": 0},
+            {"easing": "I -> A : 0.1 * I", "clearance": "A -> R : gamma * A"},
+            {"infected": ["I"]},
+        ),
+    ],
     "coarse-steps": [lambda: sir(keys={"run": {"method": "expected"}})],
     "frozen-steps": [lambda: sir(keys={"run": {"method": "expected", "dt": 0.1}})],
 }

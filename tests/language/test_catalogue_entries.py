@@ -27,6 +27,7 @@ OF_MESSAGES = (
 )
 # Their keys are put together as the program runs.
 COMPOSED = ("sheets.period.", "sheets.month.", "storage.system.")
+COMPOSED += ("sheets.selection.start", "sheets.selection.end")
 
 
 def entries(table, prefix):

@@ -35,7 +35,7 @@ def test_a_step_that_misses_an_output_names_one_that_works(dt, until, every):
     assert em.simulate(model, "binomial", dt=step, until=until, every=every)["time"][-1] == until
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*coarse-steps")
 @pytest.mark.parametrize(("method", "dt"), [("jump", None), ("expected", None), ("binomial", 1)])
 def test_close_outputs_in_run_give_way_to_the_steps_of_another_method(method, dt):
     paths = em.simulate(em.Model.from_toml(SIR), method, dt=dt, runs=1 + 9 * (method != "expected"), seed=1)

@@ -10,7 +10,9 @@ from epimarkov._checks.finding import Finding
 from epimarkov._checks.probe import Probe
 from epimarkov._errors import Error
 from epimarkov._language.words import Message
-from epimarkov._model.declaration import Written
+from epimarkov._model import names
+from epimarkov._model.declaration import Transition, Written
+from epimarkov._model.shares import adds_up
 
 _MANY_CELLS = 20
 # Past this, the search for the disease-free state is too slow for a check.
@@ -39,15 +41,32 @@ def check_parameters(probe: Probe) -> Iterator[Finding]:
 
 def check_infected(probe: Probe) -> Iterator[Finding]:
     """A list of the infected that leaves some out, as when E is added to an SIR."""
-    from epimarkov._deterministic.thresholds.invasion import invasion_of
-
     if not (probe.declared.infected and probe.process) or probe.system.states > _MOST_STATES:
         return
+    if not any(_may_hide_infected(probe, move) for move in probe.moves):
+        return
+    from epimarkov._deterministic.thresholds.invasion import invasion_of
+
     try:
         invasion_of(probe.process, "equilibrium")
     except Error as error:
         if error.code == "no-infected" and error.hint:
             yield Finding(error.code, error.message, error.hint, probe.declared.source.place(("infected",)))
+
+
+def _may_hide_infected(probe: Probe, move: Transition) -> bool:
+    """Whether it makes cases, other than by the listed alone infecting its source. This spares a search."""
+    declared, listed = probe.declared, set(probe.system.infected)
+    if not move.gains & listed:
+        return False
+    at_risk = {name for infection in probe.infections for name in infection.losses} - listed
+
+    def onward(name: str) -> list[str]:
+        is_total = adds_up(declared, name) and at_risk & names.all_uses(declared, [name])
+        return [] if is_total else names.direct_uses(declared, name)
+
+    drivers = names.reached(names.value_uses(declared, move.amount), onward) & declared.compartments.keys()
+    return bool(drivers - listed - move.losses or not drivers & listed)
 
 
 def check_compartments(probe: Probe) -> Iterator[Finding]:
