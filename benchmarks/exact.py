@@ -50,7 +50,7 @@ def w7():
     mine, theirs = best_seconds(ours, peer, repeats=2, clock=time.process_time)
     if (gap := np.abs(found["ours"] - found["peer"]).sum()) > 1e-9:
         raise SystemExit(f"W7: the answers differ by {gap:.2g}")
-    report("W7 solve SIR 500", mine, "expm_multiply", theirs, 8)
+    report("W7 solve SIR 500", mine, "expm_multiply", theirs, 15)
 
 
 def solved(name, day):

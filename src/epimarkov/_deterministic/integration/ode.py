@@ -63,7 +63,7 @@ def solve_runs(
         for share in stepper.glide():
             if progress:
                 progress((first + share * len(stepper.memory)) / len(out))
-        watches[runs].flat = stepper.memory[:, flows.rows(at.WATCHES)]
+        watches[runs] = stepper.memory[:, flows.rows(at.WATCHES)].reshape(watches[runs].shape)
     return watches.transpose(1, 2, 0)[:, :3]
 
 
