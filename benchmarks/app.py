@@ -101,6 +101,7 @@ def time_jakarta(page: Page) -> None:
     if not JAKARTA.exists():
         raise SystemExit("The Jakarta workbook needs the folder ../shared/data.")
     page.set_default_timeout(600_000)
+    page.locator("#picker").wait_for()
     # Under another name it is another file, so nothing is kept from the pass before.
     first, *seconds = (upload_to_forecast(page, f"jakarta-{k}.xlsx") for k in range(1 + PASSES))
     median = statistics.median(seconds)
