@@ -251,6 +251,11 @@ def test_a_fixed_stay_with_another_exit_and_a_short_step():
     assert em.r0(model) == close(sum(0.6 * 0.5 * math.exp(-0.1 * k) for k in range(4)))
 
 
+def test_no_critical_value_where_nobody_recovers():
+    with pytest.raises(em.SettingError, match="0 or infinite"):
+        em.critical_value(em.load("si"), "beta")
+
+
 def test_critical_values():
     model = sir(moves=["S -> I : (1 - cover) * beta * S * I / N", SIR[1]], cover=0.1, beta=3)
     assert em.critical_value(model, "cover") == close(14 / 15, 1e-9)

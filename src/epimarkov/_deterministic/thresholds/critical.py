@@ -45,6 +45,9 @@ def crossing(process: Process, name: str, now: float, between: tuple[float, floa
         first, second = (upward, downward) if with_growth else (downward, upward)
         found = [_first_root(excess, now, first)]
         found = found if found[0] is not None else [_first_root(excess, now, second)]
+    if set(seen.values()) == {0.0, math.inf}:
+        message = Message("running.threshold.leaps", name=name)
+        raise SettingError(message, "no-answer", Message("running.threshold.for_ever_hint"))
     if found[0] is not None:
         return found[0]
     least, most = min(seen.values()), max(seen.values())
