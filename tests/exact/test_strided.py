@@ -10,7 +10,7 @@ import epimarkov as em
 from epimarkov._cli import main
 from epimarkov._exact import law as laws
 from epimarkov._exact import meter
-from epimarkov._exact.strided import solver
+from epimarkov._exact.strided import lattice, solver
 
 # Below the least tolerance of the strided solver.
 LISTED = 1e-13
@@ -82,6 +82,7 @@ def assert_within_its_error(model, settings, conditions=()):
         f"S == {s} and I == {i}",
         f"S - 2 * I > {s - 2 * i}",
         f"S * I > {s * i}",
+        f"{s - 9} < S <= {s} and I != {i} and S + I < {s + i}",
         *conditions,
     ):
         assert (
@@ -93,6 +94,14 @@ def assert_within_its_error(model, settings, conditions=()):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_true_error_is_within_the_estimate(eager, seed):
     assert_within_its_error(*random_sirs(seed))
+
+
+@pytest.mark.parametrize("table", [{}, {"period": 1.2}, {"between": "linear"}])
+def test_a_table_in_time(eager, table):
+    beta = {"times": [0, 0.7, 1], "values": [0.4, 1.2, 0]} | table
+    moves = {"infection": "S -> I : beta * S * I / N", "recovery": "I -> R : 0.2 * I"}
+    model = em.Model(compartments={"S": 400, "I": 300, "R": 0}, parameters={"beta": beta}, transitions=moves)
+    assert_within_its_error(model, {"times": [1, 1.5], "tolerance": 1e-8})
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -159,6 +168,23 @@ def test_a_small_probability_comes_from_a_list_where_that_is_quick(eager, monkey
     law = em.solve(LEAVING.with_values(S=1500), times=[1], tolerance=1e-8)
     assert law.error_is_estimate
     assert law.probability("A > 480").item() == pytest.approx(stats.binom.sf(480, 1500, SHARES[0]), rel=1e-4)
+
+
+def test_a_listed_law_is_not_strided_in_tightening(request):
+    law = em.solve(LEAVING.with_values(S=1500), times=[1], tolerance=1e-3)
+    assert not law.error_is_estimate
+    request.getfixturevalue("eager")
+    assert law.probability("A > 410").item() == pytest.approx(stats.binom.sf(410, 1500, SHARES[0]), rel=1e-2)
+
+
+def test_a_whole_state_is_judged_without_listing_the_others(wide, monkeypatch):
+    monkeypatch.setattr(lattice, "MOST_JUDGED", 10_000)
+    a, b = 4700, 3150
+    found = wide.probability(f"S == {PEOPLE - a - b} and A == {a} and B == {b}", tighten=False)
+    right = stats.multinomial.pmf([a, b, PEOPLE - a - b], PEOPLE, [*SHARES, 1 - SHARES.sum()])
+    assert found.item() == pytest.approx(right, abs=wide.error)
+    with pytest.raises(em.LimitError, match="would have to be judged"):
+        wide.probability("A * B > 1.5e7")
 
 
 def test_saving(wide, tmp_path):

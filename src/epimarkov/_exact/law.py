@@ -353,7 +353,7 @@ class ListedLaw(Law):
         found = np.array([chance_of(asked, condition, time, parts) for time, parts in pairs])
         if self._strided.any():
             return self._resolved(asked, condition, found, tighten)
-        return self._tightened(asked, condition, found, self._problem, self._lost) if tighten else found
+        return self._tightened(asked, condition, found, self._lost) if tighten else found
 
     def _resolved(self, asked: System, condition: str, found: Floats, tighten: bool) -> Floats:
         """Small answers of a strided law: from a list if that is quick, or else NaN below the error."""
@@ -364,9 +364,7 @@ class ListedLaw(Law):
         lost = np.where(self._strided, self.error, self._lost if self._problem else 0.0) * possible
         if tighten and self._problem and (small & possible).any():
             with suppress(LimitError):
-                return self._tightened(
-                    asked, condition, found.copy(), self._problem.listed(_WORK_OF_LISTING), lost
-                )
+                return self._tightened(asked, condition, found.copy(), lost, _WORK_OF_LISTING)
         return np.where((found < self.error) & (lost > 0), np.nan, found)
 
     def _parts_for(self, asked: System, condition: str) -> Iterator[Iterator[Part]]:
@@ -385,11 +383,12 @@ class ListedLaw(Law):
                 yield snapshot.parts_for(asked, condition, time)
 
     def _tightened(
-        self, asked: System, condition: str, found: Floats, problem: Solvable | None, lost: Floats
+        self, asked: System, condition: str, found: Floats, lost: Floats, work: float = np.inf
     ) -> Floats:
         """Solve again, up to the last time whose answer is still small beside what was left out."""
-        if problem is None:
+        if self._problem is None:
             return found
+        problem = self._problem.listed(work)
         share, lost, tolerance = _share(self._tolerance), lost.copy(), self._tolerance
         for last in range(len(found) - 1, -1, -1):
             if found[last] == 0 and lost[last] > 0 and never_holds(asked, condition, self._times[last]):

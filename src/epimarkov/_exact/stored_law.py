@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from epimarkov._errors import SettingError
-from epimarkov._exact.law import Law, ListedLaw, Solvable
+from epimarkov._exact.law import Law, ListedLaw
 from epimarkov._exact.law_statistics import statistics
 from epimarkov._exact.normal_law import NormalLaw
 from epimarkov._exact.recording import counters_recorded
@@ -30,7 +30,7 @@ class MarginalLaw(ListedLaw):
         raise SettingError(message, "unsupported", Message("calls.law.not_joint_hint"))
 
     def _tightened(
-        self, asked: System, condition: str, found: Floats, problem: Solvable | None, lost: Floats
+        self, asked: System, condition: str, found: Floats, lost: Floats, work: float = np.inf
     ) -> Floats:
         if (found < 100 * self.error).any():
             raise SettingError(

@@ -71,6 +71,7 @@ class Readings:
         self._fixed = Reading(np.zeros(len(basis)), frozenset(), False)
         self._found = {s: Reading(form, frozenset(), bool(form.any())) for s, form in enumerate(basis.T)}
         self.kinks: list[Kink] = []
+        self._formulas: dict[int, tuple[Expression, Ints]] = {}
         needed = system.upstream(slots)
         for block in system.live:
             for copy in np.flatnonzero(needed[block.slots]):
@@ -79,8 +80,17 @@ class Readings:
     def __getitem__(self, slot: Any) -> Reading:
         return self._found.get(int(slot), self._fixed)
 
+    def clauses(self, node: Expression, operands: Ints) -> list[Kink]:
+        """The parts that "and" joins in a condition. Each is the argument of a kink."""
+        if isinstance(node, Operand) and operands[node.index] in self._formulas:
+            return self.clauses(*self._formulas[operands[node.index]])
+        if isinstance(node, Call) and node.op == "and":
+            return [clause for arg in node.args for clause in self.clauses(arg, operands)]
+        return [Kink(node, operands, self._of(node, operands, note=False).forms)]
+
     def _of_copy(self, block: Formula | Total, copy: Any) -> Reading:
         if isinstance(block, Formula):
+            self._formulas[int(block.slots[copy])] = block.expression, block.operands[:, copy]
             return self._of(block.expression, block.operands[:, copy], note=True)
         terms = slice(block.starts[copy], block.starts[copy + 1])
         if block.weights is None:

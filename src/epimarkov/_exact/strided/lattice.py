@@ -17,10 +17,11 @@ from epimarkov._exact.strided.fitting import Guard, Survey, brought_forward, res
 from epimarkov._exact.strided.grid import Grid, reordered, wrapped
 from epimarkov._exact.strided.kernels import interpolated
 from epimarkov._exact.strided.kinks import Readings
+from epimarkov._expressions.tree import Operand
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message
 from epimarkov._system.blocks import Ints
-from epimarkov._system.system import System
+from epimarkov._system.system import Flags, System
 
 MOST_JUDGED = 30_000_000
 # Reading a law off its grid loses about this many times the level of its survey.
@@ -145,14 +146,17 @@ class WideSnapshot(Snapshot):
         read = sorted({k for form in forms for k in np.flatnonzero(grid.units @ form).tolist()})
         mass = survey.mass.sum(axis=tuple(k + 1 for k in range(len(grid.shape)) if k not in read))
         centre = np.rint(survey.moments.mean)
-        cells = _Cells(self.space, asked, time, grid, centre, readings, readings[slot].loose)
-        firsts = [cells.firsts(k) for k in read]
+        cells = _Cells(self.space, asked, time, grid, centre, readings, slot)
+        along = [cells.along(k) for k in read]
+        firsts = [starts for starts, _ in along]
         count = len(grid.modes) * math.prod(map(len, firsts))
         if count > MOST_JUDGED:
             message = Message("strided.condition", condition=condition, states=float(count), most=MOST_JUDGED)
             raise LimitError(message, "too-large", Message("strided.condition_hint"))
         for axis in sorted(range(len(read)), key=lambda axis: len(firsts[axis])):
             mass = _in_cells(mass, axis + 1, int(grid.shear[read[axis], read[axis]]), firsts[axis])
+            # The noise of these wide cells must not be taken for that of the narrow ones.
+            np.moveaxis(mass, axis + 1, 0)[along[axis][1]] = 0.0
         kept, size = np.flatnonzero(self._beyond_noise(mass)), lanes_at_once(asked)
         for flat in (kept[first : first + size] for first in range(0, len(kept), size)):
             mode, *index = np.unravel_index(flat, mass.shape)
@@ -171,7 +175,7 @@ class _Cells:
     grid: Grid
     centre: Floats
     readings: Readings
-    loose: bool
+    slot: int
 
     def at(self, offsets: dict[int, Ints], modes: Ints) -> tuple[Floats, Floats]:
         """States and what events left behind. The condition does not read the other axes."""
@@ -180,22 +184,29 @@ class _Cells:
             places += np.outer(along + (grid.origin - self.centre) @ grid.forms[k], grid.units[k])
         return self.space.states(places), self.space.modes[grid.modes[modes, None], self.space.remembered].T
 
-    def firsts(self, k: int) -> Ints:
+    def along(self, k: int) -> tuple[Ints, Flags]:
+        """Where each cell begins, and whether a clause that reads this axis alone rules it out."""
         every = np.arange((self.grid.shape[k] - 1) * int(self.grid.shear[k, k]) + 1)
         compared = [(kink, self._axes(kink.forms)) for kink in self.readings.kinks if kink.compares]
         compared = [(kink, axes) for kink, axes in compared if k in axes]
-        if self.loose or any(len(axes) > 1 for _, axes in compared):
-            return every
-        changes, size = every == 0, lanes_at_once(self.asked)
+        anywhere = self.readings[self.slot].loose or any(len(axes) > 1 for _, axes in compared)
+        clauses = self.readings.clauses(Operand(0), np.array([self.slot]))
+        clauses = [clause for clause in clauses if self._axes(clause.forms) == {k}]
+        changes, possible, size = every == 0, np.zeros(len(every), bool), lanes_at_once(self.asked)
         for mode in range(len(self.grid.modes)):
             column = self._column(mode)
             for along in (every[first : first + size + 1] for first in range(0, len(every), size)):
                 values = np.repeat(column, len(along), axis=1)
                 values[: self.asked.states] = self.at({k: along}, np.full(len(along), mode))[0]
                 self.asked.evaluate(values)
+                holds = np.all([along >= 0, *(clause.values(values) != 0 for clause in clauses)], axis=0)
+                possible[along] |= holds
+                if anywhere:
+                    changes[along[1:]] |= holds[1:] | holds[:-1]
+                    continue
                 for kink, _ in compared:
                     changes[along[1:]] |= np.diff(np.nan_to_num(np.sign(kink.values(values)), nan=2.0)) != 0
-        return every[changes]
+        return every[changes], ~possible[changes]
 
     def _axes(self, forms: frozenset[tuple[float, ...]]) -> set[int]:
         return {k for form in forms for k in np.flatnonzero(self.grid.units @ form).tolist()}
