@@ -10,6 +10,7 @@ import epimarkov as em
 from epimarkov._cli import main
 from epimarkov._exact import law as laws
 from epimarkov._exact import meter
+from epimarkov._exact.budget import Budget
 from epimarkov._exact.strided import lattice, solver
 
 # Below the least tolerance of the strided solver.
@@ -222,6 +223,32 @@ def test_the_command_shows_a_probability_below_the_error_as_such(eager, tmp_path
     (tmp_path / "m.toml").write_text(LEAVING.with_values(S=1500).to_toml(), encoding="utf-8")
     assert not main(["solve", str(tmp_path / "m.toml"), "--times", "1", "--probability", "A > 600"])
     assert re.search(r"< \d.*e-1\d", capsys.readouterr().out)
+
+
+def test_a_law_that_will_bend_too_sharply_is_refused_early():
+    moves = {"infection": "S -> E : 0.5 * S * I / N", "onset": "E -> I : E / 4", "recovery": "I -> R : I / 5"}
+    model, shares = em.Model(compartments={"S": 99_900, "E": 50, "I": 50, "R": 0}, transitions=moves), []
+    with pytest.raises(em.LimitError, match="work budget"):
+        em.solve(model, times=[100], progress=shares.append)
+    assert max(shares) < 0.05
+
+
+def test_a_wide_law_that_is_let_in_may_overrun_its_budget():
+    def spend(estimate, *amounts):
+        counted = meter.Meter(Budget(1, 1e10), until=1, estimate=lambda: meter.Size(1, estimate, sure=False))
+        for amount in amounts:
+            counted.spend(amount)
+
+    spend(9e9, 2e9, 1.5e10)
+    for refused in [(1.1e10, 2e9), (9e9, 2e9, 2e10)]:
+        with pytest.raises(em.LimitError):
+            spend(*refused)
+
+
+def test_extinction_falls_back_on_the_forward_equation():
+    moves = {"recovery": "I -> R : I * (1 + (t > 1))"}
+    model = em.Model(compartments={"I": 2, "R": 0}, infected=["I"], transitions=moves)
+    assert em.extinction(model).probability(2) == pytest.approx((1 - np.exp(-3)) ** 2, abs=1e-9)
 
 
 def test_a_law_that_stays_rough_is_refused_early_with_its_size():

@@ -13,7 +13,8 @@ from epimarkov._model.settings import Progress
 
 # Small problems end before this much work or memory, and never pay for an estimate of their size.
 _ESTIMATE_AFTER, _ESTIMATE_FROM_BYTES = 1.5e9, 6e7
-# An estimate is rough, so it refuses only what lies this many times past a budget.
+# An estimate is rough, so it refuses only what lies this many times past a budget. That of a wide law's work
+# is held to the budget itself, and the law may then overrun by as much, and so end.
 _BENEFIT_OF_DOUBT = 2.0
 # A list that would end within this much more work is left to end, and keeps its rigorous bound.
 WORTH_A_REVIEW = 4e9
@@ -51,6 +52,7 @@ class Meter:
         self.budget, self.spent, self.pace = budget, 0.0, 0.0
         self._until, self._estimate, self._listed, self._progress = until, estimate, listed, progress
         self._estimated = self.wants_review = False
+        self._most_work = budget.work
         self._reviewed = math.inf  # The work spent at the last review.
         self._earlier = self._mark = self._paused = 0.0, 0.0  # The work spent and the time reached.
         self._bytes_each, self._states, self._time = 100.0, 0.0, 0.0
@@ -66,7 +68,7 @@ class Meter:
         self.spent += work
         if self.spent > min(_ESTIMATE_AFTER, self.budget.work):
             self._look_ahead()
-        if self.spent > self.budget.work:
+        if self.spent > self._most_work:
             raise self._too_long(max(self._at_recent_pace(), self.spent) if self._time else self.spent)
         if self.spent > 1.5 * self._mark[0]:
             # With no estimate to trust, refuse once the recent pace shows the end to be far out of reach.
@@ -121,10 +123,11 @@ class Meter:
         size = ask() if ask else None
         if size is None:
             return
-        self._estimated = size.sure
+        self._estimated, overrun = size.sure, 1.0 if size.sure else _BENEFIT_OF_DOUBT
+        self._most_work = overrun * self.budget.work
         if size.states > _BENEFIT_OF_DOUBT * self.budget.room(self._bytes_each):
             raise self._too_many(size.states, Message("running.law.about"))
-        if size.work > _BENEFIT_OF_DOUBT * self.budget.work:
+        if size.work * overrun > _BENEFIT_OF_DOUBT * self.budget.work:
             self._states = max(self._states, size.states)
             raise self._too_long(size.work)
 

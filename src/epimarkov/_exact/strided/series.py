@@ -41,6 +41,11 @@ class Series(NamedTuple):
     length: float
 
 
+def work_of_fitting(points: float) -> float:
+    """That of choosing a leap's grid, and of moving the law onto it."""
+    return 3e7 + 1200.0 * points
+
+
 def packed(rows: int, size: int) -> Floats:
     """Zeros whose packs do not straddle lines of the cache."""
     memory = np.zeros(rows * size + WIDTH)

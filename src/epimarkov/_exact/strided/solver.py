@@ -24,7 +24,7 @@ from epimarkov._exact.strided.grid import Grid, boxed, reordered, resampled
 from epimarkov._exact.strided.kinks import forms_met, joined
 from epimarkov._exact.strided.lattice import READING, Lattice
 from epimarkov._exact.strided.rates import Rates, Trend
-from epimarkov._exact.strided.series import Generator, faber, spectrum, taylor
+from epimarkov._exact.strided.series import Generator, faber, spectrum, taylor, work_of_fitting
 from epimarkov._exact.strided.stops import after_stop, with_jumps
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message
@@ -40,7 +40,6 @@ _FINEST_LEVEL = 2e-14
 _MOST_OUTPUTS, _MOST_FAILURES, _LONGEST_TAYLOR = 8, 12, 100.0
 # A count whose sd is below this cannot be strided.
 _NARROW = 3.0
-_WORK_OF_A_LEAP, _WORK_OF_A_POINT = 3e7, 1200.0
 # A leap aims at half of its allowance, and may have this many times it.
 _LENIENCE = 3.0
 # How many standard deviations the mean may move in a leap, by the number of axes. Fitting a small grid costs
@@ -185,7 +184,7 @@ class Strided:
         young = (survey.moments.covariance.diagonal()[self._space.restarted] < _NARROW**2).any()
         most = math.inf if young or survey.states > self._meter.budget.room(800) else most
         for _ in range(_MOST_FAILURES):
-            self._meter.spend(_WORK_OF_A_LEAP + _WORK_OF_A_POINT * survey.grid.size)
+            self._meter.spend(work_of_fitting(survey.grid.size))
             end = self._end(survey, law.time, span, allowance)
             later, size = trend.after(end - law.time), survey.grid.size
             survey, grid = self._fitted(survey, pins, later, allowance)
@@ -300,7 +299,7 @@ class Strided:
         times = np.append(self._outputs[(self._outputs > time) & (self._outputs < end)], end)
         series = taylor(decay, turning, times - time) if lags.any() else faber(decay, turning, times - time)
         generator = Generator(grid, moves, flows, lags, jumps)
-        work = generator.work * series.length + _WORK_OF_A_LEAP + _WORK_OF_A_POINT * grid.size
+        work = generator.work * series.length + work_of_fitting(grid.size)
         if work > most * (end - time) and end < min(space.horizon, self._outputs[-1]):
             return _Fault.DEAR
         summed = generator.sum(series, mass, allowance / 10, self._meter, self._threads)
