@@ -180,8 +180,8 @@ def _laws(study: Audit, chain: em.Model, progress: Callable[[float], None] | Non
     ]
     study.chart("lna", "people", panels)
     sources = {
-        "lna": (normal.mean, normal.sd),
-        "ctmc": (exact.mean, exact.sd),
+        normal.attrs["method"]: (normal.mean, normal.sd),
+        exact.attrs["method"]: (exact.mean, exact.sd),
         study.text("runs"): (paths.mean("run"), paths.std("run", ddof=1)),
     }
     rows = [
