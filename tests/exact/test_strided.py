@@ -196,6 +196,11 @@ def test_saving(wide, tmp_path):
     assert read.probability("A > 5300")["below_error"].item()
 
 
+def test_a_report_says_what_a_recorded_count_means(tmp_path):
+    em.save(em.solve(LEAVING.with_values(S=5), times=[1, 2], record="a"), tmp_path / "law.html")
+    assert "since the output time before" in (tmp_path / "law.html").read_text(encoding="utf-8")
+
+
 def test_three_counts_and_any_number_of_threads(eager):
     moves = {name: f"S -> {name} : 0.2 * S" for name in "ABC"}
     model = em.Model(

@@ -48,7 +48,8 @@ def solve(
     threads : by default one for each core; the result does not depend on it
     tolerance : the most that `law.error` may be, rounding aside; 1e-10 by default. Below that, every
         likely state is held. For "lna", the relative accuracy of the moments; 1e-6 by default
-    memory, work : the budgets past which the problem is refused: 4 (GB) and 1e12 (some minutes) by default
+    memory, work : the budgets past which the problem is refused: 4 (GB) and 1e12 (some minutes) by default.
+        A wide law that is expected to fit in `work` may use twice as much to finish.
     progress : called now and then with the share done
 
     Returns

@@ -72,8 +72,11 @@ class Law(Result):
     def notes(self) -> list[str]:
         notes: list[str] = [Message("report.law.approximate")] * self.approximate
         notes += [Message("report.law.about", error=float(f"{self.error:.2g}"))] * self.error_is_estimate
-        notes += [Message("strided.floor", error=float(f"{self.error:.2g}"))] * bool(self._strided.any())
-        return notes + window_notes(self._counters, self._times)
+        return notes + self._reading_notes()
+
+    def _reading_notes(self) -> list[str]:
+        floor = [Message("strided.floor", error=float(f"{self.error:.2g}"))] * bool(self._strided.any())
+        return [*floor, *window_notes(self._counters, self._times)]
 
     @cached_property
     def mean(self) -> xr.Dataset:

@@ -24,6 +24,11 @@ def model_behind(law: Law) -> Model:
     return law._model
 
 
+def reading_notes(law: Law) -> list[str]:
+    """Its notes, but for the one on its accuracy, which a report states in its own words."""
+    return law._reading_notes()
+
+
 def statistics(law: Law, *, by_cell: bool = False) -> xr.Dataset:
     """The mean, sd and quantiles of each compartment: of its total, or else of its count in each cell."""
     import xarray as xr

@@ -6,11 +6,11 @@ from typing import Any
 
 from epimarkov._api.law_digest import last_digest, law_document
 from epimarkov._exact.law import Law
-from epimarkov._exact.law_statistics import statistics
+from epimarkov._exact.law_statistics import reading_notes, statistics
 from epimarkov._language.words import Words
 from epimarkov._reports.blocks import Block, Paragraph, Plot
 from epimarkov._reports.calls import Call, settings_of
-from epimarkov._reports.phrases import digest_table, figure, span, word
+from epimarkov._reports.phrases import digest_table, figure, notes_block, span, word
 
 
 def law_blocks(law: Law, **options: Any) -> list[Block]:
@@ -21,6 +21,7 @@ def law_blocks(law: Law, **options: Any) -> list[Block]:
         Paragraph(word(f"law.{kind}", error="" if law.approximate else figure(law.error, 2))),
         Plot("law", word("law.alt", name=law.attrs["name"]), word("law.read"), law, options),
         digest_table("last", word("law.last", until=end), digest, [word("compartment"), *digest.columns[1:]]),
+        *notes_block(reading_notes(law)),
     ]
 
 
