@@ -39,7 +39,7 @@ def write_netcdf(kind: str, datasets: Sequence[xr.Dataset], path: Path) -> None:
     with h5netcdf.File(memory := io.BytesIO(), "w") as file:
         for k, dataset in enumerate(datasets):
             attrs = worth_keeping(dataset.attrs) | ({} if k else {"result": kind, "parts": len(datasets)})
-            if said := translations(attrs.get("notes", ())):
+            if said := translations(dataset.attrs.get("notes", ())):
                 attrs["notes_by_language"] = json.dumps(said)
             # NetCDF has no truth values and no integers past 64 bits, so such attributes go as JSON.
             if odd := [name for name, value in attrs.items() if not _storable(value)]:

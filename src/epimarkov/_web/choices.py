@@ -62,7 +62,8 @@ def entries_of(project: Project) -> Typed:
             if type(value) in (int, float) or fields.FRACTION.fullmatch(str(value)):
                 entries[f"value:{name}"] = value
         entries |= {"dt": ""} | tables.get("run", {})
-    return {name: fields.typed(value, exact=True) for name, value in entries.items()} | project.fields(PANEL)
+    written = {name: fields.typed(value, exact=True) for name, value in entries.items()}
+    return {**written, **project.fields(PANEL)}
 
 
 def with_entries(project: Project, typed: Typed) -> Project:

@@ -38,6 +38,10 @@ def connect(visit: Visit) -> None:
         """Another app may have deleted it since the list was drawn."""
         return held if (held := holdings.find(str(act["key"]))).key == act["key"] else None
 
+    def download(act: Act) -> None:
+        if held := named(act):
+            visit.make_file(file_of, held.project)
+
     def start(act: Act) -> None:
         try:
             holdings.adopt_drafts(act["drafts"])
@@ -94,7 +98,7 @@ def connect(visit: Visit) -> None:
     visit.on("rename", rename)
     visit.on("copy", copy)
     visit.on("delete", delete)
-    visit.on("download_project", lambda act: (held := named(act)) and visit.make_file(file_of, held.project))
+    visit.on("download_project", download)
     visit.on_upload("project", opening, upload, limits.PROJECT_MB)
     visit.draw("picking", picker)
     visit.draw("listing", listing)

@@ -109,9 +109,11 @@ def splits_the_uninfected(given: Fields) -> bool:
 
 def susceptible_in(model: em.Model) -> str | None:
     """The compartment that the first infection takes people from."""
+    from epimarkov._model.declaration import Transition
     from epimarkov._model.model import declaration_of
 
-    changes = (declaration_of(model).transitions[name].change for name in model.infections)
+    infections = (declaration_of(model).transitions[name] for name in model.infections)
+    changes = (each.change for each in infections if isinstance(each, Transition))
     return next((name for change in changes for name, net in change.items() if net < 0), None)
 
 
