@@ -153,22 +153,6 @@ def test_households_are_fitted_as_in_continuous_time_unless_their_chains_are_cou
     assert stepped.model.parameters["beta"] == pytest.approx(exact.model.parameters["beta"], rel=0.01)
 
 
-def with_run(**run):
-    return em.Model.from_toml(
-        SIR.to_toml().replace("[run]", "[run]\n" + "\n".join(map(" = ".join, run.items())))
-    )
-
-
-def test_a_step_in_run_is_not_forced_on_another_kind_of_method():
-    daily, fine = with_run(method="'binomial'", dt="1"), with_run(method="'dtmc'", dt="1e-5")
-    assert step_of(daily) == step_of(daily, "expected") == 1
-    assert step_of(daily, "sde") == step_of(SIR, "sde") < 0.1
-    assert em.check(daily, "dtmc") == []
-    assert em.r0(fine, "binomial").dt == 1e-5
-    assert step_of(fine, "expected") == step_of(SIR, "expected")
-    assert step_of(with_run(dt="0.5"), "sde") == 0.5
-
-
 def test_expected_tells_of_a_step_that_it_had_to_lengthen():
     with pytest.warns(em.ModelWarning, match="coarse-steps"):
         em.simulate(em.load("sir"), "expected", until=1)

@@ -14,7 +14,7 @@ from epimarkov._language.words import Message, Text, joined
 from epimarkov._methods import METHODS, Method, Verb
 from epimarkov._model.model import require_people, system_of
 from epimarkov._model.process import Process
-from epimarkov._process.resolve import declared_step, process_for
+from epimarkov._process.resolve import process_for
 from epimarkov._process.steps import close_step
 from epimarkov._process.support import check_meaning
 from epimarkov._system.system import Kind
@@ -31,8 +31,7 @@ def check_run(probe: Probe, method: Method | None, dt: float | None) -> Iterator
         message = Message("methods.unknown", method=run["method"], subject=Text("methods.verb.thresholds"))
         hint = suggest(run["method"], METHODS)
         yield Finding("unknown-method", message, hint, probe.place("run", "method"), serious=True)
-    named = method or METHODS.get(run.get("method", ""))
-    step = dt or (declared_step(probe.model, named) if named else run.get("dt"))
+    named, step = method or METHODS.get(run.get("method", "")), dt or run.get("dt")
     place = probe.place("run", "dt") if dt is None else Place(probe.declared.source.file, key="dt")
     try:
         if named:

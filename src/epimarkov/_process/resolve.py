@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from epimarkov._errors import Error, SettingError, suggest
+from epimarkov._errors import SettingError, suggest
 from epimarkov._expressions.values import Floats
 from epimarkov._language.words import Message, Text, Words
 from epimarkov._methods import DEFAULT, METHODS, Method, Verb, methods_of
@@ -38,27 +38,10 @@ def process_for(model: Model, method: Any, dt: Any, verb: Verb, subject: Words =
                 hint = Message("methods.no_step_every_hint", hint=hint)
             raise SettingError(Message("methods.no_step", method=chosen.name), "bad-setting", hint)
         return Process(model, chosen, None, automatic=False)
-    given = declared_step(model, chosen) if dt is None else positive("dt", dt)
+    given = declaration_of(model).run.get("dt") if dt is None else positive("dt", dt)
     if given is not None:
         return Process(model, chosen, given, automatic=False)
     return Process(model, chosen, partial(automatic_step, chosen, [(model, {})]), automatic=True)
-
-
-def declared_step(model: Model, method: Method) -> float | None:
-    """The dt of [run]. One that was written for another kind of step holds only if it is short enough."""
-    run = declaration_of(model).run
-    step, meant = run.get("dt"), METHODS.get(run.get("method", ""))
-    if step is None or meant is None or not (meant.steps and method.steps):
-        return step
-    if meant is method or (meant.chained and method.chained):
-        return step
-    # Rounding to whole people makes a step that is too short as wrong as one that is too long.
-    if method.rounds:
-        return None
-    try:
-        return step if step <= automatic_step(method, [(model, {})]) else None
-    except Error:
-        return step
 
 
 def covering(process: Process, cases: Sequence[Case]) -> Process:
