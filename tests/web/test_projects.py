@@ -256,3 +256,22 @@ def test_a_damaged_project_is_listed_and_does_not_stop_the_app(visit, server_fol
     expect(page.locator("#listing")).to_contain_text("damaged")
     row(page, "broken").get_by_role("button", name="Delete").click()
     expect(page.locator("#listing li")).to_have_count(1)
+
+
+def test_a_folder_that_cannot_be_written_to_stops_nothing_and_loses_nothing(visit, start_app, tmp_path):
+    (lock := tmp_path / "data" / "projects" / ".lock").mkdir(parents=True)
+    (lock.parent / "broken.epimarkov").write_bytes(b"PK")
+    with start_app(tmp_path) as (_, at):
+        page = visit(at, script="localStorage.setItem('epimarkov.1.draft.1', 'mine')", answers=[""])
+        expect(page.locator("#refusal")).to_contain_text("drafts")
+        assert page.evaluate("localStorage.getItem('epimarkov.1.draft.1')") == "mine"
+        enter(page, "beta", 0.45)
+        expect(page.locator("#saving")).to_contain_text("could not be saved")
+        press(page, "Projects")
+        row(page, "broken").get_by_role("button", name="Delete").click()
+        expect(page.locator("#refusal")).to_contain_text("could not be deleted")
+        lock.rmdir()
+        saved(page)
+        page.context.close()
+    (project,) = set(lock.parent.glob("*.epimarkov")) - {lock.parent / "broken.epimarkov"}
+    assert b"beta = 0.45" in project.read_bytes()

@@ -11,6 +11,7 @@ import epimarkov as em
 
 pytest.importorskip("shiny", reason="the app needs the extra `app`")
 
+from epimarkov._language.messages import explain
 from epimarkov._web.building.edits import empty_text, with_cells, with_parameter, without_row
 from epimarkov._web.building.rows import SECTIONS, rows_in
 from epimarkov._web.building.sheet import sheet_of
@@ -19,6 +20,7 @@ from epimarkov._web.editing import keys_in
 from epimarkov._web.markup import bundled_texts, part
 from epimarkov._web.project import project_of
 from epimarkov._web.tasks.counts import Counts
+from epimarkov._web.tasks.equations import findings_of
 from epimarkov._web.tasks.fitting import Fit
 from epimarkov._web.tasks.mathematics import Bifurcation, WriteUp, document_of
 from epimarkov._web.tasks.pasting import text_of, with_transitions
@@ -142,7 +144,7 @@ def test_a_name_that_cannot_be_is_held_at_its_cell(sir, name):
     assert typing(project, "parameters:0:name=beta").forms == {}
 
 
-@pytest.mark.parametrize("entry", ["10.000", "1.000 - 10", "", "1,2,3"])
+@pytest.mark.parametrize("entry", ["10.000", "1.000 - 10", "2 * 12.345", "12.345I", "", "1,2,3"])
 def test_no_model_runs_on_a_value_that_was_not_read(sir, entry):
     project = typing(sir, f"compartments:0:amount={entry}")
     assert [mistake[:2] for mistake in mistakes(project)] == [("S", "amount")]
@@ -166,10 +168,34 @@ def test_a_rate_waits_for_its_parameter(sir, rate, name, read):
     ) == f"I->S:{read}".replace(" ", "")
 
 
-@pytest.mark.parametrize("entry", ["3,5 x 10^-2", "3.5×10⁻²", "0,035", "7/200", "0,35γ"])
+@pytest.mark.parametrize(
+    "entry", ["3,5 x 10^-2", "3.5×10⁻²", "0,035", "7/200", "0,35γ", "3.500 x 10^-2", "3.500e-2 * 1"]
+)
 def test_a_value_is_read_as_papers_print_it(sir, entry):
     model = em.Model.from_toml(typing(sir, f"parameters:0:amount={entry}").text)
     assert model.parameters["beta"] == pytest.approx(0.035)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["transitions:1:amount=gamma"],
+        ["transitions:1:amount=0.1 * I"],
+        ["parameters:1:amount=500"],
+        ["parameters:2:name=N", "parameters:2:amount=500"],
+        ["compartments:0:amount=N - 10"],
+        ["compartments:0:amount=990.5"],
+    ],
+)
+def test_what_is_said_at_a_cell_has_none_of_the_texts_syntax(sir, cells):
+    project = typing(sir, *cells)
+    try:
+        remarks = findings_of(project.text, quiet)
+    except em.Error as error:
+        remarks = [("error", error)]
+    (sheet := sheet_of(project, {})).add(remarks)
+    (said,) = (said for line in sheet.lines() for _, (_, said) in line.remarks)
+    assert not re.search(r"\[|count =|time_unit|population|\b(day|rate)\b", str(explain(said, "id")))
 
 
 def test_shares_ask_for_their_population(sir):

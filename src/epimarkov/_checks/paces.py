@@ -8,7 +8,7 @@ import numpy as np
 
 from epimarkov._checks.finding import Finding
 from epimarkov._checks.probe import Probe
-from epimarkov._language.words import Message
+from epimarkov._language.words import Message, Text, Words, entry
 from epimarkov._model.calendar import days_in
 from epimarkov._model.declaration import Movement, Transition
 from epimarkov._system.system import MAX_RATE
@@ -69,8 +69,7 @@ def check_chances(probe: Probe) -> Iterator[Finding]:
 
 
 def check_sizes(probe: Probe) -> Iterator[Finding]:
-    unit, days = probe.declared.time_unit, days_in(probe.declared.time_unit)
-    if days is None:
+    if (days := days_in(probe.declared.time_unit)) is None:
         return
     system, found = probe.system, probe.rates(probe.mixed)
     hosts = {name for t in probe.infections for name in probe.population_of(t.losses)}
@@ -91,7 +90,7 @@ def check_sizes(probe: Probe) -> Iterator[Finding]:
                 if hours >= 1
                 else Message("findings.pace.minutes", minutes=60 * hours)
             )
-            yield _implausible(probe, move, Message("findings.pace.fast", stay=stay, unit=unit))
+            yield _implausible(probe, move, Message("findings.pace.fast", stay=stay, unit=_unit(probe)))
     yield from _check_life(probe, exits, days)
     fixed = {move.source for move in probe.moves if move.form in ("after", "count")}
     # An infection may stay latent for life, as tuberculosis mostly does.
@@ -118,7 +117,7 @@ def _check_life(
         # Years read as days, or days read as weeks or longer.
         for meant, life, other in (("year", 1 / hazard, days < 365), ("day", 1 / hazard / 365.25, days >= 7)):
             if other and low <= life <= high:
-                how = Message("findings.pace.life", stay=1 / hazard, unit=probe.declared.time_unit)
+                how = Message("findings.pace.life", stay=1 / hazard, unit=_unit(probe))
                 yield _implausible(
                     probe,
                     move,
@@ -126,10 +125,17 @@ def _check_life(
                 )
 
 
+def _unit(probe: Probe) -> Words:
+    unit = probe.declared.time_unit
+    return period_name(unit) if entry(f"sheets.period.{unit}") else unit
+
+
 def _implausible(probe: Probe, move: Transition | Movement, how: str) -> Finding:
     return Finding(
         f"implausible-{move.form}",
         Message("findings.pace.implausible", name=move.name, how=how),
-        Message("findings.pace.implausible_hint", form=move.form, unit=probe.declared.time_unit),
+        Message(
+            "findings.pace.implausible_hint", form=Text(f"findings.pace.form.{move.form}"), unit=_unit(probe)
+        ),
         probe.place("transitions", move.name),
     )

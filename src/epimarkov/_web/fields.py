@@ -49,14 +49,17 @@ def _figure(text: str, label: Words, *, large: bool) -> float:
             return float(whole)
         if found[1] == "." and not large and not text.endswith("0"):
             return decimal
-        # A fourth decimal cannot be taken for thousands.
-        clear = f"{decimal:g}" if text.endswith("0") else f"{decimal:.4f}"
-        hint = Message("app.error.write_either", whole=whole, decimal=as_shown(clear))
+        hint = Message("app.error.write_either", whole=whole, decimal=as_shown(as_decimal(text)))
         message = Message("app.error.two_readings", label=label, text=as_shown(text))
         raise SettingError(message, "ambiguous-number", hint)
     if re.fullmatch(_GROUPED, text):
         text = text.replace(re.findall("[.,]", text)[0], "")
     return float(text.replace(",", "."))
+
+
+def as_decimal(text: str) -> str:
+    """A number with three digits after its mark, with fewer or more, so that they cannot be thousands."""
+    return format(float(text.replace(",", ".")), "g" if text.endswith("0") else ".4f")
 
 
 def as_shown(entry: str) -> Text:

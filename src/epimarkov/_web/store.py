@@ -12,8 +12,9 @@ from typing import Any
 import filelock
 import platformdirs
 
-from epimarkov._errors import Error
+from epimarkov._errors import Error, SettingError, reason_of
 from epimarkov._files.whole import written_whole
+from epimarkov._language.words import Message
 from epimarkov._web.project import Project
 from epimarkov._web.project_file import SUFFIX, Label, read_label, read_project, write_project
 
@@ -71,9 +72,13 @@ class Store:
         return key, revision
 
     def delete(self, key: str) -> None:
-        if self._path(key).exists():
-            with self._lock:
-                self._path(key).unlink(missing_ok=True)
+        try:
+            if self._path(key).exists():
+                with self._lock:
+                    self._path(key).unlink(missing_ok=True)
+        except OSError as error:
+            message = Message("projects.error.undeleted", reason=reason_of(error))
+            raise SettingError(message, "unwritable-file") from None
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{Path(key).name}{SUFFIX}"

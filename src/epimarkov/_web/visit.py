@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from shiny import Inputs, Session, reactive
+from shiny.types import SilentException
 
 from epimarkov._errors import Error
 from epimarkov._language.words import LANGUAGES
@@ -148,12 +149,14 @@ class Visit:
         async def _() -> None:
             nonlocal last
             markup = ""
-            if (always or self.project.is_set()) and (found := content()):
-                name, *arguments = found
-                try:
-                    markup = part(name, self.lang(), *arguments)
-                except Exception as fault:
-                    markup = part("results.failure", self.lang(), own_fault(fault))
+            try:
+                if (always or self.project.is_set()) and (found := content()):
+                    markup = part(found[0], self.lang(), *found[1:])
+            except SilentException:
+                raise
+            except Exception as fault:
+                # Shiny would end the visit, and the saved project would end each later one too.
+                markup = part("results.failure", self.lang(), own_fault(fault))
             if last != (last := markup):
                 await self._send("draw", {"output": output, "markup": markup})
 
@@ -240,6 +243,10 @@ class Visit:
                 self._acts[act["act"]](act)
             except Error as error:
                 self._refusal.refuse(error)
+            except SilentException:
+                raise
+            except Exception as fault:
+                self._refusal.refuse(own_fault(fault))
 
     async def _send_project(self) -> None:
         """After every act too, so that the page knows which of its entries the project has taken in."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
 from shiny import reactive
 
-from epimarkov._web.holding import Held, Holdings
+from epimarkov._errors import Error
+from epimarkov._web.holding import FIRST_MODEL, Held, Holdings
 from epimarkov._web.project import Project
 from epimarkov._web.project_file import Label, label_of
 
@@ -51,6 +53,14 @@ class Workspace:
                 handler()
         tell_all(self.holdings)
 
+    def open_at_any_rate(self, wanted: str) -> None:
+        """If that project is damaged, this raises with the first model open."""
+        try:
+            self.open(self.holdings.find(wanted))
+        except Error:
+            self.open(self.holdings.fresh(FIRST_MODEL))
+            raise
+
     def close(self) -> None:
         self.holdings.leave(self)
 
@@ -69,7 +79,8 @@ class Workspace:
 
     def look(self) -> None:
         if self.held.deleted:
-            self.open(self.holdings.find(""))
+            with contextlib.suppress(Error):
+                self.open_at_any_rate("")
         held, labels = self.held, self.holdings.labels
         labels = labels if held.key in labels else labels | {held.key: label_of(held.project)}
         saved = held.project is held.saved

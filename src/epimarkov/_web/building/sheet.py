@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from epimarkov._errors import Error, ModelError
 from epimarkov._expressions.parser import canonical
-from epimarkov._language.words import Message, Text
+from epimarkov._language.words import Message, Text, entry
 from epimarkov._model.syntax.source import Source
 from epimarkov._web import fields, limits
 from epimarkov._web.building.edits import ABOUT, held_in
@@ -76,8 +76,9 @@ class Sheet:
                 f"{remark.place and remark.place.key}.",
                 Error(remark.message, remark.code, remark.hint),
             )
-            if remark.code == "parameter-uses-count":
-                said.hint = Message("builder.error.define")
+            # The library's own hint may speak of the text's sections and keys.
+            if entry(hint := f"builder.hint.{remark.code}"):
+                said.hint = Message(hint)
             if line := next((line for prefix, line in by_key.items() if key.startswith(prefix)), None):
                 line.remarks.append(("amount", (tone, said)))
             elif remark.code != "missing-key" or key[:-1] not in SECTIONS:
@@ -140,9 +141,9 @@ def _population(project: Project, keys: Keys) -> Line | None:
     counts = table_in(keys, "compartments").values()
     if "population" not in keys and not any(isinstance(count, float) and 0 < count < 1 for count in counts):
         return None
-    entry = keys.get("population", "")
-    if not isinstance(entry, int | float):
-        entry = held_in(project, "population", "").get("amount", str(entry))
-    line = Line(Row("population", "population"), {"amount": fields.typed(entry)})
+    given = keys.get("population", "")
+    if not isinstance(given, int | float):
+        given = held_in(project, "population", "").get("amount", str(given))
+    line = Line(Row("population", "population"), {"amount": fields.typed(given)})
     line.check("amount", lambda: fields.number(line.cells, "amount", Text("builder.population"), large=True))
     return line

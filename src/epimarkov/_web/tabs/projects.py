@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from shiny import reactive
 
-from epimarkov._errors import Error
-from epimarkov._language.words import Text, Words, say
+from epimarkov._errors import Error, reason_of
+from epimarkov._language.words import Message, Text, Words, say
 from epimarkov._web import limits
-from epimarkov._web.holding import FIRST_MODEL, Held
+from epimarkov._web.holding import Held
 from epimarkov._web.markup import PAPERS, bundled_texts
 from epimarkov._web.opening import file_of, project_in
 from epimarkov._web.project import Project
@@ -43,15 +43,25 @@ def connect(visit: Visit) -> None:
             visit.make_file(file_of, held.project)
 
     def start(act: Act) -> None:
+        # If they cannot be saved, the browser keeps them for a later visit.
         try:
             holdings.adopt_drafts(act["drafts"])
             visit.tell("adopted", {"drafts": list(act["drafts"])})
+        except OSError as error:
+            raise Error(
+                Message("projects.error.drafts", reason=reason_of(error)), "unwritable-file"
+            ) from None
         finally:
-            _open_first(visit, str(act["place"]))
+            workspace.open_at_any_rate(str(act["place"]))
 
     def pick(act: Act) -> None:
         before = visit.project()
-        workspace.open(holdings.find(str(act["key"])))
+        try:
+            workspace.open(holdings.find(str(act["key"])))
+        except Error:
+            # The picker must not name a project that did not open.
+            tell_standing()
+            raise
         if act["key"] in bundled_texts():
             # Whoever has uploaded counts and then picks a model means to fit it to them.
             visit.change(lambda project: project.with_data_of(before))
@@ -76,8 +86,7 @@ def connect(visit: Visit) -> None:
 
         opening.run(project_in, file, then=opened)
 
-    @reactive.effect
-    def _tell_standing() -> None:
+    def tell_standing() -> None:
         standing = workspace.standing()
         stored = (label := standing.labels[standing.key]) and label.saved
         place = standing.key if stored or not standing.origin else standing.origin
@@ -92,6 +101,7 @@ def connect(visit: Visit) -> None:
         standing = workspace.standing()
         return "projects.listing", _rows(standing, visit.lang()), standing.key, str(holdings.store.folder)
 
+    reactive.effect(tell_standing)
     visit.on("start", start)
     visit.on("refresh", lambda _: workspace.refresh())
     visit.on("open", pick)
@@ -104,16 +114,6 @@ def connect(visit: Visit) -> None:
     visit.draw("listing", listing)
     visit.draw("saving", lambda: ("projects.saving", workspace.standing()))
     visit.draw("opening_project", lambda: visit.trouble(opening))
-
-
-def _open_first(visit: Visit, place: str) -> None:
-    """A damaged project is told of, and does not keep the app from starting."""
-    workspace = visit.workspace
-    try:
-        workspace.open(workspace.holdings.find(place))
-    except Error:
-        workspace.open(workspace.holdings.fresh(FIRST_MODEL))
-        raise
 
 
 def _rows(standing: Standing, lang: str) -> list[Row]:
