@@ -17,6 +17,8 @@ from scipy.stats import poisson
 
 import epimarkov as em
 from epimarkov._cli import main
+from epimarkov._inference.forecasting.forecasts import outlook_of
+from epimarkov._scenarios.futures import forecast_scenarios
 
 Z, NOW, G = 4.5, 10, 0.2
 KEYS = {
@@ -83,6 +85,19 @@ def test_a_forecast_has_the_exact_medians_under_each_scenario(way):
     assert medians["value"].tolist() == pytest.approx(expected, abs=Z * 1.25 * 4.5 / 500**0.5 + 0.5)
     values = found.groupby("scenario")["value"].agg(list)
     assert values["same"] == values["baseline"]
+
+
+def test_a_total_of_reports_follows_one_run_and_so_has_the_exact_variance():
+    fit, usual = plain(), dict.fromkeys(("quantiles", "threads", "executor", "progress"))
+    outlook = outlook_of(fit, 5, draws=100, seed=1, **usual)
+    totals = forecast_scenarios(fit, {"more": {"noise": "noise + 1"}}, outlook, None)[1]
+    days = np.arange(1, 6)
+    stay = np.exp(-G * days)
+    variances = (ILL[-1] * stay + 4 / G) * (1 - stay)
+    exact = (variances[np.minimum.outer(days, days) - 1] * np.exp(-G * abs(days - days[:, None]))).sum()
+    # The other series adds its noise and that of its estimate. There are 1,000 runs.
+    assert totals["baseline"].reported.var() == pytest.approx(exact + 7.5 + 3.75, rel=Z * (2 / 1000) ** 0.5)
+    assert totals["more"].expected - totals["baseline"].expected == pytest.approx(5)
 
 
 def test_totals_and_times_count_from_now():

@@ -11,7 +11,7 @@ import pytest
 
 pytest.importorskip("shiny", reason="the app needs the extra `app`")
 
-from app_steps import download, enter, expect, headlines, press, saved, tab, upload
+from app_steps import download, enter, expect, headlines, lines, press, saved, tab, upload
 
 import epimarkov as em
 from epimarkov._language.words import chapter
@@ -209,6 +209,7 @@ def test_an_analyst_goes_from_a_spreadsheet_to_a_policy(visit, tmp_path):
     rt = em.rt(data, f"gamma(mean=6.5, sd={np.hypot(2.5, 4)})")["mean"].iloc[-1]
     expect(headlines(page, "briefing").first).to_have_text("naik")
     expect(page.locator("#briefing")).to_contain_text(f"Rt {rt:.2f}".replace(".", ","))
+    assert "--lang id" in lines(page, "briefing", "command")
     last = download(page, "briefing", "CSV")[1].decode().split()[-1].split(";")
     assert last == page.locator("#briefing tr", has_text="2021-04-08").inner_text().replace(".", "").split()
     # The cases were drawn with this mean.

@@ -128,8 +128,10 @@ def with_policies(
     outlook = outlook_of(found.fit, days, seed=found.attrs["seed"], progress=first, **usual)
     courses, totals = forecast_scenarios(found.fit, scenarios, outlook, rest)
     # Infections would rest on the reported share, which the data cannot show.
+    # The noise of reporting is no effect of a policy, so what is averted is the difference of the means.
+    without = totals[BASELINE].expected
     rows = {
-        name: [factors.get(name, 1.0), *_middle(total), *_middle(totals[BASELINE] - total)]
+        name: [factors.get(name, 1.0), *_middle(total.reported), *_middle(np.rint(without - total.expected))]
         for name, total in totals.items()
     }
     columns = ["transmission", "median", "low", "high", "averted", "averted_low", "averted_high"]

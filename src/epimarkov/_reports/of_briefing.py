@@ -136,7 +136,7 @@ def _repeat(found: Briefing) -> list[Block]:
     ]
 
 
-def command_of(found: Briefing) -> str | None:
+def command_of(found: Briefing) -> Message | None:
     settings, data = json.loads(found.attrs["settings"]), json.loads(found.attrs.get("data", "null"))
     if not data or not is_safe_file(data["file"]) or SCENARIO in found.forecast or found.courses is not None:
         return None
@@ -148,7 +148,11 @@ def command_of(found: Briefing) -> str | None:
         arguments = arguments_without_model(Call("forecast", "forecast", "", keywords, data=data))
     except NoCommand:
         return None
-    return command_line([*arguments, "--out", "report.html"])
+    return in_each_language(
+        lambda lang: command_line(
+            [*arguments, *(() if lang == "en" else ("--lang", lang)), "--out", "report.html"]
+        )
+    )
 
 
 def tables_of_briefing(found: Briefing) -> dict[str, tables.Table]:

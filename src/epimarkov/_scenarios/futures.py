@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,10 +37,17 @@ MAX_SCENARIOS = 50
 _MOST_PATHS_OF_A_DRAW, _BLOCKS, _MOST_NUMBERS = 10, 8, 4_000_000
 
 
+class Totals(NamedTuple):
+    """Each draw's sum of all its reports, and of their means. A draw follows one run in every scenario."""
+
+    reported: Floats
+    expected: Floats
+
+
 def forecast_scenarios(
     fit: Fit, scenarios: Any, outlook: Outlook, progress: Progress | None
-) -> tuple[pd.DataFrame, dict[str, Floats]]:
-    """The quantiles; and by scenario, each draw's sum of all its reports, paired by the epidemic's run.
+) -> tuple[pd.DataFrame, dict[str, Totals]]:
+    """The quantiles, and the totals by scenario.
 
     `progress` is told the share done of the runs, once the outlook's jobs have found the present.
     """
@@ -73,8 +80,8 @@ def forecast_scenarios(
             samples = list(in_order(tasks, len(tasks), jobs.threads, jobs.executor, poll))
         except Error as error:
             raise in_scenario(error, branch.name) from None
-        reports = np.concatenate(samples, axis=-1)
-        totals[branch.name] = np.nansum(reports, axis=(0, 1))
+        reports, expected = (np.concatenate(parts, axis=-1) for parts in zip(*samples, strict=True))
+        totals[branch.name] = Totals(np.nansum(reports, axis=(0, 1)), expected)
         tables.append(outlook.quantiles(reports[None]))
         tables[-1].insert(0, SCENARIO, branch.name)
     recorded = json.loads(json.dumps(chosen, default=str))
@@ -91,8 +98,8 @@ def _reports(
     present: Present,
     draws: Mapping[str, Floats],
     poll: Progress | None,
-) -> Floats:
-    """Shaped (rows, the cells of each series in turn, `each` for each run)."""
+) -> tuple[Floats, Floats]:
+    """Shaped (rows, the cells of each series in turn, `each` for each run); and the totals of their means."""
     model: Model = process.model
     system = system_of(model, dt=process.dt, pinned=list(draws), observed=True)
     values = branch.values(model, system, present, draws, whole=process.method.whole)
@@ -104,6 +111,7 @@ def _reports(
     delays = {series.name: series.delay for series in system.observations if series.delay}
     due = {series.name: present[series.delay.due] for series in source.observations if series.delay}
     rng, found = np.random.default_rng([seed, 5, runs.start]), []
+    states, expected = np.repeat(np.arange(len(runs)), each), np.zeros(len(runs))
     for stop, (held, fired) in zip(stops, _onward(process, system, values, stops, seed, runs), strict=True):
         counts += fired
         for series in stop.delayed:
@@ -116,11 +124,12 @@ def _reports(
             for name, delay in delays.items():
                 held[delay.due] = np.maximum(due[name], 0.0)
             moment = moment_of(system, stop.time, held, np.ones(len(runs)), stop.readable)
-            found.append(np.vstack([moment.draw(s.name, each * len(runs), rng) for s in system.observations]))
+            found.append(np.vstack([moment.observe(s.name, states, rng) for s in system.observations]))
+            expected += sum(np.nansum(means, axis=0) for means in moment.means.values())
         counts[stop.cleared] = 0.0
         if poll:
             poll(stop.time / stops[-1].time)
-    return np.array(found)
+    return np.array(found), expected[states]
 
 
 def _onward(

@@ -46,10 +46,16 @@ class Moment:
 
     def draw(self, name: str, count: int, rng: np.random.Generator) -> Floats:
         """Reports of one series, shaped (cells, count), with the noise of observing them."""
+        return self.observe(
+            name, self.sample(count, rng) if name in self.readable else np.zeros(count, int), rng
+        )
+
+    def observe(self, name: str, states: Ints, rng: np.random.Generator) -> Floats:
+        """One report from each of these states."""
         series = next(series for series in self.system.observations if series.name == name)
         if name not in self.readable:
-            return np.full((series.arguments[0].size, count), np.nan)
-        values = self.values[:, self.sample(count, rng)]
+            return np.full((series.arguments[0].size, len(states)), np.nan)
+        values = self.values[:, states]
         check_arguments(self.system, series, values, whole=False)
         drawn = series.law.draw(rng, *arguments_of(series, values))
         # The Kalman filter's states are not whole, and a count that is seen exactly is.
