@@ -23,7 +23,7 @@ from epimarkov._web.tasks.counts import Counts
 from epimarkov._web.tasks.equations import findings_of
 from epimarkov._web.tasks.fitting import Fit
 from epimarkov._web.tasks.mathematics import Bifurcation, WriteUp, document_of
-from epimarkov._web.tasks.pasting import text_of, with_transitions
+from epimarkov._web.tasks.pasting import proposal_of, text_of, warnings_about, with_transitions
 from epimarkov._web.tasks.task import Done
 from epimarkov._web.uploads import Upload
 
@@ -247,6 +247,12 @@ def test_pasted_equations_become_the_same_transitions_in_a_table():
 
 
 @pytest.mark.filterwarnings("ignore::epimarkov.FitWarning")
+def test_a_pasted_point_that_may_part_thousands_is_asked_about_or_warned_of():
+    equations = "dS/dt = Λ - βSI/12.345\ndI/dt = βSI/12.345 - 0.125I\nΛ = 3.785\nS(0) = 10.000"
+    told = warnings_about(equations, proposal_of(equations, {}, quiet))
+    assert [each.message.split()[-1] for each in told if each.code == "ambiguous-number"] == ["12345", "3785"]
+
+
 def test_a_document_has_the_fit_and_the_settings_of_the_page():
     text = '[compartments]\nI = 9\n[parameters]\ng = 0.7\n[transitions]\nr = "I -> : g * I"\n'
     choices = Choices(

@@ -26,7 +26,7 @@ from epimarkov._web.editing import Keys
 _NUMBER = re.compile(r"[-+−]?[\d., ]+(?:[eE][-+]?\d+)?(?:/[\d., ]+)?")
 _TIMES_TEN = re.compile(rf"(?<=\d) *[xX] *(?=10 *[⁻^{RAISED}])")
 # The page swaps no marks inside a formula, so an Indonesian's S / 12.345 arrives as it was typed.
-_MAYBE_THOUSANDS = re.compile(
+MAYBE_THOUSANDS = re.compile(
     rf"(?<![\w.])[1-9]\d{{0,2}}\.\d{{3}}(?![\d.]|[eE][-+]?\d| *[*×] *10 *[⁻^{RAISED}])"
 )
 
@@ -62,7 +62,7 @@ def amount_of(entry: str, section: str, label: Words | None = None) -> int | flo
     entry, label = entry.strip()[:LONGEST], label or Text("builder.column.value")
     if _NUMBER.fullmatch(entry):
         return fields.as_written({"cell": entry}, "cell", label, large=section == "compartments")
-    if found := _MAYBE_THOUSANDS.search(entry := _TIMES_TEN.sub(" * ", entry)):
+    if found := MAYBE_THOUSANDS.search(entry := _TIMES_TEN.sub(" * ", entry)):
         whole, decimal = found[0].replace(".", ""), fields.as_decimal(found[0])
         hint = Message("app.error.write_either", whole=whole, decimal=decimal)
         raise ModelError(

@@ -16,7 +16,7 @@ from epimarkov._web.editing import edited
 from epimarkov._web.project import Project, project_of
 from epimarkov._web.tabs.side_panel import SidePanel
 from epimarkov._web.tasks.equations import Diagram
-from epimarkov._web.tasks.pasting import answers_in, proposal_of, text_of, with_transitions
+from epimarkov._web.tasks.pasting import answers_in, proposal_of, text_of, warnings_about, with_transitions
 from epimarkov._web.visit import Act, Part, Visit
 
 # The forms of the box and of what it asks. They go with the model that is made from them.
@@ -136,8 +136,7 @@ class Pasting:
         if not hasattr(found, "questions"):
             return self._visit.trouble(self._reading)
         rows = [row_of(TRANSITIONS, name, raw) for name, raw in found.transitions.items()]
-        slips = [Error(slip.message, slip.code, slip.hint, slip.place) for slip in found.slips]
-        return "building.proposal", found, rows, slips
+        return "building.proposal", found, rows, warnings_about(self._equations(), found)
 
     def _make(self, act: Act) -> None:
         def made(text: str) -> None:

@@ -26,6 +26,18 @@ def proposal_of(equations: str, answers: Fields, _: Progress) -> Proposal:
     return propose(limits.check_length(equations), answers)
 
 
+def warnings_about(equations: str, found: Proposal) -> list[Error]:
+    """Its slips, and each number with a point that may be a thousands mark, unless that is asked about."""
+    from epimarkov._web.building.entries import MAYBE_THOUSANDS
+
+    asked = {question.key.rpartition(":")[2] for question in found.questions}
+    return [Error(slip.message, slip.code, slip.hint, slip.place) for slip in found.slips] + [
+        Error(Message("builder.paste.decimal", text=text, whole=text.replace(".", "")), "ambiguous-number")
+        for text in dict.fromkeys(MAYBE_THOUSANDS.findall(equations))
+        if text not in asked
+    ]
+
+
 def text_of(equations: str, given: Fields, progress: Progress) -> str:
     """The model's text, from the whole of the form under the equations."""
     from epimarkov._web.building.entries import Formulas, amount_of
