@@ -26,8 +26,7 @@ OF_MESSAGES = (
     "storage",
 )
 # Their keys are put together as the program runs.
-COMPOSED = ("sheets.period.", "sheets.month.", "storage.system.")
-COMPOSED += ("sheets.selection.start", "sheets.selection.end")
+COMPOSED = ("sheets.period.", "sheets.month.", "storage.system.", "findings.pace.form.")
 
 
 def entries(table, prefix):
