@@ -304,7 +304,7 @@ OLDER = """forecast_date,target,target_end_date,location,type,quantile,value
 
 def test_the_covid_hubs_layout_is_read_and_the_target_asked_for():
     forecast, data = pd.read_csv(io.StringIO(OLDER)), hub_files()["daily, with a correction"]
-    with pytest.raises(em.Error, match="target='inc case'"):
+    with pytest.raises(em.Error, match='target="inc case"'):
         em.score(forecast, data)
     assert errors(forecast, data, target="inc case") == RIGHT
     assert errors(forecast, data.assign(target_variable="inc death"), target="inc death") == RIGHT

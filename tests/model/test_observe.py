@@ -174,7 +174,7 @@ def test_noise_has_a_fixed_slot_for_each_copy():
     copies, values = system_of(model).transitions, start(system_of(model))[:, 0]
     assert (copies.noise[copies.declared == 0] == -1).all()
     assert values[copies.noise[copies.declared == 1]].tolist() == [0.1, 0.1, 0.1, 0.2, 0.2, 0.2] * 2
-    assert "with gamma noise" in model.describe("transitions")
+    assert "with noise [0.1, 0.2] by region" in model.describe("transitions")
 
 
 @pytest.mark.parametrize(

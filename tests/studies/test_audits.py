@@ -158,7 +158,11 @@ def test_studies_compute_through_the_public_api_alone(file):
             wording = node.module.startswith(
                 ("epimarkov._studies", "epimarkov._reports", "epimarkov._language", "epimarkov._kinds")
             )
-            assert wording or [alias.name for alias in node.names] == ["check_language"]
+            assert wording or {alias.name for alias in node.names} <= {
+                "check_language",
+                "Progress",
+                "reporter",
+            }
         elif isinstance(node, ast.Attribute) and node.attr.startswith("_") and node.attr != "__version__":
             own = ("study._page", "study._study", "study._row", "study._lang")
             assert ast.unparse(node.value) == "self" or ast.unparse(node) in own

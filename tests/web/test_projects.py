@@ -72,7 +72,7 @@ def test_the_panel_edits_the_text_and_neither_resets_the_other(visit):
     expect(page.locator("#simulation-command")).to_contain_text("--show I --style both --lang id")
     assert "--lang id" in download(page, "simulation", "Laporan")[1].decode()
     page.select_option("#picker", "seir")
-    expect(value(page, "sigma")).to_have_value("0.4")
+    expect(value(page, "sigma")).to_have_value("0,4")
 
 
 def test_all_the_work_outlives_a_reload_and_a_kill_and_moves_to_another_port(visit, start_app, tmp_path):

@@ -58,7 +58,7 @@ class Visit:
         workspace.on_switch(self._clear_panes)
         session.on_ended(workspace.close)
         for effect in (self._act, self._send_messages, self._send_project):
-            reactive.effect(effect, priority=1)
+            reactive.effect(priority=1)(effect)
 
     def input(self, name: str) -> Any:
         """Whatever reads it waits until the page has sent it."""
@@ -123,9 +123,13 @@ class Visit:
                 return "data.question", fault, answers_to(fault, name), name
             return ("results.given_up", name) if trying.outcome() is CANCELLED else None
 
+        def submit(act: Act) -> None:
+            if self._is_of_this_project(act):
+                start(_typed(act))
+
         self.draw(name, content)
         self.draw(trying.name, attempted)
-        self.on(name, lambda act: self._is_of_this_project(act) and start(_typed(act)))
+        self.on(name, submit)
         return pane
 
     def submitted(self, form: str) -> Typed:

@@ -139,9 +139,8 @@ def _check_counted_from_start(first: float, unit: str, days: float, start: datet
     """Week 23 with a start in June is more likely the calendar's than the 23rd of the outbreak."""
     passed = (start + datetime.timedelta(1)).timetuple().tm_yday / days
     if 2 < passed < first + 1 and first <= 371 / days:
-        values = {"unit": period_name(unit), "number": first, "year": str(start.year)}
-        message, hint = (Message(f"series.{key}", **values) for key in ("calendar", "calendar_hint"))
-        raise SettingError(message, "ambiguous-time", hint)
+        message = Message("series.calendar", unit=period_name(unit), number=first, year=str(start.year))
+        raise SettingError(message, "ambiguous-time", Message("series.calendar_hint", given=start.year))
 
 
 def _dated(meaning: Meaning, system: System) -> Rows:
