@@ -97,7 +97,12 @@ def test_errors_and_findings_stand_beside_their_line_and_the_text_survives(visit
         remark, number = page.locator(f"#findings [data-line='{line}']"), page.locator("#gutter [class]")
         expect(remark).to_be_visible()
         expect(number).to_have_text(str(line))
-        assert remark.bounding_box()["y"] == pytest.approx(number.bounding_box()["y"], abs=2)
+        # Measured in one go, since a redraw may replace the remark.
+        gap = """(line) => {
+            const top = (selector) => document.querySelector(selector).getBoundingClientRect().top;
+            return top(`#findings [data-line='${line}']`) - top("#gutter [class]");
+        }"""
+        assert page.evaluate(gap, line) == pytest.approx(0, abs=2)
         return remark
 
     write(page, broken := SMALL.replace("gamma * I", "gama * I"))

@@ -86,3 +86,20 @@ def test_errors_faults_and_crashes_reach_the_visitor_and_the_pool_goes_on():
         assert await pool.run("any", web_jobs.process_id, unheard)
 
     with_pool(story)
+
+
+@pytest.mark.parametrize("turns", range(4))
+def test_a_job_that_is_cancelled_just_as_a_worker_is_freed_stays_cancelled(turns):
+    async def attempt():
+        pool = Pool(web_jobs.nothing)
+        pool.hire = lambda: None
+        job = asyncio.create_task(pool.run("none", print, unheard))
+        await asyncio.sleep(0.01)
+        pool._freed.set()
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        job.cancel()
+        await asyncio.wait([job], timeout=1)
+        assert job.cancelled()
+
+    asyncio.run(attempt())

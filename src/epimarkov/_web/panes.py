@@ -113,6 +113,9 @@ class Pane:
         except Exception as fault:
             outcome = own_fault(fault)
         async with reactive.lock():
+            # Work that was replaced must never be shown, even if it has outlived its cancellation.
+            if self._work is not asyncio.current_task():
+                return
             self._work = None
             self._end(outcome)
             if self._then and not isinstance(outcome, Error):

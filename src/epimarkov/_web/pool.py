@@ -114,7 +114,9 @@ class Pool:
                 return worker
             self._freed.clear()
             try:
-                await asyncio.wait_for(self._freed.wait(), _SECONDS_BEFORE_HIRING)
+                # Python 3.11's wait_for would lose a cancellation that comes just as a worker is freed.
+                async with asyncio.timeout(_SECONDS_BEFORE_HIRING):
+                    await self._freed.wait()
             except TimeoutError:
                 if not self._starting and len(self._all) < limits.WORKERS:
                     self.hire()
