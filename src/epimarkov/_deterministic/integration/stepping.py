@@ -21,6 +21,7 @@ from epimarkov._deterministic.integration.pieces import Piece
 from epimarkov._deterministic.integration.probes import calm_stretches
 from epimarkov._deterministic.integration.recording import LEAST_FOLLOWED
 from epimarkov._expressions.values import Floats
+from epimarkov._kernels.choice_tree import aligned_zeros
 from epimarkov._system import timeline
 from epimarkov._system.blocks import Ints
 
@@ -59,7 +60,7 @@ class Stepper:
         states, runs = start[: self.system.states], start.shape[1]
         self._sizes, self._block = states.max(axis=0), flows.work
         if runs >= _LEAST_IN_PACKS and len(flows.work) <= _MOST_ROWS_IN_PACKS:
-            self._block = _aligned(len(flows.work))
+            self._block = aligned_zeros(len(flows.work) * WIDTH).reshape(-1, WIDTH)
         self.memory = memory = np.zeros((runs, len(flows.lane)))
         self._values = slice(at.FIELDS, at.FIELDS + len(start))
         memory[:, self._values], memory[:, flows.rows(at.POINT)] = start.T, states.T
@@ -151,10 +152,3 @@ class Stepper:
         piece = self._cares[run].step(work)
         self.memory[run] = flows.lane
         return piece
-
-
-def _aligned(rows: int) -> Floats:
-    """Packs that each begin a line of the cache."""
-    room = np.zeros(rows * WIDTH + 8)
-    first = -room.ctypes.data % 64 // 8
-    return room[first : first + rows * WIDTH].reshape(rows, WIDTH)

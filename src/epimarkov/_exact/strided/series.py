@@ -17,9 +17,10 @@ import numpy as np
 from epimarkov._exact.meter import Meter
 from epimarkov._exact.strided import kernels
 from epimarkov._exact.strided.grid import Grid
-from epimarkov._exact.strided.kernels import NO_MATRIX, WIDTH, Moves
+from epimarkov._exact.strided.kernels import NO_MATRIX, Moves
 from epimarkov._exact.uniformization import EPSILON
 from epimarkov._expressions.values import Floats
+from epimarkov._kernels.choice_tree import aligned_zeros
 from epimarkov._system.blocks import Ints
 
 _POINTS_FOR_A_THREAD = 25_000
@@ -48,9 +49,7 @@ def work_of_fitting(points: float) -> float:
 
 def packed(rows: int, size: int) -> Floats:
     """Zeros whose packs do not straddle lines of the cache."""
-    memory = np.zeros(rows * size + WIDTH)
-    first = -memory.ctypes.data // 8 % WIDTH
-    return memory[first : first + rows * size].reshape(rows, size)
+    return aligned_zeros(rows * size).reshape(rows, size)
 
 
 def spectrum(grid: Grid, moves: Floats, rates: Floats) -> tuple[float, float]:
